@@ -1,0 +1,56 @@
+"""Turn a measured trace into a compact stochastic model, and the model into synthetic workload.
+
+Each name is imported on first use, so that ``import vcapp`` and ``vcapp --help`` are instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from vcapp.errors import FitWarning, InputError, VcappError
+
+if TYPE_CHECKING:
+    from vcapp.distributions import DiscretePhaseType as DiscretePhaseType
+    from vcapp.distributions import HyperErlang as HyperErlang
+    from vcapp.distributions import PhaseType as PhaseType
+    from vcapp.distributions import fit_distribution as fit_distribution
+    from vcapp.io import load as load
+    from vcapp.io import read_trace as read_trace
+    from vcapp.io import save as save
+    from vcapp.io import write_trace as write_trace
+    from vcapp.process import VCAPP as VCAPP
+    from vcapp.process import fit as fit
+    from vcapp.trace import as_trace as as_trace
+    from vcapp.trace import correlation as correlation
+    from vcapp.varma import VARMA as VARMA
+
+__version__ = "0.1.0"
+
+_PACKAGE_OF = {
+    "DiscretePhaseType": "distributions",
+    "HyperErlang": "distributions",
+    "PhaseType": "distributions",
+    "VARMA": "varma",
+    "VCAPP": "process",
+    "as_trace": "trace",
+    "correlation": "trace",
+    "fit": "process",
+    "fit_distribution": "distributions",
+    "load": "io",
+    "read_trace": "io",
+    "save": "io",
+    "write_trace": "io",
+}
+
+__all__ = ["FitWarning", "InputError", "VcappError", *_PACKAGE_OF]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGE_OF:
+        return getattr(import_module(f"vcapp.{_PACKAGE_OF[name]}"), name)
+    if name in _PACKAGE_OF.values():
+        return import_module(f"vcapp.{name}")
+    raise AttributeError(f"module 'vcapp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

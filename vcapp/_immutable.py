@@ -1,0 +1,29 @@
+"""The base of models and distributions, which never change once they are made."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+
+class Immutable:
+    """Refuses assignment. A constructor stores its fields with ``_set``; ``cached_property`` works.
+
+    Arrays are made read-only in place, so a constructor passes its own copies.
+    """
+
+    def _set(self, **fields: Any) -> None:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(
+            f"a {type(self).__name__} is immutable: make a new one to change {name}"
+        )
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)

@@ -1,0 +1,17 @@
+"""The errors and warnings that vcapp raises."""
+
+
+class VcappError(Exception):
+    """The base of every error that vcapp raises on purpose."""
+
+
+class InputError(VcappError, ValueError):
+    """An argument, a trace or a file cannot be used. The message names the cause."""
+
+
+class FitWarning(UserWarning):
+    """A model misses something that was asked of it. The message says what, and what to try."""
+
+
+class TraceWarning(UserWarning):
+    """A trace was changed on the way in or out: rows were sorted or dropped, or times rounded."""
