@@ -1,0 +1,104 @@
+"""Where an absorbing Markov chain is at many times, each probability to relative accuracy.
+
+The state after N steps is the start times the matrices P^(2^j) of N's binary digits. Only
+non-negative numbers are added and multiplied, so nothing cancels. Each square is scaled back to
+rows that sum to 1, which keeps a slow phase's small probability of leaving from drowning in the
+rounding of its probability of staying. The transient part carries its own logarithmic scale and
+so never underflows. A continuous chain is cut into steps, and what is left of the last step is
+done by uniformisation (Jensen 1953).
+"""
+
+from math import lgamma, log
+
+import numpy as np
+
+from vcapp._typing import Floats
+
+#: The probability of absorption, the log of the probability of survival, and (times, phases)
+#: the distribution over the phases given survival.
+State = tuple[Floats, Floats, Floats]
+
+
+def advance(start: Floats, step: Floats, counts: Floats) -> State:
+    """The state after ``counts[i]`` steps from ``start[i]``. The absorbing phase comes last."""
+    absorbed, log_alive, phases = start[:, -1].copy(), np.zeros(len(start)), start[:, :-1].copy()
+    stay, leave, log_scale = step[:-1, :-1], step[:-1, -1], 0.0
+    _rescale(phases, log_alive)
+    while counts.any():
+        half = np.floor(counts / 2)
+        odd = np.flatnonzero(counts > 2 * half)
+        if len(odd):
+            moved, logs = phases[odd], log_alive[odd]
+            absorbed[odd] += np.exp(logs) * (moved @ leave)
+            moved = moved @ stay
+            _rescale(moved, logs)
+            phases[odd], log_alive[odd] = moved, logs + log_scale
+        counts = half
+        leave = leave + np.exp(log_scale) * (stay @ leave)
+        stay, log_scale = stay @ stay, 2 * log_scale
+        total = leave + np.exp(log_scale) * stay.sum(axis=1)
+        stay, leave = stay / total[:, None], leave / total
+        if 0 < (largest := stay.max()) < 1e-8 or largest > 1e8:
+            stay, log_scale = stay / largest, log_scale + log(largest)
+    return absorbed, log_alive, phases
+
+
+class Uniformised:
+    """A continuous chain, watched at the events of a Poisson process faster than any phase."""
+
+    def __init__(self, start: Floats, moves: Floats) -> None:
+        """``moves`` has the rates between different phases, the absorbing one last."""
+        leaving = moves.sum(axis=1)
+        self.exits = moves[:-1, -1]
+        # A power of two, so that a time splits exactly into steps and a remainder.
+        self.rate = 2.0 ** np.ceil(np.log2(leaving.max()))
+        jump = moves / self.rate + np.diag(1 - leaving / self.rate)
+        power, self.step = np.eye(len(jump)), np.zeros_like(jump)
+        visits = []
+        for count in range(min(len(jump), 40) + 20):
+            visits.append(start @ power)
+            self.step += power * np.exp(-1 - lgamma(count + 1))
+            power = power @ jump
+        while len(visits) < len(jump) + 20:
+            visits.append(visits[-1] @ jump)
+        self.visits = np.array(visits)
+        self.log_factorials = np.array([lgamma(count + 1) for count in range(len(visits))])
+
+    def at(self, times: Floats) -> State:
+        """The state at each time."""
+        scaled = np.minimum(times * self.rate, 1e300)
+        steps = np.floor(scaled)
+        return advance(np.exp(self._log_poisson(scaled - steps)) @ self.visits, self.step, steps)
+
+    def log_density(self, times: Floats) -> Floats:
+        """The log density of the time of absorption."""
+        _, log_alive, phases = self.at(times)
+        density = phases @ self.exits
+        result = log_alive + np.log(density)
+        # So early that the last phase is all but out of reach: the shortest paths are all there is.
+        early = (density < 1e-290) & (times * self.rate < len(self.visits))
+        if early.any():
+            exits = np.log(self.visits[:, :-1] @ self.exits)
+            terms = self._log_poisson(times[early] * self.rate) + exits
+            result[early] = np.logaddexp.reduce(terms, axis=1)
+        return result
+
+    def _log_poisson(self, means: Floats) -> Floats:
+        powers = np.zeros((len(means), len(self.visits)))
+        powers[:, 1:] = np.outer(np.log(means), np.arange(1, len(self.visits)))
+        return powers - means[:, None] - self.log_factorials
+
+
+def reachable(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Which phases can be reached from the ``sources`` along ``links[i, j]``, from i to j."""
+    seen, new = sources.copy(), sources
+    while new.any():
+        new = links[new].any(axis=0) & ~seen
+        seen |= new
+    return seen
+
+
+def _rescale(phases: Floats, logs: Floats) -> None:
+    total = phases.sum(axis=1)
+    logs += np.log(total)
+    phases /= np.where(total > 0, total, 1.0)[:, None]

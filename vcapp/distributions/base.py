@@ -1,0 +1,277 @@
+"""What every marginal distribution offers, with the names and broadcasting of ``scipy.stats``."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from html import escape
+from math import comb, prod, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vcapp._checks import finite_array, generator, whole_number
+from vcapp._immutable import Immutable
+from vcapp._typing import Floats, Seed
+from vcapp.distributions._inverse import first_reaching
+from vcapp.distributions.series import Series
+from vcapp.errors import InputError
+
+#: Probabilities that were printed to three or four places may sum this far from 1.
+_SUM_TOLERANCE = 2e-3
+#: Points are evaluated this many at a time, which bounds memory and stays in the cache.
+_BLOCK = 4096
+_HTML_ROWS = 40
+
+
+class Distribution(Immutable, ABC):
+    """The distribution of one variable.
+
+    Methods take a number or an array and return the same. ``cdf`` and ``sf`` each keep their
+    relative accuracy in their own tail.
+    """
+
+    #: Every value is a whole number, and ``rvs`` gives int64.
+    integer: bool = False
+    #: If the variable is text, the text that each of the values 0, 1, ... stands for.
+    labels: tuple[str, ...] | None = None
+
+    @property
+    @abstractmethod
+    def states(self) -> int:
+        """The number of phases."""
+
+    @abstractmethod
+    def mean(self) -> float:
+        """The expected value."""
+
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest possible value."""
+
+    @abstractmethod
+    def _moment(self, order: int) -> float: ...
+
+    @abstractmethod
+    def _tail(self, x: Floats, upper: bool) -> Floats:
+        """P(X > x) if ``upper``, else P(X ≤ x), for a vector of points within the support."""
+
+    @abstractmethod
+    def _log_density(self, x: Floats) -> Floats:
+        """The log of the density or the mass, for a vector of points within the support."""
+
+    def var(self) -> float:
+        """The variance."""
+        return max(self._moment(2) - self.mean() ** 2, 0.0)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return sqrt(self.var())
+
+    def moment(self, k: int) -> float:
+        """The raw moment E[X^k]."""
+        order = whole_number(k, "the order of a moment", most=170)
+        with np.errstate(over="ignore"):
+            return float(self._moment(order)) if order else 1.0
+
+    def median(self) -> float:
+        """The smallest value that has half of the probability at or below it."""
+        return float(self.ppf(0.5))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X ≤ x)."""
+        return self._probability(x, upper=False)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x), the survival function."""
+        return self._probability(x, upper=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The smallest x with ``cdf(x) >= q``; NaN for a q outside [0, 1]."""
+        return self._quantile(q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The smallest x with ``sf(x) <= q``; NaN for a q outside [0, 1]."""
+        return self._quantile(q, upper=True)
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The point masses that are kept exact: their values, in order, and their weights."""
+        return np.empty(0), np.empty(0)
+
+    @property
+    def has_series(self) -> bool:
+        """Whether ``series`` can be had, as series coupling needs."""
+        try:
+            self.series()
+        except InputError:
+            return False
+        return True
+
+    def series(self) -> Series:
+        """The elementary series, in order of their means."""
+        raise InputError(f"a {type(self).__name__} has no series: use coupling='quantile'")
+
+    def rvs(self, size: int | Sequence[int] | None = None, rng: Seed = None) -> Any:
+        """Independent values: one, or an array of the shape ``size``."""
+        sizes: Any = () if size is None else size if np.ndim(size) else (size,)
+        shape = tuple(whole_number(length, "size") for length in sizes)
+        values: Any = self._draw(prod(shape), generator(rng))
+        if self.integer:
+            values = values.astype(np.int64)
+        if self.labels is not None:
+            values = np.array(self.labels, dtype=object)[values]
+        return values.reshape(shape)[()]
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
+        if not self.has_series:
+            return self.isf(1.0 - rng.random(n))
+        from vcapp.distributions.variates import draw
+
+        return draw(self.series(), n, rng)
+
+    def _probability(self, x: ArrayLike, upper: bool) -> Any:
+        points = _real(x, "x")
+        low, high = self.support()
+        result = np.where(np.isnan(points), np.nan, (points >= high) != upper)
+        inside = (points >= low) & (points < high)
+        result[inside] = _blockwise(lambda block: self._tail(block, upper), points[inside])
+        return np.minimum(result, 1.0)[()]
+
+    def _log_likelihood(self, x: ArrayLike) -> Any:
+        points = _real(x, "x")
+        low, high = self.support()
+        result = np.where(np.isnan(points), np.nan, -np.inf)
+        inside = (points >= low) & (points <= high) & np.isfinite(points)
+        if self.integer:
+            inside &= points == np.floor(points)
+        result[inside] = _blockwise(self._log_density, points[inside])
+        return result[()]
+
+    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+        levels = _real(q, "q")
+        low, high = self.support()
+        result = np.full(levels.shape, np.nan)
+        result[levels == 0] = high if upper else low
+        result[levels == 1] = low if upper else high
+        # Each level is sought in the nearer tail, where probabilities have all their digits.
+        near = (levels > 0) & (levels <= 0.5)
+        far = (levels > 0.5) & (levels < 1)
+        result[near] = self._invert(levels[near], upper)
+        result[far] = self._invert(1 - levels[far], not upper, slack=2.0**-52)
+        return result[()]
+
+    def _invert(self, levels: Floats, upper: bool, slack: float = 0.0) -> Floats:
+        """Quantiles of one tail; ``slack`` is the rounding error that the levels may have."""
+        sign = -1.0 if upper else 1.0
+        return first_reaching(
+            lambda x: sign * self._probability(x, upper),
+            sign * levels,
+            self.support(),
+            jumps=self.atoms()[0],
+            integer=self.integer,
+            slack=slack + 1e-15 * levels,
+        )
+
+    def _describe(self) -> str:
+        """The size and kind, in a few words."""
+        return counted(self.states, "state")
+
+    def _table(self) -> Mapping[str, Any]:
+        """The parameters, as columns of equal length."""
+        return {}
+
+    def __repr__(self) -> str:
+        moments = "" if self.labels else f", mean {self.mean():.6g}, std {self.std():.6g}"
+        return f"<{type(self).__name__}: {self._describe()}{moments}>"
+
+    def _repr_html_(self) -> str:
+        title = escape(repr(self)[1:-1])
+        table = self._table()
+        if not table:
+            return f"<p>{title}</p>"
+        rows = list(zip(*table.values(), strict=True))
+        lines = ["".join(f"<th>{escape(name)}</th>" for name in table)]
+        lines += ["".join(f"<td>{_cell(cell)}</td>" for cell in row) for row in rows[:_HTML_ROWS]]
+        if len(rows) > _HTML_ROWS:
+            lines.append(f'<td colspan="{len(table)}">and {len(rows) - _HTML_ROWS:,} more</td>')
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        return f"<details><summary>{title}</summary><table>{body}</table></details>"
+
+
+class WithDensity(Distribution):
+    """A distribution with a density."""
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density at x."""
+        return np.exp(self._log_likelihood(x))
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The log of the density, finite even where the density underflows."""
+        return self._log_likelihood(x)
+
+
+class WithMass(Distribution):
+    """A distribution whose single values have a probability."""
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(X = x)."""
+        return np.exp(self.logpmf(x))
+
+    def logpmf(self, x: ArrayLike) -> Any:
+        """The log of P(X = x), finite even where the probability underflows."""
+        return self._log_likelihood(x)
+
+
+def nonnegative(values: Any, name: str, ndim: int = 1) -> Floats:
+    """A read-only copy of ``values``, none of which may be negative."""
+    array = finite_array(values, name, ndim)
+    if (array < 0).any():
+        index = np.argwhere(array < 0)[0].tolist()
+        raise InputError(f"{name}{index} is {array[tuple(index)]:g}, but must not be negative")
+    return array
+
+
+def probabilities(values: Any, name: str) -> Floats:
+    """A vector that sums to 1. One that is off by the rounding of printed figures is scaled."""
+    array = nonnegative(values, name)
+    total = array.sum()
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise InputError(f"{name} must sum to 1, not {total:.6g}: divide by the sum")
+    # Scaling what is already right would change its last digits at each save and load.
+    return array if abs(total - 1) < 1e-13 else array / total
+
+
+def same_length(**vectors: Any) -> None:
+    """Refuse vectors that do not pair up."""
+    if len({len(vector) for vector in vectors.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(vector)}" for name, vector in vectors.items())
+        raise InputError(f"the lengths must agree, but {lengths}")
+
+
+def shifted_moment(moments: Sequence[Any], shift: float) -> Any:
+    """E[(shift + X)^k] from the moments of X of the orders 0 to k."""
+    order = len(moments) - 1
+    return sum(comb(order, j) * np.float64(shift) ** (order - j) * m for j, m in enumerate(moments))
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun, such as "1 state" or "1,200 states"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _real(x: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(x, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a number or an array of numbers: {error}") from None
+
+
+def _blockwise(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    result = np.empty(len(x))
+    with np.errstate(divide="ignore", over="ignore", under="ignore"):
+        for start in range(0, len(x), _BLOCK):
+            result[start : start + _BLOCK] = function(x[start : start + _BLOCK])
+    return result
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else escape(str(value))

@@ -1,0 +1,232 @@
+"""A summary of a column that is small, can be gathered in chunks, and is all that a fitter sees.
+
+It takes two passes, and neither depends on where the chunks are cut::
+
+    grid = reduce(Survey.merge, (survey(chunk, start) for start, chunk in chunks)).grid()
+    bins = reduce(Bins.merge, (summarise(chunk, grid) for _, chunk in chunks))
+
+The first keeps the extremes and a sample, picked by position alone. From them comes a grid of a
+few thousand cells, narrow both in probability and in relative width, in which each frequent value
+has a cell to itself. The second gathers each cell's count, extremes, mean and squared deviations.
+A cell's mean logarithm, about any origin, follows from those to third order in its width.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vcapp._checks import finite_array
+from vcapp._typing import Floats, Ints
+from vcapp.distributions.base import Distribution
+from vcapp.distributions.discrete import all_whole
+from vcapp.errors import InputError
+
+#: Up to this many distinct values, each has a cell to itself.
+MOST_DISTINCT = 4096
+_SAMPLE = 1 << 16
+_QUANTILES = 2048
+_CELLS_PER_OCTAVE = 24
+#: 2^64 over the golden ratio. Its multiples are spread evenly, even along every k-th position.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What the first pass finds."""
+
+    count: int
+    low: float
+    high: float
+    #: The smallest value above 0, or infinity.
+    least_positive: float
+    #: The values whose ``keys``, a hash of their position, are among the smallest.
+    sample: Floats
+    keys: np.ndarray
+    #: All the distinct values, unless there are more than ``MOST_DISTINCT``.
+    distinct: Floats | None
+
+    def merge(self, other: "Survey") -> "Survey":
+        """The survey of both parts."""
+        count = self.count + other.count
+        keys = np.r_[self.keys, other.keys]
+        kept = _sampled(keys, count)
+        distinct = None
+        if self.distinct is not None and other.distinct is not None:
+            distinct = _few_distinct(np.r_[self.distinct, other.distinct])
+        return Survey(
+            count,
+            min(self.low, other.low),
+            max(self.high, other.high),
+            min(self.least_positive, other.least_positive),
+            np.r_[self.sample, other.sample][kept],
+            keys[kept],
+            distinct,
+        )
+
+    def grid(self) -> Floats:
+        """The sorted edges for ``summarise``. A cell includes its lower edge."""
+        if self.distinct is not None:
+            return self.distinct
+        sample = np.sort(self.sample)
+        step = max(len(sample) // _QUANTILES, 1)
+        ranks = np.arange(0, len(sample) - 1, step)
+        tied = (sample[ranks] == sample[ranks + 1]) | (sample[ranks] == sample[ranks - 1])
+        alone = np.r_[sample[ranks[tied]], self.low, self.high, 0.0]
+        edges = [sample[ranks], sample[:64], sample[-64:], alone, np.nextafter(alone, np.inf)]
+        if self.high > 0:
+            edges.append(_geometric(self.least_positive, self.high))
+        # Tails are cut by their distance from the bulk too, which may lie far from 0.
+        first, last = sample[step], sample[-step - 1]
+        if (bulk := (last - first) / 64) > 0:
+            edges.append(first + bulk - _geometric(bulk, first + bulk - self.low))
+            edges.append(last - bulk + _geometric(bulk, self.high - last + bulk))
+        return np.unique(np.concatenate(edges))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bins:
+    """The occupied cells of a grid, in order. A cell whose extremes agree holds one exact value."""
+
+    grid: Floats
+    counts: Ints
+    lows: Floats
+    highs: Floats
+    #: Each cell's sum of distances from its lowest value.
+    sums: Floats
+    #: Each cell's sum of squared distances from its mean.
+    squares: Floats
+    #: Every value is a whole number.
+    integer: bool
+
+    @property
+    def count(self) -> int:
+        """The number of values."""
+        return int(self.counts.sum())
+
+    @property
+    def means(self) -> Floats:
+        """Each cell's mean."""
+        return self.lows + self.sums / self.counts
+
+    @property
+    def exact(self) -> np.ndarray:
+        """Which cells hold just one distinct value."""
+        return self.lows == self.highs
+
+    @property
+    def mean(self) -> float:
+        """The mean of the values."""
+        return float(self.counts @ self.means / self.count)
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the values, with their number as the divisor."""
+        if len(self.counts) == 1 and self.exact[0]:
+            return 0.0
+        between = self.counts @ (self.lows - self.mean + self.sums / self.counts) ** 2
+        return float(np.sqrt((self.squares.sum() + between) / self.count))
+
+    def select(self, cells: np.ndarray) -> "Bins":
+        """The summary of some of the cells."""
+        fields = (self.counts, self.lows, self.highs, self.sums, self.squares)
+        counts, lows, highs, sums, squares = (field[cells] for field in fields)
+        return Bins(self.grid, counts, lows, highs, sums, squares, self.integer)
+
+    def join(self, starts: np.ndarray) -> "Bins":
+        """Fewer cells: each begins with one of the cells ``starts``, the first of which is 0."""
+        group = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(self.counts)]))
+        counts, lows = np.add.reduceat(self.counts, starts), self.lows[starts]
+        distances = self.lows - lows[group] + self.sums / self.counts
+        sums = np.add.reduceat(self.counts * distances, starts)
+        between = self.counts * (distances - (sums / counts)[group]) ** 2
+        squares = np.add.reduceat(self.squares + between, starts)
+        highs = np.maximum.reduceat(self.highs, starts)
+        return Bins(self.grid, counts, lows, highs, sums, squares, self.integer)
+
+    def merge(self, other: "Bins") -> "Bins":
+        """The summary of both parts, which must have been gathered on one grid."""
+        if not np.array_equal(self.grid, other.grid):
+            raise InputError("summaries on different grids cannot be merged: give both one grid")
+        names = ("counts", "lows", "highs", "sums", "squares")
+        fields = {name: np.r_[getattr(self, name), getattr(other, name)] for name in names}
+        both = Bins(grid=self.grid, integer=self.integer and other.integer, **fields)
+        both = both.select(np.argsort(both.lows, kind="stable"))
+        cells = np.searchsorted(self.grid, both.lows, side="right")
+        return both.join(np.flatnonzero(np.diff(cells, prepend=-1)))
+
+    def __repr__(self) -> str:
+        return f"<Bins: {self.count:,} values in {len(self.counts):,} cells>"
+
+
+def survey(values: Any, start: int = 0) -> Survey:
+    """The first pass over a chunk, whose first value is number ``start`` of the column."""
+    return _survey(_column(values), start)
+
+
+def summarise(values: Any, grid: Floats | None = None) -> Bins:
+    """The summary of a column or, with the whole column's ``grid``, of one of its chunks."""
+    column = _column(values)
+    if grid is None:
+        grid = _survey(column, 0).grid()
+    ordered = np.sort(column)
+    borders = np.unique(np.r_[0, np.searchsorted(ordered, grid), len(ordered)])
+    starts, counts = borders[:-1], np.diff(borders)
+    lows, highs = ordered[starts] + 0.0, ordered[borders[1:] - 1] + 0.0
+    integer = all_whole(np.r_[lows, highs]) and all_whole(ordered)
+    ordered -= np.repeat(lows, counts)
+    sums = np.add.reduceat(ordered, starts)
+    squares = np.add.reduceat(np.square(ordered, out=ordered), starts) - sums * (sums / counts)
+    return Bins(grid, counts, lows, highs, sums, np.maximum(squares, 0.0), integer)
+
+
+def ks_distance(distribution: Distribution, bins: Bins) -> float:
+    """The largest gap between the distribution function and that of the summarised values.
+
+    Both sides of each cell are compared, so ties and atoms count in full. The result is below
+    the exact distance by at most the share of one cell of several values, about 0.0005.
+    """
+    after = np.cumsum(bins.counts) / bins.count
+    before = after - bins.counts / bins.count
+    model = distribution.cdf(np.array([np.nextafter(bins.lows, -np.inf), bins.highs]))
+    return float(np.abs(model - [before, after]).max())
+
+
+def _column(values: Any) -> Floats:
+    if np.ma.is_masked(values):
+        raise InputError("values has masked entries: drop them with .compressed()")
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m"):
+        raise InputError(f"values must be numbers, not {values.dtype}: convert them to seconds")
+    return finite_array(values, "values", ndim=1)
+
+
+def _survey(column: Floats, start: int) -> Survey:
+    keys = np.arange(start, start + len(column), dtype=np.uint64)
+    keys *= _GOLDEN
+    kept = _sampled(keys, len(column))
+    sample = column[kept]
+    return Survey(
+        count=len(column),
+        low=float(column.min(initial=np.inf)),
+        high=float(column.max(initial=-np.inf)),
+        least_positive=float(column.min(initial=np.inf, where=column > 0)),
+        sample=sample,
+        keys=keys[kept],
+        distinct=None if _few_distinct(sample) is None else _few_distinct(column),
+    )
+
+
+def _sampled(keys: np.ndarray, count: int) -> np.ndarray:
+    """The keys that stay in a sample of ``count`` values. More values only ever drop keys."""
+    return np.flatnonzero(keys <= np.uint64((2**64 - 1) * _SAMPLE // max(count, _SAMPLE)))
+
+
+def _few_distinct(values: Floats) -> Floats | None:
+    distinct = np.unique(values)
+    return distinct if len(distinct) <= MOST_DISTINCT else None
+
+
+def _geometric(low: float, high: float) -> Floats:
+    high = max(low, high)
+    octaves = np.log2(high) - np.log2(low)
+    return np.geomspace(low, high, min(int(_CELLS_PER_OCTAVE * octaves) + 2, 2048))

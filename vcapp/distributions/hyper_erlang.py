@@ -1,0 +1,106 @@
+"""Mixtures of Erlang distributions, kept as three short vectors however many phases they have."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vcapp._checks import finite_array, whole_number
+from vcapp._typing import Floats, Ints
+from vcapp.distributions import _erlang
+from vcapp.distributions._paths import branch_series
+from vcapp.distributions.base import counted, probabilities, same_length
+from vcapp.distributions.phase_type import PhaseType, check_dense
+from vcapp.distributions.series import Series
+from vcapp.errors import InputError
+
+_MOST_SHAPE = 10**12
+
+
+class HyperErlang(PhaseType):
+    """With probability ``weights[i]``, the sum of ``shapes[i]`` phases of rate ``rates[i]``.
+
+    No method costs more for a larger shape. ``alpha`` and ``generator`` are built when asked
+    for, up to 5,000 states.
+
+    >>> HyperErlang([0.5, 0.5], [1, 4000], [1, 1000]).mean()
+    2.5
+    """
+
+    weights: Floats
+    shapes: Ints
+    rates: Floats
+
+    def __init__(self, weights: ArrayLike, shapes: ArrayLike, rates: ArrayLike) -> None:
+        weights = probabilities(weights, "weights")
+        shapes = finite_array(shapes, "shapes", ndim=1)
+        rates = finite_array(rates, "rates", ndim=1)
+        same_length(weights=weights, shapes=shapes, rates=rates)
+        for branch, (shape, rate) in enumerate(zip(shapes.tolist(), rates.tolist(), strict=True)):
+            whole_number(shape, f"shapes[{branch}]", least=1, most=_MOST_SHAPE)
+            if rate <= 0:
+                raise InputError(f"rates[{branch}] is {rate:g}, but must be positive")
+        self._set(weights=weights, shapes=shapes.astype(np.int64), rates=rates)
+
+    @property
+    def states(self) -> int:
+        """The number of phases: the sum of the shapes."""
+        return int(self.shapes.sum())
+
+    @property
+    def alpha(self) -> Floats:
+        """The probability of starting in each phase (π), branch after branch."""
+        check_dense(self.states, "weights, shapes and rates")
+        alpha = np.zeros(self.states)
+        alpha[np.cumsum(self.shapes) - self.shapes] = self.weights
+        return alpha
+
+    @property
+    def generator(self) -> Floats:
+        """The rates between the phases (D0), branch after branch."""
+        check_dense(self.states, "weights, shapes and rates")
+        rates = np.repeat(self.rates, self.shapes)
+        onward = rates.copy()
+        onward[np.cumsum(self.shapes) - 1] = 0.0
+        return np.diag(onward[:-1], k=1) - np.diag(rates)
+
+    def var(self) -> float:
+        """The variance."""
+        means = self.shapes / self.rates
+        return float(self.weights @ (means / self.rates + (means - self.mean()) ** 2))
+
+    @cached_property
+    def _series(self) -> Series:
+        means = self.shapes / self.rates
+        return branch_series(self.weights, means, 0 * means, self.shapes, self.rates, rounded=False)
+
+    @cached_property
+    def _branches(self) -> tuple[Floats, Floats, Floats]:
+        """The weights, shapes and rates of the branches that can be taken, all as floats."""
+        taken = self.weights > 0
+        return self.weights[taken], self.shapes[taken].astype(float), self.rates[taken]
+
+    def _moment(self, order: int) -> float:
+        weights, shapes, rates = self._branches
+        return float(weights @ np.prod((shapes + np.arange(order)[:, None]) / rates, axis=0))
+
+    def _tail(self, x: Floats, upper: bool) -> Floats:
+        return _erlang.mixture_tail(x, *self._branches, upper)
+
+    def _log_density(self, x: Floats) -> Floats:
+        weights, shapes, rates = (column[:, None] for column in self._branches)
+        return _erlang.log_sum(np.log(weights) + _erlang.log_density(x, shapes, rates))
+
+    def _describe(self) -> str:
+        branches = counted(len(self.weights), "branch", "branches")
+        return f"{branches}, {counted(self.states, 'state')}"
+
+    def _table(self) -> Mapping[str, Any]:
+        return {
+            "weight": self.weights,
+            "shape": self.shapes,
+            "rate": self.rates,
+            "mean": self.shapes / self.rates,
+        }

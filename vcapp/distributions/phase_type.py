@@ -1,0 +1,243 @@
+"""Phase-type distributions: the time until a Markov chain is absorbed.
+
+With the initial vector π, the generator D0 and M = (-D0)^-1, the continuous kind has
+P(X > x) = π exp(D0 x) 1 and E[X^k] = k! π M^k 1. With the transitions T, the discrete kind has
+P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2). Its moments m_k, one for
+each first phase, follow from X = 1 + X': (I - T) m_k = 1 + T Σ C(k, j) m_j over 0 < j < k.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vcapp._checks import finite_array
+from vcapp._typing import Floats
+from vcapp.distributions._chain import State, Uniformised, advance, reachable
+from vcapp.distributions._paths import chain_series
+from vcapp.distributions.base import (
+    Distribution,
+    WithDensity,
+    WithMass,
+    nonnegative,
+    probabilities,
+)
+from vcapp.distributions.series import Series
+from vcapp.errors import InputError
+
+#: A structured distribution builds its dense matrix only up to this many states.
+MOST_DENSE_STATES = 5000
+#: Beyond this many jumps a variate, inverting the distribution function beats walking the chain.
+_MOST_JUMPS = 2000
+
+
+class _AbsorptionTime(Distribution):
+    """What the continuous and the discrete kind share."""
+
+    _alpha: Floats
+    _matrix: Floats
+    #: The initial vector over the n phases that can be reached.
+    _start: Floats
+    #: (n, n + 1) the rates or probabilities of going to another of them, or (last) of ending.
+    _moves: Floats
+
+    def _build(self, alpha: ArrayLike, matrix: Floats, name: str, row_sum: float) -> None:
+        start = probabilities(alpha, "alpha")
+        if matrix.shape != (len(start), len(start)):
+            raise InputError(
+                f"{name} must be {len(start)} by {len(start)}, as alpha has {len(start)} "
+                f"entries, but has the shape {matrix.shape}"
+            )
+        between = nonnegative(matrix - np.diag(np.diag(matrix)), name, ndim=2)
+        exits = row_sum - matrix.sum(axis=1)
+        size = np.abs(matrix).sum(axis=1)
+        if (wrong := np.flatnonzero(exits < -1e-9 * size)).size:
+            raise InputError(
+                f"row {wrong[0]} of {name} sums to {matrix[wrong[0]].sum():.10g}, "
+                f"but must sum to at most {row_sum:g}"
+            )
+        exits[exits < 2.0**-51 * size] = 0.0
+        if (trapped := np.flatnonzero(~reachable(between.T > 0, exits > 0))).size:
+            raise InputError(
+                f"phase {trapped[0]} of {name} never ends: it must lead to a phase whose row "
+                f"sums to less than {row_sum:g}"
+            )
+        live = reachable(between > 0, start > 0)
+        moves = np.column_stack([between[np.ix_(live, live)], exits[live]])
+        self._set(_alpha=start, _matrix=matrix, _start=start[live], _moves=moves, _live=live)
+
+    @property
+    def alpha(self) -> Floats:
+        """The probability of starting in each phase (π)."""
+        return self._alpha
+
+    @property
+    def states(self) -> int:
+        """The number of phases."""
+        return len(self._alpha)
+
+    def mean(self) -> float:
+        """The expected value."""
+        return float(self._moment(1))
+
+    def series(self) -> Series:
+        """The elementary series, in order of their means.
+
+        Paths through the same rates are merged. A cyclic distribution, or one with more than
+        20,000 different series, raises ``InputError``.
+        """
+        if isinstance(self._series, str):
+            raise InputError(self._series)
+        return self._series
+
+    @cached_property
+    def _series(self) -> Series | str:
+        """The series, or why there are none."""
+        try:
+            return chain_series(self._start, self._moves, geometric=self.integer)
+        except InputError as error:
+            return str(error)
+
+    @cached_property
+    def _sojourns(self) -> Floats:
+        """The expected time in phase j, having started in phase i."""
+        return np.linalg.inv(np.diag(self._moves.sum(axis=1)) - self._moves[:, :-1])
+
+    def _state(self, x: Floats) -> State:
+        raise NotImplementedError
+
+    def _tail(self, x: Floats, upper: bool) -> Floats:
+        absorbed, log_alive, _ = self._state(x)
+        return np.exp(log_alive) if upper else absorbed
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
+        if self.has_series:
+            return super()._draw(n, rng)
+        leaving = self._moves.sum(axis=1)
+        if self._start @ self._sojourns @ leaving > _MOST_JUMPS:
+            return super()._draw(n, rng)
+        from vcapp.distributions._chain_kernels import walk
+
+        cumulative = np.vstack([self._moves, np.r_[self._start, 0.0]]).cumsum(axis=1)
+        with np.errstate(divide="ignore"):
+            rates = -np.log1p(-np.minimum(leaving, 1.0)) if self.integer else leaving
+        out = np.empty(n)
+        walk(cumulative / cumulative[:, -1:], rates, self.integer, rng, out)
+        return out
+
+    def _table(self) -> Mapping[str, Any]:
+        shown = range(self.states if self.states <= 12 else 0)
+        columns = {f"to {phase}": self._matrix[:, phase] for phase in shown}
+        return {"phase": range(self.states), "alpha": self._alpha, **columns}
+
+
+class PhaseType(_AbsorptionTime, WithDensity):
+    """A continuous phase-type distribution, acyclic or not.
+
+    ``alpha`` (π) gives the first phase and sums to 1. ``generator`` (D0) has the rates between
+    the phases; what a row's sum lacks of 0 is that phase's rate of ending.
+
+    >>> PhaseType([1, 0], [[-2, 2], [0, -1]]).mean()
+    1.5
+    """
+
+    def __init__(self, alpha: ArrayLike, generator: ArrayLike) -> None:
+        self._build(alpha, finite_array(generator, "generator", ndim=2), "generator", row_sum=0)
+
+    @property
+    def generator(self) -> Floats:
+        """The rates between the phases (D0)."""
+        return self._matrix
+
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest possible value."""
+        return 0.0, np.inf
+
+    @cached_property
+    def _chain(self) -> Uniformised:
+        moves = np.vstack([self._moves, np.zeros(len(self._start) + 1)])
+        return Uniformised(np.r_[self._start, 0.0], moves)
+
+    def _state(self, x: Floats) -> State:
+        return self._chain.at(x)
+
+    def _log_density(self, x: Floats) -> Floats:
+        return self._chain.log_density(x)
+
+    def _moment(self, order: int) -> float:
+        row = self._start
+        for k in range(1, order + 1):
+            row = k * (row @ self._sojourns)
+            if np.isinf(row).any():
+                return np.inf
+        return float(row.sum())
+
+
+class DiscretePhaseType(_AbsorptionTime, WithMass):
+    """A discrete phase-type distribution on 1, 2, ..., acyclic or not.
+
+    ``alpha`` (τ) gives the first phase and sums to 1. ``transitions`` (T) has the probabilities
+    of each step; what a row's sum lacks of 1 is that phase's probability of ending.
+
+    >>> DiscretePhaseType([1], [[0.75]]).mean()
+    4.0
+    """
+
+    integer = True
+    _live: np.ndarray
+
+    def __init__(self, alpha: ArrayLike, transitions: ArrayLike) -> None:
+        self._build(alpha, nonnegative(transitions, "transitions", 2), "transitions", row_sum=1)
+
+    @property
+    def transitions(self) -> Floats:
+        """The probabilities of a step between the phases (T)."""
+        return self._matrix
+
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest possible value."""
+        return self._support
+
+    @cached_property
+    def _step(self) -> Floats:
+        """The whole chain's transitions, the absorbing phase last."""
+        staying = np.r_[np.diag(self._matrix)[self._live], 1.0]
+        return np.vstack([self._moves, np.zeros(len(staying))]) + np.diag(staying)
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        links, here, ends = self._step[:-1] > 0, self._start > 0, []
+        for steps in range(1, len(here) + 1):
+            after = links[here].any(axis=0)
+            here = after[:-1]
+            if after[-1]:
+                ends.append(float(steps))
+        return ends[0], np.inf if here.any() else ends[-1]
+
+    def _state(self, x: Floats) -> State:
+        return advance(np.tile(np.r_[self._start, 0.0], (len(x), 1)), self._step, np.floor(x))
+
+    def _log_density(self, x: Floats) -> Floats:
+        _, log_alive, phases = self._state(x - 1)
+        return log_alive + np.log(phases @ self._moves[:, -1])
+
+    def _moment(self, order: int) -> float:
+        moments: list[Floats] = []
+        for k in range(1, order + 1):
+            lower = np.zeros(len(self._start))
+            for j, moment in enumerate(moments, start=1):
+                lower += float(comb(k, j)) * moment
+            moments.append(self._sojourns @ (1 + self._step[:-1, :-1] @ lower))
+        return float(self._start @ moments[-1])
+
+
+def check_dense(states: int, instead: str) -> None:
+    """Refuse to build a matrix that would fill the memory."""
+    if states > MOST_DENSE_STATES:
+        raise InputError(
+            f"this distribution has {states:,} states, and a dense form is built for at most "
+            f"{MOST_DENSE_STATES:,}: use its {instead}"
+        )
