@@ -1,0 +1,22 @@
+"""The trace, an ``xarray.Dataset`` over ``event``: how data becomes one, and its statistics."""
+
+from vcapp.trace.convert import as_trace, as_traces, table_to_trace
+from vcapp.trace.correlations import correlation, correlation_array, lag_list
+from vcapp.trace.dataset import is_text, make_trace, numeric_values, provenance
+from vcapp.trace.demo import demo_trace
+from vcapp.trace.table import Table
+
+__all__ = [
+    "Table",
+    "as_trace",
+    "as_traces",
+    "correlation",
+    "correlation_array",
+    "demo_trace",
+    "is_text",
+    "lag_list",
+    "make_trace",
+    "numeric_values",
+    "provenance",
+    "table_to_trace",
+]

@@ -1,0 +1,244 @@
+"""Reading a column as times, without losing a digit of the gaps.
+
+Times are held as whole ticks wherever possible: nanoseconds for dates, the last decimal place for
+numbers. A gap is then an exact difference and one rounded division, so gaps that are equal on paper
+are equal as floats, however large the times are.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
+from vcapp.trace.names import unit_in
+from vcapp.trace.table import Table
+
+#: Each unit's name, and its length in seconds.
+UNITS = {
+    "ns": ("nanoseconds", Fraction(1, 10**9)),
+    "us": ("microseconds", Fraction(1, 10**6)),
+    "ms": ("milliseconds", Fraction(1, 10**3)),
+    "s": ("seconds", Fraction(1)),
+    "min": ("minutes", Fraction(60)),
+    "h": ("hours", Fraction(3600)),
+    "d": ("days", Fraction(86400)),
+}
+_EPOCH_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?")
+_DATE = re.compile(
+    r"(?<![\d.])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)(?![\d.])"
+    r"|\d{8}T\d{6}|(?<![\w:])\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d"
+)
+_DAY = 86400 * 10**9
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The times in one column."""
+
+    name: str
+    #: One value for each row that has a time: int64 if they are exact, else float64.
+    ticks: np.ndarray
+    #: The length of a tick in seconds.
+    tick: Fraction
+    #: Which rows have a time.
+    known: NDArray[np.bool_]
+    #: "date", or a key of `UNITS`.
+    unit: str
+    #: How the column was read, for the user: "milliseconds since 1970".
+    reading: str
+    #: A guess that the user should be warned of.
+    doubt: str = ""
+
+    def seconds(self, ticks: np.ndarray) -> Floats:
+        """Differences of ticks in seconds."""
+        scaled = ticks if self.tick.numerator == 1 else ticks * float(self.tick.numerator)
+        return np.asarray(scaled / float(self.tick.denominator))
+
+
+def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
+    """The column ``name`` as times. ``unit`` is that of numbers; None lets name and size decide."""
+    column = table.columns[name]
+    if column.dtype.kind == "O":
+        column = _typed(column)
+    known = column.notna().to_numpy()
+    if not known.any():
+        raise InputError(f"the time column {name!r} is empty: choose another")
+    column = column if known.all() else column[known]
+    doubt = ""
+    if column.dtype.kind == "O":
+        column, doubt = _parse_text(column.astype(str).str.strip(), table, name, known)
+    elif column.dtype.kind in "iu" and column.between(19700101000000, 21000101000000).all():
+        dates = pd.to_datetime(column.astype(str), format="%Y%m%d%H%M%S", errors="coerce")
+        column = dates if unit is None and dates.notna().all() else column
+    if column.dtype.kind in "mM":
+        index = pd.Index(column)
+        reading = "dates" if column.dtype.kind == "M" else "clock times"
+        return Clock(name, index.asi8, UNITS[index.unit][1], known, "date", reading, doubt)
+    if column.dtype.kind not in "iuf":
+        raise InputError(f"column {name!r} holds {column.dtype} values, which are not times")
+    return _number_clock(column, table, name, known, unit)
+
+
+def epoch_unit(low: float, high: float) -> str | None:
+    """The unit in which numbers from ``low`` to ``high`` are recent dates, counted from 1970."""
+    for unit in ("s", "ms", "us", "ns"):
+        length = float(UNITS[unit][1])
+        if _EPOCH_SECONDS[0] < low * length and high * length < _EPOCH_SECONDS[1]:
+            return unit
+    return None
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column has dates or times of day, typed as such or spelled out."""
+    if column.dtype.kind != "O":
+        return bool(column.dtype.kind == "M")
+    first = [str(value).strip() for value in column.iloc[:200].dropna().iloc[:9]]
+    dated = [text for text in first if len(text) < 48 and _DATE.search(text)]
+    return 2 * len(dated) > len(first) and bool(
+        _TIME_OF_DAY.fullmatch(dated[0]) or _date_formats(_plain_dates(pd.Series(dated[:1]))[0])
+    )
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """Objects under their own type, if they share one. Blank text is missing."""
+    column = column.astype(object).infer_objects()
+    return column.mask(column == "") if column.dtype.kind == "O" else column
+
+
+def _number_clock(
+    column: pd.Series, table: Table, name: str, known: NDArray[np.bool_], unit: str | None
+) -> Clock:
+    whole = column.dtype.kind in "iu" and column.max() < 2**63
+    ticks = column.to_numpy(dtype=np.int64 if whole else np.float64)
+    low, high = ticks.min(), ticks.max()
+    if not np.isfinite([low, high]).all():
+        row = np.flatnonzero(known)[np.isinf(ticks).argmax()]
+        raise InputError(
+            f"{table.locate(row)}: the time {name!r} is infinite: correct or remove it"
+        )
+    epoch = epoch_unit(low, high)
+    stated = unit or unit_in(name)
+    unit = stated or epoch or "s"
+    places = 0
+    if not whole:
+        exact = _decimal_ticks(ticks, max(-low, high))
+        if exact is None and (table.spelling or table.columns[name].dtype.kind == "O"):
+            text = table.spelling(name) if table.spelling else table.columns[name]
+            exact = _spelled_ticks(text[known], max(-low, high))
+        ticks, places = exact or (ticks, 0)
+    reading = UNITS[unit][0] + (" since 1970" if unit == epoch else "" if stated else ", assumed")
+    return Clock(name, ticks, UNITS[unit][1] / 10**places, known, unit, reading)
+
+
+def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:
+    """The floats as whole numbers of their last decimal place, if a float can tell that place."""
+    head = values[:: max(1, len(values) // 256)]
+    for places in range(16):
+        scale = 10.0**places
+        if largest * scale >= 2.0**52:
+            break
+        # Fast parsers are off in the last bit or two; allow it where a tick is far larger.
+        slack = 2 * np.finfo(float).eps if largest * scale < 2.0**44 else 0.0
+        for part in (head, values):
+            ticks = np.rint(part * scale)
+            if not (np.abs(ticks / scale - part) <= slack * np.abs(part)).all():
+                break
+        else:
+            return ticks.astype(np.int64), places
+    return None
+
+
+def _spelled_ticks(text: pd.Series, largest: float) -> tuple[Ints, int] | None:
+    """Decimal text as whole numbers of the smallest place that 64 bits can hold, if it ends there."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    places = min(int(np.log10(2.0**63 / max(largest, 1.0))), 12)
+    if largest >= 2.0**63:
+        return None
+    try:
+        trimmed = pc.utf8_trim_whitespace(pa.array(text, pa.string()))
+        decimals = pa.chunked_array(trimmed.cast(pa.decimal128(38, places))).combine_chunks()
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        return None
+    low_words = np.frombuffer(decimals.buffers()[1], np.int64)[2 * decimals.offset :: 2]
+    return low_words[: len(decimals)].copy(), places
+
+
+def _parse_text(
+    text: pd.Series, table: Table, name: str, known: NDArray[np.bool_]
+) -> tuple[pd.Series, str]:
+    """Text as numbers, dates or times of day, with the doubt about it, if any."""
+    doubt = ""
+    if not holds_dates(text):
+        parsed = pd.to_numeric(text, errors="coerce")
+    elif _TIME_OF_DAY.fullmatch(text.iloc[0]):
+        parsed = pd.to_timedelta(text.str.replace(",", "."), errors="coerce")
+        midnights = (parsed.diff() < pd.Timedelta(hours=-12)).cumsum()
+        parsed += pd.to_timedelta(midnights * _DAY, unit="ns")
+    else:
+        parsed, doubt = _parse_dates(_plain_dates(text), name)
+    if parsed.isna().any():
+        index = int(parsed.isna().to_numpy().argmax())
+        raise InputError(
+            f"{table.locate(np.flatnonzero(known)[index])}: {text.iloc[index]!r} in column "
+            f"{name!r} is not a time: correct it, or choose another time column"
+        )
+    return parsed, doubt
+
+
+def _plain_dates(text: pd.Series) -> pd.Series:
+    """Dates without the brackets, decimal commas and colon after the year that logs have."""
+    if not re.search(r"^\[|:\d\d,\d|/\d{4}:", text.iloc[0]):
+        return text
+    text = text.str.strip("[]").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    return text.str.replace(r"(/\d{4}):", r"\1 ", regex=True)
+
+
+def _date_formats(example: str) -> list[str]:
+    """The ways to read a date: two if its day and month could be swapped."""
+    if re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", example) and not re.search(r"[A-Y]{2}$", example):
+        return ["ISO8601"]
+    short = re.match(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)\b", example)
+    # pandas guesses neither a two-digit year nor every hour of a twelve-hour clock.
+    twelve = re.search(r"\d\d?(:\d\d(?::\d\d(?:\.\d+)?)?)( ?)[AP]M", example, re.IGNORECASE)
+    if twelve:
+        example = f"{example[: twelve.start()]}10{twelve[1]}{twelve[2]}AM{example[twelve.end() :]}"
+    if short:
+        example = short[1].join(["11", "22", "2003"]) + example[short.end() :]
+    with warnings.catch_warnings(action="ignore"):
+        guess = pd.tseries.api.guess_datetime_format(example)
+    if guess is None or "%Y" not in guess:
+        return []
+    if not short:
+        return [guess]
+    guess = guess if len(short[2]) == 4 else guess.replace("%Y", "%y")
+    return [guess, f"%d{short[1]}%m{guess[5:]}"]
+
+
+def _parse_dates(text: pd.Series, name: str) -> tuple[pd.Series, str]:
+    def parse(layout: str) -> pd.Series:
+        dates = pd.to_datetime(text, format=layout, errors="coerce", utc=True)
+        if "%S" in layout and dates.isna().any():  # whole seconds may be written with no fraction
+            other = layout.replace(".%f", "") if "%f" in layout else layout.replace("%S", "%S.%f")
+            dates = dates.fillna(pd.to_datetime(text, format=other, errors="coerce", utc=True))
+        return dates
+
+    layouts = _date_formats(text.iloc[0]) or ["ISO8601"]
+    readings = [(parse(layout), layout) for layout in layouts]
+    readings.sort(key=lambda pair: (pair[0].isna().sum(), pair[0].max() - pair[0].min()))
+    (best, layout), (other, _) = readings[0], readings[-1]
+    if other.isna().any() or best.diff().equals(other.diff()):
+        return best, ""
+    first = "day" if layout.startswith("%d") else "month"
+    return best, (
+        f"The dates in {name!r}, such as {text.iloc[0]!r}, were read with the {first} first, which "
+        "gives the shorter trace; if that is wrong, write them as YYYY-MM-DD."
+    )

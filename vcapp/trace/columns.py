@@ -1,0 +1,142 @@
+"""Turning one column into a variable: float64, int64 or text. Or the reason why it is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vcapp.errors import InputError
+from vcapp.trace.clock import holds_dates
+from vcapp.trace.dataset import is_text
+from vcapp.trace.names import suggests_identifier
+from vcapp.trace.table import Table
+
+#: With fewer rows, a pattern in a column (constant, counting, rising) may be chance.
+ENOUGH_ROWS = 20
+#: Text with more distinct values is not categorical, unless it is asked for by name.
+MOST_CATEGORIES = 256
+
+
+class Unusable(InputError):
+    """A column cannot be a variable. The message completes "it ..."."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A variable's values, which are arbitrary in the rows marked ``missing``."""
+
+    values: np.ndarray
+    missing: NDArray[np.bool_] | None = None
+
+    @property
+    def present(self) -> np.ndarray:
+        """The values that are not missing."""
+        return self.values if self.missing is None else self.values[~self.missing]
+
+
+def read_column(table: Table, name: str, settled: bool = False) -> Column:
+    """The column as numbers or labels. If it is ``settled``, text that spells numbers stays text."""
+    column = table.columns[name]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column, settled = column.astype(object), True
+    if column.dtype.kind == "M" or (not settled and holds_dates(column)):
+        raise Unusable("holds dates")
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
+    if column.dtype.kind in "OSUT":
+        return _from_objects(column.astype(object), table, name, settled)
+    return _from_numbers(column, table, name)
+
+
+def is_counter(name: str, values: np.ndarray) -> bool:
+    """Whether the numbers count the rows, or rise in any other equal steps."""
+    least = 2 if suggests_identifier(name) else ENOUGH_ROWS
+    if len(values) < least or values.dtype.kind not in "iuf" or values[1] <= values[0]:
+        return False
+    step = values[1] - values[0]
+    with np.errstate(invalid="ignore"):
+        return all(
+            (abs(np.diff(part) - step) <= 1e-7 * step).all() for part in (values[:9], values)
+        )
+
+
+def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
+    """Why a column that nobody asked for should not be a variable, completing "it ..."."""
+    values = column.present
+    if 2 * len(values) < len(column.values):
+        return f"is empty in {len(column.values) - len(values):,} of {len(column.values):,} rows"
+    if len(values) < ENOUGH_ROWS:
+        return None
+    if raw and (values[:64] == values[0]).all() and (values == values[0]).all():
+        return f"is always {values[:1].tolist()[0]!r}"
+    if is_text(values) or (values.dtype.kind == "i" and suggests_identifier(name)):
+        distinct = len(pd.unique(values))
+        if distinct > min(MOST_CATEGORIES, len(values) // 2):
+            what = "is an identifier" if suggests_identifier(name) else "is free text"
+            return f"{what}, with {distinct:,} distinct values"
+    return None
+
+
+def _from_numbers(column: pd.Series, table: Table, name: str) -> Column:
+    if column.dtype.kind not in "biuf":
+        raise Unusable(f"holds values of the type {column.dtype}")
+    if column.dtype.kind != "f" and not (column.dtype.kind == "u" and column.max() >= 2**63):
+        if isinstance(column.dtype, np.dtype) or not column.hasnans:
+            return Column(column.to_numpy(dtype=np.int64))
+        return Column(column.to_numpy(dtype=np.int64, na_value=0), column.isna().to_numpy())
+    values = np.asarray(column.astype(np.float64) if column.dtype != np.float64 else column)
+    if np.isfinite(values).all():
+        return Column(values)
+    if np.isinf(values).any():
+        row = int(np.isinf(values).argmax())
+        raise InputError(
+            f"{table.locate(row)}: column {name!r} is {values[row]}, but values must be finite: "
+            "correct or remove that row, or leave the column out"
+        )
+    return Column(values, np.isnan(values))
+
+
+def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> Column:
+    """Each distinct object is looked at once, so labels cost little more than hashing them."""
+    try:
+        codes, distinct = pd.factorize(column.to_numpy())
+    except TypeError:
+        raise Unusable("holds lists or records") from None
+    if any(isinstance(value, tuple) for value in distinct[:10]):
+        raise Unusable("holds lists or records")
+    if not any(isinstance(value, str | bytes) for value in distinct):
+        try:
+            numbers = pd.to_numeric(column.infer_objects(), dtype_backend="numpy_nullable")
+        except (TypeError, ValueError):
+            raise Unusable(f"holds objects of the type {type(distinct[0]).__name__}") from None
+        return _from_numbers(numbers, table, name)
+
+    labels = np.array([*(_label(value, settled) for value in distinct), ""], dtype=object)
+    missing = codes < 0 if settled else (labels == "")[codes]
+    if not settled:
+        parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
+        words = np.isnan(parsed)[codes] & ~missing
+        if not words.any():
+            text = pd.Series(labels[codes]).mask(missing)
+            return _from_numbers(pd.to_numeric(text, dtype_backend="numpy_nullable"), table, name)
+        if _are_strays(int(words.sum()), int((~missing).sum()), parsed[~np.isnan(parsed)]):
+            row = int(words.argmax())
+            raise InputError(
+                f"{table.locate(row)}: {labels[codes[row]]!r} in column {name!r} is not a number: "
+                "correct it, or leave the column out"
+            )
+    unchanged = bool((labels[:-1] == distinct).all())
+    values = column.to_numpy() if unchanged else labels[codes]
+    return Column(values, missing if missing.any() else None)
+
+
+def _label(value: object, settled: bool) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text if settled else text.strip()
+
+
+def _are_strays(words: int, rows: int, numbers: np.ndarray) -> bool:
+    """Whether words among numbers are mistakes, rather than labels beside 200 and 404."""
+    like_labels = len(numbers) <= 12 and (numbers == np.rint(numbers)).all()
+    return 2 * words <= rows and (not like_labels or words <= max(1, rows // 1000))

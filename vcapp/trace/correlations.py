@@ -1,0 +1,82 @@
+"""The correlations of a trace, as a DataArray over (lag, source, target)."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vcapp._checks import whole_number
+from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
+from vcapp.trace import lagged
+from vcapp.trace.convert import as_traces
+from vcapp.trace.dataset import numeric_values
+
+_MOST_LAGS = 10**8
+
+
+def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
+    """The auto- and cross-correlations of a trace.
+
+    Each is the mean product of the centred values that lie ``lag`` events apart, over the two
+    standard deviations. Text is correlated through the ranks of its sorted labels.
+
+    Parameters
+    ----------
+    trace
+        What `as_trace` takes, or a list of those. A list is pooled: it has one mean and one
+        variance, and no pair of events spans two traces.
+    lags
+        H for the lags 0 to H, or a list of lags, to which 0 is added.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``sel(lag=h, source=a, target=b)`` is the correlation of a at t with b at t + h.
+    """
+    traces, lags = as_traces(trace), lag_list(lags)
+    names = [str(name) for name in traces[0].data_vars]
+    events = max(part.sizes["event"] for part in traces)
+    if lags[-1] >= events or sum(part.sizes["event"] for part in traces) < 2:
+        which = "the trace" if len(traces) == 1 else "the longest trace"
+        raise InputError(
+            f"{which} is too short: it has {events:,} event{'s' * (events != 1)}, and lag "
+            f"{lags[-1]:,} needs at least {max(lags[-1] + 1, 2):,}: use more events or fewer lags"
+        )
+    parts = zip(*(numeric_values(traces, name) for name in names), strict=True)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = lagged.combine([lagged.chunk(columns, lags) for columns in parts])
+    for name, low, high in zip(names, sums.low, sums.high, strict=True):
+        if low == high:
+            raise InputError(
+                f"column {name!r} is constant (always {traces[0][name].values[:1].tolist()[0]!r}), "
+                "so it has no correlation: leave it out"
+            )
+        if max(-low, high) > 1e140 or high - low < 1e-140:
+            raise InputError(
+                f"column {name!r} runs from {low:g} to {high:g}, whose squares a float cannot "
+                "hold: rescale it"
+            )
+    return correlation_array(lagged.finalize(sums), lags, names)
+
+
+def lag_list(lags: int | Iterable[int]) -> Ints:
+    """The lags that the argument ``lags`` stands for: distinct, sorted, and starting with 0."""
+    given: Any = lags.values if isinstance(lags, xr.DataArray) else lags
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return np.arange(whole_number(given, "lags", most=_MOST_LAGS) + 1, dtype=np.int64)
+    listed = [whole_number(lag, "a lag", most=2**62) for lag in given]
+    return np.unique(np.array([0, *listed], dtype=np.int64))
+
+
+def correlation_array(values: Floats, lags: Ints, names: Sequence[str]) -> xr.DataArray:
+    """Label an array of the shape (lags, k, k)."""
+    return xr.DataArray(
+        values,
+        dims=("lag", "source", "target"),
+        coords={"lag": lags, "source": list(names), "target": list(names)},
+        name="correlation",
+    )

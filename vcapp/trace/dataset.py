@@ -1,0 +1,39 @@
+"""The Dataset convention: the dimension ``event``, and one variable a column."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def make_trace(columns: Mapping[str, np.ndarray], time: np.ndarray | None = None) -> xr.Dataset:
+    """Label arrays of one length as a trace, with no check and no copy."""
+    return xr.Dataset(
+        {name: over_events(values) for name, values in columns.items()},
+        coords=None if time is None else {"time": over_events(time)},
+    )
+
+
+def over_events(values: np.ndarray) -> xr.Variable:
+    """An array as it is, along ``event``."""
+    return xr.Variable(("event",), values, fastpath=True)
+
+
+def is_text(values: np.ndarray | xr.DataArray) -> bool:
+    """Whether a trace's variable holds labels rather than numbers."""
+    return values.dtype.kind in "OUT"
+
+
+def numeric_values(traces: Sequence[xr.Dataset], name: str) -> list[np.ndarray]:
+    """One variable of each trace as numbers: a label is its rank among all the traces' labels."""
+    parts = [trace[name].values for trace in traces]
+    if not is_text(parts[0]):
+        return parts
+    codes, _ = pd.factorize(np.concatenate(parts, dtype=object), sort=True)
+    return np.split(codes, np.cumsum([len(part) for part in parts[:-1]], dtype=np.int64))
+
+
+def provenance(trace: xr.Dataset) -> list[str]:
+    """The sentences that say how a trace was made from its data."""
+    return str(trace.attrs.get("notes", "")).splitlines()

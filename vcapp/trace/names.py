@@ -1,0 +1,67 @@
+"""What a column's name says about it. A name is a hint; the values have the last word."""
+
+import re
+
+_UNIT_WORDS = {
+    "ns": "ns nsec nano nanos nanosecond nanoseconds",
+    "us": "us µs μs usec micro micros microsecond microseconds",
+    "ms": "ms msec milli millis millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "minutes mins",
+    "h": "hours hrs",
+    "d": "days",
+}
+_UNIT_OF = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+_INSTANTS = {"timestamp", "timestamps", "stamp", "ts", "datetime", "arrived"}
+_TIMES = {"time", "times", "t", "date", "arrival", "arrivals", "when", "clock", "start", "submit"}
+_TIME_PARTS = _TIMES | _INSTANTS | {"at", "epoch", "unix", "utc", "created", "event", "relative"}
+_DURATIONS = {"inter", "interarrival", "delta", "diff", "gap", "duration", "latency", "since"}
+_IDENTIFIERS = {"id", "uuid", "index", "idx", "no", "nr", "seq", "sequence", "row", "unnamed"}
+_AMOUNTS = {
+    *("size", "bytes", "length", "len", "tokens", "count", "total", "sum", "cum", "cumulative"),
+    *("offset", "value", "amount", "price", "level", "rank", "memory", "load", "service"),
+}
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of time that a name such as ``time_ms`` or ``Time (µs)`` states."""
+    return next((_UNIT_OF[word] for word in reversed(_words(name)) if word in _UNIT_OF), None)
+
+
+def suggests_time(name: str) -> bool:
+    """Whether the name has to do with time at all: ``run_time`` does, as does ``created_at``."""
+    words = set(_words(name))
+    if words & _DURATIONS:
+        return False
+    return (
+        bool(words & (_TIME_PARTS - {"event", "relative"}))
+        or "time" in name.lower()
+        or (unit_in(name) is not None)
+    )
+
+
+def means_time(name: str) -> bool:
+    """Whether the name says no more than "the time": ``time`` and ``arrival_ms`` do."""
+    words = set(_words(name)) - set(_UNIT_OF)
+    return words <= _TIME_PARTS and bool(words & (_TIMES | _INSTANTS))
+
+
+def means_instant(name: str) -> bool:
+    """Whether the name cannot be that of a duration: ``timestamp``, but not ``time``."""
+    words = set(_words(name))
+    return bool(words & _INSTANTS) and not words & _DURATIONS
+
+
+def suggests_identifier(name: str) -> bool:
+    """Whether the name is like ``id``, ``request_id`` or ``No.``."""
+    words = _words(name)
+    return bool(words) and words[-1] in _IDENTIFIERS
+
+
+def suggests_amount(name: str) -> bool:
+    """Whether the name is of something measured, which is no clock even if it only grows."""
+    return bool(set(_words(name)) & (_AMOUNTS | _DURATIONS))
