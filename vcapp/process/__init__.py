@@ -1,0 +1,7 @@
+"""The VCAPP: marginals coupled by a Gaussian base. Couplings, ω, fitting and sampling."""
+
+from vcapp.process.diagnostics import Diagnostics
+from vcapp.process.fitting import fit
+from vcapp.process.model import VCAPP
+
+__all__ = ["VCAPP", "Diagnostics", "fit"]

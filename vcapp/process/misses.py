@@ -1,0 +1,59 @@
+"""Say in sentences what a fit missed, where, why, and what to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from vcapp.process.diagnostics import MarginalFit
+from vcapp.process.matching import Match
+
+CORRELATION_TOLERANCE = 0.01
+_KS_TOLERANCE = 0.02
+_MEAN_TOLERANCE = 0.01
+_DEVIATION_TOLERANCE = 0.03
+
+
+def marginal_misses(name: str, fit: MarginalFit, events: int, automatic: bool) -> Iterator[str]:
+    """A sentence if the marginal is farther from the trace than the tolerances and chance allow."""
+    misses = []
+    if fit.ks > max(_KS_TOLERANCE, 1.63 / np.sqrt(events)):  # the KS test's 1% point
+        misses.append(f"its KS distance is {fit.ks:.3f}")
+    noise = 0.0 if automatic else 3 * fit.trace_std / np.sqrt(events)
+    scale = max(abs(fit.trace_mean), fit.trace_std / 10)
+    if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
+        misses.append(f"its mean is {fit.model_mean:.5g} against {fit.trace_mean:.5g}")
+    if abs(fit.model_std - fit.trace_std) > max(_DEVIATION_TOLERANCE * fit.trace_std, noise):
+        misses.append(f"its standard deviation is {fit.model_std:.5g} against {fit.trace_std:.5g}")
+    if misses:
+        advice = "Try another method" if automatic else "Try more states, or the method 'auto'"
+        yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. {advice}."
+
+
+def correlation_misses(
+    target: xr.DataArray, reached: xr.DataArray, match: Match, events: int
+) -> Iterator[str]:
+    """A sentence on the worst correlation, if it is beyond the tolerance."""
+    errors = np.abs(reached.values - target.values)
+    if errors.max() <= CORRELATION_TOLERANCE:
+        return
+    worst = lag, a, b = np.unravel_index(errors.argmax(), errors.shape)
+    names = list(match.couplings)
+    wanted, lowest, highest = target.values[worst], match.omega.lowest, match.omega.highest
+    if lowest[a, b] <= wanted <= highest[a, b]:
+        cause = "no Gaussian base gives these marginals all the correlations at once"
+    else:
+        cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
+    if any(match.couplings[names[i]].kind != "quantile" for i in (a, b)):
+        advice = "The coupling 'quantile' reaches further."
+    elif errors.max() < 2 / np.sqrt(events):
+        advice = f"That is within the sampling noise of {events:,} events."
+    else:
+        advice = "Try fewer lags or variables, or a part of the trace that is stationary."
+    pair = f"{names[a]!r} with " + ("itself" if a == b else repr(names[b]))
+    yield (
+        f"The correlation of {pair} at lag {int(target['lag'][lag])} is "
+        f"{reached.values[worst]:.3f} against {wanted:.3f}, the worst of "
+        f"{np.count_nonzero(errors > CORRELATION_TOLERANCE)} that miss by more than "
+        f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
+    )

@@ -1,0 +1,132 @@
+"""The Gaussian VARMA(p, q) process (Kriege and Buchholz 2016, equation 6).
+
+    Z[t] = Σ_i ar[i] Z[t-1-i] + Σ_j ma[j] e[t-1-j] + e[t],    e[t] ~ N(0, cov)
+
+It is stationary when all its poles lie inside the unit circle. The moving-average part need not be
+invertible.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vcapp import _checks, _random
+from vcapp._immutable import Immutable
+from vcapp._typing import Floats, Seed
+from vcapp.errors import InputError
+from vcapp.trace import lag_list
+from vcapp.varma.state_space import StateSpace
+
+if TYPE_CHECKING:
+    from vcapp.varma.simulation import BlockFilter
+
+#: The most numbers in a base's state, max(p, q) k. Work grows with its cube.
+MAX_STATES = 2048
+
+
+class VARMA(Immutable):
+    """A stationary Gaussian process of k variables with mean 0.
+
+    Parameters
+    ----------
+    ar : (p, k, k) array
+        The autoregressive matrices. May be empty. For one variable, p numbers will do.
+    ma : (q, k, k) array
+        The moving-average matrices, which are *added*. May be empty.
+    cov : (k, k) array
+        The covariance of the innovations. May be singular.
+    """
+
+    ar: Floats
+    ma: Floats
+    cov: Floats
+    state_space: StateSpace
+
+    def __init__(self, ar: ArrayLike | None, ma: ArrayLike | None, cov: ArrayLike) -> None:
+        cov = _covariance_matrix(cov)
+        ar, ma = _coefficients(ar, "ar", len(cov)), _coefficients(ma, "ma", len(cov))
+        states = max(len(ar), len(ma), 1) * len(cov)
+        _checks.whole_number(states, "a base's order times its variables", most=MAX_STATES)
+        self._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
+        if self.spectral_radius >= 1 - 1e-12:
+            raise InputError(
+                f"the base is unstable: ar has a pole of modulus {self.spectral_radius:.6g}, "
+                "and a stationary process needs all below 1"
+            )
+        with np.errstate(invalid="ignore"):
+            varies = self.state_space.deviations > 0
+        if not varies.all():
+            raise InputError(
+                f"variable {varies.argmin()} of the base has no variance: give it some in cov"
+            )
+
+    @property
+    def order(self) -> tuple[int, int]:
+        """(p, q)."""
+        return len(self.ar), len(self.ma)
+
+    @property
+    def dimension(self) -> int:
+        """The number of variables, k."""
+        return len(self.cov)
+
+    @property
+    def spectral_radius(self) -> float:
+        """The largest modulus of a pole: far correlations fall by this factor with each lag."""
+        return float(np.abs(self.state_space.poles).max(initial=0))
+
+    def covariance(self, lags: int | Sequence[int] = 30) -> Floats:
+        """(lags, k, k): ``[h, a, b]`` is Cov(a at t, b at t + h), from lag 0."""
+        return self.state_space.covariance(lag_list(lags))
+
+    def correlation(self, lags: int | Sequence[int] = 30) -> Floats:
+        """(lags, k, k): ``[h, a, b]`` is Corr(a at t, b at t + h), from lag 0."""
+        return self.state_space.correlation(lag_list(lags))
+
+    def sample(self, n: int, rng: Seed = None) -> Floats:
+        """(n, k): a path that is stationary from its first row."""
+        return self.block_filter.simulate(_random.new_key(rng), _checks.whole_number(n, "n"))
+
+    @cached_property
+    def block_filter(self) -> "BlockFilter":
+        """The process in the form that compiled samplers run."""
+        from vcapp.varma.simulation import BlockFilter
+
+        return BlockFilter.of(self.state_space)
+
+    def __repr__(self) -> str:
+        return (
+            f"<VARMA{self.order} of {self.dimension} variable{'s' * (self.dimension > 1)}, "
+            f"largest pole {self.spectral_radius:.6g}>"
+        )
+
+
+def _coefficients(values: ArrayLike | None, name: str, k: int) -> Floats:
+    array = _checks.finite_array([] if values is None else values, name)
+    if array.size == 0 or (k == 1 and array.size == len(np.atleast_1d(array))):
+        return array.reshape(-1, k, k)
+    if array.shape[1:] != (k, k):
+        raise InputError(
+            f"{name} must have the shape (order, {k}, {k}) to go with cov, not {array.shape}"
+        )
+    return array
+
+
+def _covariance_matrix(values: ArrayLike) -> Floats:
+    cov = np.atleast_2d(_checks.finite_array(values, "cov"))
+    if cov.shape != (len(cov), len(cov)):
+        raise InputError(f"cov must be a square matrix, but has the shape {cov.shape}")
+    scales = np.sqrt(np.abs(cov.diagonal()))
+    scales[scales == 0] = 1
+    scaled = cov / np.outer(scales, scales)
+    if np.abs(scaled - scaled.T).max() > 1e-8:
+        raise InputError("cov must be symmetric")
+    if np.linalg.eigvalsh(scaled)[0] < -1e-8:
+        raise InputError(
+            "cov must be positive semidefinite, but has the eigenvalue "
+            f"{np.linalg.eigvalsh(cov)[0]:.6g}"
+        )
+    return (cov + cov.T) / 2

@@ -1,0 +1,94 @@
+"""A Gaussian process as a VAR(1) state that is seen through a matrix.
+
+    x[t+1] = A x[t] + B e[t],    Z[t] = C x[t] + e[t],    e[t] ~ N(0, Σ)
+
+The state's stationary covariance solves the Lyapunov equation P = A P A' + B Σ B', which stands in
+for the Kronecker system of Kriege and Buchholz (2016, equation 9). Then
+
+    Cov(Z[t], Z[t]) = C P C' + Σ,    Cov(Z[t+h], Z[t]) = C A^(h-1) (A P C' + B Σ).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcapp._typing import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """A process of k variables with a state of n numbers."""
+
+    transition: Floats  #: (n, n), A
+    gain: Floats  #: (n, k), B
+    output: Floats  #: (k, n), C
+    cov: Floats  #: (k, k), Σ
+    #: The state is the latest values of Z, oldest first, which simulation need not compute twice.
+    is_history: bool = False
+
+    @classmethod
+    def from_polynomials(cls, ar: Floats, ma: Floats, cov: Floats) -> "StateSpace":
+        """The VAR(1) embedding of a VARMA(p, q), with max(p, q) k states."""
+        k = len(cov)
+        n = max(len(ar), len(ma)) * k
+        transition, gain = np.eye(n, k=k), np.zeros((n, k))
+        if len(ma) == 0:
+            output = ar[::-1].transpose(1, 0, 2).reshape(k, n)
+            if n:
+                transition[-k:], gain[-k:] = output, np.eye(k)
+            return cls(transition, gain, output, cov, is_history=True)
+        # Block i of the state is what the past contributes to Z[t+i].
+        transition[: len(ar) * k, :k] = gain[: len(ar) * k] = ar.reshape(-1, k)
+        gain[: len(ma) * k] += ma.reshape(-1, k)
+        return cls(transition, gain, np.eye(k, n), cov)
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """The eigenvalues of the transition matrix."""
+        return np.linalg.eigvals(self.transition)
+
+    @cached_property
+    def state_covariance(self) -> Floats:
+        """(n, n): the stationary covariance P of the state. It may be singular."""
+        from scipy.linalg import solve_discrete_lyapunov
+
+        noise = self.gain @ self.cov @ self.gain.T
+        if not noise.size:
+            return noise
+        solution = solve_discrete_lyapunov(self.transition, noise, method="bilinear")
+        return (solution + solution.T) / 2
+
+    def covariance(self, lags: Ints) -> Floats:
+        """(lags, k, k): ``[i, a, b]`` is Cov(a at t, b at t + lags[i]), for increasing lags."""
+        seen = self.state_covariance @ self.output.T
+        carried, reached = self.transition @ seen + self.gain @ self.cov, 1
+        result = np.empty((len(lags), *self.cov.shape))
+        for row, lag in enumerate(lags):
+            if lag == 0:
+                variance = self.output @ seen + self.cov
+                result[row] = (variance + variance.T) / 2
+                continue
+            if lag > reached:
+                carried = np.linalg.matrix_power(self.transition, lag - reached) @ carried
+            result[row], reached = (self.output @ carried).T, lag
+        return result
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """(k,): each variable's standard deviation."""
+        return np.sqrt(self.covariance(np.zeros(1, dtype=np.int64))[0].diagonal())
+
+    def correlation(self, lags: Ints) -> Floats:
+        """``covariance`` on the scale of unit variances."""
+        scales = np.outer(self.deviations, self.deviations)
+        return np.clip(self.covariance(lags) / scales, -1, 1)
+
+
+def square_root(cov: Floats) -> Floats:
+    """A matrix S with S S' = ``cov``, which may be singular or have very unequal scales."""
+    scales = np.sqrt(np.maximum(cov.diagonal(), 0))
+    scales[scales == 0] = 1
+    values, vectors = np.linalg.eigh(cov / np.outer(scales, scales))
+    # The symmetric root does not depend on the signs that LAPACK gives the eigenvectors.
+    return scales[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
