@@ -25,6 +25,7 @@ from vcapp.errors import InputError
 #: Up to this many distinct values, each has a cell to itself.
 MOST_DISTINCT = 4096
 _SAMPLE = 1 << 16
+_LARGEST = 1e140
 _QUANTILES = 2048
 _CELLS_PER_OCTAVE = 24
 #: 2^64 over the golden ratio. Its multiples are spread evenly, even along every k-th position.
@@ -53,7 +54,7 @@ class Survey:
         kept = _sampled(keys, count)
         distinct = None
         if self.distinct is not None and other.distinct is not None:
-            distinct = _few_distinct(np.r_[self.distinct, other.distinct])
+            distinct = _few_distinct(np.sort(np.r_[self.distinct, other.distinct]))
         return Survey(
             count,
             min(self.low, other.low),
@@ -161,20 +162,24 @@ class Bins:
 
 def survey(values: Any, start: int = 0) -> Survey:
     """The first pass over a chunk, whose first value is number ``start`` of the column."""
-    return _survey(_column(values), start)
+    return _survey_and_sort(_column(values), start)
 
 
 def summarise(values: Any, grid: Floats | None = None) -> Bins:
     """The summary of a column or, with the whole column's ``grid``, of one of its chunks."""
-    column = _column(values)
+    ordered = _column(values)
     if grid is None:
-        grid = _survey(column, 0).grid()
-    ordered = np.sort(column)
+        grid = _survey_and_sort(ordered, 0).grid()
+    else:
+        ordered.sort()
     borders = np.unique(np.r_[0, np.searchsorted(ordered, grid), len(ordered)])
     starts, counts = borders[:-1], np.diff(borders)
     lows, highs = ordered[starts] + 0.0, ordered[borders[1:] - 1] + 0.0
     integer = all_whole(np.r_[lows, highs]) and all_whole(ordered)
-    ordered -= np.repeat(lows, counts)
+    for cells in np.array_split(np.arange(len(lows)), 32):  # in parts, which stay in the cache
+        if len(cells):
+            part = ordered[borders[cells[0]] : borders[cells[-1] + 1]]
+            part -= np.repeat(lows[cells], counts[cells])
     sums = np.add.reduceat(ordered, starts)
     squares = np.add.reduceat(np.square(ordered, out=ordered), starts) - sums * (sums / counts)
     return Bins(grid, counts, lows, highs, sums, np.maximum(squares, 0.0), integer)
@@ -197,22 +202,36 @@ def _column(values: Any) -> Floats:
         raise InputError("values has masked entries: drop them with .compressed()")
     if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m"):
         raise InputError(f"values must be numbers, not {values.dtype}: convert them to seconds")
-    return finite_array(values, "values", ndim=1)
+    column = finite_array(values, "values", ndim=1)
+    column.flags.writeable = True  # it is a copy
+    return column
 
 
-def _survey(column: Floats, start: int) -> Survey:
-    keys = np.arange(start, start + len(column), dtype=np.uint64)
-    keys *= _GOLDEN
-    kept = _sampled(keys, len(column))
-    sample = column[kept]
+def _survey_and_sort(column: Floats, start: int) -> Survey:
+    """The survey of a column, which is sorted in place."""
+    steps = np.arange(min(len(column), _SAMPLE), dtype=np.uint64) * _GOLDEN
+    kept = [np.empty(0, dtype=np.int64)]
+    for first in range(0, len(column), _SAMPLE):
+        keys = steps[: len(column) - first] + np.uint64((start + first) * int(_GOLDEN) % 2**64)
+        kept.append(first + _sampled(keys, len(column)))
+    positions = np.concatenate(kept)
+    sample = column[positions]
+    column.sort()
+    low, high = column[[0, -1]] if len(column) else (np.inf, -np.inf)
+    if max(-low, high) > _LARGEST:
+        raise InputError(
+            f"values reaches {low if -low > high else high:g}, whose square is out of the range "
+            "of floating-point numbers: use a larger unit, or drop such placeholders"
+        )
+    positive = column[np.searchsorted(column, 0.0, side="right") :]
     return Survey(
         count=len(column),
-        low=float(column.min(initial=np.inf)),
-        high=float(column.max(initial=-np.inf)),
-        least_positive=float(column.min(initial=np.inf, where=column > 0)),
+        low=float(low),
+        high=float(high),
+        least_positive=float(positive[0]) if len(positive) else np.inf,
         sample=sample,
-        keys=keys[kept],
-        distinct=None if _few_distinct(sample) is None else _few_distinct(column),
+        keys=(positions + start).astype(np.uint64) * _GOLDEN,
+        distinct=_few_distinct(column),
     )
 
 
@@ -221,9 +240,11 @@ def _sampled(keys: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(keys <= np.uint64((2**64 - 1) * _SAMPLE // max(count, _SAMPLE)))
 
 
-def _few_distinct(values: Floats) -> Floats | None:
-    distinct = np.unique(values)
-    return distinct if len(distinct) <= MOST_DISTINCT else None
+def _few_distinct(ordered: Floats) -> Floats | None:
+    new = ordered[1:] != ordered[:-1]
+    if np.count_nonzero(new) >= MOST_DISTINCT:
+        return None
+    return np.r_[ordered[:1], ordered[1:][new]]
 
 
 def _geometric(low: float, high: float) -> Floats:

@@ -49,6 +49,11 @@ def fit_distribution(values: Any, method: str = "auto", states: int | None = Non
     bins = values if isinstance(values, Bins) else summarise(values)
     if not bins.count:
         raise InputError("values is empty, and a distribution needs at least one value")
+    if 0 < (span := bins.highs[-1] - bins.lows[0]) < 1e-140:
+        raise InputError(
+            f"values spans only {span:g}, whose square is out of the range of floating-point "
+            "numbers: use a smaller unit"
+        )
     return fitter(bins, states)
 
 

@@ -16,7 +16,8 @@ from vcapp.distributions.phase_type import PhaseType, check_dense
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
-_MOST_SHAPE = 10**12
+#: The narrowest branch has a standard deviation of a millionth of its mean.
+MOST_SHAPE = 10**12
 
 
 class HyperErlang(PhaseType):
@@ -39,7 +40,7 @@ class HyperErlang(PhaseType):
         rates = finite_array(rates, "rates", ndim=1)
         same_length(weights=weights, shapes=shapes, rates=rates)
         for branch, (shape, rate) in enumerate(zip(shapes.tolist(), rates.tolist(), strict=True)):
-            whole_number(shape, f"shapes[{branch}]", least=1, most=_MOST_SHAPE)
+            whole_number(shape, f"shapes[{branch}]", least=1, most=MOST_SHAPE)
             if rate <= 0:
                 raise InputError(f"rates[{branch}] is {rate:g}, but must be positive")
         self._set(weights=weights, shapes=shapes.astype(np.int64), rates=rates)
