@@ -4,6 +4,7 @@ from vcapp.trace.convert import as_trace, as_traces, table_to_trace
 from vcapp.trace.correlations import correlation, correlation_array, lag_list
 from vcapp.trace.dataset import is_text, make_trace, numeric_values, provenance
 from vcapp.trace.demo import demo_trace
+from vcapp.trace.describe import summary
 from vcapp.trace.table import Table
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "make_trace",
     "numeric_values",
     "provenance",
+    "summary",
     "table_to_trace",
 ]

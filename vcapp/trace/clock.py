@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.trace.names import unit_in
-from vcapp.trace.table import Table
+from vcapp.trace.table import MISSING_WORDS, Table
 
 #: Each unit's name, and its length in seconds.
 UNITS = {
@@ -99,17 +99,26 @@ def holds_dates(column: pd.Series) -> bool:
     """Whether a column has dates or times of day, typed as such or spelled out."""
     if column.dtype.kind != "O":
         return bool(column.dtype.kind == "M")
-    first = [str(value).strip() for value in column.iloc[:200].dropna().iloc[:9]]
+    first = [str(value).strip() for value in column.iloc[:200].dropna()]
+    first = [text for text in first if text not in MISSING_WORDS][:9]
     dated = [text for text in first if len(text) < 48 and _DATE.search(text)]
     return 2 * len(dated) > len(first) and bool(
         _TIME_OF_DAY.fullmatch(dated[0]) or _date_formats(_plain_dates(pd.Series(dated[:1]))[0])
     )
 
 
+def holds_days(column: pd.Series) -> bool:
+    """Whether a column has dates with no time of day."""
+    head = column.iloc[:200].dropna()
+    if column.dtype.kind == "M":
+        return bool((head == head.dt.normalize()).all())
+    return holds_dates(column) and not head.astype(str).str.contains(r":|T\d").any()
+
+
 def _typed(column: pd.Series) -> pd.Series:
     """Objects under their own type, if they share one. Blank text is missing."""
     column = column.astype(object).infer_objects()
-    return column.mask(column == "") if column.dtype.kind == "O" else column
+    return column.mask(column.isin(MISSING_WORDS)) if column.dtype.kind == "O" else column
 
 
 def _number_clock(
@@ -181,8 +190,14 @@ def _parse_text(
         parsed = pd.to_numeric(text, errors="coerce")
     elif _TIME_OF_DAY.fullmatch(text.iloc[0]):
         parsed = pd.to_timedelta(text.str.replace(",", "."), errors="coerce")
-        midnights = (parsed.diff() < pd.Timedelta(hours=-12)).cumsum()
-        parsed += pd.to_timedelta(midnights * _DAY, unit="ns")
+        if day := _day_column(table, name):
+            days = table.columns[day][known]
+            if days.dtype.kind == "O":
+                days, doubt = _parse_dates(days.astype(str).str.strip(), day)
+            parsed += days
+        else:
+            midnights = (parsed.diff() < pd.Timedelta(hours=-12)).cumsum()
+            parsed += pd.to_timedelta(midnights * _DAY, unit="ns")
     else:
         parsed, doubt = _parse_dates(_plain_dates(text), name)
     if parsed.isna().any():
@@ -192,6 +207,14 @@ def _parse_text(
             f"{name!r} is not a time: correct it, or choose another time column"
         )
     return parsed, doubt
+
+
+def _day_column(table: Table, name: str) -> str | None:
+    """The column of days beside the times of day in ``name``, if there is one."""
+    names = list(table.columns)
+    position = names.index(name)
+    beside = names[max(position - 1, 0) : position + 2]
+    return next((other for other in beside if holds_days(table.columns[other])), None)
 
 
 def _plain_dates(text: pd.Series) -> pd.Series:

@@ -10,7 +10,7 @@ from vcapp.errors import InputError
 from vcapp.trace.clock import holds_dates
 from vcapp.trace.dataset import is_text
 from vcapp.trace.names import suggests_identifier
-from vcapp.trace.table import Table
+from vcapp.trace.table import MISSING_WORDS, Table
 
 #: With fewer rows, a pattern in a column (constant, counting, rising) may be chance.
 ENOUGH_ROWS = 20
@@ -116,11 +116,15 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
     missing = codes < 0 if settled else (labels == "")[codes]
     if not settled:
         parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
-        words = np.isnan(parsed)[codes] & ~missing
+        absent = np.array([label in MISSING_WORDS for label in labels])[codes]
+        words = np.isnan(parsed)[codes] & ~absent
         if not words.any():
-            text = pd.Series(labels[codes]).mask(missing)
-            return _from_numbers(pd.to_numeric(text, dtype_backend="numpy_nullable"), table, name)
-        if _are_strays(int(words.sum()), int((~missing).sum()), parsed[~np.isnan(parsed)]):
+            labels[np.isnan(parsed)] = "0"
+            whole = pd.to_numeric(labels).dtype.kind == "i"
+            values = labels.astype(np.int64 if whole else np.float64)[codes]  # rounds correctly
+            _from_numbers(pd.Series(values), table, name)  # refuses infinity
+            return Column(values, absent if absent.any() else None)
+        if _are_strays(int(words.sum()), int((~absent).sum()), parsed[~np.isnan(parsed)]):
             row = int(words.argmax())
             raise InputError(
                 f"{table.locate(row)}: {labels[codes[row]]!r} in column {name!r} is not a number: "

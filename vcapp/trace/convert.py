@@ -210,6 +210,8 @@ def _wanted(columns: Columns, names: Sequence[str]) -> list[str] | None:
 
 def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[str]) -> str | None:
     """Beside a ``gap``, the times themselves are only a coordinate."""
+    if "time" in table.columns and table.columns["time"].is_monotonic_increasing:
+        name = "time"  # as in a sample, however short
     if name is None or name in wanted:
         return None
     values = table.columns[name].to_numpy()

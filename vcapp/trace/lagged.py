@@ -18,7 +18,7 @@ import numpy as np
 from vcapp._typing import Floats, Ints
 
 _ROW = 16  # events in a row of the matrix products
-_DIRECT_LIMIT = 640  # multiplications a value, beyond which the FFT is faster
+_DIRECT_LIMIT = 200  # multiplications a value, beyond which the FFT is faster
 _FFT_BATCH = 1 << 16  # events transformed at once, to stay in the cache
 
 

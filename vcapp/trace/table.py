@@ -12,6 +12,11 @@ import xarray as xr
 from vcapp.errors import InputError
 from vcapp.trace.names import suggests_time
 
+#: How a missing number or time is spelled. Among labels, only the empty cell is missing.
+MISSING_WORDS = frozenset(
+    ["", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "-nan", "NaT", "null", "NULL", "None"]
+)
+
 
 @dataclass(frozen=True)
 class Table:

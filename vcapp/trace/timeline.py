@@ -8,7 +8,7 @@ import pandas as pd
 
 from vcapp._typing import Floats, Ints
 from vcapp.trace import names
-from vcapp.trace.clock import Clock, epoch_unit, holds_dates
+from vcapp.trace.clock import Clock, epoch_unit, holds_dates, holds_days
 from vcapp.trace.columns import ENOUGH_ROWS, is_counter
 from vcapp.trace.table import Table
 
@@ -71,18 +71,18 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
     leading = True
     for position, (name, column) in enumerate(table.columns.items()):
         if holds_dates(column):
-            varied = column.iloc[:1000].nunique()
-            ranked.append((0 if varied > 1 else 3, _is_coarse(column), position, name))
+            if len(column) < 3 or column.iloc[:: 1 + len(column) // 1000].nunique() > 1:
+                ranked.append((3 if holds_days(column) else 0, position, name))
             continue
         values = _numbers(column) if names.suggests_time(name) or guess else None
         if values is None or len(values) < 2:
             continue
         if _is_named_time(name, values):
-            ranked.append((1 if names.means_time(name) else 2, False, position, name))
+            ranked.append((1 if names.means_time(name) else 2, position, name))
         elif is_counter(name, values):
             continue
         elif guess and name not in wanted and _is_unnamed_time(name, values, leading):
-            ranked.append((4, False, position, name))
+            ranked.append((4, position, name))
         leading = False
     return min(ranked)[-1] if ranked else None
 
@@ -94,12 +94,6 @@ def never_falls(values: np.ndarray) -> bool:
         return False
     rises = np.count_nonzero(values[1:] > values[:-1])
     return bool(rises >= ENOUGH_ROWS // 2 and (values[1:] >= values[:-1]).all())
-
-
-def _is_coarse(column: pd.Series) -> bool:
-    """Whether dates are so repetitive that another column of them would be the better clock."""
-    head = column.iloc[:1000]
-    return bool(head.nunique() < len(head) / 10)
 
 
 def _numbers(column: pd.Series) -> np.ndarray | None:

@@ -1,0 +1,20 @@
+"""The ``vcapp`` command. Each command imports what it needs when it runs, so ``--help`` is instant."""
+
+import click
+
+from vcapp import __version__
+from vcapp.cli import demo, describe, fit, sample
+from vcapp.cli._failures import Commands
+
+
+@click.group(
+    cls=Commands,
+    commands=[demo.command, describe.command, fit.command, sample.command],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="vcapp", message="%(prog)s %(version)s")
+def main() -> None:
+    """Turn a measured trace into a compact model, and the model into synthetic workload.
+
+    Start with `vcapp demo`, which needs no data.
+    """

@@ -1,0 +1,116 @@
+"""The options and steps that several commands share."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import vcapp
+from vcapp.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: A file's name, or "-". Whether it can be used is found out on opening it.
+FILE = click.Path(allow_dash=True, readable=False)
+
+
+class Count(click.ParamType):  # type: ignore[type-arg]
+    """A whole number, which may be written 1e6, 1_000_000 or 1,000,000."""
+
+    name = "count"
+
+    def __init__(self, least: int = 0) -> None:
+        self.least = least
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        head, *groups = str(value).split(",")
+        try:
+            number = Decimal(head + "".join(groups))
+            if self.least <= number < 10**18 and number % 1 == 0 and {*map(len, groups)} <= {3}:
+                return int(number)
+        except InvalidOperation:
+            pass
+        self.fail(
+            f"{value!r} is not a whole number from {self.least} (and below 1e18).", param, ctx
+        )
+
+
+def trace_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The argument TRACE and the options for reading it, which a command passes on to `read`."""
+    decorators = [
+        click.argument("path", metavar="TRACE", type=FILE),
+        click.option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
+        click.option("--time", metavar="COLUMN", help="The time column, if not the one found."),
+        click.option("--no-time", is_flag=True, help="Take no column for the time."),
+        click.option(
+            "--time-unit", metavar="UNIT", help="Of the time: ns, us, ms, s, min, h or d."
+        ),
+        click.option(
+            "--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."
+        ),
+    ]
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
+
+
+def read(
+    path: str, columns: str | None, time: str | None, no_time: bool, **options: Any
+) -> tuple["xr.Dataset", list[str]]:
+    """The trace, and those notes on its reading that have not been shown as warnings."""
+    from vcapp.trace import provenance
+
+    if time and no_time:
+        raise click.UsageError("--time and --no-time exclude each other.")
+    names = None if columns is None else [name for name in columns.split(",") if name.strip()]
+    with warnings_shown() as shown:
+        trace = vcapp.read_trace(path, names, False if no_time else time, **options)
+    return trace, [note for note in provenance(trace) if note not in shown]
+
+
+@contextmanager
+def warnings_shown() -> Iterator[set[str]]:
+    """Collect the warnings as they are shown, so that a summary need not repeat them."""
+    shown: set[str] = set()
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+        shown.add(str(message))
+        show(message, *args, **kwargs)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield shown
+
+
+def per_variable(
+    given: Iterable[str], names: Sequence[str], convert: Callable[[str], Any] = str
+) -> dict[str, Any]:
+    """The values of a repeated option ``[VAR=]VALUE`` by variable. A named one wins."""
+    common: dict[str, Any] = {}
+    named = {}
+    for item in given:
+        name, _, value = item.rpartition("=")
+        if name:
+            named[name] = convert(value)
+        else:
+            common = dict.fromkeys(names, convert(value))
+    return common | named
+
+
+def check_output(output: str, *inputs: str) -> None:
+    """Refuse, before any long work, an output that cannot be written or is also an input."""
+    from vcapp.io.streams import check_writable
+
+    check_writable(output)
+    for path in inputs:
+        both_exist = "-" not in (output, path) and Path(output).is_file() and Path(path).exists()
+        if both_exist and Path(output).samefile(path):
+            raise InputError(
+                f"{output} is the input file, and would be lost: choose another output"
+            )

@@ -1,0 +1,68 @@
+"""``vcapp describe``."""
+
+import json
+from typing import Any
+
+import click
+
+from vcapp.cli._options import read, trace_options
+
+_HEADINGS = {"q50": "median", "q99": "99%"}
+
+
+@click.command("describe")
+@trace_options
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for other programs.")
+def command(as_json: bool, **source: Any) -> None:
+    """Show how a trace is read, and its statistics."""
+    from vcapp.trace import summary
+
+    trace, notes = read(**source)
+    facts = summary(trace)
+    if as_json:
+        click.echo(json.dumps(facts, indent=2, allow_nan=False))
+        return
+    span = f" over {facts['duration']:.6g} s" if facts["duration"] else ""
+    click.echo("\n".join([f"{source['path']}: {facts['events']:,} events{span}", *notes]))
+    for section in (_numbers(facts), _labels(facts), _correlations(facts)):
+        if section:
+            click.echo(f"\n{section}")
+
+
+def _numbers(facts: dict[str, Any]) -> str:
+    import pandas as pd
+
+    rows = {name: row for name, row in facts["variables"].items() if row["type"] != "text"}
+    if not rows:
+        return ""
+    table = pd.DataFrame.from_dict(rows, orient="index").rename(columns=_HEADINGS)
+    table["zeros"] = table["zeros"].map("{:.1%}".format)
+    return str(table.to_string(float_format="{:.6g}".format))
+
+
+def _labels(facts: dict[str, Any]) -> str:
+    lines = []
+    for name, row in facts["variables"].items():
+        if row["type"] == "text":
+            shares = ", ".join(
+                f"{label!r} {share:.1%}" for label, share in row["commonest"].items()
+            )
+            more = ", ..." * (row["distinct"] > len(row["commonest"]))
+            lines.append(f"{name}: {row['distinct']:,} labels: {shares}{more}")
+    return "\n".join(lines)
+
+
+def _correlations(facts: dict[str, Any]) -> str:
+    import pandas as pd
+
+    pairs = facts["correlation"]
+    rows = {
+        f"{source} -> {target}": by_lag
+        for source, targets in pairs.items()
+        for target, by_lag in targets.items()
+        if source == target or len(pairs) <= 4
+    }
+    if not rows:
+        return ""
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(columns="correlation at lag")
+    return str(table.to_string(float_format="{:.4f}".format))

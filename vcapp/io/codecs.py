@@ -1,0 +1,193 @@
+"""Objects as plain JSON data, and back. A new kind of object is one more entry of `CODECS`.
+
+Decoding checks the fields' names and JSON types. Their values are checked by the constructors.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vcapp.distributions import (
+    Discrete,
+    DiscretePhaseType,
+    Distribution,
+    ErlangMixture,
+    HyperErlang,
+    PhaseType,
+)
+from vcapp.errors import InputError
+from vcapp.process import VCAPP, Diagnostics
+from vcapp.varma import VARMA
+
+#: From a JSON value and its place in the file, such as "base.ar", to a constructor's argument.
+Reader = Callable[[Any, str], Any]
+
+
+@dataclass(frozen=True)
+class Codec:
+    """How one class is stored. By default its fields are its attributes and its arguments."""
+
+    cls: type
+    fields: Mapping[str, Reader]
+    #: Fields that may be absent. They are not written if they are None.
+    optional: Collection[str] = ()
+    take_apart: Callable[[Any], Mapping[str, Any]] | None = None
+    build: Callable[..., Any] | None = None
+
+
+def encode(model: Any) -> dict[str, Any]:
+    """An object as JSON data, with its kind under "type"."""
+    for tag, codec in CODECS.items():
+        if type(model) is codec.cls:
+            take_apart = codec.take_apart
+            parts = (
+                take_apart(model) if take_apart else {n: getattr(model, n) for n in codec.fields}
+            )
+            return {"type": tag, **_plain({n: v for n, v in parts.items() if v is not None})}
+    kinds = ", ".join(codec.cls.__name__ for codec in CODECS.values())
+    raise InputError(f"a {type(model).__name__} cannot be saved as a model, only one of {kinds}")
+
+
+def decode(data: Any, place: str = "", kind: type = object) -> Any:
+    """The object that `encode` stored, which must be a ``kind``."""
+    tags = [tag for tag, codec in CODECS.items() if issubclass(codec.cls, kind)]
+    if not isinstance(data, dict) or "type" not in data:
+        raise InputError(f'{place or "the model"} must be an object with a "type"')
+    if data["type"] not in tags:
+        raise InputError(
+            f"{place or 'the model'} has the type {data['type']!r}, not one of {', '.join(tags)}: "
+            "if a newer vcapp wrote it, upgrade"
+        )
+    codec = CODECS[data["type"]]
+    fields = _record(
+        {n: v for n, v in data.items() if n != "type"}, place, codec.fields, codec.optional
+    )
+    try:
+        return (codec.build or codec.cls)(**fields)
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else encode(value)
+
+
+def _record(
+    data: Any, place: str, readers: Mapping[str, Reader], optional: Collection[str] = ()
+) -> dict[str, Any]:
+    """An object that has the given fields and no others."""
+    where = place or "the model"
+    if not isinstance(data, dict):
+        raise InputError(f"{where} must be an object, not {data!r:.40}")
+    for name in data:
+        if name not in readers:
+            raise InputError(
+                f"{where} has the unknown field {name!r}: its fields are {', '.join(readers)}"
+            )
+    for name in readers:
+        if name not in data and name not in optional:
+            raise InputError(f"{where} lacks the field {name!r}")
+    return {name: readers[name](item, f"{place}.{name}".lstrip(".")) for name, item in data.items()}
+
+
+def _one(description: str, *types: type) -> Reader:
+    def read(value: Any, place: str) -> Any:
+        if type(value) not in types:
+            raise InputError(f"{place} must be {description}, not {value!r:.40}")
+        return value
+
+    return read
+
+
+def _list_of(read_item: Reader) -> Reader:
+    def read(value: Any, place: str) -> list[Any]:
+        items = _one("a list", list)(value, place)
+        return [read_item(item, f"{place}[{index}]") for index, item in enumerate(items)]
+
+    return read
+
+
+def _object(kind: type) -> Reader:
+    return lambda value, place: decode(value, place, kind)
+
+
+_number = _one("a number", int, float)
+_text = _one("text", str)
+_vector = _list_of(_number)
+_matrix = _list_of(_vector)
+
+
+def _variable(value: Any, place: str) -> dict[str, Any]:
+    return _record(
+        value, place, {"name": _text, "coupling": _text, "marginal": _object(Distribution)}
+    )
+
+
+def _diagnostics(value: Any, place: str) -> Diagnostics:
+    diagnostics = Diagnostics.from_dict(value)
+    _record(value, place, dict.fromkeys(diagnostics.to_dict(), lambda item, _: item))
+    return diagnostics
+
+
+def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
+    # A list, since JSON does not promise to keep the order of an object's fields.
+    variables = [
+        {"name": name, "coupling": model.coupling[name], "marginal": marginal}
+        for name, marginal in model.marginals.items()
+    ]
+    diagnostics = model.diagnostics and model.diagnostics.to_dict()
+    return {"variables": variables, "base": model.base, "diagnostics": diagnostics}
+
+
+def _build_vcapp(
+    variables: list[dict[str, Any]], base: VARMA, diagnostics: Diagnostics | None = None
+) -> VCAPP:
+    names = [variable["name"] for variable in variables]
+    if len(set(names)) < len(names):
+        raise InputError(f"the variables must have distinct names, not {names}")
+    if diagnostics and set(diagnostics.marginals.index) != set(names):
+        raise InputError(
+            f"the diagnostics are of {list(diagnostics.marginals.index)}, but the variables are "
+            f"{names}: make them agree, or remove the diagnostics"
+        )
+    marginals = {variable["name"]: variable["marginal"] for variable in variables}
+    coupling = {variable["name"]: variable["coupling"] for variable in variables}
+    return VCAPP(marginals, base, coupling, diagnostics=diagnostics)
+
+
+CODECS: dict[str, Codec] = {
+    "vcapp": Codec(
+        VCAPP,
+        {"variables": _list_of(_variable), "base": _object(VARMA), "diagnostics": _diagnostics},
+        optional={"diagnostics"},
+        take_apart=_vcapp_parts,
+        build=_build_vcapp,
+    ),
+    "varma": Codec(VARMA, {"ar": _list_of(_matrix), "ma": _list_of(_matrix), "cov": _matrix}),
+    "phase_type": Codec(PhaseType, {"alpha": _vector, "generator": _matrix}),
+    "discrete_phase_type": Codec(DiscretePhaseType, {"alpha": _vector, "transitions": _matrix}),
+    "hyper_erlang": Codec(HyperErlang, {"weights": _vector, "shapes": _vector, "rates": _vector}),
+    "discrete": Codec(
+        Discrete,
+        {"values": _vector, "weights": _vector, "labels": _list_of(_text)},
+        optional={"labels"},
+    ),
+    "erlang_mixture": Codec(
+        ErlangMixture,
+        {
+            "body": _object(HyperErlang),
+            "atom_values": _vector,
+            "atom_weights": _vector,
+            "shift": _number,
+            "integer": _one("true or false", bool),
+        },
+    ),
+}

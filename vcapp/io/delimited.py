@@ -1,0 +1,186 @@
+"""Delimited text. `layout` finds its shape; pyarrow parses and prints it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp.errors import InputError
+from vcapp.io.layout import Layout, find_layout, is_value
+from vcapp.io.text import (
+    as_utf8,
+    decimal_marks,
+    find_decimal_mark,
+    guard_formula,
+    plain_numbers,
+    unguard_formula,
+)
+from vcapp.trace import Table, is_text
+from vcapp.trace.table import MISSING_WORDS
+
+_NEWLINE, _SPACE = b"\n "
+
+
+def read_delimited(data: bytes, decimal: str | None = None) -> Table:
+    """The columns of delimited text. ``decimal`` is its decimal mark; None lets the cells decide."""
+    data, notes = as_utf8(data)
+    layout = find_layout(data)
+    body = _clean(data, layout)
+    columns = _parse(body, layout)
+    head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
+    for name, column in columns.items():
+        if column.dtype.kind == "O":  # what proves the decimal mark may come late
+            head[name] += [cell.strip() for cell in column.iloc[:: 1 + len(column) // 5000]]
+    numeric = {name: cells for name, cells in head.items() if _mostly_numbers(cells)}
+    mark = decimal or find_decimal_mark(numeric, layout.delimiter)
+
+    def spelling(name: str) -> pd.Series:
+        text = _parse(body, layout, as_text=name)[name]
+        return plain_numbers(text, mark) if mark == "," or name in respelled else text
+
+    kinds = "Of" if mark == "," else "O"
+    respelled = {name for name in numeric if columns[name].dtype.kind in kinds}
+    for name, column in columns.items():
+        if name in respelled:
+            columns[name] = spelling(name)
+        elif column.dtype.kind == "O" and b"'" in body:
+            columns[name] = column.map(unguard_formula)
+    locate = partial(_locate, body, layout)
+    return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes)
+
+
+def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
+    """A header, then one row an event: its time if it has one, and its variables, every digit."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter, batch_size=8192)
+    for number, batch in enumerate(batches):
+        timed = "time" in batch.coords and batch["time"].dims == ("event",)
+        names = ["time"] * timed + [str(name) for name in batch.data_vars]
+        if number == 0:
+            header = io.StringIO()
+            writer = csv.writer(header, delimiter=delimiter, lineterminator="\n")
+            writer.writerow(map(guard_formula, names))
+            file.write(header.getvalue().encode())
+        rows = pa.BufferOutputStream()
+        arrow_csv.write_csv(
+            pa.table([_cells(batch[n].values) for n in names], names), rows, options
+        )
+        file.write(rows.getvalue())
+
+
+def _cells(values: np.ndarray) -> Any:
+    import pyarrow as pa
+
+    if not is_text(values):
+        return pa.array(values)
+    codes, labels = pd.factorize(values, use_na_sentinel=False)
+    return pa.array([guard_formula(str(label)) for label in labels], pa.string()).take(codes)
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell not in MISSING_WORDS]
+    return 2 * sum(bool(decimal_marks(cell)) for cell in filled[:50]) > len(filled[:50])
+
+
+def _clean(data: bytes, layout: Layout) -> bytes:
+    """The rows of data, with comments and rows of nothing blanked, so that lines keep their place."""
+    start = 0
+    for _ in range(layout.skip):
+        start = data.index(b"\n", start) + 1
+    body = data[start:] if data.endswith(b"\n") else data[start:] + b"\n"
+    delimiter = layout.delimiter.encode()
+    if delimiter == b" ":
+        body = _single_spaces(body)
+    elif b'"' in body and delimiter + b' "' in body[:65536]:
+        body = re.sub(re.escape(delimiter) + b' +"', delimiter + b'"', body)
+    octets = np.frombuffer(body, np.uint8)
+    firsts = octets[1:][octets[:-1] == _NEWLINE]
+    if not np.isin(firsts, list(b'#%/; \t"' + delimiter), kind="table").any():
+        return body
+    labelled = not any(is_value(row[0]) for row in layout.head)
+
+    def blank(match: re.Match[bytes]) -> bytes:
+        is_row = match[1] and labelled and match[0].count(delimiter) == len(layout.names) - 1 > 0
+        return match[0] if is_row else b"\n"
+
+    comment = b"#|%|//" + b"|;" * (delimiter != b";")
+    empty = rb'(?:[ \t%s]|"")+' % re.escape(delimiter)
+    return re.sub(rb"\n(?:[ \t]*(%s).*|%s(?=\n))" % (comment, empty), blank, body)
+
+
+def _single_spaces(body: bytes) -> bytes:
+    """Runs of blanks as one space between cells, and none at the ends of a line."""
+    if b" " not in body and b"\t" not in body:
+        return body
+    octets = np.frombuffer(b"\n" + body.replace(b"\t", b" "), np.uint8)
+    blank = octets == _SPACE
+    blank[:-1] &= blank[1:] | (octets[1:] == _NEWLINE)
+    return octets[~blank].tobytes().replace(b"\n ", b"\n")[1:]
+
+
+def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str, pd.Series]:
+    """All columns under the types that their cells allow, or one column ``as_text``."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    convert = arrow_csv.ConvertOptions(
+        null_values=sorted(MISSING_WORDS),
+        true_values=[],
+        false_values=[],
+        column_types={as_text: pa.string()} if as_text else None,
+        include_columns=[as_text] if as_text else None,
+    )
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=layout.names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=b'"' in body),
+            convert,
+        )
+    except pa.ArrowInvalid as error:
+        for line, cells in _records(body, layout):
+            if len(cells) != len(layout.names):
+                raise InputError(
+                    f"line {line} has {len(cells)} value{'s' * (len(cells) != 1)}, but the other "
+                    f"rows have {len(layout.names)}: correct or remove it"
+                ) from None
+        raise InputError(f"the text cannot be read as a table: {error}") from None
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_time(column.type):
+            column = column.cast(pa.string()).fill_null("")
+        elif pa.types.is_null(column.type):
+            column = column.cast(pa.float64())
+        nullable = {pa.int64(): pd.Int64Dtype()} if column.null_count else {}
+        series = column.to_pandas(date_as_object=False, types_mapper=nullable.get)
+        columns[name] = series.astype(object) if pa.types.is_string(column.type) else series
+    return columns
+
+
+def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
+    """Each row with its line in the file. Slow, and so only for messages."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(body), "utf-8"), delimiter=layout.delimiter)
+    line = layout.skip + 1
+    try:
+        for cells in reader:
+            if cells:
+                yield line, cells
+            line = layout.skip + reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"line {line} has a quotation mark that is never closed") from None
+
+
+def _locate(body: bytes, layout: Layout, row: int) -> str:
+    if b'"' in body:
+        lines = (line for index, (line, _) in enumerate(_records(body, layout)) if index == row)
+        return f"line {next(lines, '?')}"
+    ends = np.flatnonzero(np.frombuffer(body, np.uint8) == _NEWLINE)
+    return f"line {layout.skip + 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)[row]}"

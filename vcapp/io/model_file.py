@@ -1,0 +1,94 @@
+"""The model file: versioned, readable JSON. `codecs` says what each kind of object holds."""
+
+import json
+from collections import Counter
+from typing import Any, NoReturn
+
+from vcapp.errors import InputError
+from vcapp.io.streams import FilePath, naming, open_output, read_bytes
+
+FORMAT = "vcapp"
+VERSION = 1
+
+
+def save(model: Any, path: FilePath) -> None:
+    """Write a VCAPP, a distribution or a VARMA as JSON. The file appears whole or not at all.
+
+    Every digit is kept, so the loaded model gives the same samples for the same seeds.
+    """
+    from vcapp.io.codecs import encode
+
+    text = _dumps({"format": FORMAT, "version": VERSION, **encode(model)}) + "\n"
+    with open_output(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def load(path: FilePath) -> Any:
+    """Read what `save` wrote. Everything in the file is checked, and nothing in it is run."""
+    from vcapp.io.codecs import decode
+
+    with naming(path):
+        try:
+            return decode(_content(_parse(read_bytes(path))))
+        except RecursionError:
+            raise InputError("this is not a vcapp model file: it is nested too deeply") from None
+
+
+def _dumps(value: Any, indent: str = "") -> str:
+    """JSON with one field, one sentence or one row of numbers a line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{_dumps(key)}: {_dumps(item, inner)}" for key, item in value.items()]
+        brackets = "{}"
+    elif isinstance(value, list) and value and isinstance(value[0], dict | list | str):
+        lines = [_dumps(item, inner) for item in value]
+        brackets = "[]"
+    else:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    body = ",\n".join(inner + line for line in lines)
+    return f"{brackets[0]}\n{body}\n{indent}{brackets[1]}"
+
+
+def _parse(data: bytes) -> Any:
+    if not data.strip():
+        raise InputError("the model file is empty")
+    try:
+        return json.loads(data, object_pairs_hook=_distinct_fields, parse_constant=_refuse_constant)
+    except InputError:
+        raise
+    except ValueError as error:
+        if not data.lstrip().startswith(b"{") or (b'"vcapp"' not in data and len(data) > 24):
+            raise InputError(
+                "this is not a vcapp model file, which is the JSON that `vcapp fit` writes"
+            ) from None
+        cut = data.count(b"{") > data.count(b"}")
+        raise InputError(
+            f"the model file is {'truncated' if cut else 'damaged'} ({error}): "
+            "copy it again, or fit the model again"
+        ) from None
+
+
+def _distinct_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise InputError(f"the field {name!r} appears {count} times in one object")
+    return dict(pairs)
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise InputError(f"the file holds {name}, but a model's numbers must be finite")
+
+
+def _content(document: Any) -> dict[str, Any]:
+    """The saved object, from a document of a format and version that this code knows."""
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise InputError(f'this is not a vcapp model file: it lacks "format": "{FORMAT}"')
+    version = document.pop("version", None)
+    if type(version) is not int or version < 1:
+        raise InputError(f"the model file is damaged: its version is {version!r}")
+    if version > VERSION:
+        raise InputError(
+            f"the model file has the format version {version}, which is newer than this vcapp "
+            f"reads ({VERSION}): upgrade vcapp"
+        )
+    return document

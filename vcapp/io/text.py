@@ -1,0 +1,100 @@
+"""Text as people and programs save it: its encodings, and its ways to spell a number."""
+
+import codecs
+import re
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from vcapp.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACERS = " \u00a0\u202f'’"
+#: For each decimal mark, the numbers that use it, with or without a thousands separator.
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+−]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_SPACERS}]\d{{3}})+)(?:[{decimal}]\d*)?"
+        rf"|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+# A spreadsheet would run a cell that starts so. A leading apostrophe keeps it text.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def as_utf8(data: bytes) -> tuple[bytes, tuple[str, ...]]:
+    """Text as UTF-8 with no mark and with line feeds, and a note if its encoding was a guess."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and len(head) > 3 and head.count(0) > 0.4 * len(head):
+        encoding = (
+            "utf-16-le" if 0 not in head[::2] else "utf-16-be" if 0 not in head[1::2] else None
+        )
+    notes: tuple[str, ...] = ()
+    if encoding:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError as error:
+            raise InputError(f"the text is truncated or damaged: {error}") from None
+    elif 0 in data[:4096]:
+        raise InputError("the file is not text, nor in another format that vcapp reads")
+    elif not data.isascii():
+        try:
+            data.decode()
+        except UnicodeError:
+            data = data.decode("cp1252", errors="replace").encode()
+            notes = ("The text is not UTF-8, so it was read as Windows-1252.",)
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data, notes
+
+
+def decimal_marks(cell: str) -> set[str]:
+    """The decimal marks under which ``cell`` is a number: both for "12" and for "1,234"."""
+    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+
+
+def find_decimal_mark(columns: Mapping[str, Iterable[str]], delimiter: str) -> str:
+    """The decimal mark that the cells of a file prove, or the point if nothing depends on it."""
+    proven: set[str] = set()
+    doubtful = None
+    for name, cells in columns.items():
+        found = {cell: marks for cell in cells if (marks := decimal_marks(cell))}
+        common = {".", ","}.intersection(*found.values())
+        if len(common) == 1:
+            proven |= common
+        elif common:
+            doubtful = doubtful or next(((name, cell) for cell in found if "," in cell), None)
+    if len(proven) == 1:
+        return proven.pop()
+    if doubtful and (delimiter != "," or proven):
+        name, cell = doubtful
+        raise InputError(
+            f"{cell!r} in column {name!r} could have a decimal comma or a thousands separator: "
+            "say which with decimal=',' or decimal='.' (--decimal)"
+        )
+    return "."
+
+
+def plain_numbers(text: pd.Series, decimal: str) -> pd.Series:
+    """Respell the cells that are numbers with a decimal point and no separators."""
+    group = "," if decimal == "." else "."
+    table = str.maketrans({decimal: ".", "−": "-", **dict.fromkeys(group + _SPACERS)})
+    number = _NUMBER[decimal].fullmatch
+    return text.map(lambda cell: cell.translate(table) if number(cell.strip()) else cell)
+
+
+def guard_formula(label: str) -> str:
+    """A label in the form in which a spreadsheet will not run it."""
+    return f"'{label}" if _FORMULA.match(label) else label
+
+
+def unguard_formula(cell: str) -> str:
+    """The inverse of `guard_formula`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
