@@ -13,6 +13,7 @@ from math import lgamma, log
 import numpy as np
 
 from vcapp._typing import Floats
+from vcapp.distributions._erlang import log_sum
 
 #: The probability of absorption, the log of the probability of survival, and (times, phases)
 #: the distribution over the phases given survival.
@@ -43,6 +44,22 @@ def advance(start: Floats, step: Floats, counts: Floats) -> State:
     return absorbed, log_alive, phases
 
 
+def log_flow(start: Floats, step: Floats, counts: Floats, exits: Floats) -> Floats:
+    """The log of the flow through ``exits`` after ``counts[i]`` steps from ``start[i]``."""
+    _, log_alive, phases = advance(start, step, counts)
+    result = log_alive + np.log(phases @ exits)
+    # Far out on a long chain, the phases' probabilities span more than floats do. Logs are slow.
+    far = (log_alive < -700) & (len(exits) * np.log1p(counts) > 600)
+    if far.any():
+        logs, power, counts = np.log(start[far, :-1]), np.log(step[:-1, :-1]), counts[far]
+        while counts.any():
+            counts, odd = np.divmod(counts, 2)
+            logs[odd > 0] = _log_product(logs[odd > 0], power)
+            power = _log_product(power, power)
+        result[far] = log_sum((logs + np.log(exits)).T)
+    return result
+
+
 class Uniformised:
     """A continuous chain, watched at the events of a Poisson process faster than any phase."""
 
@@ -55,7 +72,7 @@ class Uniformised:
         jump = moves / self.rate + np.diag(1 - leaving / self.rate)
         power, self.step = np.eye(len(jump)), np.zeros_like(jump)
         visits = []
-        for count in range(min(len(jump), 40) + 20):
+        for count in range(min(len(jump) + 20, 170)):
             visits.append(start @ power)
             self.step += power * np.exp(-1 - lgamma(count + 1))
             power = power @ jump
@@ -66,22 +83,23 @@ class Uniformised:
 
     def at(self, times: Floats) -> State:
         """The state at each time."""
-        scaled = np.minimum(times * self.rate, 1e300)
-        steps = np.floor(scaled)
-        return advance(np.exp(self._log_poisson(scaled - steps)) @ self.visits, self.step, steps)
+        return advance(*self._steps(times))
 
     def log_density(self, times: Floats) -> Floats:
         """The log density of the time of absorption."""
-        _, log_alive, phases = self.at(times)
-        density = phases @ self.exits
-        result = log_alive + np.log(density)
+        result = log_flow(*self._steps(times), self.exits)
         # So early that the last phase is all but out of reach: the shortest paths are all there is.
-        early = (density < 1e-290) & (times * self.rate < len(self.visits))
+        early = (result < log(self.rate) - 650) & (times * self.rate < len(self.visits) / 2)
         if early.any():
             exits = np.log(self.visits[:, :-1] @ self.exits)
             terms = self._log_poisson(times[early] * self.rate) + exits
             result[early] = np.logaddexp.reduce(terms, axis=1)
         return result
+
+    def _steps(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """The state after each time's remainder, the step, and each time's number of steps."""
+        steps, remainders = np.divmod(np.minimum(times * self.rate, 1e300), 1.0)
+        return np.exp(self._log_poisson(remainders)) @ self.visits, self.step, steps
 
     def _log_poisson(self, means: Floats) -> Floats:
         powers = np.zeros((len(means), len(self.visits)))
@@ -96,6 +114,10 @@ def reachable(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
         new = links[new].any(axis=0) & ~seen
         seen |= new
     return seen
+
+
+def _log_product(left: Floats, right: Floats) -> Floats:
+    return np.array([log_sum(row[:, None] + right) for row in left]).reshape(left.shape)
 
 
 def _rescale(phases: Floats, logs: Floats) -> None:

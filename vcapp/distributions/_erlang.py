@@ -81,7 +81,7 @@ def rough_cdf(ratios: Floats, shapes: Floats) -> Floats:
     scores = (np.cbrt(ratios) - 1 + ninths) / np.sqrt(ninths)
     result, near = (scores > 0).astype(float), np.abs(scores) < 4
     result[near] = ndtr(scores[near])
-    for row in np.flatnonzero(shapes < 6):
+    for row in np.flatnonzero(shapes < 8):
         scaled, series = np.minimum(ratios[row] * shapes[row], 100.0), np.ones(ratios.shape[1])
         for term in range(int(shapes[row]) - 1, 0, -1):
             series = 1 + series * scaled / term

@@ -92,7 +92,12 @@ def _unresolvable(bins: Bins, origin: float) -> np.ndarray:
         - below[np.searchsorted(bins.lows, bins.highs - reach)]
         for reach in (2 * narrowest, 8 * narrowest)
     )
-    return (near >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT)) & (near > 0.75 * around)
+    cores = (near >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT)) & (near > 0.75 * around)
+    # A cluster's flanks go with its core.
+    centres = np.r_[-np.inf, bins.means[cores], np.inf]
+    after = np.searchsorted(centres, bins.means)
+    distances = np.minimum(centres[after] - bins.means, bins.means - centres[after - 1])
+    return distances <= 8 * narrowest
 
 
 def _atoms(bins: Bins, atomic: np.ndarray) -> tuple[Floats, Floats]:
@@ -124,9 +129,10 @@ def _origin(bins: Bins) -> float:
 
 
 def _ceiling(bins: Bins) -> float:
-    """The highest value, if the column piles up at it as at a limit; otherwise infinity."""
+    """The highest value if the column ends as at a limit; else 0 if it is negative, or infinity."""
+    high = float(bins.highs[-1])
     piled = bins.exact[-1] and bins.counts[-1] >= _ATOM_COUNT
     if bins.integer:
-        near = bins.counts[:-1][bins.highs[:-1] >= bins.highs[-1] - 3]
-        piled = piled and bins.counts[-1] >= near.sum()
-    return float(bins.highs[-1]) if piled else np.inf
+        piled = piled and bins.counts[-1] >= bins.counts[:-1][bins.highs[:-1] >= high - 3].sum()
+    cliff = bins.counts[bins.lows >= high - 0.05 * bins.std].sum() >= max(16, 0.002 * bins.count)
+    return high if piled or cliff else 0.0 if high <= 0 else np.inf

@@ -21,6 +21,7 @@ from vcapp.distributions.hyper_erlang import HyperErlang
 
 _MOST_BRANCHES = 16
 _MOST_NEIGHBOURS = 300
+_MOST_ROUNDS = 22
 #: Up to this many states, every order of every structure is tried.
 _EXHAUSTIVE = 7
 
@@ -54,24 +55,27 @@ def search(bins: Bins, origin: float, states: int) -> HyperErlang:
     """The best mixture with ``states`` phases for the values' distances above ``origin``."""
     blur = bins.integer / 12
     fine = Cells.of(bins, origin, blur)
-    cells = Cells.of(coarsen(bins, origin, min(64 + 4 * states, 256), by_width=0.5), origin, blur)
+    size = min(64 + 4 * states, 256)
+    cells = Cells.of(coarsen(bins, origin, size, by_width=0.5), origin, blur)
     # The starts are fixed pseudo-random ones, so the same data always gives the same model.
     rng = np.random.default_rng(0)
     leaders, scores = _race(cells, _starts(cells, states, rng))
     tried: list[float] = []
-    for _ in range(0 if states <= 2 else 2 + states // 3 if states < 60 else 22):
+    for _ in range(min(2 + states // 3, _MOST_ROUNDS) if states > 2 else 0):
         fresh = [i for i, score in enumerate(scores) if not np.isclose(tried, score, 0, 1e-6).any()]
-        if not fresh or (states <= _EXHAUSTIVE and fresh[0] > 0):
+        if not fresh:
             break
         tried.append(scores[fresh[0]])
         others = list(_neighbours(leaders[fresh[0]], cells))
         others = [others[i] for i in rng.permutation(len(others))[:_MOST_NEIGHBOURS]]
         found, gains = _race(cells, others)
         leaders, scores = _distinct(leaders + found, np.r_[scores, gains])
-    close = [
-        leader for leader, score in zip(leaders, scores, strict=True) if score > scores[0] - 1e-3
-    ]
-    field, scores = _improve(fine, Field.of(close), 100, tolerance=1e-10)
+        if states <= _EXHAUSTIVE and scores[0] < tried[-1] + 1e-5:
+            break
+    close = Field.of(leaders).take(np.flatnonzero(scores > scores[0] - 1e-3))
+    medium = Cells.of(coarsen(bins, origin, 8 * size, by_width=0.5), origin, blur)
+    field, _ = _improve(medium, close, 50, tolerance=max(0.002 / bins.count, 1e-10))
+    field, scores = _improve(fine, field, 2, tolerance=0.0)
     weights, shapes, means = np.array(field.branches(int(np.argmax(scores)))).T
     return HyperErlang(weights / weights.sum(), shapes, shapes / (means * fine.unit))
 
@@ -126,7 +130,7 @@ def _race(cells: Cells, mixtures: list[Branches]) -> tuple[list[Branches], Float
         field, scores = _improve(cells, field, cycles, tolerance=1e-7)
         field = field.take(_ranking(scores)[: max(len(scores) // 3, 6)])
         cycles += 2
-    field, scores = _improve(cells, field, 30, tolerance=1e-7)
+    field, scores = _improve(cells, field, 20, tolerance=3e-7)
     return _distinct([field.branches(row) for row in range(len(scores))], scores)
 
 

@@ -74,15 +74,16 @@ class Growth:
         self, bins: Bins, origin: float, goal: float, within: float, ceiling: float
     ) -> None:
         coarse = coarsen(bins, origin, _CELLS, by_width=0.3)
-        self.cells = Cells.of(coarse, origin, _blur(coarse, origin))
+        self.cells = Cells.of(coarse, origin, _blur(coarse, origin, ceiling))
         unit, margin = self.cells.unit, bins.integer / 2
-        # A rounded value gains the variance 1/12 (Sheppard's correction).
-        self.variance = (bins.std**2 - bins.integer * min(1 / 12, bins.std**2 / 2)) / unit**2
+        #: What rounding adds to a wide branch's variance (Sheppard's correction).
+        self.rounding = bins.integer / 12 / unit**2
+        self.variance = max(bins.std**2 / unit**2 - self.rounding, bins.std**2 / unit**2 / 2)
         self.goal, self.within = goal, within / unit**2
         self.ceiling = (ceiling - origin + margin) / unit
         ends = [coarse.lows - origin - margin, coarse.highs - origin + margin]
         self.ends = np.column_stack(ends).ravel() / unit
-        self.most = int(np.clip(bins.count // 3, 2, _MOST_BRANCHES))
+        self.most = int(np.clip(bins.count // 3, min(len(bins.counts), 5), _MOST_BRANCHES))
         # The tail is checked where about 8, 16, 32, ... values lie beyond, up to a tenth of all.
         beyond = bins.count - np.cumsum(coarse.counts)
         counts = 2.0 ** np.arange(3, np.log2(bins.count / 10))
@@ -120,8 +121,9 @@ class Growth:
             shapes = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
             # Left alone, EM would widen again the branches that were split for being too wide.
             narrow = weights * means**2 * (min(len(means), 8) / self.within)
-            shapes = np.maximum(np.maximum(shapes, narrow), self._least_shapes(means))
-            shapes = np.minimum(shapes, MOST_SHAPE)
+            # A branch that is narrowed too abruptly loses all its values.
+            least = np.minimum(np.maximum(narrow, self._least_shapes(means)), 9 * shapes)
+            shapes = np.clip(np.maximum(shapes, least), 1.0, MOST_SHAPE)
             heights = np.log(weights) + _erlang.log_peak(shapes)
             shares, _ = expect(self.cells, heights, shapes, means)
         return shares[shares.sum(axis=1) > 0.01 * self.cells.weights.min()]
@@ -159,6 +161,12 @@ class Growth:
         weights, _, means = maximise(cells, shares)
         weights = weights / weights.sum()
         spreads = (shares * (cells.variances + (cells.means - means[:, None]) ** 2)).sum(axis=1)
+        if self.rounding:
+            # Take out the blur, and what rounding will add. That rule fails for a branch on one
+            # or two numbers, which needs about the second variance to spill as its share does.
+            rounding = weights * self.rounding
+            spreads -= rounding
+            spreads = np.maximum(spreads - rounding, 0.25 * rounding + 0.65 * spreads)
         exponential = np.maximum(weights * means**2, 1e-280)
         spreads = np.maximum(spreads, exponential / MOST_SHAPE)
         owed = self.variance - weights @ (means - 1) ** 2 - spreads.sum()
@@ -235,9 +243,10 @@ class Growth:
         return mixture
 
 
-def _blur(bins: Bins, origin: float) -> Floats:
+def _blur(bins: Bins, origin: float, ceiling: float) -> Floats:
     """A variance for each value, so that no branch collapses onto one that happens to be alone."""
     gaps = np.r_[np.inf, bins.lows[1:] - bins.highs[:-1], np.inf]
-    widths = np.minimum(np.minimum(gaps[1:], gaps[:-1]), 0.3 * (bins.means - origin))
+    room = np.minimum(bins.means - origin, ceiling - bins.means)
+    widths = np.minimum(np.minimum(gaps[1:], gaps[:-1]), 0.3 * room)
     widths = np.minimum(widths, bins.std) / np.where(bins.exact, np.sqrt(bins.counts), np.inf)
     return np.maximum(widths, float(bins.integer)) ** 2 / 12

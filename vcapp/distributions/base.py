@@ -156,7 +156,7 @@ class Distribution(Immutable, ABC):
         near = (levels > 0) & (levels <= 0.5)
         far = (levels > 0.5) & (levels < 1)
         result[near] = self._invert(levels[near], upper)
-        result[far] = self._invert(1 - levels[far], not upper, slack=2.0**-52)
+        result[far] = self._invert(1 - levels[far], not upper, slack=2.0**-51)
         return result[()]
 
     def _invert(self, levels: Floats, upper: bool, slack: float = 0.0) -> Floats:
@@ -168,7 +168,7 @@ class Distribution(Immutable, ABC):
             self.support(),
             jumps=self.atoms()[0],
             integer=self.integer,
-            slack=slack + 1e-15 * levels,
+            slack=slack + 1e-14 * levels,
         )
 
     def _describe(self) -> str:

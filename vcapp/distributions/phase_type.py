@@ -6,6 +6,7 @@ P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2). Its mo
 each first phase, follow from X = 1 + X': (I - T) m_k = 1 + T Σ C(k, j) m_j over 0 < j < k.
 """
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from math import comb
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._chain import State, Uniformised, advance, reachable
+from vcapp.distributions._chain import State, Uniformised, advance, log_flow, reachable
 from vcapp.distributions._paths import chain_series
 from vcapp.distributions.base import (
     Distribution,
@@ -106,12 +107,14 @@ class _AbsorptionTime(Distribution):
         """The expected time in phase j, having started in phase i."""
         return np.linalg.inv(np.diag(self._moves.sum(axis=1)) - self._moves[:, :-1])
 
-    def _state(self, x: Floats) -> State:
-        raise NotImplementedError
+    @abstractmethod
+    def _state(self, x: Floats) -> State: ...
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
         absorbed, log_alive, _ = self._state(x)
-        return np.exp(log_alive) if upper else absorbed
+        alive = np.exp(log_alive)
+        wanted, other = (alive, absorbed) if upper else (absorbed, alive)
+        return np.where(wanted < other, wanted, 1 - other)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         if self.has_series:
@@ -218,11 +221,13 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
         return ends[0], np.inf if here.any() else ends[-1]
 
     def _state(self, x: Floats) -> State:
-        return advance(np.tile(np.r_[self._start, 0.0], (len(x), 1)), self._step, np.floor(x))
+        return advance(self._starts(len(x)), self._step, np.floor(x))
 
     def _log_density(self, x: Floats) -> Floats:
-        _, log_alive, phases = self._state(x - 1)
-        return log_alive + np.log(phases @ self._moves[:, -1])
+        return log_flow(self._starts(len(x)), self._step, x - 1, self._moves[:, -1])
+
+    def _starts(self, count: int) -> Floats:
+        return np.tile(np.r_[self._start, 0.0], (count, 1))
 
     def _moment(self, order: int) -> float:
         moments: list[Floats] = []
