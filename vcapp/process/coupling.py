@@ -58,7 +58,7 @@ class Coupling:
 
 
 def couple(name: str, marginal: Distribution, kind: str) -> Coupling:
-    """Check a variable's marginal and coupling. ``auto`` takes series that differ in their means."""
+    """Check a variable's marginal and coupling. ``auto`` takes series with different means."""
     _checks.one_of(kind, f"the coupling of {name!r}", ("auto", *KINDS))
     if not isinstance(marginal, Distribution):
         raise InputError(f"the marginal of {name!r} must be a distribution, not {marginal!r}")

@@ -71,12 +71,7 @@ class Diagnostics:
     def from_dict(cls, data: Mapping[str, Any]) -> "Diagnostics":
         """The record that ``to_dict`` wrote."""
         try:
-            fits = {
-                name: MarginalFit(
-                    **{key: str(v) if key == "coupling" else float(v) for key, v in fit.items()}
-                )
-                for name, fit in data["variables"].items()
-            }
+            fits = {name: _marginal_fit(**fit) for name, fit in data["variables"].items()}
             lags = np.array(data["lags"], dtype=np.int64)
             target, reached = (
                 correlation_array(_checks.finite_array(data[key], key, 3), lags, list(fits))
@@ -109,3 +104,7 @@ class Diagnostics:
     def _repr_html_(self) -> str:
         lines = (f"<p>{html.escape(line)}</p>" for line in (self._summary(), *self.notes))
         return self._table().to_html() + "".join(lines)
+
+
+def _marginal_fit(coupling: str, **figures: float) -> MarginalFit:
+    return MarginalFit(coupling=str(coupling), **{key: float(v) for key, v in figures.items()})

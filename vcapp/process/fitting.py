@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from vcapp._progress import progress
-from vcapp.distributions import Distribution, fit_distribution, ks_distance, summarise
+from vcapp.distributions import Bins, Distribution, fit_distribution, ks_distance, summarise
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.diagnostics import Diagnostics, MarginalFit
 from vcapp.process.matching import match
@@ -60,7 +60,7 @@ def fit(
     events = sum(part.sizes["event"] for part in traces)
     if events < _FEWEST_EVENTS:
         raise InputError(f"the trace has {events} event(s); a fit needs at least {_FEWEST_EVENTS}")
-    choices = by_variable(marginals, names, "marginals", "auto")
+    choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
     sizes = by_variable(states, names, "states", None)
     kinds = by_variable(coupling, names, "coupling", "auto")
     target = correlation(traces, lags)
@@ -78,11 +78,14 @@ def fit(
     base_correlation = base.state_space.correlation(target["lag"].values)
     reached = target.copy(data=process_correlation(found.omega, base_correlation))
 
-    fits, changes, misses = {}, [], []
+    fits, changes = {}, []
+    misses: list[str] = []
     for name, marginal in fitted.items():
         bins, kind = summaries[name], found.couplings[name].kind
-        moments = map(float, (bins.mean, marginal.mean(), bins.std, marginal.std()))
-        fits[name] = MarginalFit(*moments, float(ks_distance(marginal, bins)), kind)
+        distance = ks_distance(marginal, bins)
+        fits[name] = MarginalFit(
+            bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
+        )
         misses += marginal_misses(name, fits[name], events, choices[name] == "auto")
         if kind != first[name].kind:
             changes.append(f"{name!r} has the quantile coupling, since its series fell short.")
@@ -114,7 +117,7 @@ def _var_order(order: tuple[int, int] | None, lags: np.ndarray, k: int) -> int:
 
 def _fit_marginal(
     traces: list[xr.Dataset], name: str, choice: MarginalChoice, states: int | None
-) -> tuple[Distribution, Any]:
+) -> tuple[Distribution, Bins]:
     """A variable's marginal, and the summary of its values."""
     parts = [part[name].values for part in traces]
     try:

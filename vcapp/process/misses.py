@@ -44,7 +44,11 @@ def correlation_misses(
         cause = "no Gaussian base gives these marginals all the correlations at once"
     else:
         cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
-    if any(match.couplings[names[i]].kind != "quantile" for i in (a, b)):
+    spectrum, directions = np.linalg.eigh(target.values[0])
+    if spectrum[0] < 1e-9:
+        tied = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-4))
+        advice = f"The variables {tied} are collinear: leave one out, and compute it from the rest."
+    elif any(match.couplings[names[i]].kind != "quantile" for i in (a, b)):
         advice = "The coupling 'quantile' reaches further."
     elif errors.max() < 2 / np.sqrt(events):
         advice = f"That is within the sampling noise of {events:,} events."

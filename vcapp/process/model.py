@@ -92,13 +92,13 @@ class VCAPP(Immutable):
         return MappingProxyType({name: c.kind for name, c in self._couplings.items()})
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
-        """The exact correlations over (lag, source, target): Corr(source at t, target at t + lag)."""
+        """The exact Corr(source at t, target at t + lag), over (lag, source, target)."""
         chosen = lag_list(lags)
         values = process_correlation(self._omega, self.base.state_space.correlation(chosen))
         return correlation_array(values, chosen, self.variables)
 
     def sample(self, n: int, rng: Seed = None) -> xr.Dataset:
-        """n events, stationary from the first. With one seed, a short sample starts a longer one."""
+        """n events, stationary from the first. A longer sample with that seed begins alike."""
         n = _checks.whole_number(n, "n")
         columns, time, _ = self._sampler.draw(self._sampler.start(_random.new_key(rng)), n)
         return self._labelled(columns, time)

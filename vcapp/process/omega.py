@@ -11,6 +11,7 @@ expectation is integrated directly.
 """
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Omega:
         self._hermite = np.array([coupling.hermite for coupling in couplings])
         k = len(couplings)
         ends = np.empty((2, k, k))
-        for a, b in zip(*np.triu_indices(k), strict=True):
+        for a, b in combinations_with_replacement(range(k), 2):
             ends[:, a, b] = ends[:, b, a] = [self._integral(a, b, end) for end in (-1, 1)]
         #: (k, k) each: the range of correlation that each pair can have.
         self.lowest, self.highest = np.clip(ends, -1, 1)

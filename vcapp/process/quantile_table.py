@@ -2,7 +2,7 @@
 
 The table is built from the cdf alone, with no root-finding: values y give scores z = Φ⁻¹(F(y)), and
 y is interpolated as a function of z. An interval is cut until the interpolant is right, between its
-nodes, to 1e-10 in z (more loosely far out). An atom is a constant piece with the atom's exact value.
+nodes, to 1e-10 in z (more loosely far out). An atom is a constant piece with its exact value.
 """
 
 import numpy as np
@@ -111,7 +111,7 @@ class _Builder:
         allowed = tolerance * np.minimum(np.exp(nearest**2 / 4), 1e4)
 
         # Where the scores or the values cannot be told apart, a straight line is all there is.
-        good = (width <= allowed) | (span <= 1e4 * np.spacing(np.abs(high)))
+        good = (width <= allowed) | (span <= 128 * np.spacing(np.abs(high)))
         shape = np.tile(np.eye(1, DEGREE), (len(low), 1))
         rows = np.flatnonzero(~good & (np.diff(scores) > 1e-4 * width[:, None]).all(axis=1))
         t = (scores[rows] - scores[rows, :1]) / width[rows, None]

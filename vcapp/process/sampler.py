@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +27,15 @@ class Position:
 
 
 class Sampler:
-    """Draws the events of k coupled variables. ``gap`` is the index of the gaps, if there are any."""
+    """Draws the events of k coupled variables. ``gap`` is the index of the gaps, if any."""
 
     def __init__(self, couplings: Sequence[Coupling], base: VARMA, gap: int | None) -> None:
         self._filter, self._gap = base.block_filter, gap
         self._whole = np.array([c.marginal.integer for c in couplings])
         cells = np.linspace(-kernels.GUIDE_REACH, kernels.GUIDE_REACH, kernels.GUIDE_CELLS + 1)
         cells = np.append(-np.inf, cells[1:-1] - 1e-9)  # a value may be rounded into the next cell
-        guides, uppers, pieces, firsts, stages = [], [], [], [], [np.zeros((1, 5))]
+        uppers: list[Floats] = []
+        guides, pieces, firsts, stages = [], [], [], [np.zeros((1, 5))]
         for coupling in couplings:
             inner = coupling.transfer.knots[1:-1]
             guides.append(sum(map(len, uppers)) + np.searchsorted(inner, cells, side="right"))
@@ -45,7 +47,7 @@ class Sampler:
                 stages.append(rows)
             else:
                 firsts.append(np.zeros(len(inner) + 1, dtype=np.int64))
-        self._tables = (
+        self._tables: tuple[Any, ...] = (
             1 / base.state_space.deviations,
             np.array(guides, dtype=np.int32),
             *map(np.concatenate, (uppers, pieces, firsts, stages)),
@@ -66,11 +68,15 @@ class Sampler:
         integers = out.view(np.int64)
         time = np.empty(0 if self._gap is None else n)
         state = at.state.copy()
-        kernels.sample(
-            *(at.key, at.block, self._filter.matrix, self._filter.width, state),
-            *self._tables,
-            *(-1 if self._gap is None else self._gap, at.clock, out, integers, time),
+        base: tuple[Any, ...] = at.key, at.block, self._filter.matrix, self._filter.width, state
+        rest: tuple[Any, ...] = (
+            -1 if self._gap is None else self._gap,
+            at.clock,
+            out,
+            integers,
+            time,
         )
+        kernels.sample(*base, *self._tables, *rest)
         columns = [(integers if whole else out)[row] for row, whole in enumerate(self._whole)]
         clock = float(time[-1]) if len(time) else at.clock
         after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, state, clock)

@@ -68,7 +68,7 @@ class Transfer:
         points = self.knots[1:-1]
         rises = self.coefficients[1:, 0] - self.coefficients[:-1].sum(axis=1)
         masses = rises * _density(points)
-        sloped = self.coefficients[:, 1:].any(axis=1)
+        sloped = np.count_nonzero(self.coefficients[:, 1:], axis=1) > 0
         if sloped.any():
             nodes, weights = _gaussian_rule(self.knots)
             piece, position = self._locate(nodes)

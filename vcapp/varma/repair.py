@@ -13,7 +13,7 @@ The floor keeps the base away from the edge of validity, where its correlations 
 fitted lag would ring on without decay.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -44,17 +44,30 @@ def is_valid(correlation: Floats) -> bool:
 
 
 def repair(start: Floats, target: Floats, link: Link) -> Floats:
-    """The valid base correlation near ``start`` whose image under ``link`` is nearest ``target``."""
-    index = toeplitz_index(*start.shape[:2])
-    counts = np.bincount(index.ravel()).reshape(start.shape)
-    free = np.ones(start.shape)
+    """The valid base correlation near ``start`` that ``link`` takes nearest to ``target``."""
+    deficit = -np.linalg.eigvalsh(block_toeplitz(start))[0]
+    floor = float(np.clip(deficit / 10, 2 * _LEAST_EIGENVALUE, _LARGEST_FLOOR))
+
+    def loss(base: Floats) -> float:
+        squares = ((link(base)[0] - target) / _QUARTIC_FROM) ** 2
+        np.fill_diagonal(squares[0], 0)
+        return float((squares + squares**2 / 2).sum())
+
+    # The problem is not convex where the link is steep, so the last iterate need not be the best.
+    iterates = _iterates(start, target, link, floor)
+    return min((_shrink_to_floor(base, 0.75 * floor) for base in iterates), key=loss)
+
+
+def _iterates(base: Floats, target: Floats, link: Link, floor: float) -> Iterator[Floats]:
+    """Every tenth iterate of ADMM, and the last. They are only nearly valid."""
+    index = toeplitz_index(*base.shape[:2])
+    counts = np.bincount(index.ravel()).reshape(base.shape)
+    free = np.ones(base.shape)
     np.fill_diagonal(free[0], 0)
     weights = free.copy()
     weights[0] /= 2  # lag 0 holds each pair twice
-    deficit = -np.linalg.eigvalsh(start.ravel()[index])[0]
-    floor = float(np.clip(deficit / 10, 2 * _LEAST_EIGENVALUE, _LARGEST_FLOOR))
 
-    base, valid, dual, penalty = start, start.ravel()[index], np.zeros(index.shape), 0.1
+    valid, dual, penalty = base.ravel()[index], np.zeros(index.shape), 0.1
     steps = int(np.clip(_WORK / len(index) ** 3, 40, _STEPS))
     with progress(steps, "repairing correlations", "steps") as bar:
         for step in range(steps):
@@ -62,9 +75,8 @@ def repair(start: Floats, target: Floats, link: Link) -> Floats:
             reached, slope = link(base)
             error = reached - target
             steepness = (error / _QUARTIC_FROM) ** 2
-            gradient = weights * slope * error * (1 + steepness) + penalty * (
-                counts * base - anchor
-            )
+            gradient = weights * slope * error * (1 + steepness)
+            gradient += penalty * (counts * base - anchor)
             curvature = weights * slope**2 * (1 + 3 * steepness) + penalty * counts
             base = np.clip(base - free * np.clip(gradient / curvature, -0.2, 0.2), -1, 1)
             base[0] = (base[0] + base[0].T) / 2
@@ -76,11 +88,13 @@ def repair(start: Floats, target: Floats, link: Link) -> Floats:
             gap, motion = np.linalg.norm(matrix - valid), np.linalg.norm(valid - previous)
             if gap < floor / 10 and motion < 1e-5 * len(index):
                 break
-            if step % 3 == 2 and not 0.2 < (gap + 1e-300) / (motion + 1e-300) < 5:
+            if step % 3 == 2 and (gap > 5 * motion or motion > 5 * gap):
                 factor = 2.0 if gap > motion else 0.5
                 penalty, dual = penalty * factor, dual / factor
+            if step % 10 == 0:
+                yield base
             bar.update()
-    return _shrink_to_floor(base, 0.75 * floor)
+    yield base
 
 
 def _part_below(matrix: Floats, floor: float) -> Floats:

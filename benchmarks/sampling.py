@@ -1,0 +1,29 @@
+"""Sampling the default Bellcore model with 20 lags, against drawing as many normal numbers."""
+
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+
+import vcapp
+from benchmarks.harness import TRACES, Result, best_time
+
+EVENTS = 10_000_000
+
+
+def run() -> Iterator[Result]:
+    model = vcapp.fit(vcapp.read_trace(TRACES / "bellcore-100k.TL"), lags=20)
+    ours = best_time(lambda: model.sample(EVENTS, rng=0), 7)
+    floor = best_time(lambda: np.random.default_rng(0).standard_normal(2 * EVENTS), 7)
+    detail = f"{ours / EVENTS * 5e8:.1f} ns against {floor / EVENTS * 5e8:.1f} ns a value"
+    yield Result("time of `sample` over `standard_normal`", ours / floor, "≤ 4", detail)
+
+    longer = best_time(lambda: model.sample(10 * EVENTS, rng=0))
+    detail = f"{longer:.2f} s for 1e8 events"
+    yield Result("time of `sample` for ten times the events", longer / ours, "≤ 12", detail)
+
+    tracemalloc.start()
+    size = model.sample(EVENTS, rng=0).nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield Result("peak memory of `sample` over its result", peak / size, "≤ 1.5", f"{size:,} bytes")

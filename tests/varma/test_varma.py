@@ -1,0 +1,138 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from statsmodels.tsa.arima_process import arma_acovf
+from statsmodels.tsa.vector_ar.var_model import var_acf
+
+from vcapp import VARMA, InputError, _random
+from vcapp.varma.repair import is_valid, repair
+from vcapp.varma.state_space import square_root
+from vcapp.varma.yule_walker import block_toeplitz, yule_walker
+
+
+def random_varma(seed, k, p, q):
+    rng = np.random.default_rng(seed)
+    ar = rng.normal(size=(p, k, k))
+    ar *= 0.9 / max(sum(np.linalg.norm(a, 2) for a in ar), 1)
+    root = rng.normal(size=(k, k)) + 2 * np.eye(k)
+    return VARMA(ar, rng.normal(size=(q, k, k)), root @ root.T + 0.1 * np.eye(k))
+
+
+def recursion(base, innovations):
+    """The defining equation, from a past of zeros."""
+    z = innovations.copy()
+    for t in range(len(z)):
+        z[t] += sum(a @ z[t - 1 - i] for i, a in enumerate(base.ar[:t]))
+        z[t] += sum(b @ innovations[t - 1 - j] for j, b in enumerate(base.ma[:t]))
+    return z
+
+
+orders = {"seed": st.integers(0, 99), "k": st.integers(1, 5), "p": st.integers(0, 4)}
+
+
+@given(**orders, q=st.integers(0, 4))
+def test_covariance_is_the_sum_over_impulse_responses(seed, k, p, q):
+    base = random_varma(seed, k, p, q)
+    impulses = np.zeros((300, k, k))
+    impulses[0] = np.eye(k)
+    psi = recursion(base, impulses)
+    expected = [np.einsum("tab,bc,tdc->ad", psi[: 300 - h], base.cov, psi[h:]) for h in range(7)]
+    np.testing.assert_allclose(base.covariance(6), expected, atol=1e-6)
+
+
+@given(**orders, q=st.integers(0, 4))
+def test_a_sample_follows_the_defining_equation_across_blocks(seed, k, p, q):
+    base = random_varma(seed, k, p, q)
+    n = _random.BLOCK + 50
+    innovations = VARMA([], [], np.eye(k)).sample(n, rng=seed) @ square_root(base.cov).T
+    expected = recursion(base, innovations[-500:])
+    np.testing.assert_allclose(base.sample(n, rng=seed)[-100:], expected[-100:], atol=1e-6)
+
+
+def test_covariances_agree_with_statsmodels():
+    base = random_varma(1, 3, 3, 0)
+    expected = var_acf(base.ar, base.cov, 20).transpose(0, 2, 1)
+    np.testing.assert_allclose(base.covariance(20), expected, atol=1e-10)
+    not_invertible = VARMA([0.5, -0.3], [2.5, 1.2, -3], 0.7)
+    expected = arma_acovf([1, -0.5, 0.3], [1, 2.5, 1.2, -3], 21, 0.7)
+    np.testing.assert_allclose(not_invertible.covariance(20).ravel(), expected, atol=1e-10)
+
+
+def test_far_lags_of_a_root_near_one():
+    lags = [0, 1, 10, 10_000, 100_000]
+    expected = 0.9999 ** np.array(lags) / (1 - 0.9999**2)
+    np.testing.assert_allclose(VARMA([0.9999], [], 1).covariance(lags).ravel(), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "base",
+    [random_varma(4, 2, 2, 3), VARMA([0.9999], [], 1), VARMA([0.5], [-0.5], 1)],
+    ids=["varma", "slow", "singular state"],
+)
+def test_the_first_events_are_stationary(base):
+    rng, count = np.random.default_rng(0), 4000
+    starts = np.array([base.sample(4, rng).ravel() for _ in range(count)])
+    white = starts @ np.linalg.inv(square_root(block_toeplitz(base.covariance(3)))).T
+    assert np.abs(white.T @ white / count - np.eye(white.shape[1])).max() < 4 * np.sqrt(2 / count)
+    assert stats.kstest(white.ravel(), "norm").pvalue > 1e-3
+
+
+@given(**orders)
+def test_yule_walker_recovers_a_var(seed, k, p):
+    base = random_varma(seed, k, p, 0)
+    found = yule_walker(base.correlation(p))
+    np.testing.assert_allclose(found.covariance(12), base.correlation(12), atol=1e-8)
+
+
+def identity(values):
+    return values, np.ones(values.shape)
+
+
+def test_repair_finds_the_nearest_possible_value():
+    target = np.full((1, 5, 5), -0.5) + 1.5 * np.eye(5)
+    assert not is_valid(target)
+    repaired = repair(target, target, identity)
+    np.testing.assert_allclose(repaired[0][~np.eye(5, dtype=bool)], -0.25, atol=0.003)
+
+
+@given(seed=st.integers(0, 99), k=st.integers(1, 3), lags=st.integers(1, 8))
+def test_any_repaired_correlation_has_a_stable_base(seed, k, lags):
+    target = np.random.default_rng(seed).uniform(-1, 1, (lags + 1, k, k))
+    target[0] = (target[0] + target[0].T) / 2
+    np.fill_diagonal(target[0], 1)
+    repaired = repair(target, target, identity)
+    base = yule_walker(repaired)
+    assert base.spectral_radius < 1
+    np.testing.assert_allclose(base.covariance(lags), repaired, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1.0], [], 1), "unstable"),
+        (([[[0.5, 0.9], [0.9, 0.5]]], [], np.eye(2)), "modulus 1.4"),
+        (([], [], [[1, 2], [2, 1]]), "eigenvalue -1"),
+        (([], [], [[1, 0.5], [0, 1]]), "symmetric"),
+        (([], [], [[1, 0], [0, 0]]), "variable 1 .* no variance"),
+        (([np.nan], [], 1), r"ar\[0\] is nan"),
+        ((np.zeros((1, 3, 3)), [], np.eye(2)), r"\(order, 2, 2\)"),
+        (([], [], [1, 2]), "square"),
+        ((np.zeros(5000), [], 1), "at most 2,048"),
+    ],
+)
+def test_bad_bases_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        VARMA(*arguments)
+
+
+def test_a_base_is_immutable_and_picklable():
+    base = pickle.loads(pickle.dumps(random_varma(0, 2, 1, 1)))
+    assert base.order == (1, 1)
+    with pytest.raises(AttributeError):
+        base.cov = np.eye(2)
+    with pytest.raises(ValueError, match="read-only"):
+        base.ar[0] = 0
