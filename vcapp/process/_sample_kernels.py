@@ -39,7 +39,7 @@ def _evaluate(z: float, pieces: Floats, row: np.uint64) -> float:
 def sample(
     key: Words,
     first_block: int,
-    matrix: Floats,
+    panels: Floats,
     width: int,
     state: Floats,
     scales: Floats,
@@ -65,7 +65,7 @@ def sample(
     base = np.empty(min(BLOCK, n) * k + width)
     for start in range(0, n, BLOCK):
         block, count = first_block + start // BLOCK, min(BLOCK, n - start)
-        filter_block(key, block, matrix, width, state, count * k, base)
+        filter_block(key, block, panels, width, state, count * k, base)
         for variable in range(k):
             values, guide = out[variable, start : start + count], guides[variable]
             for event in range(count):

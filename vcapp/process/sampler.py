@@ -50,7 +50,10 @@ class Sampler:
         self._tables: tuple[Any, ...] = (
             1 / base.state_space.deviations,
             np.array(guides, dtype=np.int32),
-            *map(np.concatenate, (uppers, pieces, firsts, stages)),
+            np.concatenate(uppers),
+            np.concatenate(pieces),
+            np.concatenate(firsts),
+            np.concatenate(stages),
             np.array([c.kind == "series" for c in couplings]),
             self._whole,
         )
@@ -68,7 +71,7 @@ class Sampler:
         integers = out.view(np.int64)
         time = np.empty(0 if self._gap is None else n)
         state = at.state.copy()
-        base: tuple[Any, ...] = at.key, at.block, self._filter.matrix, self._filter.width, state
+        base: tuple[Any, ...] = at.key, at.block, self._filter.panels, self._filter.width, state
         rest: tuple[Any, ...] = (
             -1 if self._gap is None else self._gap,
             at.clock,
