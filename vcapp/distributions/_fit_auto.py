@@ -48,14 +48,16 @@ def assemble(
     if not (len(values) or origin or bins.integer):
         return body
     model = ErlangMixture(body, values, weights, origin, bins.integer)
-    # Rounding moves the mean of a body that is steep at its origin. Stretch it back.
-    for _ in range(8 if bins.integer else 0):
+    # Rounding moves the mean of a body that is steep at its origin. Secant steps stretch it back.
+    slope = (1 - weights.sum()) * body.mean()
+    for _ in range(30 if bins.integer else 0):
         miss = bins.mean - model.mean()
-        if abs(miss) <= 1e-5 * min(bins.std, abs(bins.mean)):
+        if abs(miss) <= 1e-5 * min(bins.std or 1.0, abs(bins.mean) or 1.0) or slope <= 0:
             break
-        stretch = np.clip(1 + miss / (1 - weights.sum()) / body.mean(), 0.5, 2.0)
-        body = HyperErlang(body.weights, body.shapes, body.rates / stretch)
+        stretch = np.clip(miss / slope, -0.5, 0.5)
+        body = HyperErlang(body.weights, body.shapes, body.rates * np.exp(-stretch))
         model = ErlangMixture(body, values, weights, origin, integer=True)
+        slope = (model.mean() - (bins.mean - miss)) / stretch
     return model
 
 

@@ -109,9 +109,9 @@ class Growth:
         return HyperErlang(best.weights[order], best.shapes[order], rates[order])
 
     def _least_shapes(self, means: Floats) -> Floats:
-        """The shapes that keep branches below the ceiling."""
-        room = np.maximum(self.ceiling - means, 1e-5 * means)
-        return np.maximum((_CLEARANCE * means / room) ** 2, 1.0)
+        """The shapes that keep branches below the ceiling, by the normal score of the cube root."""
+        room = np.maximum(np.cbrt(self.ceiling / means) - 1, 1e-6)
+        return np.clip((_CLEARANCE / 3 / room) ** 2, 1.0, MOST_SHAPE)
 
     def _iterate(self, shares: Floats) -> Floats:
         """Some EM steps with real shapes, from Minka's (2002) closed form for a gamma's."""
@@ -140,7 +140,7 @@ class Growth:
         inside = weights @ (means**2 / shapes)
         std_error = abs(np.sqrt((inside + weights @ (means - 1) ** 2) / self.variance) - 1)
         distance = np.abs(misses.sum(axis=0)).max() / self.goal
-        width = max(std_error / _STD_GOAL, inside / self.within)
+        width = float(np.maximum(std_error / _STD_GOAL, inside / self.within))
         tail = self._tail_error(weights, shapes, means)
         return Mixture(shares, weights, shapes, means, misses, distance, width, *tail)
 
@@ -189,7 +189,7 @@ class Growth:
     def _split(self, mixture: Mixture) -> Floats:
         """The shares, with those cut in two that are too wide or to blame for the distance."""
         spreads, count = mixture.spreads, len(mixture.weights)
-        wide = np.argsort(-spreads)[: 1 + count // 4] if mixture.width > 1 else []
+        wide = np.argsort(-spreads)[: 1 + count // 4 if mixture.width > 1 else 0]
         chosen = {int(branch): True for branch in wide if spreads[branch] > spreads.max() / 2}
         total = mixture.misses.sum(axis=0)
         points = np.argsort(-np.abs(total))

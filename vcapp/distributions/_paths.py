@@ -28,7 +28,7 @@ def chain_series(start: Floats, moves: Floats, geometric: bool) -> Series:
     kinds = np.searchsorted(rates, leaving, side="right") - 1
     # A multiset is one integer, whose digit d in base n + 1 counts the phases of rate d.
     paths: list[dict[int, float]] = [defaultdict(float) for _ in range(n + 1)]
-    for phase in np.flatnonzero(start):
+    for phase in np.flatnonzero(start).tolist():
         paths[phase][0] = start[phase]
     for phase in _in_order(moves[:, :n]):
         digit = (n + 1) ** int(kinds[phase])

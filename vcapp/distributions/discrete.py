@@ -82,8 +82,8 @@ class Discrete(DiscretePhaseType):
 
     @cached_property
     def _series(self) -> Series:
-        none = np.zeros(self.states, dtype=np.int64)
-        return branch_series(self.weights, self.values, self.values, none, 0.0 * none, False)
+        shapes, rates = np.zeros(self.states, dtype=np.int64), np.zeros(self.states)
+        return branch_series(self.weights, self.values, self.values, shapes, rates, rounded=False)
 
     def _moment(self, order: int) -> float:
         values, weights = self.atoms()

@@ -128,7 +128,7 @@ class ErlangMixture(WithDensity, WithMass):
 
     @cached_property
     def _cells(self) -> list[tuple[Floats, Floats]]:
-        """For each branch, a rule (nodes, weights) for expectations of the value above the lowest."""
+        """For each branch, nodes and weights for expectations of the value above the lowest."""
         offset = self.shift - self._lowest
         branches = zip(self.body.shapes.astype(float), self.body.rates, strict=True)
         with np.errstate(divide="ignore", over="ignore"):

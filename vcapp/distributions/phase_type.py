@@ -214,7 +214,7 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
     def _support(self) -> tuple[float, float]:
         links, here, ends = self._step[:-1] > 0, self._start > 0, []
         for steps in range(1, len(here) + 1):
-            after = links[here].any(axis=0)
+            after = here @ links
             here = after[:-1]
             if after[-1]:
                 ends.append(float(steps))
