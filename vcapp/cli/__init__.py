@@ -1,4 +1,4 @@
-"""The ``vcapp`` command. Each command imports what it needs when it runs, so ``--help`` is instant."""
+"""The ``vcapp`` command. Heavy imports wait until a command runs, so ``--help`` is instant."""
 
 import click
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FILE = click.Path(allow_dash=True, readable=False)
 
 
-class Count(click.ParamType):  # type: ignore[type-arg]
+class Count(click.ParamType):
     """A whole number, which may be written 1e6, 1_000_000 or 1,000,000."""
 
     name = "count"
@@ -35,8 +35,8 @@ class Count(click.ParamType):  # type: ignore[type-arg]
                 return int(number)
         except InvalidOperation:
             pass
-        self.fail(
-            f"{value!r} is not a whole number from {self.least} (and below 1e18).", param, ctx
+        raise click.BadParameter(
+            f"{value!r} is not a whole number from {self.least} (and below 1e18).", ctx, param
         )
 
 
@@ -84,7 +84,7 @@ def warnings_shown() -> Iterator[set[str]]:
         show(message, *args, **kwargs)
 
     with warnings.catch_warnings():
-        warnings.showwarning = collect  # type: ignore[assignment]
+        warnings.showwarning = collect
         yield shown
 
 

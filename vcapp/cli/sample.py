@@ -47,7 +47,7 @@ def command(path: str, events: int, output: str, seed: int | None, format: str |
     model = vcapp.load(path)
     if not hasattr(model, "batches"):
         raise InputError(
-            f"{path} holds a {type(model).__name__}, not a model of events: make one with `vcapp fit`"
+            f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
         )
     with progress(events, "sampling") as bar:
         write_batches(_counted(model.batches(events, seed), bar), output, format)

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp.errors import InputError
-from vcapp.io.layout import Layout, find_layout, is_value
+from vcapp.io.layout import Layout, find_layout
 from vcapp.io.text import (
     as_utf8,
     decimal_marks,
@@ -28,7 +28,7 @@ _NEWLINE, _SPACE = b"\n "
 
 
 def read_delimited(data: bytes, decimal: str | None = None) -> Table:
-    """The columns of delimited text. ``decimal`` is its decimal mark; None lets the cells decide."""
+    """The columns of delimited text. With no ``decimal`` mark given, the cells decide it."""
     data, notes = as_utf8(data)
     layout = find_layout(data)
     body = _clean(data, layout)
@@ -91,7 +91,7 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 
 def _clean(data: bytes, layout: Layout) -> bytes:
-    """The rows of data, with comments and rows of nothing blanked, so that lines keep their place."""
+    """The rows of data, with comments and empty rows blanked, so lines keep their place."""
     start = 0
     for _ in range(layout.skip):
         start = data.index(b"\n", start) + 1
@@ -105,11 +105,9 @@ def _clean(data: bytes, layout: Layout) -> bytes:
     firsts = octets[1:][octets[:-1] == _NEWLINE]
     if not np.isin(firsts, list(b'#%/; \t"' + delimiter), kind="table").any():
         return body
-    labelled = not any(is_value(row[0]) for row in layout.head)
 
     def blank(match: re.Match[bytes]) -> bytes:
-        is_row = match[1] and labelled and match[0].count(delimiter) == len(layout.names) - 1 > 0
-        return match[0] if is_row else b"\n"
+        return match[0] if match[1] and layout.is_row(match[0][1:].decode()) else b"\n"
 
     comment = b"#|%|//" + b"|;" * (delimiter != b";")
     empty = rb'(?:[ \t%s]|"")+' % re.escape(delimiter)

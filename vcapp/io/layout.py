@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 from vcapp.errors import InputError
 from vcapp.io.text import decimal_marks, unguard_formula
@@ -35,6 +35,18 @@ class Layout:
     head: list[list[str]]
     notes: tuple[str, ...] = ()
 
+    def is_row(self, comment: str) -> bool:
+        """Whether a line that starts like a comment is a row, with a label such as #f00 or //a."""
+        return (
+            self._labelled
+            and re.match(r"[#%/;]+[^\s#%/;]", comment) is not None
+            and len(split(comment, self.delimiter)) == len(self.names) > 1
+        )
+
+    @cached_property
+    def _labelled(self) -> bool:
+        return not any(is_value(row[0]) for row in self.head)
+
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, unquoted and trimmed."""
@@ -62,7 +74,7 @@ def find_layout(data: bytes) -> Layout:
     for index, line in enumerate(lines):
         if len(line) >= _LONGEST_LINE:
             raise InputError(
-                f"line {index + 1} has over {_LONGEST_LINE:,} characters: a trace has one event a line"
+                f"line {index + 1} has over {_LONGEST_LINE:,} characters: put one event on each"
             )
         if line.strip(' \t,;|"') and not _COMMENT.match(line) and not line.startswith("sep="):
             content.append((index, line))
@@ -81,11 +93,19 @@ def find_layout(data: bytes) -> Layout:
     if start == len(rows):
         raise InputError("the trace is empty: it has a header but no events")
     header, title = _header(rows[:start], width)
+    if not header and title and delimiter != " " and len(title[-1][1]) > width > 1:
+        raise InputError(
+            f"line {title[-1][0] + 1} has {len(title[-1][1])} names, but the rows have {width} "
+            "values: correct or remove it"
+        )
     header = header or _commented_header(lines[: rows[start][0]], delimiter, width)
     names = column_names(map(unguard_formula, header or [""] * width))
     notes = tuple(f"Skipped line {index + 1}: {lines[index][:60]!r}." for index, _ in title[:3])
     body = [cells for _, cells in rows[start:] if len(cells) == width]
-    return Layout(delimiter, names, rows[start][0], body, notes)
+    layout = Layout(delimiter, names, rows[start][0], body, notes)
+    below_header = range(rows[start - 1][0] + 1, layout.skip) if start else ()
+    first = next((index for index in below_header if layout.is_row(lines[index])), layout.skip)
+    return replace(layout, skip=first)
 
 
 def _usual_width(rows: list[_Row]) -> int:
@@ -109,8 +129,8 @@ def _plausibility(rows: list[_Row], delimiter: str) -> float:
     score = 2 * len(even) / len(rows) + 0.5 * valued - uncut / len(cells)
     if width > 1 and delimiter != " " and not (cut_fractions and not headed):
         score += 0.2
-    if delimiter == "," and width == 2 and len(rows[0][1]) == 1 and " " not in rows[0][1][0]:
-        score -= 0.25 * (not is_value(rows[0][1][0]))  # one name above numbers with commas
+    if width == 1 and headed and re.search(r"\w[,;|\t]\w", rows[0][1][0]):
+        score -= 1
     return round(score + 0.1 * headed - 0.1 * (cut_fractions and not headed), 1)
 
 
@@ -153,7 +173,7 @@ def _header(above: list[_Row], width: int) -> tuple[list[str] | None, list[_Row]
         # The fullest, and of those the first: a row of units may follow the names.
         best = max(fitting[::-1] if width == 1 else fitting, key=lambda row: sum(map(bool, row[1])))
         cells = [f"x{cell}" if cell.isdigit() and len(cell) < 3 else cell for cell in best[1]]
-        if cells[0] == "" and "x0" in cells:
+        if cells[0] == "" and "index" not in cells:  # as pandas writes its index
             cells[0] = "index"
         return cells, [row for row in above if row is not best]
     if above and len(above[-1][1]) == width - 1 > 1:  # R leaves out the name of the row names

@@ -44,15 +44,24 @@ def as_utf8(data: bytes) -> tuple[bytes, tuple[str, ...]]:
     elif 0 in data[:4096]:
         raise InputError("the file is not text, nor in another format that vcapp reads")
     elif not data.isascii():
-        try:
-            data.decode()
-        except UnicodeError:
-            data = data.decode("cp1252", errors="replace").encode()
-            notes = ("The text is not UTF-8, so it was read as Windows-1252.",)
+        data, notes = _repaired(data)
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes
+
+
+def _repaired(data: bytes) -> tuple[bytes, tuple[str, ...]]:
+    """UTF-8 as it is or without its stray bytes; anything else as the commonest code page."""
+    valid = data.decode(errors="ignore")
+    stray = len(data) - len(valid.encode())
+    if not stray:
+        return data, ()
+    if len(valid.encode()) - len(valid) > stray:
+        note = f"Replaced {stray:,} byte(s) that are not UTF-8."
+        return data.decode(errors="replace").encode(), (note,)
+    note = "The text is not UTF-8, so it was read as Windows-1252."
+    return data.decode("cp1252", errors="replace").encode(), (note,)
 
 
 def decimal_marks(cell: str) -> set[str]:
@@ -69,14 +78,18 @@ def find_decimal_mark(columns: Mapping[str, Iterable[str]], delimiter: str) -> s
         common = {".", ","}.intersection(*found.values())
         if len(common) == 1:
             proven |= common
-        elif common:
-            doubtful = doubtful or next(((name, cell) for cell in found if "," in cell), None)
+        elif common and not doubtful:
+            marked = [cell for cell in found if "," in cell or "." in cell]
+            # 396 and 879 beside 1.313 and 2.048: three decimals every time are hardly decimals.
+            grouped = len(marked) >= 5 and len(found) - len(marked) >= 5
+            if marked and (grouped if "." in marked[0] else delimiter != ","):
+                doubtful = name, marked[0]
     if len(proven) == 1:
         return proven.pop()
-    if doubtful and (delimiter != "," or proven):
+    if doubtful:
         name, cell = doubtful
         raise InputError(
-            f"{cell!r} in column {name!r} could have a decimal comma or a thousands separator: "
+            f"{cell!r} in column {name!r} could have a decimal mark or a thousands separator: "
             "say which with decimal=',' or decimal='.' (--decimal)"
         )
     return "."

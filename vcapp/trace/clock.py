@@ -138,9 +138,11 @@ def _number_clock(
     places = 0
     if not whole:
         exact = _decimal_ticks(ticks, max(-low, high))
-        if exact is None and (table.spelling or table.columns[name].dtype.kind == "O"):
+        # A few floats, or ones hardly finer than the tick, may fit it by chance.
+        sure = exact and len(ticks) > 32 and np.spacing(max(-low, high)) * 10.0 ** exact[1] < 0.5
+        if not sure and (table.spelling or table.columns[name].dtype.kind == "O"):
             text = table.spelling(name) if table.spelling else table.columns[name]
-            exact = _spelled_ticks(text[known], max(-low, high))
+            exact = _spelled_ticks(text[known], max(-low, high)) or exact
         ticks, places = exact or (ticks, 0)
     reading = UNITS[unit][0] + (" since 1970" if unit == epoch else "" if stated else ", assumed")
     return Clock(name, ticks, UNITS[unit][1] / 10**places, known, unit, reading)
@@ -165,7 +167,7 @@ def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:
 
 
 def _spelled_ticks(text: pd.Series, largest: float) -> tuple[Ints, int] | None:
-    """Decimal text as whole numbers of the smallest place that 64 bits can hold, if it ends there."""
+    """Decimal text as multiples of the smallest place that 64 bits hold, if it ends there."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -178,7 +180,10 @@ def _spelled_ticks(text: pd.Series, largest: float) -> tuple[Ints, int] | None:
     except (pa.ArrowInvalid, pa.ArrowTypeError):
         return None
     low_words = np.frombuffer(decimals.buffers()[1], np.int64)[2 * decimals.offset :: 2]
-    return low_words[: len(decimals)].copy(), places
+    ticks = low_words[: len(decimals)]
+    common = int(np.gcd.reduce(ticks, initial=10**places))
+    unused = max(zeros for zeros in range(places + 1) if common % 10**zeros == 0)
+    return ticks // 10**unused, places - unused
 
 
 def _parse_text(

@@ -36,7 +36,7 @@ class Column:
 
 
 def read_column(table: Table, name: str, settled: bool = False) -> Column:
-    """The column as numbers or labels. If it is ``settled``, text that spells numbers stays text."""
+    """The column as numbers or labels. If ``settled``, text that spells numbers stays text."""
     column = table.columns[name]
     if isinstance(column.dtype, pd.CategoricalDtype):
         column, settled = column.astype(object), True
@@ -54,11 +54,16 @@ def is_counter(name: str, values: np.ndarray) -> bool:
     least = 2 if suggests_identifier(name) else ENOUGH_ROWS
     if len(values) < least or values.dtype.kind not in "iuf" or values[1] <= values[0]:
         return False
-    step = values[1] - values[0]
+    head = values[:64]
+    return bool((head[1:] > head[:-1]).all()) and _counts(values)
+
+
+def _counts(values: np.ndarray) -> bool:
     with np.errstate(invalid="ignore"):
-        return all(
-            (abs(np.diff(part) - step) <= 1e-7 * step).all() for part in (values[:9], values)
-        )
+        steps = np.diff(values)
+        if steps.min() == 1 and values.dtype.kind != "f":  # some numbers may have been skipped
+            return bool(np.mean(steps == 1) > 0.5)
+        return bool(np.ptp(steps) <= 1e-7 * steps[0] < np.inf)
 
 
 def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
@@ -72,7 +77,7 @@ def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
         return f"is always {values[:1].tolist()[0]!r}"
     if is_text(values) or (values.dtype.kind == "i" and suggests_identifier(name)):
         distinct = len(pd.unique(values))
-        if distinct > min(MOST_CATEGORIES, len(values) // 2):
+        if distinct > min(MOST_CATEGORIES, 0.75 * len(values)):
             what = "is an identifier" if suggests_identifier(name) else "is free text"
             return f"{what}, with {distinct:,} distinct values"
     return None

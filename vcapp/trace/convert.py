@@ -14,7 +14,7 @@ from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.clock import UNITS, read_clock
 from vcapp.trace.columns import Column, Unusable, is_counter, read_column, reason_to_leave_out
 from vcapp.trace.dataset import is_text, make_trace, over_events, provenance
-from vcapp.trace.names import means_time
+from vcapp.trace.names import means_instant, means_time
 from vcapp.trace.table import Table, as_table
 from vcapp.trace.timeline import find_time, never_falls, timeline
 
@@ -106,6 +106,7 @@ def table_to_trace(
     wanted = _wanted(columns, [*table.columns] if own_gap else [*table.columns, "gap"])
     draft = _Draft(attrs={"time_column": "", "rows_dropped": 0}, notes=list(table.notes))
 
+    clock: str | None
     if time is not None and time is not False:
         clock = _resolve(time, table.columns)
         if own_gap:
@@ -115,7 +116,7 @@ def table_to_trace(
             )
     else:
         clock = None if time is False else find_time(table, wanted or (), guess=not own_gap)
-    if own_gap:
+    if own_gap and time is not False:
         clock = _keep_time(draft, table, clock, wanted or ())
     elif clock:
         wanted = wanted and list(dict.fromkeys("gap" if n == clock else n for n in wanted))
@@ -152,7 +153,8 @@ def _recheck(trace: xr.Dataset, columns: Columns) -> xr.Dataset:
     """A trace's values may have been changed since it was made, so they are checked again."""
     if not trace.sizes["event"]:
         raise InputError("the trace is empty: it has no events")
-    trace = trace[_wanted(columns, list(map(str, trace.data_vars))) or list(trace.data_vars)]
+    names = [str(name) for name in trace.data_vars]
+    trace = trace[_wanted(columns, names) or names]
     table = Table({str(name): pd.Series(array.values, copy=False) for name, array in trace.items()})
     draft = _Draft(attrs=dict(trace.attrs), notes=provenance(trace))
     draft.variables = {name: _required(table, name, settled=True) for name in table.columns}
@@ -215,7 +217,8 @@ def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[s
     if name is None or name in wanted:
         return None
     values = table.columns[name].to_numpy()
-    if values.dtype.kind in "iuf" and means_time(name) and (values[1:] < values[:-1]).mean() > 0.2:
+    may_be_duration = values.dtype.kind in "iuf" and means_time(name) and not means_instant(name)
+    if may_be_duration and np.count_nonzero(values[1:] < values[:-1]) > 0.2 * len(values):
         return None
     draft.coordinates[name] = values
     return name
@@ -271,14 +274,14 @@ def _add_column(draft: _Draft, table: Table, name: str, chosen: bool, warn_if_ri
     alone = len(table.columns) == 1
     try:
         column = read_column(table, name)
+        if not alone and column.missing is None and is_counter(name, column.values):
+            draft.coordinates[name] = column.values
+            raise Unusable("counts the rows")
         reason = reason_to_leave_out(name, column, table.raw and not alone)
     except Unusable as unusable:
         reason = str(unusable)
     if reason:
         draft.notes.append(f"Left out {name!r}: it {reason}.")
-    elif not alone and column.missing is None and is_counter(name, column.values):
-        draft.coordinates[name] = column.values
-        draft.notes.append(f"Left out {name!r}: it counts the rows.")
     else:
         draft.variables[name] = column
         if warn_if_rising and not is_text(column.values) and never_falls(column.present):

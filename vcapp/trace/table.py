@@ -38,7 +38,7 @@ class Table:
 
 
 def column_names(labels: Iterable[Any]) -> list[str]:
-    """Distinct names as text. A column with no label, or with its position as one, is x0, x1, ..."""
+    """Distinct names as text. A column with no label, or only a number, is x0, x1, ..."""
     names = []
     for position, label in enumerate(labels):
         if isinstance(label, tuple):
