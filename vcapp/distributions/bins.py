@@ -24,7 +24,9 @@ from vcapp.errors import InputError
 
 #: Up to this many distinct values, each has a cell to itself.
 MOST_DISTINCT = 4096
-_SAMPLE = 1 << 16
+_SAMPLE = 1 << 15
+#: A shorter column is summarised in less time than it takes to load the compiler.
+_COMPILED_FROM = 1 << 18
 _LARGEST = 1e140
 _QUANTILES = 2048
 _CELLS_PER_OCTAVE = 24
@@ -54,7 +56,7 @@ class Survey:
         kept = _sampled(keys, count)
         distinct = None
         if self.distinct is not None and other.distinct is not None:
-            distinct = _few_distinct(np.sort(np.r_[self.distinct, other.distinct]))
+            distinct = _few_distinct(np.r_[self.distinct, other.distinct])
         return Survey(
             count,
             min(self.low, other.low),
@@ -162,27 +164,36 @@ class Bins:
 
 def survey(values: Any, start: int = 0) -> Survey:
     """The first pass over a chunk, whose first value is number ``start`` of the column."""
-    return _survey_and_sort(_column(values), start)
+    return _survey(_column(values), start)
 
 
 def summarise(values: Any, grid: Floats | None = None) -> Bins:
     """The summary of a column or, with the whole column's ``grid``, of one of its chunks."""
-    ordered = _column(values)
+    column = _column(values)
     if grid is None:
-        grid = _survey_and_sort(ordered, 0).grid()
-    else:
-        ordered.sort()
-    borders = np.unique(np.r_[0, np.searchsorted(ordered, grid), len(ordered)])
-    starts, counts = borders[:-1], np.diff(borders)
-    lows, highs = ordered[starts] + 0.0, ordered[borders[1:] - 1] + 0.0
-    integer = all_whole(np.r_[lows, highs]) and all_whole(ordered)
-    for cells in np.array_split(np.arange(len(lows)), 32):  # in parts, which stay in the cache
-        if len(cells):
-            part = ordered[borders[cells[0]] : borders[cells[-1] + 1]]
-            part -= np.repeat(lows[cells], counts[cells])
-    sums = np.add.reduceat(ordered, starts)
-    squares = np.add.reduceat(np.square(ordered, out=ordered), starts) - sums * (sums / counts)
-    return Bins(grid, counts, lows, highs, sums, np.maximum(squares, 0.0), integer)
+        grid = _survey(column, 0).grid()
+    if len(column) >= _COMPILED_FROM:
+        return _gathered(column, grid)
+    distinct, counts = np.unique(column + 0.0, return_counts=True)
+    zeros = np.zeros(len(distinct))
+    exact = Bins(grid, counts, distinct, distinct, zeros, zeros, all_whole(distinct))
+    starts = np.unique(np.r_[0, np.searchsorted(distinct, grid)])
+    return exact.join(starts[starts < len(distinct)])
+
+
+def _gathered(column: Floats, grid: Floats) -> Bins:
+    """The summary of a long column, in a compiled pass that needs no sorting."""
+    from vcapp.distributions._bin_kernels import gather
+
+    edges = np.full(1 << len(grid).bit_length(), np.inf)
+    edges[: len(grid) + 1] = np.r_[-np.inf, grid]
+    counts = np.zeros(len(edges), dtype=np.int64)
+    table = np.tile([np.inf, -np.inf, 0.0, 0.0], (len(edges), 1))
+    whole = gather(column, edges, np.zeros(len(column), dtype=np.uint32), counts, table)
+    lows, highs, sums, squares = table[counts > 0].T + 0.0
+    counts = counts[counts > 0]
+    squares = np.maximum(squares - sums * (sums / counts), 0.0)
+    return Bins(grid, counts, lows, highs, sums, squares, whole and all_whole(np.r_[lows, highs]))
 
 
 def ks_distance(distribution: Distribution, bins: Bins) -> float:
@@ -202,13 +213,10 @@ def _column(values: Any) -> Floats:
         raise InputError("values has masked entries: drop them with .compressed()")
     if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m"):
         raise InputError(f"values must be numbers, not {values.dtype}: convert them to seconds")
-    column = finite_array(values, "values", ndim=1)
-    column.flags.writeable = True  # it is a copy
-    return column
+    return finite_array(values, "values", ndim=1)
 
 
-def _survey_and_sort(column: Floats, start: int) -> Survey:
-    """The survey of a column, which is sorted in place."""
+def _survey(column: Floats, start: int) -> Survey:
     steps = np.arange(min(len(column), _SAMPLE), dtype=np.uint64) * _GOLDEN
     kept = [np.empty(0, dtype=np.int64)]
     for first in range(0, len(column), _SAMPLE):
@@ -216,19 +224,18 @@ def _survey_and_sort(column: Floats, start: int) -> Survey:
         kept.append(first + _sampled(keys, len(column)))
     positions = np.concatenate(kept)
     sample = column[positions]
-    column.sort()
-    low, high = column[[0, -1]] if len(column) else (np.inf, -np.inf)
+    low, high = column.min(initial=np.inf), column.max(initial=-np.inf)
     if max(-low, high) > _LARGEST:
         raise InputError(
             f"values reaches {low if -low > high else high:g}, whose square is out of the range "
             "of floating-point numbers: use a larger unit, or drop such placeholders"
         )
-    positive = column[np.searchsorted(column, 0.0, side="right") :]
+    positive = column if low > 0 else column[column > 0]
     return Survey(
         count=len(column),
         low=float(low),
         high=float(high),
-        least_positive=float(positive[0]) if len(positive) else np.inf,
+        least_positive=float(positive.min(initial=np.inf)),
         sample=sample,
         keys=(positions + start).astype(np.uint64) * _GOLDEN,
         distinct=_few_distinct(column),
@@ -240,11 +247,15 @@ def _sampled(keys: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(keys <= np.uint64((2**64 - 1) * _SAMPLE // max(count, _SAMPLE)))
 
 
-def _few_distinct(ordered: Floats) -> Floats | None:
-    new = ordered[1:] != ordered[:-1]
-    if np.count_nonzero(new) >= MOST_DISTINCT:
+def _few_distinct(values: Floats) -> Floats | None:
+    if len(np.unique(values[: 3 * MOST_DISTINCT])) > MOST_DISTINCT:
         return None
-    return np.r_[ordered[:1], ordered[1:][new]]
+    if len(values) >= _COMPILED_FROM:
+        from pandas import unique  # by hashing, which is much faster than sorting
+
+        values = unique(values)
+    distinct = np.unique(values)
+    return distinct if len(distinct) <= MOST_DISTINCT else None
 
 
 def _geometric(low: float, high: float) -> Floats:
