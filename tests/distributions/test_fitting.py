@@ -176,9 +176,10 @@ def test_few_values_and_texts_are_discrete():
 
 
 @pytest.mark.parametrize("name", ["lognormal", "clock", "zipf", "normal"])
-def test_chunks_give_the_same_summary_and_model(name):
+def test_chunks_give_the_same_summary_and_model(name, monkeypatch):
+    monkeypatch.setattr("vcapp.distributions.bins._COMPILED_FROM", 75_000)  # use both ways
     rng = np.random.default_rng(2)
-    values = np.concatenate([COLUMNS[name](rng) for _ in range(14)])  # summarised by the kernel
+    values = np.concatenate([COLUMNS[name](rng) for _ in range(8)])
     starts = [0, 0, 1, 777, 70_000, 150_000]
     chunks = np.split(values, starts[1:])
     grid = reduce(Survey.merge, map(survey, chunks, starts)).grid()

@@ -26,7 +26,7 @@ from vcapp.errors import InputError
 MOST_DISTINCT = 4096
 _SAMPLE = 1 << 15
 #: A shorter column is summarised in less time than it takes to load the compiler.
-_COMPILED_FROM = 1 << 18
+_COMPILED_FROM = 1 << 21
 _LARGEST = 1e140
 _QUANTILES = 2048
 _CELLS_PER_OCTAVE = 24
@@ -174,11 +174,15 @@ def summarise(values: Any, grid: Floats | None = None) -> Bins:
         grid = _survey(column, 0).grid()
     if len(column) >= _COMPILED_FROM:
         return _gathered(column, grid)
-    distinct, counts = np.unique(column + 0.0, return_counts=True)
-    zeros = np.zeros(len(distinct))
-    exact = Bins(grid, counts, distinct, distinct, zeros, zeros, all_whole(distinct))
-    starts = np.unique(np.r_[0, np.searchsorted(distinct, grid)])
-    return exact.join(starts[starts < len(distinct)])
+    ordered = np.sort(column)
+    borders = np.unique(np.r_[0, np.searchsorted(ordered, grid), len(ordered)])
+    starts, counts = borders[:-1], np.diff(borders)
+    lows, highs = ordered[starts] + 0.0, ordered[borders[1:] - 1] + 0.0
+    integer = all_whole(highs) and all_whole(ordered)
+    ordered -= np.repeat(lows, counts)
+    sums = np.add.reduceat(ordered, starts)
+    squares = np.add.reduceat(np.square(ordered, out=ordered), starts) - sums * (sums / counts)
+    return Bins(grid, counts, lows, highs, sums, np.maximum(squares, 0.0), integer)
 
 
 def _gathered(column: Floats, grid: Floats) -> Bins:
@@ -248,14 +252,14 @@ def _sampled(keys: np.ndarray, count: int) -> np.ndarray:
 
 
 def _few_distinct(values: Floats) -> Floats | None:
-    if len(np.unique(values[: 3 * MOST_DISTINCT])) > MOST_DISTINCT:
-        return None
-    if len(values) >= _COMPILED_FROM:
-        from pandas import unique  # by hashing, which is much faster than sorting
-
-        values = unique(values)
-    distinct = np.unique(values)
-    return distinct if len(distinct) <= MOST_DISTINCT else None
+    """The distinct values, if few. Taken in growing parts, so that many are noticed early."""
+    distinct = np.empty(0)
+    ends = np.r_[2 * MOST_DISTINCT, _SAMPLE : len(values) : _SAMPLE]
+    for part in np.split(values, ends):
+        distinct = np.union1d(distinct, part)
+        if len(distinct) > MOST_DISTINCT:
+            return None
+    return distinct
 
 
 def _geometric(low: float, high: float) -> Floats:
