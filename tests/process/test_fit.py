@@ -135,6 +135,13 @@ def test_a_column_that_is_the_sum_of_others_is_pointed_out():
         vcapp.fit({"a": X, "b": Y, "sum": X + Y, "other": bursty(seed=2)}, lags=5)
 
 
+def test_text_comes_back_with_its_labels():
+    trace = {"size": X, "kind": np.where(X > 1.5, "write", "read")}
+    sample = vcapp.fit(trace, lags=2).sample(200_000, rng=0)
+    assert (sample["kind"] == "write").mean() == pytest.approx((X > 1.5).mean(), abs=0.01)
+    assert abs(vcapp.correlation(sample, 2) - vcapp.correlation(trace, 2)).max() < 0.02
+
+
 def test_no_lags_give_independent_events():
     model = vcapp.fit({"a": X, "b": X + Y}, lags=0)
     assert model.correlation(1)[0, 0, 1] == pytest.approx(np.corrcoef(X, X + Y)[0, 1])

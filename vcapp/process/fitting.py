@@ -14,7 +14,7 @@ from vcapp.process.diagnostics import Diagnostics, MarginalFit
 from vcapp.process.matching import match
 from vcapp.process.misses import correlation_misses, marginal_misses
 from vcapp.process.model import VCAPP, by_variable, couple_all, process_correlation
-from vcapp.trace import as_traces, correlation, lag_list
+from vcapp.trace import as_traces, correlation, is_text, lag_list, numeric_values
 from vcapp.varma.model import MAX_STATES
 from vcapp.varma.yule_walker import yule_walker
 
@@ -119,11 +119,19 @@ def _fit_marginal(
     traces: list[xr.Dataset], name: str, choice: MarginalChoice, states: int | None
 ) -> tuple[Distribution, Bins]:
     """A variable's marginal, and the summary of its values."""
-    parts = [part[name].values for part in traces]
+    values = np.concatenate([part[name].values for part in traces])
     try:
-        bins = summarise(parts[0] if len(parts) == 1 else np.concatenate(parts))
-        if isinstance(choice, str):
-            return fit_distribution(bins, choice, states), bins
+        marginal = choice
+        if is_text(traces[0][name]):
+            marginal = (
+                fit_distribution(values, choice, states) if isinstance(choice, str) else choice
+            )
+            if marginal.labels != tuple(sorted(set(values))):
+                raise InputError("its marginal must have its labels, in sorted order")
+            values = np.concatenate(numeric_values(traces, name))
+        bins = summarise(values)
+        if isinstance(marginal, str):
+            marginal = fit_distribution(bins, marginal, states)
     except InputError as error:
         raise InputError(f"variable {name!r}: {error}") from None
-    return choice, bins
+    return marginal, bins
