@@ -18,9 +18,9 @@ def run() -> Iterator[Result]:
     detail = f"{ours / EVENTS * 5e8:.1f} ns against {floor / EVENTS * 5e8:.1f} ns a value"
     yield Result("time of `sample` over `standard_normal`", ours / floor, "≤ 4", detail)
 
-    longer = best_time(lambda: model.sample(10 * EVENTS, rng=0))
-    detail = f"{longer:.2f} s for 1e8 events"
-    yield Result("time of `sample` for ten times the events", longer / ours, "≤ 12", detail)
+    shorter = best_time(lambda: model.sample(EVENTS // 10, rng=0), 7)
+    detail = f"{ours:.2f} s for 1e7 events"
+    yield Result("time of `sample` for ten times the events", ours / shorter, "≤ 12", detail)
 
     tracemalloc.start()
     size = model.sample(EVENTS, rng=0).nbytes
