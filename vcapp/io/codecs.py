@@ -19,7 +19,7 @@ from vcapp.distributions import (
 )
 from vcapp.errors import InputError
 from vcapp.process import VCAPP, Diagnostics
-from vcapp.varma import VARMA
+from vcapp.varma.model import VARMA, StateSpaceVARMA
 
 #: From a JSON value and its place in the file, such as "base.ar", to a constructor's argument.
 Reader = Callable[[Any, str], Any]
@@ -133,7 +133,8 @@ def _variable(value: Any, place: str) -> dict[str, Any]:
 
 def _diagnostics(value: Any, place: str) -> Diagnostics:
     diagnostics = Diagnostics.from_dict(value)
-    _record(value, place, dict.fromkeys(diagnostics.to_dict(), lambda item, _: item))
+    readers: dict[str, Reader] = dict.fromkeys(diagnostics.to_dict(), lambda item, _: item)
+    _record(value, place, readers | {"calibration": _one("an object", dict)}, {"calibration"})
     return diagnostics
 
 
@@ -163,6 +164,8 @@ def _build_vcapp(
     return VCAPP(marginals, base, coupling, diagnostics=diagnostics)
 
 
+_STATE_SPACE = ("transition", "gain", "output", "cov")
+
 CODECS: dict[str, Codec] = {
     "vcapp": Codec(
         VCAPP,
@@ -172,6 +175,11 @@ CODECS: dict[str, Codec] = {
         build=_build_vcapp,
     ),
     "varma": Codec(VARMA, {"ar": _list_of(_matrix), "ma": _list_of(_matrix), "cov": _matrix}),
+    "state_space": Codec(
+        StateSpaceVARMA,
+        dict.fromkeys(_STATE_SPACE, _matrix),
+        take_apart=lambda base: {name: getattr(base.state_space, name) for name in _STATE_SPACE},
+    ),
     "phase_type": Codec(PhaseType, {"alpha": _vector, "generator": _matrix}),
     "discrete_phase_type": Codec(DiscretePhaseType, {"alpha": _vector, "transitions": _matrix}),
     "hyper_erlang": Codec(HyperErlang, {"weights": _vector, "shapes": _vector, "rates": _vector}),

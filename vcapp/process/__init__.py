@@ -2,6 +2,7 @@
 
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.fitting import fit
+from vcapp.process.labels import coded
 from vcapp.process.model import VCAPP
 
-__all__ = ["VCAPP", "Diagnostics", "fit"]
+__all__ = ["VCAPP", "Diagnostics", "coded", "fit"]

@@ -29,6 +29,7 @@ def fit(
     marginals: MarginalChoice | Mapping[str, MarginalChoice] | None = None,
     order: tuple[int, int] | None = None,
     coupling: str | Mapping[str, str] = "auto",
+    calibrate: Any = None,
     *,
     states: int | Mapping[str, int] | None = None,
 ) -> VCAPP:
@@ -47,6 +48,8 @@ def fit(
     coupling : str or {name: str}
         ``"series"``, ``"quantile"``, or ``"auto"``: series, except for the variables whose
         correlations it would miss.
+    calibrate : Queue, optional
+        Afterwards, trade some accuracy of the correlations for that of this queue's results.
     states : int or {name: int}, optional
         The size of the marginals, for the methods that take one.
 
@@ -98,7 +101,12 @@ def fit(
     for miss in misses:
         warnings.warn(miss, FitWarning, stacklevel=2)
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
-    return VCAPP._assemble(found.couplings, base, diagnostics)
+    model = VCAPP._assemble(found.couplings, base, diagnostics)
+    if calibrate is None:
+        return model
+    from vcapp.process import calibration
+
+    return calibration.calibrate(model, traces, calibrate)
 
 
 def _var_order(order: tuple[int, int] | None, lags: np.ndarray, k: int) -> int:

@@ -118,6 +118,10 @@ class VCAPP(Immutable):
 
         return parts()
 
+    def independent(self) -> "VCAPP":
+        """The same marginals with no correlation at all, neither within an event nor between."""
+        return self._assemble(self._couplings, VARMA(None, None, np.eye(len(self._couplings))))
+
     @cached_property
     def _omega(self) -> Omega:
         return Omega(list(self._couplings.values()))

@@ -1,5 +1,6 @@
 """The Gaussian base process: covariances, repair, fitting and simulation."""
 
 from vcapp.varma.model import VARMA
+from vcapp.varma.state_space import StateSpace
 
-__all__ = ["VARMA"]
+__all__ = ["VARMA", "StateSpace"]

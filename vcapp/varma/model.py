@@ -51,9 +51,23 @@ class VARMA(Immutable):
         states = max(len(ar), len(ma), 1) * len(cov)
         _checks.whole_number(states, "a base's order times its variables", most=MAX_STATES)
         self._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
+        self._check_stationary()
+
+    @staticmethod
+    def from_state_space(process: StateSpace) -> "VARMA":
+        """The process x[t+1] = A x[t] + B e[t], Z[t] = C x[t] + e[t], kept in that form.
+
+        Polynomials lose digits when several poles lie near 1. So covariances, samples and the
+        model file use these matrices, and ``ar``, ``ma`` and ``order`` are derived from them.
+        """
+        if not isinstance(process, StateSpace):
+            raise InputError(f"from_state_space takes a StateSpace, not {process!r}")
+        return StateSpaceVARMA(process.transition, process.gain, process.output, process.cov)
+
+    def _check_stationary(self) -> None:
         if self.spectral_radius >= 1 - 1e-12:
             raise InputError(
-                f"the base is unstable: ar has a pole of modulus {self.spectral_radius:.6g}, "
+                f"the base is unstable: it has a pole of modulus {self.spectral_radius:.6g}, "
                 "and a stationary process needs all below 1"
             )
         with np.errstate(invalid="ignore"):
@@ -102,6 +116,34 @@ class VARMA(Immutable):
             f"<VARMA{self.order} of {self.dimension} variable{'s' * (self.dimension > 1)}, "
             f"largest pole {self.spectral_radius:.6g}>"
         )
+
+
+class StateSpaceVARMA(VARMA):
+    """A VARMA that is held as a state-space form. ``VARMA.from_state_space`` makes one."""
+
+    def __init__(
+        self, transition: ArrayLike, gain: ArrayLike, output: ArrayLike, cov: ArrayLike
+    ) -> None:
+        cov = _covariance_matrix(cov)
+        k, n = len(cov), len(np.atleast_1d(_checks.finite_array(transition, "transition")))
+        _checks.whole_number(n, "the size of a base's state", most=MAX_STATES)
+        process = StateSpace(
+            _matrix(transition, "transition", (n, n)),
+            _matrix(gain, "gain", (n, k)),
+            _matrix(output, "output", (k, n)),
+            cov,
+        )
+        self._set(cov=cov, state_space=process)
+        self._check_stationary()
+        ar, ma = process.polynomials()
+        self._set(ar=ar, ma=ma)
+
+
+def _matrix(values: ArrayLike, name: str, shape: tuple[int, int]) -> Floats:
+    array = _checks.finite_array(values, name)
+    if array.shape != shape and (array.size or 0 not in shape):
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
+    return array.reshape(shape)
 
 
 def _coefficients(values: ArrayLike | None, name: str, k: int) -> Floats:

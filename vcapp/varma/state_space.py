@@ -43,6 +43,41 @@ class StateSpace:
         gain[: len(ma) * k] += ma.reshape(-1, k)
         return cls(transition, gain, np.eye(k, n), cov)
 
+    def polynomials(self) -> tuple[Floats, Floats]:
+        """The ``ar`` and ``ma`` of the same process, of the lowest order that the state allows.
+
+        With p the observability index, C A^p = Σ ar[i] C A^(p-1-i), so that the autoregression
+        removes the state. What it leaves of the impulse response is ``ma``.
+        """
+        k, p = len(self.cov), self._observability_index()
+        if p == 0:
+            return np.empty((0, k, k)), np.empty((0, k, k))
+        rows = [self.output]
+        for _ in range(p):
+            rows.append(rows[-1] @ self.transition)
+        seen = np.vstack(rows[-2::-1])
+        sizes = np.maximum(np.linalg.norm(seen, axis=0), 1e-300)
+        weights = np.linalg.lstsq((seen / sizes).T, (rows[-1] / sizes).T, rcond=1e-15)[0]
+        ar = weights.reshape(p, k, k).transpose(0, 2, 1)
+        impulse = np.array([np.eye(k), *(row @ self.gain for row in rows[:-1])])
+        ma = impulse[1:] - [(ar[: j + 1] @ impulse[j::-1]).sum(axis=0) for j in range(p)]
+        return _trimmed(ar), _trimmed(ma)
+
+    def _observability_index(self) -> int:
+        """How many successive values of Z it takes to show all of the state that ever shows."""
+        n = len(self.transition)
+        basis, block, index = np.empty((0, n)), self.output, 0
+        while len(basis) < n:
+            block = block / np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1e-300)
+            for _ in range(2):  # once leaves rounding errors along the basis
+                block = block - block @ basis.T @ basis
+            _, sizes, directions = np.linalg.svd(block, full_matrices=False)
+            new = directions[sizes > 1e-12]
+            if not len(new):
+                break
+            basis, block, index = np.vstack([basis, new]), new @ self.transition, index + 1
+        return index
+
     @cached_property
     def poles(self) -> np.ndarray:
         """The eigenvalues of the transition matrix."""
@@ -83,6 +118,12 @@ class StateSpace:
         """``covariance`` on the scale of unit variances."""
         scales = np.outer(self.deviations, self.deviations)
         return np.clip(self.covariance(lags) / scales, -1, 1)
+
+
+def _trimmed(matrices: Floats) -> Floats:
+    """Without the last matrices, where they are zero but for rounding."""
+    used = np.flatnonzero(np.abs(matrices).max(axis=(1, 2)) > 1e-14)
+    return np.ascontiguousarray(matrices[: used.max(initial=-1) + 1])
 
 
 def square_root(cov: Floats) -> Floats:
