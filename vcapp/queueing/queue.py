@@ -1,0 +1,195 @@
+"""The queue by which a workload is judged (Kriege and Buchholz 2016, section 4)."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from vcapp import _checks
+from vcapp._immutable import Immutable
+from vcapp._progress import progress
+from vcapp._typing import Floats, Seed
+from vcapp.errors import InputError
+from vcapp.queueing.result import CONFIDENCE, FIGURES, queue_result
+from vcapp.queueing.workload import Workload
+
+EVENTS = 4_000_000
+
+
+class Queue(Immutable):
+    """A first-in, first-out queue, at one load or several.
+
+    Parameters
+    ----------
+    load : number or numbers
+        The mean service time over the mean gap, for each server: 1 is saturation.
+    waiting_room : int or None
+        The places beside those in service; a job that finds none is lost. None is unlimited.
+    service : str, optional
+        The variable that service times are proportional to. By default they are exponential.
+    servers : int
+        The number of servers, which share the waiting room.
+    exponential : bool
+        ``service`` gives the mean of an exponential time, in place of the time itself.
+
+    Examples
+    --------
+    >>> from vcapp.trace import demo_trace
+    >>> result = Queue([0.3, 0.8], waiting_room=50, service="size").run(demo_trace())
+    >>> result.mean_in_system.dims
+    ('load',)
+    """
+
+    load: Floats
+    waiting_room: int | None
+    service: str | None
+    servers: int
+    exponential: bool
+
+    def __init__(
+        self,
+        load: ArrayLike = (0.3, 0.5, 0.8),
+        waiting_room: int | None = None,
+        service: str | None = None,
+        *,
+        servers: int = 1,
+        exponential: bool = False,
+    ) -> None:
+        if isinstance(waiting_room, float) and waiting_room == np.inf:
+            waiting_room = None
+        if waiting_room is not None:
+            waiting_room = _checks.whole_number(waiting_room, "waiting_room", most=10**15)
+        if service is not None and not isinstance(service, str):
+            raise InputError(f"service must be None or a variable's name, not {service!r}")
+        if not isinstance(exponential, bool | np.bool_):
+            raise InputError(f"exponential must be True or False, not {exponential!r}")
+        self._set(
+            load=_loads(load, unlimited=waiting_room is None),
+            waiting_room=waiting_room,
+            service=service,
+            servers=_checks.whole_number(servers, "servers", least=1, most=10**6),
+            exponential=bool(exponential) and service is not None,
+        )
+
+    def run(
+        self, trace_or_model: Any, rng: Seed = None, *, events: int = EVENTS, reference: Any = None
+    ) -> xr.Dataset:
+        """Simulate the queue at each load, from empty.
+
+        Parameters
+        ----------
+        trace_or_model
+            What ``as_trace`` takes, a list of those, a model, or a distribution of independent
+            gaps. The arrivals are ``gap``, or the only variable.
+        rng
+            With one seed, all loads and all sources get the same random service times.
+        events : int
+            The length of a model's run. A trace with random service is replayed, up to 64 times,
+            to come to as many events.
+        reference : trace or model, optional
+            Its means turn the loads into service times. Give the trace, to run a model on the
+            trace's very server. By default the source's own means do.
+
+        Returns
+        -------
+        Dataset
+            Over ``load``: ``mean_waiting`` and ``mean_in_system`` (numbers of jobs, averaged over
+            time), ``mean_wait`` and ``mean_response`` (times, of the jobs let in), ``loss``,
+            ``utilisation``, and ``wait_quantile`` over ``quantile``. Each has its 95% confidence
+            interval in ``<name>_low`` and ``<name>_high``. ``queue_length`` and ``in_system`` are
+            the shares of the time with each number of ``jobs`` waiting and in the system.
+        """
+        from vcapp.queueing.simulation import BATCHES, Station
+
+        events, random = _checks.whole_number(events, "events", least=1), _checks.generator(rng)
+        workload = Workload(trace_or_model, self.service)
+        means = (workload if reference is None else Workload(reference, self.service)).means
+        length = workload.length or events
+        batches = min(BATCHES, length)
+        edges = np.array([length * batch // batches for batch in range(batches + 1)])
+        stations = [Station(load, self.servers, self.waiting_room, batches) for load in self.load]
+        with progress(None if workload.length else events, "running the queue") as bar:
+            for jobs in workload.jobs(events, means, self.exponential, random):
+                cuts = np.clip(edges - jobs.position, 0, len(jobs.gaps)).tolist()
+                for station in stations:
+                    if jobs.fresh:
+                        station.empty()
+                    for batch, (start, stop) in enumerate(pairwise(cuts)):
+                        if start < stop:
+                            station.serve(jobs.gaps[start:stop], jobs.work[start:stop], batch)
+                bar.update(len(jobs.gaps))
+
+        in_system = [station.in_system() for station in stations]
+        if not all(map(len, in_system)):
+            raise InputError(f"no time passed in {length:,} event(s): ask for more events")
+        mean_service = self.mean_service(means[0])
+        found = [station.figures() for station in stations]
+        figures = {name: np.column_stack([one[name] for one in found]) for name in FIGURES}
+        for name in "mean_wait", "mean_response":
+            figures[name] *= mean_service
+        quantiles = np.stack([station.wait_quantiles() for station in stations], axis=1)
+        return queue_result(
+            self.load,
+            self.servers,
+            mean_service,
+            figures,
+            in_system,
+            quantiles * mean_service[:, None],
+            queue=self.describe(),
+            events=length,
+            confidence=CONFIDENCE,
+        )
+
+    def mean_service(self, mean_gap: float) -> Floats:
+        """The mean service time at each load."""
+        return self.load * self.servers * mean_gap
+
+    def replace(self, **changes: Any) -> "Queue":
+        """The same queue with some arguments changed, as in ``queue.replace(load=0.9)``."""
+        return Queue(**self.to_dict() | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that make this queue, as plain data."""
+        names = "waiting_room", "service", "servers", "exponential"
+        return {"load": self.load.tolist()} | {name: getattr(self, name) for name in names}
+
+    def describe(self) -> str:
+        """The queue in words, without its loads."""
+        servers = "one server" if self.servers == 1 else f"{self.servers:,} servers"
+        room = {None: "an unlimited waiting room", 0: "no waiting room"}.get(
+            self.waiting_room, f"a waiting room of {self.waiting_room}"
+        )
+        service = f"service proportional to {self.service!r}"
+        if self.service is None:
+            service = "exponential service"
+        elif self.exponential:
+            service = f"exponential service with a mean proportional to {self.service!r}"
+        return f"{servers}, {room} and {service}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Queue) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        return f"Queue({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+
+
+def _loads(load: ArrayLike, unlimited: bool) -> Floats:
+    loads = np.atleast_1d(_checks.finite_array(load, "load"))
+    if loads.ndim != 1 or not len(loads):
+        raise InputError(f"load must be a number or a list of numbers, not {load!r}")
+    for value in loads:
+        if not 1e-9 <= value <= 1e9:
+            raise InputError(f"a load must be above 0 (from 1e-9 to 1e9), not {value:g}")
+        if unlimited and value >= 1:
+            raise InputError(
+                f"at load {value:g} a queue with an unlimited waiting room grows without end: "
+                "give loads below 1, or a waiting_room"
+            )
+        if np.count_nonzero(loads == value) > 1:
+            raise InputError(f"the load {value:g} is given twice")
+    return loads

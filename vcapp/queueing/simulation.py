@@ -1,0 +1,107 @@
+"""The queue at one load, and its figures with their confidence intervals.
+
+Successive waits are strongly correlated, so a run is cut into a few long batches, and each figure
+is a ratio of two sums over them (the method of batch means). What correlation is left between
+neighbouring batches widens the interval as it would for an AR(1) series. A quantile's interval is
+that of the share of waits below it, read back through the distribution (Woodruff 1952).
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from vcapp._typing import Floats
+from vcapp.queueing import _kernels as kernels
+from vcapp.queueing.result import CONFIDENCE, QUANTILES
+
+BATCHES = 20
+
+_MOST_CORRELATION = 0.8
+
+
+class Station:
+    """One queue and its record, by batch. Times are in units of the mean service."""
+
+    def __init__(self, load: float, servers: int, waiting_room: int | None, batches: int) -> None:
+        self._offered, self._servers = load * servers, servers
+        self._capacity = 2**62 if waiting_room is None else servers + waiting_room
+        self._ring, self._present = np.zeros(64), 0
+        self._occupancy = np.zeros((batches, len(self._ring)))
+        self._waits = np.zeros((batches, kernels.WAIT_BINS), dtype=np.int64)
+        self._totals = np.zeros((batches, 3))
+
+    def empty(self) -> None:
+        """Send all jobs away, for a new start."""
+        self._present = 0
+
+    def serve(self, gaps: Floats, work: Floats, batch: int) -> None:
+        """Take jobs whose gaps and work are both in units of their means."""
+        while True:
+            count, self._present = kernels.serve(
+                gaps,
+                work,
+                self._offered,
+                self._servers,
+                self._capacity,
+                self._ring,
+                self._present,
+                self._occupancy[batch],
+                self._waits[batch],
+                self._totals[batch],
+            )
+            if count == len(gaps):
+                return
+            gaps, work, size = gaps[count:], work[count:], len(self._ring)
+            self._ring = np.pad(self._ring, (0, size))
+            self._occupancy = np.pad(self._occupancy, [(0, 0), (0, size)])
+
+    def in_system(self) -> Floats:
+        """The share of the time with 0, 1, ... jobs in the system, up to the most that occurred."""
+        time = np.trim_zeros(self._occupancy.sum(axis=0), "b")
+        return time / time.sum()
+
+    def figures(self) -> dict[str, Floats]:
+        """Each figure as (estimate, low, high)."""
+        jobs = np.arange(self._occupancy.shape[1])
+        busy = np.minimum(jobs, self._servers)
+        time, admitted = self._occupancy.sum(axis=1), self._waits.sum(axis=1)
+        lost, wait, service = self._totals.T
+        room = self._capacity - self._servers
+        return {
+            "mean_waiting": _ratio(self._occupancy @ (jobs - busy), time, room),
+            "mean_in_system": _ratio(self._occupancy @ jobs, time, self._capacity),
+            "mean_wait": _ratio(wait, admitted),
+            "mean_response": _ratio(wait + service, admitted),
+            "loss": _ratio(lost, lost + admitted, 1),
+            "utilisation": _ratio(self._occupancy @ busy / self._servers, time, 1),
+        }
+
+    def wait_quantiles(self) -> Floats:
+        """(3, quantiles): the estimates, and the two ends of their intervals."""
+        below = self._waits.cumsum(axis=1)
+        shares = below.sum(axis=0) / below[:, -1].sum()
+        places = np.searchsorted(shares, QUANTILES)
+        spans = np.array([_ratio(below[:, place], below[:, -1], 1) for place in places]).T
+        levels = np.clip(QUANTILES + spans - spans[0], 0, 1)
+        places = np.searchsorted(shares, levels)
+        before = shares[np.maximum(places - 1, 0)]
+        part = (levels - before) / np.maximum(shares[places] - before, 1e-300)
+        left, right = (
+            ((places + kernels.FIRST_BIN + side) << kernels.BIN_SHIFT).view(np.float64)
+            for side in (0, 1)
+        )
+        return np.where(places == 0, 0.0, left + np.clip(part, 0, 1) * (right - left))
+
+
+def _ratio(above: np.ndarray, below: np.ndarray, most: float = np.inf) -> Floats:
+    """The ratio of two sums over batches, and the ends of its confidence interval."""
+    estimate, batches = above.sum() / below.sum(), len(above)
+    if batches < 2:
+        return np.array([estimate, np.nan, np.nan])
+    residuals = (above - estimate * below) / below.mean()
+    squares = residuals @ residuals
+    # The estimate of a lag-1 correlation is too low by about 1 / batches.
+    correlation = residuals[1:] @ residuals[:-1] / squares + 1 / batches if squares else 0.0
+    correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
+    variance = squares / (batches * (batches - 1)) * (1 + correlation) / (1 - correlation)
+    half = stdtrit(batches - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance)
+    return np.array([estimate, max(estimate - half, 0), max(min(estimate + half, most), estimate)])

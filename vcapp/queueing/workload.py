@@ -1,0 +1,131 @@
+"""The jobs that a trace, a model or a distribution sends to a queue."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vcapp._typing import Floats
+from vcapp.distributions import Distribution
+from vcapp.errors import InputError
+from vcapp.trace import as_traces, is_text, make_trace
+
+_PART = 65_536
+_MOST_REPLAYS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Jobs:
+    """Successive jobs. Gaps and work are in units of the reference's means."""
+
+    gaps: Floats
+    work: Floats
+    #: The first job's place in the trace or the sample.
+    position: int
+    #: These jobs find the queue empty.
+    fresh: bool
+
+
+class Workload:
+    """A source of arrivals, and of the variable ``service`` if one is named."""
+
+    def __init__(self, source: Any, service: str | None) -> None:
+        self._service = service
+        self._model: Any = None
+        self._traces: list[xr.Dataset] = []
+        if isinstance(source, Distribution):
+            self._model = _Renewal(source)
+        elif callable(getattr(source, "batches", None)) and hasattr(source, "marginals"):
+            self._model = source
+        else:
+            self._traces = as_traces(source)
+        names = self._model.variables if self._model else list(self._traces[0].data_vars)
+        self._names = queue_variables([str(name) for name in names], service)
+        #: The number of events of a trace; None for a model.
+        self.length = sum(part.sizes["event"] for part in self._traces) or None
+        #: The mean of the gaps and of the service variable, which is 1 if there is none.
+        self.means = (*map(self._mean, self._names), 1.0)[:2]
+
+    def jobs(
+        self, events: int, means: Sequence[float], exponential: bool, rng: np.random.Generator
+    ) -> Iterator[Jobs]:
+        """``events`` jobs of a model, or a trace: once, or up to that many if service is random.
+
+        The n-th job gets the same exponential number from a seed, whatever the source.
+        """
+        arrivals, services = map(np.random.default_rng, rng.integers(2**63, size=(2, 4)))
+        random = exponential or self._service is None
+        replays = min(-(-events // self.length), _MOST_REPLAYS) if random and self.length else 1
+        for _ in range(replays):
+            position = 0
+            for columns, fresh in self._parts(events, arrivals):
+                gaps, *sizes = (x / mean for x, mean in zip(columns, means, strict=False))
+                work = services.standard_exponential(len(gaps)) if random else sizes.pop()
+                yield Jobs(gaps, work * sizes[0] if sizes else work, position, fresh)
+                position += len(gaps)
+
+    def _parts(self, events: int, rng: np.random.Generator) -> Iterator[tuple[list[Floats], bool]]:
+        pieces = self._model.batches(events, rng) if self._model else self._traces
+        for number, piece in enumerate(pieces):
+            columns = [piece[name].values for name in self._names]
+            if self._model:
+                for name, values in zip(self._names, columns, strict=True):
+                    _refuse_negative(name, values)
+            for start in range(0, len(columns[0]), _PART):
+                fresh = start == 0 and (number == 0 or not self._model)
+                yield [np.asarray(x[start : start + _PART], np.float64) for x in columns], fresh
+
+    def _mean(self, name: str) -> float:
+        marginal = self._model.marginals[name] if self._model else None
+        if marginal.labels is not None if marginal else is_text(self._traces[0][name]):
+            raise InputError(f"{name!r} is text, but a queue needs numbers for gaps and service")
+        if marginal:
+            mean = marginal.mean()
+        else:
+            columns = [part[name].values for part in self._traces]
+            for values in columns:
+                _refuse_negative(name, values)
+            mean = sum(values.sum(dtype=np.float64) for values in columns) / (self.length or 1)
+        if not 0 < mean < np.inf:
+            raise InputError(f"the mean of {name!r} is {mean:g}, so no load can be set from it")
+        return float(mean)
+
+
+def queue_variables(names: Sequence[str], service: str | None) -> list[str]:
+    """The variable that gives the gaps, and then ``service`` if there is one."""
+    listed = ", ".join(map(repr, names))
+    if "gap" not in names and len(names) > 1:
+        raise InputError(
+            f"a queue needs arrivals, but none of the variables {listed} is 'gap': "
+            "name the time column when reading the trace, or rename the gaps to 'gap'"
+        )
+    if service is not None and service not in names:
+        raise InputError(f"service is {service!r}, but the variables are {listed}")
+    if service is not None and "gap" not in names:
+        raise InputError(
+            f"{service!r} is the only variable, so it gives the gaps: leave service out, "
+            "or give a trace that also has 'gap'"
+        )
+    return ["gap" if "gap" in names else names[0], *([] if service is None else [service])]
+
+
+def _refuse_negative(name: str, values: np.ndarray) -> None:
+    if (least := values.min(initial=0)) < 0:
+        raise InputError(
+            f"{name!r} has the value {least:g}, but a queue's gaps and service cannot be negative"
+        )
+
+
+class _Renewal:
+    """Independent gaps, as a model."""
+
+    variables = ("gap",)
+
+    def __init__(self, gaps: Distribution) -> None:
+        self.marginals = {"gap": gaps}
+
+    def batches(self, n: int, rng: np.random.Generator) -> Iterator[xr.Dataset]:
+        for start in range(0, n, _PART):
+            yield make_trace({"gap": self.marginals["gap"].rvs(min(_PART, n - start), rng)})
