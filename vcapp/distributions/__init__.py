@@ -3,10 +3,14 @@
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, Survey, ks_distance, summarise, survey
 from vcapp.distributions.discrete import Discrete
+from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitting import METHODS, fit_distribution
+from vcapp.distributions.forms.wider import wider_forms
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
+from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
 from vcapp.distributions.series import Series
 
 __all__ = [
@@ -15,13 +19,18 @@ __all__ = [
     "Discrete",
     "DiscretePhaseType",
     "Distribution",
+    "Empirical",
     "ErlangMixture",
     "HyperErlang",
     "PhaseType",
+    "PhaseTypeMixture",
+    "ScipyDistribution",
     "Series",
     "Survey",
+    "as_distribution",
     "fit_distribution",
     "ks_distance",
     "summarise",
     "survey",
+    "wider_forms",
 ]

@@ -107,6 +107,22 @@ class Uniformised:
         return powers - means[:, None] - self.log_factorials
 
 
+def transient(moves: Floats, time: float) -> Floats:
+    """(n, n + 1) where a continuous chain is after ``time``, from each phase; absorption last."""
+    leaving = moves.sum(axis=1) * time
+    squarings = max(int(np.ceil(np.log2(leaving.max()))), 0) + 2
+    jump = np.vstack([moves * time, np.zeros(len(moves) + 1)]) / 2.0**squarings
+    jump += np.diag(0.25 - np.r_[leaving, 0.0] / 2.0**squarings)
+    step = term = np.eye(len(jump))
+    for count in range(1, 16):
+        term = term @ jump / count
+        step = step + term
+    for _ in range(squarings):
+        step /= step.sum(axis=1, keepdims=True)
+        step = step @ step
+    return step[:-1]
+
+
 def reachable(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Which phases can be reached from the ``sources`` along ``links[i, j]``, from i to j."""
     seen, new = sources.copy(), sources

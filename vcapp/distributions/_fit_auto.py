@@ -7,8 +7,9 @@ from vcapp.distributions._growth import Growth
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins
 from vcapp.distributions.discrete import Discrete
-from vcapp.distributions.erlang_mixture import ErlangMixture
-from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
+from vcapp.distributions.erlang_mixture import beside_atoms
+from vcapp.distributions.hyper_erlang import MOST_SHAPE
+from vcapp.distributions.phase_type import PhaseType
 
 _KS_GOAL = 0.007
 #: The goal for n values is at least this over √n; a sample's own distance averages 0.87 / √n.
@@ -42,12 +43,12 @@ def fit_auto(bins: Bins) -> Distribution:
 
 
 def assemble(
-    body: HyperErlang, values: Floats, weights: Floats, origin: float, bins: Bins
+    body: PhaseType, values: Floats, weights: Floats, origin: float, bins: Bins
 ) -> Distribution:
     """The plainest distribution that is ``origin + body`` beside the given atoms."""
     if not (len(values) or origin or bins.integer):
         return body
-    model = ErlangMixture(body, values, weights, origin, bins.integer)
+    model = beside_atoms(body, values, weights, origin, bins.integer)
     # Rounding moves the mean of a body that is steep at its origin. Secant steps stretch it back.
     slope = (1 - weights.sum()) * body.mean()
     for _ in range(30 if bins.integer else 0):
@@ -55,8 +56,8 @@ def assemble(
         if abs(miss) <= 1e-5 * min(bins.std or 1.0, abs(bins.mean) or 1.0) or slope <= 0:
             break
         stretch = np.clip(miss / slope, -0.5, 0.5)
-        body = HyperErlang(body.weights, body.shapes, body.rates * np.exp(-stretch))
-        model = ErlangMixture(body, values, weights, origin, integer=True)
+        body = body._scaled(np.exp(stretch))
+        model = beside_atoms(body, values, weights, origin, integer=True)
         slope = (model.mean() - (bins.mean - miss)) / stretch
     return model
 

@@ -6,6 +6,7 @@ grows with the number of different series, not with the 2^n - 1 paths.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -21,6 +22,11 @@ MOST_SERIES = 20_000
 def chain_series(start: Floats, moves: Floats, geometric: bool) -> Series:
     """The series of a chain. ``moves`` is (n, n + 1): between different phases, then out."""
     n = len(start)
+    if (in_order := phase_order(moves)) is None:
+        raise InputError(
+            "this distribution is cyclic (a phase can be visited again), so it has no "
+            "elementary series: use coupling='quantile'"
+        )
     leaving = moves.sum(axis=1)
     # Rates that differ by the rounding of their row's sum are one rate.
     rates = np.sort(leaving)
@@ -30,7 +36,7 @@ def chain_series(start: Floats, moves: Floats, geometric: bool) -> Series:
     paths: list[dict[int, float]] = [defaultdict(float) for _ in range(n + 1)]
     for phase in np.flatnonzero(start).tolist():
         paths[phase][0] = start[phase]
-    for phase in _in_order(moves[:, :n]):
+    for phase in in_order:
         digit = (n + 1) ** int(kinds[phase])
         for target in np.flatnonzero(moves[phase]):
             share, arrived = float(moves[phase, target] / leaving[phase]), paths[target]
@@ -83,6 +89,28 @@ def branch_series(
     )
 
 
+def with_atoms(
+    body: Series, shift: float, rounded: bool, values: Floats, weights: Floats
+) -> Series:
+    """The series of ``shift`` plus a body, perhaps rounded, among those of some atoms."""
+    body = replace(body, constants=body.constants + shift, rounded=rounded)
+    means = np.r_[body.moments(1) if rounded else body.means + shift, values]
+    order = np.argsort(means, kind="stable")
+    counts = np.r_[np.diff(body.starts), np.zeros(len(values), dtype=np.int64)]
+    stages = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
+    return _frozen(
+        Series(
+            weights=np.r_[(1 - weights.sum()) * body.weights, weights][order],
+            means=means[order],
+            constants=np.r_[body.constants, values][order],
+            starts=np.r_[0, np.cumsum(counts[order])],
+            shapes=body.shapes[stages],
+            rates=body.rates[stages],
+            rounded=rounded,
+        )
+    )
+
+
 def _frozen(series: Series) -> Series:
     for field in vars(series).values():
         if isinstance(field, np.ndarray):
@@ -90,15 +118,13 @@ def _frozen(series: Series) -> Series:
     return series
 
 
-def _in_order(links: Floats) -> list[int]:
-    sources = {phase: np.flatnonzero(column).tolist() for phase, column in enumerate(links.T)}
+def phase_order(moves: Floats) -> list[int] | None:
+    """The phases in an order in which no move leads back; None if the chain is cyclic."""
+    sources = {phase: np.flatnonzero(moves[:, phase]).tolist() for phase in range(len(moves))}
     try:
         return list(TopologicalSorter(sources).static_order())
     except CycleError:
-        raise InputError(
-            "this distribution is cyclic (a phase can be visited again), so it has no "
-            "elementary series: use coupling='quantile'"
-        ) from None
+        return None
 
 
 def _digits(number: int, base: int, length: int) -> list[int]:

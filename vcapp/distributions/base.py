@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
-from math import comb, prod, sqrt
+from math import prod, sqrt
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _SUM_TOLERANCE = 2e-3
 #: Points are evaluated this many at a time, which bounds memory and stays in the cache.
 _BLOCK = 4096
 _HTML_ROWS = 40
+_ROUNDING_TOLERANCE = 1e-3
 
 
 class Distribution(Immutable, ABC):
@@ -96,6 +97,36 @@ class Distribution(Immutable, ABC):
     def atoms(self) -> tuple[Floats, Floats]:
         """The point masses that are kept exact: their values, in order, and their weights."""
         return np.empty(0), np.empty(0)
+
+    def corners(self) -> Floats:
+        """The points within the support at which the density jumps, in order."""
+        return np.empty(0)
+
+    def scaled(self, factor: float) -> "Distribution":
+        """The distribution of ``factor`` times the value. Its series keep their order and weights.
+
+        A list of values is scaled exactly, and stays whole if the products are. A rounded
+        distribution is rounded anew if that moves its mean and deviation by under 0.1%; otherwise
+        its values are no longer whole. A ``DiscretePhaseType`` or a discrete scipy family cannot
+        keep its form: it becomes the list of its values, without a tail of 1e-16.
+        """
+        factor = positive(factor, "factor")
+        if self.labels is not None:
+            raise InputError(f"labels such as {self.labels[0]!r} are text, and cannot be scaled")
+        return self if factor == 1 else self._scaled(factor)
+
+    def _scaled(self, factor: float) -> "Distribution":
+        from vcapp.distributions.empirical import tabulated
+
+        return tabulated(self).scaled(factor)
+
+    def _is_scaled(self, other: "Distribution", factor: float) -> bool:
+        """Whether ``other`` has ``factor`` times this mean and deviation, but for rounding."""
+        mean, std = factor * self.mean(), factor * self.std()
+        return bool(
+            abs(other.mean() - mean) <= _ROUNDING_TOLERANCE * (abs(mean) or std)
+            and abs(other.std() - std) <= _ROUNDING_TOLERANCE * std
+        )
 
     @property
     def has_series(self) -> bool:
@@ -221,6 +252,17 @@ class WithMass(Distribution):
         return self._log_likelihood(x)
 
 
+class WithAtoms(WithDensity, WithMass):
+    """A distribution that may have both: ``pdf`` is the probability of x where there is one."""
+
+    def logpmf(self, x: ArrayLike) -> Any:
+        """The log of P(X = x)."""
+        logs = self._log_likelihood(x)
+        if self.integer:
+            return logs
+        return np.where(np.isin(x, self.atoms()[0]) | np.isnan(logs), logs, -np.inf)[()]
+
+
 def nonnegative(values: Any, name: str, ndim: int = 1) -> Floats:
     """A read-only copy of ``values``, none of which may be negative."""
     array = finite_array(values, name, ndim)
@@ -228,6 +270,21 @@ def nonnegative(values: Any, name: str, ndim: int = 1) -> Floats:
         index = np.argwhere(array < 0)[0].tolist()
         raise InputError(f"{name}{index} is {array[tuple(index)]:g}, but must not be negative")
     return array
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above 0."""
+    number = float(finite_array(value, name, ndim=0))
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def flag(value: Any, name: str) -> bool:
+    """True or False, and nothing that merely counts as one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def probabilities(values: Any, name: str) -> Floats:
@@ -245,12 +302,6 @@ def same_length(**vectors: Any) -> None:
     if len({len(vector) for vector in vectors.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(vector)}" for name, vector in vectors.items())
         raise InputError(f"the lengths must agree, but {lengths}")
-
-
-def shifted_moment(moments: Sequence[Any], shift: float) -> Any:
-    """E[(shift + X)^k] from the moments of X of the orders 0 to k."""
-    order = len(moments) - 1
-    return sum(comb(order, j) * np.float64(shift) ** (order - j) * m for j, m in enumerate(moments))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

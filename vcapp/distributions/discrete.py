@@ -60,6 +60,13 @@ class Discrete(DiscretePhaseType):
         check_dense(self.states, "values and weights")
         return np.eye(self.states, k=-1)
 
+    def chain(self) -> tuple[Floats, Floats]:
+        """Refused, as the steps of a ``Discrete`` are not its values."""
+        raise InputError("a Discrete is a list of values, with no chain of phases to work on")
+
+    def _scaled(self, factor: float) -> "Discrete":
+        return Discrete(scaled_values(self.values, factor), self.weights)
+
     def var(self) -> float:
         """The variance."""
         return float(self.weights @ (self.values - self.mean()) ** 2)
@@ -105,6 +112,13 @@ class Discrete(DiscretePhaseType):
 def all_whole(values: Floats) -> bool:
     """Whether all are whole numbers, and small enough for that to be more than rounding."""
     return bool((values == np.floor(values)).all() and np.abs(values).max(initial=0) <= 2.0**53)
+
+
+def scaled_values(values: Floats, factor: float) -> Floats:
+    """The products, made whole if all of them are but for the rounding of ``factor``."""
+    products = values * factor
+    whole = np.round(products)
+    return whole if np.allclose(products, whole, rtol=1e-15, atol=0) else products
 
 
 def merged_atoms(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from vcapp._checks import one_of, whole_number
+from vcapp._checks import whole_number
 from vcapp.distributions._fit_auto import assemble, fit_auto
 from vcapp.distributions._fit_hyper_erlang import search
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import MOST_DISTINCT, Bins, summarise
 from vcapp.distributions.discrete import Discrete
+from vcapp.distributions.fitters.empirical import fit_empirical
+from vcapp.distributions.fitters.families import fit_family, fit_johnson
+from vcapp.distributions.scipy_distribution import is_family
 from vcapp.errors import InputError
 
 _DEFAULT_STATES = 10
@@ -41,7 +44,7 @@ def fit_distribution(values: Any, method: str = "auto", states: int | None = Non
     A ``HyperErlang``, a ``Discrete``, or an ``ErlangMixture`` if atoms, an offset or rounding are
     needed. If all the values are whole numbers, so are the distribution's.
     """
-    fitter = METHODS[one_of(method, "method", METHODS)]
+    fitter = _fitter(method)
     if states is not None:
         states = whole_number(states, "states", least=1, most=_MOST_STATES)
     if not isinstance(values, Bins) and (texts := _texts(values)) is not None:
@@ -55,6 +58,17 @@ def fit_distribution(values: Any, method: str = "auto", states: int | None = Non
             "numbers: use a smaller unit"
         )
     return fitter(bins, states)
+
+
+def _fitter(method: str) -> Callable[[Bins, int | None], Distribution]:
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]
+    if not is_family(method):
+        raise InputError(
+            f"method must be one of {', '.join(map(repr, METHODS))} or the name of a family in "
+            f"scipy.stats, such as 'lognorm', not {method!r}"
+        )
+    return lambda bins, states: fit_family(bins, method)
 
 
 def _auto(bins: Bins, states: int | None) -> Distribution:
@@ -94,6 +108,8 @@ METHODS: dict[str, Callable[[Bins, int | None], Distribution]] = {
     "auto": _auto,
     "hyper_erlang": _hyper_erlang,
     "discrete": _discrete,
+    "empirical": lambda bins, states: fit_empirical(bins),
+    "johnson": lambda bins, states: fit_johnson(bins),
 }
 
 
@@ -113,7 +129,7 @@ def _texts(values: Any) -> np.ndarray | None:
 
 
 def _fit_labels(texts: np.ndarray, method: str, states: int | None) -> Distribution:
-    if method not in ("auto", "discrete"):
+    if method not in ("auto", "discrete", "empirical"):
         raise InputError(
             f"method={method!r} needs numbers, but the values are texts such as {texts[0]!r}: "
             "use method='discrete'"

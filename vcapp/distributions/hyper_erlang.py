@@ -67,6 +67,13 @@ class HyperErlang(PhaseType):
         onward[np.cumsum(self.shapes) - 1] = 0.0
         return np.diag(onward[:-1], k=1) - np.diag(rates)
 
+    def chain(self) -> tuple[Floats, Floats]:
+        """The phases that can be reached: their initial vector, and their moves."""
+        return PhaseType(self.alpha, self.generator).chain()
+
+    def _scaled(self, factor: float) -> "HyperErlang":
+        return HyperErlang(self.weights, self.shapes, self.rates / factor)
+
     def var(self) -> float:
         """The variance."""
         means = self.shapes / self.rates

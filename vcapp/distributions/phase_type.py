@@ -2,14 +2,12 @@
 
 With the initial vector π, the generator D0 and M = (-D0)^-1, the continuous kind has
 P(X > x) = π exp(D0 x) 1 and E[X^k] = k! π M^k 1. With the transitions T, the discrete kind has
-P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2). Its moments m_k, one for
-each first phase, follow from X = 1 + X': (I - T) m_k = 1 + T Σ C(k, j) m_j over 0 < j < k.
+P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2).
 """
 
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from numpy.typing import ArrayLike
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
 from vcapp.distributions._chain import State, Uniformised, advance, log_flow, reachable
+from vcapp.distributions._moments import step_moments
 from vcapp.distributions._paths import chain_series
 from vcapp.distributions.base import (
     Distribution,
@@ -83,6 +82,14 @@ class _AbsorptionTime(Distribution):
     def mean(self) -> float:
         """The expected value."""
         return float(self._moment(1))
+
+    def chain(self) -> tuple[Floats, Floats]:
+        """The n phases that can be reached: their initial vector, and their (n, n + 1) moves.
+
+        Entry (i, j) is the rate or probability of going from i to another phase j or, in the last
+        column, of ending. Unlike a generator, it has no entry that is a difference of others.
+        """
+        return self._start, self._moves
 
     def series(self) -> Series:
         """The elementary series, in order of their means.
@@ -159,6 +166,9 @@ class PhaseType(_AbsorptionTime, WithDensity):
         """The lowest and the highest possible value."""
         return 0.0, np.inf
 
+    def _scaled(self, factor: float) -> "PhaseType":
+        return PhaseType(self.alpha, self.generator / factor)
+
     @cached_property
     def _chain(self) -> Uniformised:
         moves = np.vstack([self._moves, np.zeros(len(self._start) + 1)])
@@ -230,13 +240,7 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
         return np.tile(np.r_[self._start, 0.0], (count, 1))
 
     def _moment(self, order: int) -> float:
-        moments: list[Floats] = []
-        for k in range(1, order + 1):
-            lower = np.zeros(len(self._start))
-            for j, moment in enumerate(moments, start=1):
-                lower += float(comb(k, j)) * moment
-            moments.append(self._sojourns @ (1 + self._step[:-1, :-1] @ lower))
-        return float(self._start @ moments[-1])
+        return step_moments(self._start, self._step[:-1, :-1], self._sojourns, order)[-1]
 
 
 def check_dense(states: int, instead: str) -> None:
@@ -246,3 +250,11 @@ def check_dense(states: int, instead: str) -> None:
             f"this distribution has {states:,} states, and a dense form is built for at most "
             f"{MOST_DENSE_STATES:,}: use its {instead}"
         )
+
+
+def from_chain(start: Floats, moves: Floats, discrete: bool = False) -> Any:
+    """The ``PhaseType`` or ``DiscretePhaseType`` whose ``chain()`` this is."""
+    leaving = moves.sum(axis=1)
+    if discrete:
+        return DiscretePhaseType(start, moves[:, :-1] + np.diag(np.maximum(1 - leaving, 0.0)))
+    return PhaseType(start, moves[:, :-1] - np.diag(leaving))

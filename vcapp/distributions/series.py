@@ -6,8 +6,13 @@ thousands of phases is one stage, and an atom is a path with none.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
+import numpy as np
+
+from vcapp._checks import whole_number
 from vcapp._typing import Floats, Ints
+from vcapp.distributions._moments import sum_moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +38,16 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    def moments(self, k: int) -> Floats:
+        """(m,) the exact raw moment of order ``k`` of each series' value, rounding included."""
+        order = whole_number(k, "the order of a moment", most=170)
+        stages = [slice(*ends) for ends in pairwise(self.starts)]
+        return np.array(
+            [
+                sum_moment(
+                    order, constant, self.shapes[own], self.rates[own], self.geometric, self.rounded
+                )
+                for constant, own in zip(self.constants.tolist(), stages, strict=True)
+            ]
+        )

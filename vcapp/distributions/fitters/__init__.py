@@ -1,0 +1,1 @@
+"""The fitters behind ``fit_distribution``, one module for each method."""

@@ -1,0 +1,1 @@
+"""Representations of a phase-type distribution, and the ways between them."""
