@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vcapp.errors import FitWarning, InputError, VcappError
+from vcapp.io import accessor as _accessor
 
 if TYPE_CHECKING:
     from vcapp.distributions import DiscretePhaseType as DiscretePhaseType
@@ -44,6 +45,9 @@ _PACKAGE_OF = {
 }
 
 __all__ = ["FitWarning", "InputError", "VcappError", *_PACKAGE_OF]
+
+
+_accessor.register()
 
 
 def __getattr__(name: str) -> Any:

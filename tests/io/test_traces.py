@@ -147,7 +147,7 @@ def test_constant_columns_are_left_out_unless_named(read):
         ("a\n1\n-inf\n", "line 3: column 'a' is -inf"),
         (gzip.compress(CLEAN.encode())[:-9], "truncated"),
         (bytes(range(256)), "not text"),
-        ('{"a": 1}\n', "JSON"),
+        ("<html>\n", "HTML"),
     ],
 )
 def test_refusals(read, content, message):

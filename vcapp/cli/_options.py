@@ -42,17 +42,26 @@ class Count(click.ParamType):
 
 def trace_options(command: Callable[..., None]) -> Callable[..., None]:
     """The argument TRACE and the options for reading it, which a command passes on to `read`."""
+    return click.argument("path", metavar="TRACE", type=FILE)(reading_options(command))
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options for reading a trace, which a command passes on to `read` with a path."""
+    option = click.option
     decorators = [
-        click.argument("path", metavar="TRACE", type=FILE),
-        click.option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
-        click.option("--time", metavar="COLUMN", help="The time column, if not the one found."),
-        click.option("--no-time", is_flag=True, help="Take no column for the time."),
-        click.option(
-            "--time-unit", metavar="UNIT", help="Of the time: ns, us, ms, s, min, h or d."
-        ),
-        click.option(
-            "--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."
-        ),
+        option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
+        option("--time", metavar="COLUMN", help="The time column, if not the one found."),
+        option("--no-time", is_flag=True, help="Take no column for the time."),
+        option("--time-unit", metavar="UNIT", help="Of the time: ns, us, ms, s, min, h or d."),
+        option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
+        option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+        option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
+        option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
+        option("--format", metavar="F", help="The trace's format, if its content misleads."),
+        option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
+        option("--delimiter", metavar="MARK", help="A character, tab or space."),
+        option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
+        option("--sheet", metavar="NAME", help="Of a workbook; by default the longest."),
     ]
     for decorator in reversed(decorators):
         command = decorator(command)
@@ -60,7 +69,13 @@ def trace_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read(
-    path: str, columns: str | None, time: str | None, no_time: bool, **options: Any
+    path: str,
+    columns: str | None,
+    time: str | None,
+    no_time: bool,
+    spread: bool = False,
+    tick: float | None = None,
+    **options: Any,
 ) -> tuple["xr.Dataset", list[str]]:
     """The trace, and those notes on its reading that have not been shown as warnings."""
     from vcapp.trace import provenance
@@ -69,7 +84,13 @@ def read(
         raise click.UsageError("--time and --no-time exclude each other.")
     names = None if columns is None else [name for name in columns.split(",") if name.strip()]
     with warnings_shown() as shown:
-        trace = vcapp.read_trace(path, names, False if no_time else time, **options)
+        trace = vcapp.read_trace(
+            path,
+            names,
+            False if no_time else time,
+            spread=spread if tick is None else tick,
+            **options,
+        )
     return trace, [note for note in provenance(trace) if note not in shown]
 
 
@@ -103,11 +124,11 @@ def per_variable(
     return common | named
 
 
-def check_output(output: str, *inputs: str) -> None:
+def check_output(output: str, *inputs: str, folder: bool = False) -> None:
     """Refuse, before any long work, an output that cannot be written or is also an input."""
     from vcapp.io.streams import check_writable
 
-    check_writable(output)
+    check_writable(output, folder)
     for path in inputs:
         both_exist = "-" not in (output, path) and Path(output).is_file() and Path(path).exists()
         if both_exist and Path(output).samefile(path):

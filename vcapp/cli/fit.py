@@ -1,7 +1,7 @@
 """``vcapp fit``."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,59 +12,110 @@ from vcapp.cli._options import (
     check_output,
     per_variable,
     read,
-    trace_options,
+    reading_options,
     warnings_shown,
 )
+from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options, queue_options_given
+from vcapp.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _lags(context: click.Context, parameter: click.Parameter, given: str) -> int | list[int]:
+    parts = [part.strip() for part in given.split(",") if part.strip()]
+    if len(parts) > 1 and any(len(part) > 1 and part.startswith("0") for part in parts):
+        raise click.BadParameter(f"{given!r} has a thousands separator, but commas separate lags.")
+    lags = [Count().convert(part, parameter, context) for part in parts or [given]]
+    return lags if "," in given else lags[0]
+
+
+def _order(
+    context: click.Context, parameter: click.Parameter, given: str | None
+) -> tuple[int, ...] | str | None:
+    if given is None or given == "auto":
+        return given
+    if given.count(",") != 1:
+        raise click.BadParameter(f"{given!r} is neither P,Q (such as 2,1) nor auto.")
+    return tuple(Count().convert(part, parameter, context) for part in given.split(","))
 
 
 @click.command("fit")
-@click.option("-o", "--output", metavar="MODEL", type=FILE, required=True, help="The model file.")
-@trace_options
+@click.argument("paths", metavar="TRACE...", type=FILE, nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    metavar="MODEL",
+    type=FILE,
+    required=True,
+    help="The model file: JSON, or ProFiDo's XML by the suffix .xml.",
+)
 @click.option(
     "--lags",
-    metavar="H",
-    type=Count(),
-    default=30,
+    metavar="H|A,B",
+    default="30",
     show_default=True,
-    help="Match the correlations at lags 0 to H.",
+    callback=_lags,
+    help="Match the correlations at lags 0 to H, or at a list such as 1,10,100,1000.",
+)
+@click.option(
+    "--order",
+    metavar="P,Q|auto",
+    callback=_order,
+    help="A VARMA(P, Q) base, or the smallest that fits. By default VAR(H), or auto for a list.",
 )
 @click.option(
     "--marginal",
     metavar="[VAR=]METHOD",
     multiple=True,
-    help="How to fit a distribution: auto (the default), hyper_erlang or discrete.",
+    help="How to fit a distribution: auto (the default), hyper_erlang, moments, cluster, acyclic, "
+    "monocyclic, discrete, empirical, johnson, or a family in scipy.stats such as lognorm.",
 )
 @click.option("--states", metavar="[VAR=]N", multiple=True, help="The size of a distribution.")
 @click.option(
     "--coupling",
     metavar="[VAR=]KIND",
     multiple=True,
-    help="auto (the default), series or quantile.",
+    help="auto (the default), series, quantile or branch_quantile.",
 )
+@click.option(
+    "--calibrate",
+    is_flag=True,
+    help="Trade some accuracy of the correlations for that of the queue described below.",
+)
+@queue_options
+@reading_options
 def command(
+    paths: tuple[str, ...],
     output: str,
-    lags: int,
+    lags: int | list[int],
+    order: Any,
     marginal: tuple[str, ...],
     states: tuple[str, ...],
     coupling: tuple[str, ...],
-    **source: Any,
+    calibrate: bool,
+    **options: Any,
 ) -> None:
-    """Fit a model to a trace, and compare the two.
+    """Fit a model to a trace, and compare the two. Several traces are pooled into one model.
 
     An option with [VAR=] holds for all variables or for the named one, and may be repeated.
     """
-    check_output(output, source["path"])
+    if not calibrate and (given := queue_options_given()):
+        raise click.UsageError(f"{given[0]} describes the queue of --calibrate: add that.")
+    check_output(output, *paths)
+    described = {key: options.pop(key) for key in QUEUE_KEYS}
+    queue = make_queue(described) if calibrate else None
     piped = output == "-"
-    trace, notes = read(**source)
-    for note in notes:
-        click.echo(note, err=piped)
-    names = [str(name) for name in trace.data_vars]
+    traces = _read_all(paths, options, piped)
+    names = [str(name) for name in traces[0].data_vars]
     with warnings_shown() as shown:
         model = vcapp.fit(
-            trace,
+            traces,
             lags,
             marginals=per_variable(marginal, names),
+            order="auto" if order is None and isinstance(lags, list) else order,
             coupling=per_variable(coupling, names),
+            calibrate=queue,
             states=per_variable(states, names, Count(least=1)),
         )
     vcapp.save(model, output)
@@ -73,3 +124,18 @@ def command(
         click.echo(replace(diagnostics, notes=unseen), err=piped)
     if not piped:
         click.echo(f"Wrote {output}")
+
+
+def _read_all(paths: tuple[str, ...], options: dict[str, Any], piped: bool) -> list["xr.Dataset"]:
+    traces: list[xr.Dataset] = []
+    for path in paths:
+        trace, notes = read(path, **options)
+        for note in notes:
+            click.echo(f"{path}: {note}" if len(paths) > 1 else note, err=piped)
+        if traces and set(trace) != set(traces[0]):
+            raise InputError(
+                f"{paths[0]} has the variables {list(traces[0])}, but {path} has {list(trace)}: "
+                "name those to pool with --columns"
+            )
+        traces.append(trace)
+    return traces

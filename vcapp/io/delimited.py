@@ -5,19 +5,23 @@ import io
 import re
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vcapp.errors import InputError
+from vcapp.io.arrow import from_arrow, spelled, stored_columns
 from vcapp.io.layout import Layout, find_layout
+from vcapp.io.limits import check_lines
+from vcapp.io.support import Hints
 from vcapp.io.text import (
     as_utf8,
     decimal_marks,
     find_decimal_mark,
     guard_formula,
+    line_ends,
     plain_numbers,
     unguard_formula,
 )
@@ -27,10 +31,13 @@ from vcapp.trace.table import MISSING_WORDS
 _NEWLINE, _SPACE = b"\n "
 
 
-def read_delimited(data: bytes, decimal: str | None = None) -> Table:
-    """The columns of delimited text. With no ``decimal`` mark given, the cells decide it."""
-    data, notes = as_utf8(data)
-    layout = find_layout(data)
+def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> Table:
+    """The columns of delimited text. A ``comment`` mark hides the rest of its line."""
+    data, notes = as_utf8(data, hints.encoding)
+    check_lines(data)
+    if comment:
+        data = re.sub(re.escape(comment) + b".*", b"", data)
+    layout = find_layout(data, hints.delimiter)
     body = _clean(data, layout)
     columns = _parse(body, layout)
     head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
@@ -38,7 +45,7 @@ def read_delimited(data: bytes, decimal: str | None = None) -> Table:
         if column.dtype.kind == "O":  # what proves the decimal mark may come late
             head[name] += [cell.strip() for cell in column.iloc[:: 1 + len(column) // 5000]]
     numeric = {name: cells for name, cells in head.items() if _mostly_numbers(cells)}
-    mark = decimal or find_decimal_mark(numeric, layout.delimiter)
+    mark = hints.decimal or find_decimal_mark(numeric, layout.delimiter)
 
     def spelling(name: str) -> pd.Series:
         text = _parse(body, layout, as_text=name)[name]
@@ -50,7 +57,7 @@ def read_delimited(data: bytes, decimal: str | None = None) -> Table:
         if name in respelled:
             columns[name] = spelling(name)
         elif column.dtype.kind == "O" and b"'" in body:
-            columns[name] = column.map(unguard_formula)
+            columns[name] = column.map(unguard_formula, na_action="ignore")
     locate = partial(_locate, body, layout)
     return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes)
 
@@ -62,27 +69,16 @@ def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: st
 
     options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter, batch_size=8192)
     for number, batch in enumerate(batches):
-        timed = "time" in batch.coords and batch["time"].dims == ("event",)
-        names = ["time"] * timed + [str(name) for name in batch.data_vars]
+        columns = stored_columns(batch)
         if number == 0:
             header = io.StringIO()
             writer = csv.writer(header, delimiter=delimiter, lineterminator="\n")
-            writer.writerow(map(guard_formula, names))
+            writer.writerow(map(guard_formula, columns))
             file.write(header.getvalue().encode())
         rows = pa.BufferOutputStream()
-        arrow_csv.write_csv(
-            pa.table([_cells(batch[n].values) for n in names], names), rows, options
-        )
+        cells = {n: spelled(v, guard_formula) if is_text(v) else v for n, v in columns.items()}
+        arrow_csv.write_csv(pa.table(cells), rows, options)
         file.write(rows.getvalue())
-
-
-def _cells(values: np.ndarray) -> Any:
-    import pyarrow as pa
-
-    if not is_text(values):
-        return pa.array(values)
-    codes, labels = pd.factorize(values, use_na_sentinel=False)
-    return pa.array([guard_formula(str(label)) for label in labels], pa.string()).take(codes)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -151,16 +147,7 @@ def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str,
                     f"rows have {len(layout.names)}: correct or remove it"
                 ) from None
         raise InputError(f"the text cannot be read as a table: {error}") from None
-    columns = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_time(column.type):
-            column = column.cast(pa.string()).fill_null("")
-        elif pa.types.is_null(column.type):
-            column = column.cast(pa.float64())
-        nullable = {pa.int64(): pd.Int64Dtype()} if column.null_count else {}
-        series = column.to_pandas(date_as_object=False, types_mapper=nullable.get)
-        columns[name] = series.astype(object) if pa.types.is_string(column.type) else series
-    return columns
+    return from_arrow(table)
 
 
 def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
@@ -180,5 +167,5 @@ def _locate(body: bytes, layout: Layout, row: int) -> str:
     if b'"' in body:
         lines = (line for index, (line, _) in enumerate(_records(body, layout)) if index == row)
         return f"line {next(lines, '?')}"
-    ends = np.flatnonzero(np.frombuffer(body, np.uint8) == _NEWLINE)
+    ends = line_ends(body)
     return f"line {layout.skip + 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)[row]}"

@@ -1,57 +1,135 @@
-"""The table of trace formats, and the choice among them."""
+"""The tables of trace formats, and the choice among them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import BinaryIO
-
-import xarray as xr
+from typing import Any
 
 from vcapp._checks import one_of
 from vcapp.errors import InputError
+from vcapp.io import array_stores, capture, json_lines, llm_requests, packets, parquet, swf
 from vcapp.io.delimited import read_delimited, write_delimited
+from vcapp.io.excel import read_excel
+from vcapp.io.fields import Schema
+from vcapp.io.packing import WORKBOOK_MEMBERS, ZARR_MEMBERS, zip_members
 from vcapp.io.streams import FilePath, content_suffix
+from vcapp.io.support import Hints
+from vcapp.io.text import head_of
+from vcapp.io.value_lists import read_counted, read_text
 from vcapp.trace import Table
 
-Reader = Callable[[bytes, str | None], Table]
-Writer = Callable[[Iterable[xr.Dataset], BinaryIO], None]
+#: From a file's unpacked content to its columns.
+Reader = Callable[[bytes, Hints], Table]
 
 
 @dataclass(frozen=True)
-class Format:
-    """A kind of trace file."""
+class Writer:
+    """How to write a format in constant memory."""
 
-    suffixes: tuple[str, ...]
-    #: From the unpacked content, and the decimal mark if the user gave one, to its columns.
-    read: Reader
-    #: From consecutive parts of a trace to a file, in constant memory.
-    write: Writer
+    #: Takes consecutive parts of a trace, or their rows if there is a schema, and a binary file.
+    write: Callable[[Iterable[Any], Any], None]
+    #: The fields of a format that does not store whatever variables it is given.
+    schema: Schema | None = None
+    #: Whether ``write`` takes a folder instead of a file.
+    folder: bool = False
 
 
-FORMATS = {
-    "csv": Format(
-        (".csv", ".txt", ".dat", ""), read_delimited, partial(write_delimited, delimiter=",")
+def _read_tabs(data: bytes, hints: Hints) -> Table:
+    return read_delimited(data, replace(hints, delimiter=hints.delimiter or "\t"))
+
+
+READERS: dict[str, Reader] = {
+    "csv": read_delimited,
+    "tsv": _read_tabs,
+    "gfit": read_counted,
+    "jsonl": json_lines.read_json,
+    "parquet": parquet.read_parquet,
+    "excel": read_excel,
+    "netcdf": array_stores.read_netcdf,
+    "zarr": array_stores.read_zipped_zarr,
+    "pcap": capture.read_capture,
+    "swf": swf.read_swf,
+    "mooncake": json_lines.read_json,
+    "vidur": read_delimited,
+    "ns3": packets.read_ns3,
+}
+WRITERS = {
+    "csv": Writer(partial(write_delimited, delimiter=",")),
+    "tsv": Writer(partial(write_delimited, delimiter="\t")),
+    "jsonl": Writer(json_lines.write_json_lines),
+    "parquet": Writer(parquet.write_parquet),
+    "netcdf": Writer(array_stores.write_netcdf),
+    "zarr": Writer(array_stores.write_zarr, folder=True),
+    "pcap": Writer(partial(packets.write_pcap, snap_length=packets.WHOLE_PACKETS), packets.PCAP),
+    "pcap-headers": Writer(
+        partial(packets.write_pcap, snap_length=packets.HEADERS_ONLY), packets.PCAP
     ),
-    "tsv": Format((".tsv", ".tab"), read_delimited, partial(write_delimited, delimiter="\t")),
+    "swf": Writer(swf.write_swf, swf.SWF),
+    "mooncake": Writer(llm_requests.write_mooncake, llm_requests.MOONCAKE),
+    "vidur": Writer(llm_requests.write_vidur, llm_requests.VIDUR),
+    "ns3": Writer(packets.write_ns3, packets.NS3),
+}
+_SUFFIXES = {
+    "csv": (".csv", ".txt", ".dat", ""),
+    "tsv": (".tsv", ".tab"),
+    "jsonl": (".jsonl", ".ndjson"),
+    "parquet": (".parquet", ".pq"),
+    "netcdf": (".nc", ".nc4"),
+    "zarr": (".zarr",),
+    "pcap": (".pcap", ".cap"),
+    "swf": (".swf",),
+    "ns3": (".ns3",),
+}
+_FORMAT_OF = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes}
+_MAGIC = {
+    b"PAR1": "parquet",
+    b"\x89HDF\r\n\x1a\n": "netcdf",
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
+    b"\xd0\xcf\x11\xe0": "excel",
 }
 
 
-def reader_for(path: FilePath) -> Reader:
-    """The reader that a file's suffix names. Text goes by any suffix."""
-    return (_by_suffix(path) or FORMATS["csv"]).read
+def reader_for(data: bytes, path: FilePath, format: str | None = None) -> Reader:
+    """The reader of the named ``format``. Otherwise the content decides, and then the suffix."""
+    if format is not None:
+        return READERS[_known(format, READERS)]
+    if found := _by_content(data):
+        return READERS[found]
+    suffix = content_suffix(path)
+    found = {".json": "jsonl", ".pcapng": "pcap"}.get(suffix) or _FORMAT_OF.get(suffix, "csv")
+    return read_text if found in ("csv", "tsv") else READERS[found]
 
 
 def writer_for(path: FilePath, format: str | None = None) -> Writer:
     """The writer of the named ``format``, or else the one that the file's suffix names."""
-    found = _by_suffix(path) if format is None else FORMATS[one_of(format, "format", FORMATS)]
+    found = _FORMAT_OF.get(content_suffix(path)) if format is None else _known(format, WRITERS)
     if found is None:
         raise InputError(
-            f"{path}: no trace format has the suffix {content_suffix(path)!r}: use another, "
-            f"or name one of {', '.join(FORMATS)} with format= (--format)"
+            f"{path}: no format that vcapp writes has the suffix {content_suffix(path)!r}: use "
+            f"another, or name one of {', '.join(WRITERS)} with format= (--format)"
         )
-    return found.write
+    return WRITERS[found]
 
 
-def _by_suffix(path: FilePath) -> Format | None:
-    suffix = content_suffix(path)
-    return next((each for each in FORMATS.values() if suffix in each.suffixes), None)
+def _known(format: str, names: Iterable[str]) -> str:
+    """A format may also go by its suffix, or be spelled as in "ns-3" and "NetCDF"."""
+    names = list(names)
+    plain = str(format).lower().replace("-", "")
+    found = _FORMAT_OF.get(f".{plain}", plain)
+    return found if found in names else one_of(format, "format", names)
+
+
+def _by_content(data: bytes) -> str | None:
+    if found := next((name for magic, name in _MAGIC.items() if data.startswith(magic)), None):
+        return found
+    if capture.is_capture(data):
+        return "pcap"
+    members = zip_members(data)
+    if members & (WORKBOOK_MEMBERS | ZARR_MEMBERS):
+        return "excel" if members & WORKBOOK_MEMBERS else "zarr"
+    if data[257:262] == b"ustar" and 0 in data[:257]:
+        raise InputError("the file is a tar archive: unpack it, and name the trace inside")
+    head = head_of(data)
+    tests = {"jsonl": json_lines.is_json, "swf": swf.is_swf, "ns3": packets.is_ns3}
+    return next((name for name, test in tests.items() if test(head)), None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from vcapp.errors import InputError
+from vcapp.io.limits import LONGEST_LINE, check_columns
 from vcapp.io.text import decimal_marks, unguard_formula
 from vcapp.trace.names import means_time, suggests_amount
 from vcapp.trace.table import MISSING_WORDS, column_names
@@ -18,7 +19,6 @@ _DATE = re.compile(
     r"\[?(\d+[-/.]\w+[-/.]\d+([ T:,]+\d+:[\d:.]+)?|\d+:\d\d:[\d.]+)( ?[-+\w:]{1,6})?\]?"
 )
 _LINES = 300
-_LONGEST_LINE = 1 << 17
 
 _Row = tuple[int, list[str]]  # a line's index and its cells
 
@@ -64,31 +64,30 @@ def is_value(cell: str) -> bool:
     return bool(decimal_marks(cell) or _DATE.fullmatch(cell) or cell.lower().lstrip("+-") == "inf")
 
 
-def find_layout(data: bytes) -> Layout:
+def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     """The delimiter, the names and the first row of data, under any title and comments."""
     head = data[: 1 << 20]
     lines = head.decode(errors="ignore").split("\n")
-    if len(head) < len(data) and len(lines[-1]) < _LONGEST_LINE:
+    if len(head) < len(data) and len(lines[-1]) < LONGEST_LINE:
         lines.pop()
     content = []
     for index, line in enumerate(lines):
-        if len(line) >= _LONGEST_LINE:
-            raise InputError(
-                f"line {index + 1} has over {_LONGEST_LINE:,} characters: put one event on each"
-            )
         if line.strip(' \t,;|"') and not _COMMENT.match(line) and not line.startswith("sep="):
             content.append((index, line))
             if len(content) == _LINES:
                 break
     if not content:
         raise InputError("the trace is empty: it has no events")
-    if re.match(r'\s*(\[\s*)?\{\s*("|$)|\s*<[?!a-z]', content[0][1]):
-        raise InputError("the file holds JSON or XML, not a table of delimited text")
+    if re.match(r"\s*<[?!a-z]", content[0][1]):
+        raise InputError("the file holds XML or HTML, not a table of delimited text")
 
-    splits = {each: [(i, split(line, each)) for i, line in content] for each in _DELIMITERS}
-    delimiter = max(_DELIMITERS, key=lambda each: _plausibility(splits[each], each))
+    choices = (delimiter,) if delimiter else _DELIMITERS
+    content = content[: max(5, _LINES * 200 // max(len(line) for _, line in content))]
+    splits = {each: [(i, split(line, each)) for i, line in content] for each in choices}
+    delimiter = max(choices, key=lambda each: _plausibility(splits[each], each))
     rows = splits[delimiter]
     width = _usual_width(rows)
+    check_columns(width)
     start = _first_data_row(rows, width)
     if start == len(rows):
         raise InputError("the trace is empty: it has a header but no events")

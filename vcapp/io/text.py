@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import pandas as pd
 
 from vcapp.errors import InputError
@@ -27,20 +28,17 @@ _NUMBER = {
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def as_utf8(data: bytes) -> tuple[bytes, tuple[str, ...]]:
+def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, tuple[str, ...]]:
     """Text as UTF-8 with no mark and with line feeds, and a note if its encoding was a guess."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:400]
-    if encoding is None and len(head) > 3 and head.count(0) > 0.4 * len(head):
-        encoding = (
-            "utf-16-le" if 0 not in head[::2] else "utf-16-be" if 0 not in head[1::2] else None
-        )
+    encoding = encoding or _wide_encoding(data)
     notes: tuple[str, ...] = ()
     if encoding:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
-            raise InputError(f"the text is truncated or damaged: {error}") from None
+            raise InputError(
+                f"the text is truncated, damaged or not in {encoding}: {error}"
+            ) from None
     elif 0 in data[:4096]:
         raise InputError("the file is not text, nor in another format that vcapp reads")
     elif not data.isascii():
@@ -49,6 +47,29 @@ def as_utf8(data: bytes) -> tuple[bytes, tuple[str, ...]]:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes
+
+
+def head_of(data: bytes) -> bytes:
+    """The first whole lines in UTF-8, as far as they can be decoded, to tell the format by."""
+    size = 1 << 16
+    text = data[:size].decode(_wide_encoding(data) or "utf-8-sig", errors="ignore")
+    head = text.encode().replace(b"\r", b"\n")
+    return head if len(data) <= size else head.rpartition(b"\n")[0] or head
+
+
+def line_ends(text: bytes) -> np.ndarray:
+    """The offsets of the line feeds."""
+    return np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zeros in its ASCII characters."""
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    head = data[:400]
+    if len(head) > 3 and head.count(0) > 0.4 * len(head):
+        return "utf-16-le" if 0 not in head[::2] else "utf-16-be" if 0 not in head[1::2] else None
+    return None
 
 
 def _repaired(data: bytes) -> tuple[bytes, tuple[str, ...]]:
@@ -60,7 +81,10 @@ def _repaired(data: bytes) -> tuple[bytes, tuple[str, ...]]:
     if len(valid.encode()) - len(valid) > stray:
         note = f"Replaced {stray:,} byte(s) that are not UTF-8."
         return data.decode(errors="replace").encode(), (note,)
-    note = "The text is not UTF-8, so it was read as Windows-1252."
+    note = (
+        "The text is not UTF-8, so it was read as Windows-1252; "
+        "if its letters look wrong, name another with encoding= (--encoding)."
+    )
     return data.decode("cp1252", errors="replace").encode(), (note,)
 
 

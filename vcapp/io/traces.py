@@ -1,14 +1,25 @@
 """Reading and writing trace files."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
-from vcapp._checks import one_of
+from vcapp.errors import InputError
+from vcapp.io.array_stores import read_zarr
+from vcapp.io.fields import Choices
 from vcapp.io.formats import reader_for, writer_for
-from vcapp.io.streams import FilePath, naming, open_output, read_bytes
-from vcapp.trace import as_trace, table_to_trace
+from vcapp.io.streams import (
+    FilePath,
+    naming,
+    open_output,
+    open_output_folder,
+    read_bytes,
+    zarr_store,
+)
+from vcapp.io.support import Hints
+from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.convert import Columns, Time
 
 _BATCH = 1 << 18
@@ -20,46 +31,91 @@ def read_trace(
     time: Time = None,
     *,
     time_unit: str | None = None,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
+    spread: bool | float = False,
+    format: str | None = None,
     decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> xr.Dataset:
-    """Read a trace from delimited text, compressed or not, with or without a header.
+    """Read a trace from a log, a table or a packet capture, compressed or not.
 
-    The columns get their meaning as in `as_trace`, and ``trace.attrs["notes"]`` says how.
+    The columns get their meaning as in `as_trace`, and ``trace.attrs["notes"]`` says how. Most
+    files need no option; where one is needed, the error or warning names it.
 
     Parameters
     ----------
     path
-        The file, or "-" for standard input.
+        The file or Zarr store, or "-" for standard input.
     columns
         The variables to keep, in order; ``"gap"`` is one. With no header they are ``x0``, ``x1``,
         ... by their position in the file.
     time
         The time column. By default it is found by name or content; False means there is none.
-    time_unit
-        The unit of a time column of numbers: ns, us, ms, s, min, h or d.
-    decimal
-        The decimal mark, "." or ",", for a file whose numbers leave it open.
+    time_unit, time_zone, day_first, spread
+        How to read the times, as in `as_trace`.
+    format
+        csv, tsv, gfit, jsonl, parquet, excel, netcdf, zarr, pcap (also for pcapng), swf, mooncake,
+        vidur or ns3. By default the content decides, and then the suffix.
+    decimal, delimiter, encoding
+        Of text whose content leaves them open: for example ",", ";" and "cp1251".
+    sheet
+        The sheet of a workbook. By default, the one with the most rows.
     """
-    if decimal is not None:
-        one_of(decimal, "decimal", (".", ","))
-    read = reader_for(path)
+    hints = Hints(decimal, delimiter, encoding, sheet)
     with naming(path):
-        return table_to_trace(read(read_bytes(path), decimal), columns, time, time_unit)
+        table = replace(read_table(path, format, hints), time_zone=time_zone, day_first=day_first)
+        return table_to_trace(table, columns, time, time_unit, spread)
 
 
-def write_trace(trace: Any, path: FilePath, format: str | None = None) -> None:
+def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
+    """A file's columns, before any has been given a meaning."""
+    if store := zarr_store(path):
+        return read_zarr(store)
+    data = read_bytes(path)
+    return reader_for(data, path, format)(data, hints)
+
+
+def write_trace(
+    trace: Any, path: FilePath, format: str | None = None, *, fields: Choices | None = None
+) -> None:
     """Write a trace, or anything that `as_trace` takes. The file appears whole or not at all.
 
-    ``format`` is "csv" or "tsv"; by default the suffix of ``path`` decides. A further suffix
-    .gz, .bz2 or .xz compresses the file, and the path "-" is standard output.
+    Parameters
+    ----------
+    path
+        The file, or "-" for standard output. A further suffix .gz, .bz2, .xz, .zst or .zip
+        compresses it.
+    format
+        csv, tsv, jsonl, parquet, netcdf and zarr store every variable exactly. pcap, pcap-headers,
+        swf, mooncake, vidur and ns3 have fixed fields, and warn of what they lose. By default the
+        suffix decides.
+    fields
+        For a format with fixed fields, the variable or the number that fills a field, as in
+        ``{"length": "x1"}``. The other fields are matched by the variables' usual names.
     """
     trace = as_trace(trace)
     starts = range(0, trace.sizes["event"], _BATCH)
-    write_batches((trace.isel(event=slice(at, at + _BATCH)) for at in starts), path, format)
+    batches = (trace.isel(event=slice(at, at + _BATCH)) for at in starts)
+    write_batches(batches, path, format, fields=fields)
 
 
-def write_batches(batches: Iterable[xr.Dataset], path: FilePath, format: str | None = None) -> None:
+def write_batches(
+    batches: Iterable[xr.Dataset],
+    path: FilePath,
+    format: str | None = None,
+    *,
+    fields: Choices | None = None,
+) -> None:
     """Write consecutive parts of one trace, such as ``model.batches(n)``, in constant memory."""
-    write = writer_for(path, format)
-    with open_output(path) as file:
-        write(batches, file)
+    writer = writer_for(path, format)
+    if fields and not writer.schema:
+        raise InputError(
+            "fields= (--field) is for pcap, swf, mooncake, vidur and ns3, but this format keeps "
+            "the variables' own names: name one of those with format= (--format)"
+        )
+    parts = writer.schema.rows(batches, fields or {}) if writer.schema else batches
+    with (open_output_folder if writer.folder else open_output)(path) as target:
+        writer.write(parts, target)

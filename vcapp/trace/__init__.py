@@ -6,6 +6,7 @@ from vcapp.trace.dataset import is_text, make_trace, numeric_values, provenance
 from vcapp.trace.demo import demo_trace
 from vcapp.trace.describe import summary
 from vcapp.trace.table import Table
+from vcapp.trace.ticks import spread_events
 
 __all__ = [
     "Table",
@@ -19,6 +20,7 @@ __all__ = [
     "make_trace",
     "numeric_values",
     "provenance",
+    "spread_events",
     "summary",
     "table_to_trace",
 ]

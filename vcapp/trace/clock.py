@@ -5,8 +5,6 @@ numbers. A gap is then an exact difference and one rounded division, so gaps tha
 are equal as floats, however large the times are.
 """
 
-import re
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -16,7 +14,8 @@ from numpy.typing import NDArray
 
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.trace.names import unit_in
+from vcapp.trace import dates
+from vcapp.trace.names import customary_unit, unit_in
 from vcapp.trace.table import MISSING_WORDS, Table
 
 #: Each unit's name, and its length in seconds.
@@ -30,11 +29,6 @@ UNITS = {
     "d": ("days", Fraction(86400)),
 }
 _EPOCH_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?")
-_DATE = re.compile(
-    r"(?<![\d.])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)(?![\d.])"
-    r"|\d{8}T\d{6}|(?<![\w:])\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d"
-)
 _DAY = 86400 * 10**9
 
 
@@ -75,8 +69,13 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     if column.dtype.kind == "O":
         column, doubt = _parse_text(column.astype(str).str.strip(), table, name, known)
     elif column.dtype.kind in "iu" and column.between(19700101000000, 21000101000000).all():
-        dates = pd.to_datetime(column.astype(str), format="%Y%m%d%H%M%S", errors="coerce")
-        column = dates if unit is None and dates.notna().all() else column
+        compact = pd.to_datetime(column.astype(str), format="%Y%m%d%H%M%S", errors="coerce")
+        column = compact if unit is None and compact.notna().all() else column
+    if column.dtype.kind == "M" and column.dt.tz is None:
+        if table.time_zone is None:
+            doubt = doubt or dates.clock_change_doubt(column, name)
+        else:
+            column = dates.in_zone(column, table.time_zone, name)
     if column.dtype.kind in "mM":
         index = pd.Index(column)
         reading = "dates" if column.dtype.kind == "M" else "clock times"
@@ -93,26 +92,6 @@ def epoch_unit(low: float, high: float) -> str | None:
         if _EPOCH_SECONDS[0] < low * length and high * length < _EPOCH_SECONDS[1]:
             return unit
     return None
-
-
-def holds_dates(column: pd.Series) -> bool:
-    """Whether a column has dates or times of day, typed as such or spelled out."""
-    if column.dtype.kind != "O":
-        return bool(column.dtype.kind == "M")
-    first = [str(value).strip() for value in column.iloc[:200].dropna()]
-    first = [text for text in first if text not in MISSING_WORDS][:9]
-    dated = [text for text in first if len(text) < 48 and _DATE.search(text)]
-    return 2 * len(dated) > len(first) and bool(
-        _TIME_OF_DAY.fullmatch(dated[0]) or _date_formats(_plain_dates(pd.Series(dated[:1]))[0])
-    )
-
-
-def holds_days(column: pd.Series) -> bool:
-    """Whether a column has dates with no time of day."""
-    head = column.iloc[:200].dropna()
-    if column.dtype.kind == "M":
-        return bool((head == head.dt.normalize()).all())
-    return holds_dates(column) and not head.astype(str).str.contains(r":|T\d").any()
 
 
 def _typed(column: pd.Series) -> pd.Series:
@@ -133,7 +112,9 @@ def _number_clock(
             f"{table.locate(row)}: the time {name!r} is infinite: correct or remove it"
         )
     epoch = epoch_unit(low, high)
-    stated = unit or unit_in(name)
+    stated = unit or unit_in(str(table.units.get(name, ""))) or unit_in(name)
+    if not stated and not epoch:
+        stated = customary_unit(name, table.columns, whole or not (ticks[:1000] % 1).any())
     unit = stated or epoch or "s"
     places = 0
     if not whole:
@@ -191,20 +172,20 @@ def _parse_text(
 ) -> tuple[pd.Series, str]:
     """Text as numbers, dates or times of day, with the doubt about it, if any."""
     doubt = ""
-    if not holds_dates(text):
+    if not dates.holds_dates(text):
         parsed = pd.to_numeric(text, errors="coerce")
-    elif _TIME_OF_DAY.fullmatch(text.iloc[0]):
-        parsed = pd.to_timedelta(text.str.replace(",", "."), errors="coerce")
+    elif dates.TIME_OF_DAY.fullmatch(text.iloc[0]):
+        parsed = dates.parse_times_of_day(text)
         if day := _day_column(table, name):
             days = table.columns[day][known]
             if days.dtype.kind == "O":
-                days, doubt = _parse_dates(days.astype(str).str.strip(), day)
+                days, doubt = dates.parse_dates(days.astype(str).str.strip(), day, table.day_first)
             parsed += days
         else:
             midnights = (parsed.diff() < pd.Timedelta(hours=-12)).cumsum()
             parsed += pd.to_timedelta(midnights * _DAY, unit="ns")
     else:
-        parsed, doubt = _parse_dates(_plain_dates(text), name)
+        parsed, doubt = dates.parse_dates(text, name, table.day_first)
     if parsed.isna().any():
         index = int(parsed.isna().to_numpy().argmax())
         raise InputError(
@@ -219,54 +200,4 @@ def _day_column(table: Table, name: str) -> str | None:
     names = list(table.columns)
     position = names.index(name)
     beside = names[max(position - 1, 0) : position + 2]
-    return next((other for other in beside if holds_days(table.columns[other])), None)
-
-
-def _plain_dates(text: pd.Series) -> pd.Series:
-    """Dates without the brackets, decimal commas and colon after the year that logs have."""
-    if not re.search(r"^\[|:\d\d,\d|/\d{4}:", text.iloc[0]):
-        return text
-    text = text.str.strip("[]").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    return text.str.replace(r"(/\d{4}):", r"\1 ", regex=True)
-
-
-def _date_formats(example: str) -> list[str]:
-    """The ways to read a date: two if its day and month could be swapped."""
-    if re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", example) and not re.search(r"[A-Y]{2}$", example):
-        return ["ISO8601"]
-    short = re.match(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)\b", example)
-    # pandas guesses neither a two-digit year nor every hour of a twelve-hour clock.
-    twelve = re.search(r"\d\d?(:\d\d(?::\d\d(?:\.\d+)?)?)( ?)[AP]M", example, re.IGNORECASE)
-    if twelve:
-        example = f"{example[: twelve.start()]}10{twelve[1]}{twelve[2]}AM{example[twelve.end() :]}"
-    if short:
-        example = short[1].join(["11", "22", "2003"]) + example[short.end() :]
-    with warnings.catch_warnings(action="ignore"):
-        guess = pd.tseries.api.guess_datetime_format(example)
-    if guess is None or "%Y" not in guess:
-        return []
-    if not short:
-        return [guess]
-    guess = guess if len(short[2]) == 4 else guess.replace("%Y", "%y")
-    return [guess, f"%d{short[1]}%m{guess[5:]}"]
-
-
-def _parse_dates(text: pd.Series, name: str) -> tuple[pd.Series, str]:
-    def parse(layout: str) -> pd.Series:
-        dates = pd.to_datetime(text, format=layout, errors="coerce", utc=True)
-        if "%S" in layout and dates.isna().any():  # whole seconds may be written with no fraction
-            other = layout.replace(".%f", "") if "%f" in layout else layout.replace("%S", "%S.%f")
-            dates = dates.fillna(pd.to_datetime(text, format=other, errors="coerce", utc=True))
-        return dates
-
-    layouts = _date_formats(text.iloc[0]) or ["ISO8601"]
-    readings = [(parse(layout), layout) for layout in layouts]
-    readings.sort(key=lambda pair: (pair[0].isna().sum(), pair[0].max() - pair[0].min()))
-    (best, layout), (other, _) = readings[0], readings[-1]
-    if other.isna().any() or best.diff().equals(other.diff()):
-        return best, ""
-    first = "day" if layout.startswith("%d") else "month"
-    return best, (
-        f"The dates in {name!r}, such as {text.iloc[0]!r}, were read with the {first} first, which "
-        "gives the shorter trace; if that is wrong, write them as YYYY-MM-DD."
-    )
+    return next((other for other in beside if dates.holds_days(table.columns[other])), None)

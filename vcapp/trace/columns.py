@@ -7,15 +7,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vcapp.errors import InputError
-from vcapp.trace.clock import holds_dates
+from vcapp.trace.clock import epoch_unit
 from vcapp.trace.dataset import is_text
-from vcapp.trace.names import suggests_identifier
-from vcapp.trace.table import MISSING_WORDS, Table
+from vcapp.trace.dates import holds_dates
+from vcapp.trace.names import suggests_identifier, suggests_time
+from vcapp.trace.table import MISSING_WORDS, Table, tidy
 
 #: With fewer rows, a pattern in a column (constant, counting, rising) may be chance.
 ENOUGH_ROWS = 20
 #: Text with more distinct values is not categorical, unless it is asked for by name.
 MOST_CATEGORIES = 256
+#: Text with more is refused even then.
+MOST_LABELS = 10_000
 
 
 class Unusable(InputError):
@@ -71,6 +74,8 @@ def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
     values = column.present
     if 2 * len(values) < len(column.values):
         return f"is empty in {len(column.values) - len(values):,} of {len(column.values):,} rows"
+    if is_text(values) and all(v[:1] + v[-1:] in ("[]", "{}") for v in values[:ENOUGH_ROWS]):
+        return "holds lists or records"
     if len(values) < ENOUGH_ROWS:
         return None
     if raw and (values[:64] == values[0]).all() and (values == values[0]).all():
@@ -80,7 +85,20 @@ def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
         if distinct > min(MOST_CATEGORIES, 0.75 * len(values)):
             what = "is an identifier" if suggests_identifier(name) else "is free text"
             return f"{what}, with {distinct:,} distinct values"
+    if raw and values.dtype.kind == "i" and _numbers_the_rows(values):
+        return "is an identifier, with a number of its own for each row"
+    if not is_text(values) and suggests_time(name) and epoch_unit(values.min(), values.max()):
+        return "holds times since 1970"
     return None
+
+
+def _numbers_the_rows(values: np.ndarray) -> bool:
+    """Whether whole numbers are a counter's, in any order."""
+    return (
+        len(pd.unique(values[:1000])) == len(values[:1000])
+        and int(values.max()) - int(values.min()) < 1.2 * len(values)
+        and len(pd.unique(values)) == len(values)
+    )
 
 
 def _from_numbers(column: pd.Series, table: Table, name: str) -> Column:
@@ -142,7 +160,7 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
 
 def _label(value: object, settled: bool) -> str:
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return text if settled else text.strip()
+    return text if settled else tidy(text)
 
 
 def _are_strays(words: int, rows: int, numbers: np.ndarray) -> bool:

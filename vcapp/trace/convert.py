@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,10 +12,18 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.clock import UNITS, read_clock
-from vcapp.trace.columns import Column, Unusable, is_counter, read_column, reason_to_leave_out
+from vcapp.trace.columns import (
+    MOST_LABELS,
+    Column,
+    Unusable,
+    is_counter,
+    read_column,
+    reason_to_leave_out,
+)
 from vcapp.trace.dataset import is_text, make_trace, over_events, provenance
 from vcapp.trace.names import means_instant, means_time
-from vcapp.trace.table import Table, as_table
+from vcapp.trace.table import Table, as_table, tidy
+from vcapp.trace.ticks import coarse_clock_advice, spread_events
 from vcapp.trace.timeline import find_time, never_falls, timeline
 
 Columns: TypeAlias = str | Iterable[str] | None
@@ -23,7 +31,14 @@ Time: TypeAlias = str | Literal[False] | None
 
 
 def as_trace(
-    data: Any, columns: Columns = None, time: Time = None, *, time_unit: str | None = None
+    data: Any,
+    columns: Columns = None,
+    time: Time = None,
+    *,
+    time_unit: str | None = None,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
+    spread: bool | float = False,
 ) -> xr.Dataset:
     """Make a trace: a Dataset over ``event`` whose variables are float64, int64 or text.
 
@@ -44,6 +59,14 @@ def as_trace(
     time_unit
         The unit of a time column of numbers: ns, us, ms, s, min, h or d. By default its name or
         its size as a count from 1970 decides, or else it is seconds.
+    time_zone
+        The zone of dates that state none, such as "Europe/Berlin". It matters at a clock change.
+    day_first
+        Whether 01/02/2024 is in February. By default the dates decide, or a warning says that
+        they do not.
+    spread
+        Whether to spread the events at random within the ticks of a coarse clock. A number is the
+        tick in seconds; True finds it from the gaps.
 
     Examples
     --------
@@ -51,8 +74,9 @@ def as_trace(
     array([0.1, 0.3])
     """
     if _is_trace(data) and time is None and time_unit is None:
-        return _recheck(data, columns)
-    return table_to_trace(as_table(data), columns, time, time_unit)
+        return _spread(_recheck(data, columns), spread)
+    table = replace(as_table(data), time_zone=time_zone, day_first=day_first)
+    return table_to_trace(table, columns, time, time_unit, spread)
 
 
 def as_traces(data: Any) -> list[xr.Dataset]:
@@ -95,7 +119,11 @@ class _Draft:
 
 
 def table_to_trace(
-    table: Table, columns: Columns = None, time: Time = None, time_unit: str | None = None
+    table: Table,
+    columns: Columns = None,
+    time: Time = None,
+    time_unit: str | None = None,
+    spread: bool | float = False,
 ) -> xr.Dataset:
     """Give each column of a table its meaning. The arguments are those of `as_trace`."""
     if not len(table):
@@ -114,28 +142,41 @@ def table_to_trace(
                 f"the data already has a column {own_gap!r}, so it takes no time column: "
                 f"leave the choice of {clock!r} out, or rename {own_gap!r}"
             )
+    elif time is False:
+        clock = None
     else:
-        clock = None if time is False else find_time(table, wanted or (), guess=not own_gap)
+        clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))
     if own_gap and time is not False:
         clock = _keep_time(draft, table, clock, wanted or ())
     elif clock:
         wanted = wanted and list(dict.fromkeys("gap" if n == clock else n for n in wanted))
-        _add_gaps(draft, table, clock, time_unit, "gap" in (wanted or ()))
+        _add_gaps(
+            draft, table, clock, time_unit, "gap" in wanted if wanted else clock == table.time
+        )
     if wanted and "gap" in wanted and not own_gap and not clock:
         raise InputError(
             f"there is no 'gap', since no time column was found among {_listed(table.columns)}: "
             "name one with time= (--time)"
         )
 
-    for name in wanted or table.columns:
+    for name in wanted or table.usual or table.columns:
         if name in table.columns and name != clock:
-            chosen = wanted is not None or name == own_gap
-            _add_column(draft, table, name, chosen, warn_if_rising=time is None and not clock)
+            chosen = wanted is not None or name == own_gap or table.settled
+            _add_column(draft, table, name, chosen, timed=bool(clock), warn=time is None)
     if wanted:
         draft.variables = {name: draft.variables[name] for name in wanted}
     if own_gap in draft.variables:
         draft.variables = {"gap" if n == own_gap else n: c for n, c in draft.variables.items()}
-    return _finish(draft, table)
+    gap = None if own_gap or spread else draft.variables.get("gap")
+    if gap and (advice := coarse_clock_advice(gap.values[draft.rows])):
+        draft.warn(advice)
+    return _spread(_finish(draft, table), spread)
+
+
+def _spread(trace: xr.Dataset, spread: bool | float) -> xr.Dataset:
+    if spread is False or spread is None:
+        return trace
+    return spread_events(trace, None if spread is True else spread)
 
 
 def _is_trace(data: Any) -> bool:
@@ -186,7 +227,7 @@ def _listed(names: Iterable[str]) -> str:
 def _matches(name: str, names: Iterable[str]) -> list[str]:
     """The name itself, or else those that differ from it only in case and padding."""
     names = list(names)
-    folded = name.strip().casefold()
+    folded = tidy(name).casefold()
     return [name] if name in names else [other for other in names if other.casefold() == folded]
 
 
@@ -267,9 +308,16 @@ def _required(table: Table, name: str, settled: bool = False) -> Column:
         raise InputError(f"column {name!r} cannot be a variable: it {reason}") from None
 
 
-def _add_column(draft: _Draft, table: Table, name: str, chosen: bool, warn_if_rising: bool) -> None:
+def _add_column(
+    draft: _Draft, table: Table, name: str, chosen: bool, timed: bool, warn: bool
+) -> None:
     if chosen:
-        draft.variables[name] = _required(table, name)
+        column = draft.variables[name] = _required(table, name, table.settled)
+        if is_text(column.values) and (labels := len(pd.unique(column.values))) > MOST_LABELS:
+            raise InputError(
+                f"column {name!r} has {labels:,} distinct labels, above the limit of "
+                f"{MOST_LABELS:,} categories: group them, or leave the column out"
+            )
         return
     alone = len(table.columns) == 1
     try:
@@ -280,11 +328,14 @@ def _add_column(draft: _Draft, table: Table, name: str, chosen: bool, warn_if_ri
         reason = reason_to_leave_out(name, column, table.raw and not alone)
     except Unusable as unusable:
         reason = str(unusable)
+    rising = not reason and not is_text(column.values) and never_falls(column.present)
+    if rising and timed and table.raw:
+        reason = "never decreases, so it is a running count or another time"
     if reason:
         draft.notes.append(f"Left out {name!r}: it {reason}.")
     else:
         draft.variables[name] = column
-        if warn_if_rising and not is_text(column.values) and never_falls(column.present):
+        if rising and warn and not timed:
             draft.warn(
                 f"Column {name!r} never decreases, but was kept as a variable: "
                 f"if it is the time, say so with time={name!r} (--time)."

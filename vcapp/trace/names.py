@@ -1,6 +1,7 @@
 """What a column's name says about it. A name is a hint; the values have the last word."""
 
 import re
+from collections.abc import Iterable
 
 _UNIT_WORDS = {
     "ns": "ns nsec nano nanos nanosecond nanoseconds",
@@ -16,7 +17,10 @@ _INSTANTS = {"timestamp", "timestamps", "stamp", "ts", "datetime", "arrived"}
 _TIMES = {"time", "times", "t", "date", "arrival", "arrivals", "when", "clock", "start", "submit"}
 _TIME_PARTS = _TIMES | _INSTANTS | {"at", "epoch", "unix", "utc", "created", "event", "relative"}
 _DURATIONS = {"inter", "interarrival", "delta", "diff", "gap", "duration", "latency", "since"}
-_IDENTIFIERS = {"id", "uuid", "index", "idx", "no", "nr", "seq", "sequence", "row", "unnamed"}
+_IDENTIFIERS = {
+    *("id", "uuid", "guid", "pid", "hash", "jobid", "userid", "requestid", "sessionid", "traceid"),
+    *("index", "idx", "no", "nr", "seq", "sequence", "row", "unnamed"),
+}
 _AMOUNTS = {
     *("size", "bytes", "length", "len", "tokens", "count", "total", "sum", "cum", "cumulative"),
     *("offset", "value", "amount", "price", "level", "rank", "memory", "load", "service"),
@@ -30,6 +34,14 @@ def _words(name: str) -> list[str]:
 def unit_in(name: str) -> str | None:
     """The unit of time that a name such as ``time_ms`` or ``Time (µs)`` states."""
     return next((_UNIT_OF[word] for word in reversed(_words(name)) if word in _UNIT_OF), None)
+
+
+def customary_unit(name: str, names: Iterable[str], whole: bool) -> str | None:
+    """The unit of the time in a well-known table, in whichever format that has been saved."""
+    present = {other.lower() for other in names}
+    if name.lower() == "timestamp" and whole and {"input_length", "output_length"} <= present:
+        return "ms"  # Mooncake
+    return "s" if name.lower() == "arrived_at" and "num_prefill_tokens" in present else None
 
 
 def suggests_time(name: str) -> bool:

@@ -1,8 +1,9 @@
 """The table: columns as a file or a frame holds them, before any has been given a meaning."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,9 +33,41 @@ class Table:
     raw: bool = False
     #: What the reader did that the user should know, in sentences.
     notes: tuple[str, ...] = ()
+    #: Whether the columns are known to be a trace's variables, as in a file that vcapp wrote.
+    settled: bool = False
+    #: The time column, if the format fixes it.
+    time: str | None = None
+    #: The columns that are variables unless others are asked for, if not all.
+    usual: tuple[str, ...] | None = None
+    #: The units that the format states, by column.
+    units: Mapping[str, str] = field(default_factory=dict)
+    #: The zone of dates that state none.
+    time_zone: str | None = None
+    #: Whether 01/02/2024 is in February. None lets the dates decide.
+    day_first: bool | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def renamed(self, names: Iterable[str]) -> "Table":
+        """The same columns under new names, by position."""
+        old = dict(zip(names, self.columns, strict=True))
+        spelling = self.spelling
+        return replace(
+            self,
+            columns={name: self.columns[before] for name, before in old.items()},
+            spelling=spelling and (lambda name: spelling(old[name])),
+        )
+
+
+def numbered_row(row: int) -> str:
+    """The place of a row in a file that has no lines."""
+    return f"row {row + 1}"
+
+
+def tidy(text: str) -> str:
+    """A name or label with no padding, and with one spelling of each accented letter."""
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def column_names(labels: Iterable[Any]) -> list[str]:
@@ -45,7 +78,7 @@ def column_names(labels: Iterable[Any]) -> list[str]:
             label = "_".join(map(str, label))
         if isinstance(label, int | np.integer):
             label = f"x{label}"
-        names.append(("" if label is None else str(label).strip()) or f"x{position}")
+        names.append(("" if label is None else tidy(str(label))) or f"x{position}")
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"{count} columns are named {name!r}: give each a name of its own")

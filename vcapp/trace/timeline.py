@@ -8,8 +8,9 @@ import pandas as pd
 
 from vcapp._typing import Floats, Ints
 from vcapp.trace import names
-from vcapp.trace.clock import Clock, epoch_unit, holds_dates, holds_days
+from vcapp.trace.clock import Clock, epoch_unit
 from vcapp.trace.columns import ENOUGH_ROWS, is_counter
+from vcapp.trace.dates import holds_dates, holds_days
 from vcapp.trace.table import Table
 
 

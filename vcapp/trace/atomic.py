@@ -1,0 +1,52 @@
+"""Writes that are all or nothing. They lie in the lowest package, for all that write files."""
+
+import errno
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write beside ``path``, then rename over it."""
+    check_target(path)
+    if path.exists() and not path.is_file():  # a pipe or device, which must not be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    target = path.resolve()
+    draft = draft_of(target)
+    try:
+        with draft.open("x+b") as file:
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(draft)):
+            error.filename = str(path)
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_target(path: Path, folder: bool = False) -> None:
+    """Raise the error that writing a file, or a ``folder``, at ``path`` would raise."""
+    parent = path.resolve().parent
+    if path.is_dir() and not folder:
+        raise IsADirectoryError(errno.EISDIR, "it is a folder: name a file", str(path))
+    if not parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", str(path))
+    if not os.access(path if path.exists() else parent, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
+def draft_of(target: Path) -> Path:
+    """A hidden, unused name beside ``target``."""
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")

@@ -1,0 +1,73 @@
+"""Clocks that tick more slowly than events arrive, so that most gaps are 0.
+
+Given their number, the events of a Poisson process within one tick lie as sorted uniform values do.
+Spreading them so keeps their order and each tick's count, and adds no structure of its own.
+"""
+
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from vcapp._checks import generator
+from vcapp._typing import Floats, Seed
+from vcapp.errors import InputError
+from vcapp.trace.dataset import over_events, provenance
+
+
+def find_tick(gaps: Floats) -> float | None:
+    """The step of which the gaps are multiples, give or take a clock's jitter, if there is one."""
+    steps = gaps[gaps > 0][:100_000]
+    if not len(steps):
+        return None
+    shortest = np.quantile(steps, 0.01, method="lower")
+    tick = float(np.quantile(steps[steps < 1.5 * shortest], 0.5, method="lower"))
+    ticks = steps / tick
+    return tick if np.mean(np.abs(ticks - np.rint(ticks)) < 0.1) > 0.9 else None
+
+
+def coarse_clock_advice(gaps: Floats) -> str | None:
+    """What to tell the user if most gaps are 0 because of the clock."""
+    nonzero = np.count_nonzero(gaps)
+    if len(gaps) < 20 or 2 * nonzero >= len(gaps) or (tick := find_tick(gaps)) is None:
+        return None
+    if np.count_nonzero((gaps > 0) & (gaps < 1.5 * tick)) < 0.1 * nonzero:
+        return None  # batches, seen by a fine clock
+    return (
+        f"{1 - nonzero / len(gaps):.0%} of the gaps are 0, because the clock is coarse: it ticks "
+        f"every {tick:.3g} s. A model would copy that; spread=True (--spread) spreads the events "
+        "within their ticks."
+    )
+
+
+def spread_events(trace: xr.Dataset, tick: float | None = None, rng: Seed = 0) -> xr.Dataset:
+    """Move each event to a random time within its tick of the clock, keeping their order.
+
+    ``tick`` is in seconds; by default it is found from the gaps. The default ``rng`` is fixed, so
+    that the same file always gives the same model.
+    """
+    if "gap" not in trace.data_vars:
+        raise InputError("there is no 'gap' to spread: name a time column with time= (--time)")
+    gaps = trace["gap"].values.astype(np.float64)
+    if tick is None:
+        if gaps.all():
+            return _noted(trace, "No two events share a time, so none was spread.")
+        if (tick := find_tick(gaps)) is None:
+            raise InputError(
+                "the gaps show no tick of a clock: give its seconds with spread= (--tick)"
+            )
+    elif not (isinstance(tick, Real) and 0 < tick < np.inf):
+        raise InputError(f"the clock's tick must be a positive number of seconds, not {tick!r}")
+    # The event before the first gap is not in the trace, but has its place in the first tick.
+    group = np.concatenate([[0], np.cumsum(gaps > 0)])
+    width = np.minimum(np.append(gaps[gaps > 0], tick), tick)
+    shift = (np.sort(group + generator(rng).random(len(group))) - group) * width[group]
+    spread = trace.assign(gap=over_events(gaps + np.diff(shift)))
+    if "time" in trace.coords and trace["time"].dtype.kind in "iuf":
+        spread = spread.assign_coords(time=over_events(trace["time"].values + shift[1:] - shift[0]))
+    return _noted(spread, f"Spread the events at random within their ticks of {tick:.3g} s.")
+
+
+def _noted(trace: xr.Dataset, sentence: str) -> xr.Dataset:
+    notes = [note for note in provenance(trace) if "(--spread)" not in note]
+    return trace.assign_attrs(notes="\n".join([*notes, sentence]))
