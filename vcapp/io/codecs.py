@@ -13,13 +13,23 @@ from vcapp.distributions import (
     Discrete,
     DiscretePhaseType,
     Distribution,
+    Empirical,
     ErlangMixture,
     HyperErlang,
     PhaseType,
+    PhaseTypeMixture,
+    ScipyDistribution,
 )
 from vcapp.errors import InputError
 from vcapp.process import VCAPP, Diagnostics
-from vcapp.varma.model import VARMA, StateSpaceVARMA
+from vcapp.varma.model import MAX_STATES, VARMA, StateSpaceVARMA
+
+#: Limits on what a file may hold, which are checked before anything is computed from it.
+MOST_VARIABLES = 1000
+MOST_PHASES = 1024  # of a distribution that is given by a dense matrix
+MOST_BRANCHES = 10_000
+MOST_LAGS = 100_000  # in the diagnostics
+MOST_ITEMS = 1_000_000  # in any other list
 
 #: From a JSON value and its place in the file, such as "base.ar", to a constructor's argument.
 Reader = Callable[[Any, str], Any]
@@ -107,9 +117,16 @@ def _one(description: str, *types: type) -> Reader:
     return read
 
 
-def _list_of(read_item: Reader) -> Reader:
+def _list_of(read_item: Reader, most: int = MOST_ITEMS) -> Reader:
     def read(value: Any, place: str) -> list[Any]:
-        items = _one("a list", list)(value, place)
+        items: list[Any] = _one("a list", list)(value, place)
+        if len(items) > most:
+            raise InputError(
+                f"{place} has {len(items):,} entries, and a model file may have at most {most:,} "
+                "there: use a smaller model"
+            )
+        if read_item is _number and set(map(type, items)) <= {int, float}:
+            return items
         return [read_item(item, f"{place}[{index}]") for index, item in enumerate(items)]
 
     return read
@@ -122,7 +139,22 @@ def _object(kind: type) -> Reader:
 _number = _one("a number", int, float)
 _text = _one("text", str)
 _vector = _list_of(_number)
-_matrix = _list_of(_vector)
+_flag = _one("true or false", bool)
+_matrix = _list_of(_list_of(_number, MAX_STATES), MAX_STATES)
+_matrices = _list_of(_matrix, MAX_STATES)
+_by_branch = _list_of(_number, MOST_BRANCHES)
+_by_phase = _list_of(_number, MOST_PHASES)
+_between_phases = _list_of(_by_phase, MOST_PHASES)
+
+
+def _named_numbers(value: Any, place: str) -> dict[str, float]:
+    items = _one("an object", dict)(value, place).items()
+    return {name: _number(item, f"{place}.{name}") for name, item in items}
+
+
+def _mixture(body: type) -> dict[str, Reader]:
+    atoms = {"atom_values": _vector, "atom_weights": _vector}
+    return {"body": _object(body), **atoms, "shift": _number, "integer": _flag}
 
 
 def _variable(value: Any, place: str) -> dict[str, Any]:
@@ -132,6 +164,8 @@ def _variable(value: Any, place: str) -> dict[str, Any]:
 
 
 def _diagnostics(value: Any, place: str) -> Diagnostics:
+    if isinstance(value, dict) and isinstance(value.get("lags"), list):
+        _list_of(_number, MOST_LAGS)(value["lags"], f"{place}.lags")
     diagnostics = Diagnostics.from_dict(value)
     readers: dict[str, Reader] = dict.fromkeys(diagnostics.to_dict(), lambda item, _: item)
     _record(value, place, readers | {"calibration": _one("an object", dict)}, {"calibration"})
@@ -144,7 +178,8 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
         {"name": name, "coupling": model.coupling[name], "marginal": marginal}
         for name, marginal in model.marginals.items()
     ]
-    diagnostics = model.diagnostics and model.diagnostics.to_dict()
+    record = model.diagnostics
+    diagnostics = record.to_dict() if record and len(record.target) <= MOST_LAGS else None
     return {"variables": variables, "base": model.base, "diagnostics": diagnostics}
 
 
@@ -169,33 +204,39 @@ _STATE_SPACE = ("transition", "gain", "output", "cov")
 CODECS: dict[str, Codec] = {
     "vcapp": Codec(
         VCAPP,
-        {"variables": _list_of(_variable), "base": _object(VARMA), "diagnostics": _diagnostics},
+        {
+            "variables": _list_of(_variable, MOST_VARIABLES),
+            "base": _object(VARMA),
+            "diagnostics": _diagnostics,
+        },
         optional={"diagnostics"},
         take_apart=_vcapp_parts,
         build=_build_vcapp,
     ),
-    "varma": Codec(VARMA, {"ar": _list_of(_matrix), "ma": _list_of(_matrix), "cov": _matrix}),
+    "varma": Codec(VARMA, {"ar": _matrices, "ma": _matrices, "cov": _matrix}),
     "state_space": Codec(
         StateSpaceVARMA,
         dict.fromkeys(_STATE_SPACE, _matrix),
         take_apart=lambda base: {name: getattr(base.state_space, name) for name in _STATE_SPACE},
     ),
-    "phase_type": Codec(PhaseType, {"alpha": _vector, "generator": _matrix}),
-    "discrete_phase_type": Codec(DiscretePhaseType, {"alpha": _vector, "transitions": _matrix}),
-    "hyper_erlang": Codec(HyperErlang, {"weights": _vector, "shapes": _vector, "rates": _vector}),
+    "phase_type": Codec(PhaseType, {"alpha": _by_phase, "generator": _between_phases}),
+    "discrete_phase_type": Codec(
+        DiscretePhaseType, {"alpha": _by_phase, "transitions": _between_phases}
+    ),
+    "hyper_erlang": Codec(HyperErlang, dict.fromkeys(("weights", "shapes", "rates"), _by_branch)),
     "discrete": Codec(
         Discrete,
         {"values": _vector, "weights": _vector, "labels": _list_of(_text)},
         optional={"labels"},
     ),
-    "erlang_mixture": Codec(
-        ErlangMixture,
-        {
-            "body": _object(HyperErlang),
-            "atom_values": _vector,
-            "atom_weights": _vector,
-            "shift": _number,
-            "integer": _one("true or false", bool),
-        },
+    "erlang_mixture": Codec(ErlangMixture, _mixture(HyperErlang)),
+    "phase_type_mixture": Codec(PhaseTypeMixture, _mixture(PhaseType)),
+    "empirical": Codec(
+        Empirical, {"lows": _vector, "highs": _vector, "weights": _vector, "integer": _flag}
+    ),
+    "scipy": Codec(
+        ScipyDistribution,
+        {"family": _text, "parameters": _named_numbers, "zeros": _number, "rounded": _flag},
+        optional={"zeros", "rounded"},
     ),
 }

@@ -1,37 +1,67 @@
 """The model file: versioned, readable JSON. `codecs` says what each kind of object holds."""
 
 import json
+import os
 from collections import Counter
 from typing import Any, NoReturn
 
 from vcapp.errors import InputError
-from vcapp.io.streams import FilePath, naming, open_output, read_bytes
+from vcapp.io.streams import FilePath, content_suffix, naming, open_output, read_bytes
 
 FORMAT = "vcapp"
 VERSION = 1
+#: The largest model file, once it is unpacked.
+MOST_BYTES = 64 << 20
+
+_MOST_CONTAINERS = 2_000_000  # lists and objects, each of which takes far more memory than text
 
 
 def save(model: Any, path: FilePath) -> None:
     """Write a VCAPP, a distribution or a VARMA as JSON. The file appears whole or not at all.
 
-    Every digit is kept, so the loaded model gives the same samples for the same seeds.
+    Every digit is kept, so the loaded model gives the same samples for the same seeds. With the
+    suffix ``.xml``, an ARTA, CHEP or CAPP model is written in ProFiDo's format.
     """
-    from vcapp.io.codecs import encode
+    from vcapp.io import codecs, profido
 
-    text = _dumps({"format": FORMAT, "version": VERSION, **encode(model)}) + "\n"
+    if content_suffix(path) == ".xml":
+        data = profido.to_xml(model)
+    else:
+        content = codecs.encode(model)
+        text = _dumps({"format": FORMAT, "version": VERSION, **content}) + "\n"
+        data = _within_limits(text.encode(errors="backslashreplace"))
+        codecs.decode(content)  # what could not be loaded is not written
     with open_output(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+        file.write(data)
 
 
 def load(path: FilePath) -> Any:
-    """Read what `save` wrote. Everything in the file is checked, and nothing in it is run."""
-    from vcapp.io.codecs import decode
+    """Read what `save` wrote, or ProFiDo's XML. Everything is checked, and nothing is run."""
+    from vcapp.io import codecs, profido
 
     with naming(path):
+        if path != "-" and isinstance(path, str | os.PathLike) and os.path.isfile(path):
+            _check_size(os.path.getsize(path))
+        data = _within_limits(read_bytes(path))
+        if content_suffix(path) == ".xml" or data.lstrip().startswith((b"<?xml", b"<profido")):
+            return profido.from_xml(data)
         try:
-            return decode(_content(_parse(read_bytes(path))))
+            return codecs.decode(_content(_parse(data)))
         except RecursionError:
             raise InputError("this is not a vcapp model file: it is nested too deeply") from None
+
+
+def _within_limits(data: bytes) -> bytes:
+    _check_size(len(data), data.count(b"[") + data.count(b"{"))
+    return data
+
+
+def _check_size(size: int, containers: int = 0) -> None:
+    if size > MOST_BYTES or containers > _MOST_CONTAINERS:
+        raise InputError(
+            f"a model file may have at most {MOST_BYTES >> 20} MiB and {_MOST_CONTAINERS:,} lists "
+            "and objects, and this has more: use fewer variables, lags or states"
+        )
 
 
 def _dumps(value: Any, indent: str = "") -> str:

@@ -4,5 +4,6 @@ from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.fitting import fit
 from vcapp.process.labels import coded
 from vcapp.process.model import VCAPP
+from vcapp.process.specification import correlation_range
 
-__all__ = ["VCAPP", "Diagnostics", "coded", "fit"]
+__all__ = ["VCAPP", "Diagnostics", "coded", "correlation_range", "fit"]

@@ -67,7 +67,7 @@ def blur(
                 break
             mass = 0.5 * (math.erf(high * root_half) - math.erf(low * root_half))
             total += coefficients[piece, 0] * mass
-            if coefficients.shape[1] == 1 or coefficients[piece, 1] == 0:
+            if not coefficients[piece, 1:].any():
                 continue
             panels = int((high - low) / 2) + 1
             width = (high - low) / panels

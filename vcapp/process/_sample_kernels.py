@@ -7,6 +7,8 @@ from vcapp._jit import inline, kernel
 from vcapp._random import BLOCK
 from vcapp._typing import Floats, Ints, Words
 from vcapp.distributions._variate_kernels import draw_series, locate
+from vcapp.process.branches import PIECES
+from vcapp.process.transfer import REACH
 from vcapp.varma._kernels import filter_block
 
 #: Base values from -GUIDE_REACH to GUIDE_REACH are cut into GUIDE_CELLS even cells. A guide gives
@@ -16,6 +18,9 @@ GUIDE_REACH = 5.0
 
 #: The columns of a row of ``pieces``; the polynomial's coefficients follow, lowest power first.
 LEFT, INVERSE_WIDTH, LOWEST, HIGHEST, COEFFICIENTS = range(5)
+
+#: The couplings, in the order of ``coupling.KINDS``.
+SERIES, QUANTILE, BRANCH_QUANTILE = range(3)
 
 _LARGEST_INTEGER = 9e18
 
@@ -48,7 +53,7 @@ def sample(
     pieces: Floats,
     firsts: Ints,
     stages: Floats,
-    by_series: np.ndarray,
+    kinds: Ints,
     whole: np.ndarray,
     gap: int,
     clock: float,
@@ -70,11 +75,19 @@ def sample(
             values, guide = out[variable, start : start + count], guides[variable]
             for event in range(count):
                 values[event] = base[np.uint64(event * k + variable)] * scales[variable]
-            if by_series[variable]:
+            if kinds[variable] == SERIES:
                 stream = _random.seed(key, block, 1 + variable)
                 for event in range(count):
                     first = firsts[_piece(values[event], uppers, guide)]
                     values[event], stream = draw_series(stages, first, stream)
+            elif kinds[variable] == BRANCH_QUANTILE:
+                stream = _random.seed(key, block, 1 + variable)
+                for event in range(count):
+                    pick, stream = _random.normal(stream)
+                    z = values[event]
+                    cell = min(max((z + REACH) * (PIECES / (2 * REACH)), 0.0), PIECES - 1.0)
+                    row = firsts[_piece(pick, uppers, guide)] + np.int64(cell)
+                    values[event] = _evaluate(z, pieces, np.uint64(row))
             else:
                 for event in range(count):
                     z = values[event]

@@ -6,22 +6,27 @@
 ``quantile``
     The value is the marginal's quantile at the base value's probability (ARTA and VARTA). No
     coupling reaches a wider range of correlation.
+``branch_quantile``
+    An Erlang branch is picked independently of the base, and the value is that branch's quantile
+    (Kriege 2012, definition 5.2). The pick's own noise limits the correlation.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from vcapp import _checks
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution
+from vcapp.distributions import Distribution, as_distribution
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
+from vcapp.process.branches import branch_mean, branch_tables, is_branched
 from vcapp.process.quantile_table import quantile_table
 from vcapp.process.transfer import Transfer
 
-KINDS = ("series", "quantile")
+KINDS = ("series", "quantile", "branch_quantile")
 
 #: Terms of ω's power series: enough for 1e-9 up to a base correlation of 0.99.
 TERMS = 2048
@@ -33,6 +38,8 @@ class Coupling:
 
     marginal: Distribution
     kind: str
+    #: The power of the value that ``transfer`` and what follows from it describe.
+    power: int = 1
 
     @cached_property
     def series(self) -> Series:
@@ -40,16 +47,32 @@ class Coupling:
         return self.marginal.series()
 
     @cached_property
+    def branches(self) -> list[Transfer]:
+        """Each series' quantile, for ``branch_quantile``."""
+        return branch_tables(self.series)
+
+    @cached_property
     def transfer(self) -> Transfer:
         """The mean of the value, given the base value."""
         if self.kind == "series":
-            return Transfer.steps(self.series.means, self.series.weights)
-        return quantile_table(self.marginal)
+            means = self.series.means if self.power == 1 else self.series.moments(self.power)
+            return Transfer.steps(means, self.series.weights)
+        if self.kind == "branch_quantile":
+            return branch_mean(self.series, self.branches, self.power)
+        return quantile_table(self.marginal, self.power) ** self.power
+
+    @cached_property
+    def mean_and_deviation(self) -> tuple[float, float]:
+        """Of the value. The deviation is never 0, though a power may be constant."""
+        if self.power == 1:
+            return self.marginal.mean(), self.marginal.std()
+        mean, square = (self.marginal.moment(n * self.power) for n in (1, 2))
+        return mean, float(np.sqrt(max(square - mean**2, 1e-12 * square)))
 
     @cached_property
     def standardised(self) -> Transfer:
         """``transfer`` for the marginal's standard score."""
-        return self.transfer.standardised(self.marginal.mean(), self.marginal.std())
+        return self.transfer.standardised(*self.mean_and_deviation)
 
     @cached_property
     def hermite(self) -> Floats:
@@ -57,19 +80,19 @@ class Coupling:
         return self.standardised.hermite_coefficients(TERMS)
 
 
-def couple(name: str, marginal: Distribution, kind: str) -> Coupling:
+def couple(name: str, marginal: Any, kind: str) -> Coupling:
     """Check a variable's marginal and coupling. ``auto`` takes series with different means."""
     _checks.one_of(kind, f"the coupling of {name!r}", ("auto", *KINDS))
-    if not isinstance(marginal, Distribution):
-        raise InputError(f"the marginal of {name!r} must be a distribution, not {marginal!r}")
-    if not marginal.var() > 0:
-        raise InputError(f"the marginal of {name!r} is constant, so it has no correlation")
-    if name == "gap" and (marginal.labels is not None or marginal.support()[0] < 0):
-        raise InputError("the marginal of 'gap' must give times, which are never negative")
+    marginal = checked_marginal(name, marginal)
     if kind == "series" and not marginal.has_series:
         raise InputError(
             f"the marginal of {name!r} has no elementary series, as only an acyclic phase-type "
             "distribution does: use the coupling 'quantile'"
+        )
+    if kind == "branch_quantile" and not (marginal.has_series and is_branched(marginal.series())):
+        raise InputError(
+            f"the marginal of {name!r} is no mixture of Erlang branches, as the coupling "
+            "'branch_quantile' needs: use 'quantile'"
         )
     if kind != "auto":
         return Coupling(marginal, kind)
@@ -78,3 +101,21 @@ def couple(name: str, marginal: Distribution, kind: str) -> Coupling:
         if np.ptp(candidate.series.means) > 1e-9 * marginal.std():
             return candidate
     return Coupling(marginal, "quantile")
+
+
+def checked_marginal(name: str, given: Any) -> Distribution:
+    """A distribution, ours or scipy's, that can be this variable's marginal."""
+    try:
+        marginal = as_distribution(given)
+    except InputError as error:
+        raise InputError(f"the marginal of {name!r} must be a distribution: {error}") from None
+    if not np.isfinite(marginal.var()):
+        raise InputError(
+            f"the marginal of {name!r} has an infinite variance, so it has no Pearson correlation: "
+            "use a lighter tail, a truncated family such as truncpareto, or the method 'empirical'"
+        )
+    if not marginal.var() > 0:
+        raise InputError(f"the marginal of {name!r} is constant, so it has no correlation")
+    if name == "gap" and (marginal.labels is not None or marginal.support()[0] < 0):
+        raise InputError("the marginal of 'gap' must give times, which are never negative")
+    return marginal

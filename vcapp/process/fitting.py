@@ -1,37 +1,51 @@
 """Fit a VCAPP to a trace (Kriege and Buchholz 2016, figure 2, with a repair before step 5)."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vcapp._progress import progress
-from vcapp.distributions import Bins, Distribution, fit_distribution, ks_distance, summarise
+from vcapp._typing import Ints
+from vcapp.distributions import (
+    Bins,
+    Discrete,
+    Distribution,
+    as_distribution,
+    fit_distribution,
+    ks_distance,
+    summarise,
+)
 from vcapp.errors import FitWarning, InputError
+from vcapp.process.coupling import Coupling
 from vcapp.process.diagnostics import Diagnostics, MarginalFit
-from vcapp.process.matching import match
-from vcapp.process.misses import correlation_misses, marginal_misses
-from vcapp.process.model import VCAPP, by_variable, couple_all, process_correlation
-from vcapp.trace import as_traces, correlation, is_text, lag_list, numeric_values
-from vcapp.varma.model import MAX_STATES
-from vcapp.varma.yule_walker import yule_walker
-
-MarginalChoice: TypeAlias = str | Distribution
+from vcapp.process.labels import label_order, with_codes
+from vcapp.process.matching import Match
+from vcapp.process.misses import CORRELATION_TOLERANCE, correlation_misses, marginal_misses
+from vcapp.process.model import VCAPP, by_variable, couple_all
+from vcapp.process.omega import process_correlation
+from vcapp.process.solving import Order, Wanted, checked_order, solve, with_guides
+from vcapp.trace import as_traces, correlation, is_text, lag_list
 
 _FEWEST_EVENTS = 10
+_GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
+_FINEST_TOLERANCE = 0.003
 
 
 def fit(
     trace: Any,
     lags: int | Sequence[int] = 30,
-    marginals: MarginalChoice | Mapping[str, MarginalChoice] | None = None,
-    order: tuple[int, int] | None = None,
+    marginals: Any = None,
+    order: Order = None,
     coupling: str | Mapping[str, str] = "auto",
     calibrate: Any = None,
     *,
     states: int | Mapping[str, int] | None = None,
+    max_move: float | None = None,
 ) -> VCAPP:
     """Fit a model that has the trace's distributions and its correlations.
 
@@ -39,19 +53,26 @@ def fit(
     ----------
     trace
         What ``as_trace`` takes, or a list of such traces, which are pooled.
-    lags : int
-        The correlations at lags 0 to this are matched.
+    lags : int or list of int
+        The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
     marginals : choice or {name: choice}, optional
-        A choice is a distribution, which is kept, or a method of ``fit_distribution``.
-    order : (p, 0), optional
-        The base's order. By default it is a VAR(lags).
+        A choice is a distribution (ours, or a frozen one of ``scipy.stats``), or a method of
+        ``fit_distribution``. The labels of a text variable are put in the order that carries the
+        most dependence, unless its distribution is given.
+    order : (p, q) or "auto", optional
+        The base's order, or the smallest that fits. By default it is a VAR(lags), and ``"auto"``
+        for a list of lags.
     coupling : str or {name: str}
-        ``"series"``, ``"quantile"``, or ``"auto"``: series, except for the variables whose
-        correlations it would miss.
+        ``"series"``, ``"quantile"``, ``"branch_quantile"``, or ``"auto"``: series, except for the
+        variables whose correlations it would miss. Where series fall short, a marginal is first
+        given a form with more of them, which leaves its distribution as it is.
     calibrate : Queue, optional
         Afterwards, trade some accuracy of the correlations for that of this queue's results.
     states : int or {name: int}, optional
         The size of the marginals, for the methods that take one.
+    max_move : float, optional
+        With ``calibrate``: the most that a correlation may move. By default 0.05, and more only if
+        the queue is still missed by over 8%.
 
     Warns
     -----
@@ -66,22 +87,38 @@ def fit(
     choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
     sizes = by_variable(states, names, "states", None)
     kinds = by_variable(coupling, names, "coupling", "auto")
-    target = correlation(traces, lags)
-    matched = _var_order(order, lag_list(lags), len(names)) + 1
+    if calibrate is not None:
+        from vcapp.process import calibration
+
+        calibration.check(calibrate, names, max_move)
+    elif max_move is not None:
+        raise InputError("max_move limits a calibration: give calibrate too, or leave it out")
+    asked = lag_list(lags)
+    chosen = checked_order(order, asked, len(names))
+
+    texts = [name for name in names if is_text(traces[0][name])]
+    labelled = {
+        name: _fit_labels(traces, name, choices[name], sizes[name], asked) for name in texts
+    }
+    numeric = [with_codes(t, {n: m.labels or () for n, m in labelled.items()}) for t in traces]
+    measured = correlation(numeric, with_guides(asked))
+    target = measured.sel(lag=asked)
 
     fitted, summaries = {}, {}
     with progress(len(names), "fitting marginals", "variables") as bar:
         for name in names:
-            fitted[name], summaries[name] = _fit_marginal(traces, name, choices[name], sizes[name])
+            choice = labelled.get(name, choices[name])
+            fitted[name], summaries[name] = _fit_marginal(numeric, name, choice, sizes[name])
             bar.update()
 
     first = couple_all(fitted, kinds)
-    found = match(first, target.values[:matched], [n for n in names if kinds[n] == "auto"])
-    base = yule_walker(found.base_correlation)
-    base_correlation = base.state_space.correlation(target["lag"].values)
+    wanted = _wanted(measured, asked, [part.sizes["event"] for part in traces])
+    free = [name for name in names if kinds[name] == "auto"]
+    found, base = solve(first, wanted, chosen, free, widen=True)
+    base_correlation = base.state_space.correlation(asked)
     reached = target.copy(data=process_correlation(found.omega, base_correlation))
 
-    fits, changes = {}, []
+    fits = {}
     misses: list[str] = []
     for name, marginal in fitted.items():
         bins, kind = summaries[name], found.couplings[name].kind
@@ -90,56 +127,81 @@ def fit(
             bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
         )
         misses += marginal_misses(name, fits[name], events, choices[name] == "auto")
-        if kind != first[name].kind:
-            changes.append(f"{name!r} has the quantile coupling, since its series fell short.")
-    if found.repair:
-        changes.append(
-            "No base process had the correlations as they came; the repair moved the model's by "
-            f"up to {found.repair:.2g}."
-        )
-    misses += correlation_misses(target, reached, found, events)
+    compact = base.order != (asked[-1], 0)
+    misses += correlation_misses(target, reached, found, events, compact)
+    changes = _changes(first, found)
     for miss in misses:
         warnings.warn(miss, FitWarning, stacklevel=2)
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
     model = VCAPP._assemble(found.couplings, base, diagnostics)
     if calibrate is None:
         return model
-    from vcapp.process import calibration
-
-    return calibration.calibrate(model, traces, calibrate)
+    return calibration.calibrate(model, traces, calibrate, max_move=max_move)
 
 
-def _var_order(order: tuple[int, int] | None, lags: np.ndarray, k: int) -> int:
-    last = int(lags[-1])
-    if len(lags) != last + 1:
-        raise InputError(f"a VAR base needs every lag from 0 to {last}: give lags={last}")
-    if order is not None and order not in [(p, 0) for p in range(last + 1)]:
-        raise InputError(f"order must be None or (p, 0) with p at most {last}, not {order!r}")
-    p = last if order is None else order[0]
-    if p * k > MAX_STATES:
-        raise InputError(
-            f"a VAR({p}) of {k} variable(s) is too large: ask for at most {MAX_STATES // k} lags"
+def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
+    """The trace's correlations, each weighted by how many pairs of events it rests on.
+
+    The tolerance is about the largest error that chance gives them (Bartlett's formula).
+    """
+    lags, values = measured["lag"].values, measured.values
+    pairs = sum(count * np.maximum(n - lags, 0) for n, count in Counter(lengths).items())
+    weights = np.sqrt(pairs / sum(lengths)) * np.where(np.isin(lags, asked), 1, _GUIDE_WEIGHT)
+    inflation = 2 * (values.diagonal(axis1=1, axis2=2) ** 2).sum(axis=0).max() - 1
+    largest = 0.5 + np.sqrt(2 * np.log(len(asked) * values[0].size))
+    noise = largest * np.sqrt(inflation / sum(lengths))
+    tolerance = np.clip(noise, _FINEST_TOLERANCE, 0.98 * CORRELATION_TOLERANCE)
+    return Wanted(lags, values, weights, float(tolerance))
+
+
+def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:
+    """A sentence for each thing that the fit did differently from how it began."""
+    for name, coupling in found.couplings.items():
+        if coupling.kind != first[name].kind:
+            yield f"{name!r} has the quantile coupling, since its series fell short."
+        elif coupling is not first[name]:
+            yield (
+                f"{name!r} has the same distribution in a form with {coupling.marginal.states:,} "
+                f"states in place of {first[name].marginal.states:,}, since its series fell short."
+            )
+    if found.repair:
+        yield (
+            "No base process had the correlations as they came; the repair moved the model's by "
+            f"up to {found.repair:.2g}."
         )
-    return p
+
+
+def _fit_labels(
+    traces: list[xr.Dataset], name: str, choice: Any, states: int | None, lags: Ints
+) -> Distribution:
+    """The marginal of a text variable."""
+    with _about(name):
+        if not isinstance(choice, str):
+            if getattr(choice, "labels", None) is None:
+                raise InputError("it is text, so its marginal must be a Discrete with labels")
+            return as_distribution(choice)
+        values = np.concatenate([part[name].values for part in traces])
+        marginal = fit_distribution(values, choice, states)
+    order = label_order(traces, name, lags)
+    labels = np.array(marginal.labels, dtype=object)[order]
+    return Discrete(np.arange(len(order)), marginal.atoms()[1][order], labels)
 
 
 def _fit_marginal(
-    traces: list[xr.Dataset], name: str, choice: MarginalChoice, states: int | None
+    traces: list[xr.Dataset], name: str, choice: Any, states: int | None
 ) -> tuple[Distribution, Bins]:
     """A variable's marginal, and the summary of its values."""
-    values = np.concatenate([part[name].values for part in traces])
+    with _about(name):
+        bins = summarise(np.concatenate([part[name].values for part in traces]))
+        if isinstance(choice, str):
+            return fit_distribution(bins, choice, states), bins
+        return as_distribution(choice), bins
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Name the variable in any error."""
     try:
-        marginal = choice
-        if is_text(traces[0][name]):
-            marginal = (
-                fit_distribution(values, choice, states) if isinstance(choice, str) else choice
-            )
-            if marginal.labels != tuple(sorted(set(values))):
-                raise InputError("its marginal must have its labels, in sorted order")
-            values = np.concatenate(numeric_values(traces, name))
-        bins = summarise(values)
-        if isinstance(marginal, str):
-            marginal = fit_distribution(bins, marginal, states)
+        yield
     except InputError as error:
         raise InputError(f"variable {name!r}: {error}") from None
-    return marginal, bins

@@ -1,18 +1,26 @@
-"""Find the couplings and the base that give marginals a wanted correlation."""
+"""Find the couplings and the base correlations that give marginals a wanted correlation.
 
-from collections.abc import Collection
+A series coupling that falls short is first given forms of the same distribution with more series
+(Kriege 2012, section 6.4), and then, if it was not asked for by name, replaced by the quantile.
+"""
+
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from vcapp._typing import Floats
+from vcapp.distributions import Distribution, wider_forms
 from vcapp.process.coupling import Coupling
-from vcapp.process.model import process_correlation
-from vcapp.process.omega import Omega
+from vcapp.process.omega import Omega, process_correlation
 from vcapp.varma.repair import is_valid, repair
 
-#: A series coupling that was not asked for by name is kept while it misses by no more than this.
-_GOOD_ENOUGH = 0.005
+#: A series coupling is left as it is while it misses by no more than this.
+GOOD_ENOUGH = 0.005
+
+_WORTH_MORE_STATES = 0.8  # the share of the error that a wider form may leave
+_FORMS_PER_REPAIR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,35 +36,60 @@ class Match:
     repair: float
 
 
-def match(couplings: dict[str, Coupling], target: Floats, free: Collection[str] = ()) -> Match:
-    """Match ``target``, giving a variable in ``free`` the quantile coupling if it needs that."""
-    best = None
+def match(
+    couplings: dict[str, Coupling],
+    target: Floats,
+    free: Collection[str] = (),
+    widen: bool = False,
+    good_enough: float = GOOD_ENOUGH,
+) -> Match:
+    """Match ``target``, changing the series couplings that fall short.
+
+    If ``widen``, their marginals may take wider forms. Those in ``free`` may become quantile.
+    """
+    given, best = couplings, None
+    forms: dict[str, Iterator[Distribution]] = {
+        name: wider_forms(coupling.marginal) if widen else iter(())
+        for name, coupling in given.items()
+        if coupling.kind == "series" and len(coupling.series.shapes)  # atoms have no noise to lose
+    }
+
+    def changed(errors: Floats, repaired: bool) -> dict[str, Coupling]:
+        """New couplings for those of the variables with the largest errors that have any left."""
+        changes: dict[str, Coupling] = {}
+        while not changes and (names := _to_blame(errors, list(given), forms, good_enough)):
+            for name in names:
+                steps = 1 if not repaired else 0 if name in free else _FORMS_PER_REPAIR
+                if wider := list(islice(forms[name], steps)):
+                    changes[name] = Coupling(wider[-1], "series")
+                    continue
+                del forms[name]
+                if name in free:
+                    changes[name] = Coupling(given[name].marginal, "quantile")
+        return changes
+
     while True:
         omega = Omega(list(couplings.values()))
-        candidates = [name for name in free if couplings[name].kind == "series"]
         beyond = np.maximum(target - omega.highest, omega.lowest - target)
         np.fill_diagonal(beyond[0], 0)
-        switch = _to_blame(beyond, couplings, candidates)
-        if not switch:
+        if not (changes := changed(beyond, repaired=False)):
             current = _match_with(couplings, omega, target)
-            if best is None or current.errors.max() < best.errors.max():
+            margin = 1.0 if free else _WORTH_MORE_STATES
+            if best is None or current.errors.max() < margin * best.errors.max():
                 best = current
-            switch = _to_blame(current.errors, couplings, candidates)
-            if not switch:
+            if not (changes := changed(current.errors, repaired=True)):
                 return best
-        couplings = couplings | {n: Coupling(couplings[n].marginal, "quantile") for n in switch}
+        couplings = couplings | changes
 
 
-def _to_blame(errors: Floats, couplings: dict[str, Coupling], candidates: list[str]) -> list[str]:
-    """The candidates that have a part in the largest errors, if those matter.
-
-    A variable that the quantile coupling would not change is not among them.
-    """
+def _to_blame(
+    errors: Floats, names: list[str], candidates: Collection[str], good_enough: float
+) -> list[str]:
+    """The candidates that have a part in the largest errors, if those matter."""
     by_pair = errors.max(axis=0)
-    worst = dict(zip(couplings, np.maximum(by_pair, by_pair.T).max(axis=1), strict=True))
-    candidates = [name for name in candidates if len(couplings[name].series.shapes)]
+    worst = dict(zip(names, np.maximum(by_pair, by_pair.T).max(axis=1), strict=True))
     largest = max((worst[name] for name in candidates), default=0)
-    return [name for name in candidates if worst[name] > max(_GOOD_ENOUGH, largest / 2)]
+    return [name for name in candidates if worst[name] > max(good_enough, largest / 2)]
 
 
 def _match_with(couplings: dict[str, Coupling], omega: Omega, target: Floats) -> Match:

@@ -1,10 +1,12 @@
 """Say in sentences what a fit missed, where, why, and what to try."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from vcapp._typing import Ints
 from vcapp.process.diagnostics import MarginalFit
 from vcapp.process.matching import Match
 
@@ -31,16 +33,22 @@ def marginal_misses(name: str, fit: MarginalFit, events: int, automatic: bool) -
 
 
 def correlation_misses(
-    target: xr.DataArray, reached: xr.DataArray, match: Match, events: int
+    target: xr.DataArray, reached: xr.DataArray, match: Match, events: int, compact: bool
 ) -> Iterator[str]:
-    """A sentence on the worst correlation, if it is beyond the tolerance."""
+    """A sentence on the worst correlation, if it is beyond the tolerance.
+
+    A ``compact`` base is one with too few coefficients to match every lag.
+    """
     errors = np.abs(reached.values - target.values)
     if errors.max() <= CORRELATION_TOLERANCE:
         return
-    worst = lag, a, b = np.unravel_index(errors.argmax(), errors.shape)
+    worst = _, a, b = np.unravel_index(errors.argmax(), errors.shape)
     names = list(match.couplings)
     wanted, lowest, highest = target.values[worst], match.omega.lowest, match.omega.highest
-    if lowest[a, b] <= wanted <= highest[a, b]:
+    too_small = compact and errors.max() > 2 * match.errors.max()
+    if too_small:
+        cause = "a base of this order comes no closer"
+    elif lowest[a, b] <= wanted <= highest[a, b]:
         cause = "no Gaussian base gives these marginals all the correlations at once"
     else:
         cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
@@ -48,16 +56,25 @@ def correlation_misses(
     if spectrum[0] < 1e-9:
         tied = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-4))
         advice = f"The variables {tied} are collinear: leave one out, and compute it from the rest."
+    elif too_small and errors.max() < 4 / np.sqrt(events):
+        advice = f"That is within the sampling noise of {events:,} events."
+    elif too_small:
+        advice = "Try a higher order."
     elif any(match.couplings[names[i]].kind != "quantile" for i in (a, b)):
         advice = "The coupling 'quantile' reaches further."
     elif errors.max() < 2 / np.sqrt(events):
         advice = f"That is within the sampling noise of {events:,} events."
     else:
         advice = "Try fewer lags or variables, or a part of the trace that is stationary."
-    pair = f"{names[a]!r} with " + ("itself" if a == b else repr(names[b]))
     yield (
-        f"The correlation of {pair} at lag {int(target['lag'][lag])} is "
+        f"The correlation of {place_of(worst, target['lag'].values, names)} is "
         f"{reached.values[worst]:.3f} against {wanted:.3f}, the worst of "
         f"{np.count_nonzero(errors > CORRELATION_TOLERANCE)} that miss by more than "
         f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
     )
+
+
+def place_of(index: Sequence[Any], lags: Ints, names: Sequence[str]) -> str:
+    """An entry of a (lags, k, k) correlation in words, such as "'gap' with itself at lag 1"."""
+    row, a, b = index
+    return f"{names[a]!r} with {'itself' if a == b else repr(names[b])} at lag {lags[row]}"

@@ -1,13 +1,12 @@
 """The vector correlated acyclic phase-type process (Kriege and Buchholz 2016, section 3)."""
 
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from vcapp import _checks, _random
@@ -16,9 +15,13 @@ from vcapp._random import BLOCK
 from vcapp._typing import Floats, Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
+from vcapp.process import notation
 from vcapp.process.coupling import Coupling, couple
 from vcapp.process.diagnostics import Diagnostics
-from vcapp.process.omega import Omega
+from vcapp.process.moments import joint_moments
+from vcapp.process.omega import Omega, process_correlation
+from vcapp.process.solving import Order
+from vcapp.process.specification import checked_correlation, specify, telling_lags
 from vcapp.trace import correlation_array, lag_list, make_trace
 from vcapp.varma import VARMA
 
@@ -34,13 +37,13 @@ class VCAPP(Immutable):
     Parameters
     ----------
     marginals : {name: distribution}
-        Each variable's distribution, in the base's order. ``gap`` is the time since the previous
-        event.
+        Each variable's distribution, ours or a frozen one of ``scipy.stats``, in the base's order.
+        ``gap`` is the time since the previous event.
     base : VARMA
         The Gaussian process. Only its correlations matter: its variances need not be 1.
     coupling : str or {name: str}
-        ``"series"``, ``"quantile"``, or ``"auto"`` for ``"series"`` wherever the marginal has
-        elementary series with different means.
+        ``"series"``, ``"quantile"``, ``"branch_quantile"``, or ``"auto"`` for ``"series"``
+        wherever the marginal has elementary series with different means, and else ``"quantile"``.
     diagnostics : Diagnostics, optional
         The record of the fit that made the model.
     """
@@ -51,7 +54,7 @@ class VCAPP(Immutable):
 
     def __init__(
         self,
-        marginals: Mapping[str, Distribution],
+        marginals: Mapping[str, Any],
         base: VARMA,
         coupling: str | Mapping[str, str] = "auto",
         *,
@@ -68,6 +71,36 @@ class VCAPP(Immutable):
         self._set(_couplings=couplings, base=base, diagnostics=diagnostics)
 
     @classmethod
+    def from_correlation(
+        cls,
+        marginals: Mapping[str, Any],
+        correlation: Any,
+        coupling: str | Mapping[str, str] = "auto",
+        order: Order = None,
+        *,
+        nearest: bool = False,
+    ) -> "VCAPP":
+        """The model whose own Pearson correlations, not only its base's, are the given ones.
+
+        Parameters
+        ----------
+        marginals : {name: distribution}
+        correlation : DataArray or (H + 1, k, k) array
+            Over (lag, source, target), from lag 0. A DataArray may have any lags. A (k, k) matrix
+            is lag 0 alone; for one variable, a list from lag 0 will do.
+        coupling, order
+            As for ``fit``. The marginals keep their series.
+        nearest : bool
+            For correlations that no model has: warn and give the nearest model, in place of
+            raising an ``InputError`` that names the nearest possible value.
+        """
+        couplings = couple_all(marginals, coupling)
+        kinds = by_variable(coupling, list(couplings), "coupling", "auto")
+        free = [name for name, kind in kinds.items() if kind == "auto"]
+        lags, target = checked_correlation(correlation, list(couplings))
+        return cls._assemble(*specify(couplings, lags, target, order, free, nearest))
+
+    @classmethod
     def _assemble(
         cls, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
     ) -> "VCAPP":
@@ -75,6 +108,11 @@ class VCAPP(Immutable):
         model = cls.__new__(cls)
         model._set(_couplings=couplings, base=base, diagnostics=diagnostics)
         return model
+
+    @property
+    def name(self) -> str:
+        """The model in the papers' notation, such as ``CHEP(3, 5, 3)``: states, then p and q."""
+        return notation.model_name(self._couplings, self.base.order)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -97,6 +135,21 @@ class VCAPP(Immutable):
         values = process_correlation(self._omega, self.base.state_space.correlation(chosen))
         return correlation_array(values, chosen, self.variables)
 
+    def correlation_range(self) -> xr.DataArray:
+        """What any base could give each pair with these couplings, over (bound, source, target)."""
+        bounds = np.array([self._omega.lowest, self._omega.highest])
+        labelled = correlation_array(bounds, np.arange(2), self.variables).rename(lag="bound")
+        return labelled.assign_coords(bound=["lowest", "highest"])
+
+    def joint_moment(
+        self, first: int = 1, second: int = 1, lags: int | Sequence[int] = 1
+    ) -> xr.DataArray:
+        """The exact E[(source at t)^first (target at t + lag)^second], labelled as correlations."""
+        orders = [_checks.whole_number(n, "a moment's order", 1, 10) for n in (first, second)]
+        chosen = lag_list(lags)
+        values = joint_moments(self._couplings, self.base.state_space.correlation(chosen), *orders)
+        return correlation_array(values, chosen, self.variables).rename("joint_moment")
+
     def sample(self, n: int, rng: Seed = None) -> xr.Dataset:
         """n events, stationary from the first. A longer sample with that seed begins alike."""
         n = _checks.whole_number(n, "n")
@@ -117,6 +170,65 @@ class VCAPP(Immutable):
                 position = after or position
 
         return parts()
+
+    def with_rate(self, rate: float) -> "VCAPP":
+        """The same model at ``rate`` events per unit of time.
+
+        That scales ``gap``, or a model's only variable.
+        """
+        name = self.variables[0] if len(self.variables) == 1 else "gap"
+        if name not in self._couplings or not self.marginals[name].mean() > 0:
+            raise InputError(
+                f"a rate needs the variable 'gap', but the model has {', '.join(self.variables)}: "
+                "use scaled"
+            )
+        return self.scaled(name, 1 / (_positive(rate, "rate") * self.marginals[name].mean()))
+
+    def scaled(self, variable: str, factor: float) -> "VCAPP":
+        """The same model with one variable multiplied by ``factor``. The base is kept."""
+        old = self._couplings[_checks.one_of(variable, "variable", self.variables)]
+        new = couple(variable, old.marginal.scaled(_positive(factor, "factor")), old.kind)
+        return self._assemble(self._couplings | {variable: new}, self.base)
+
+    def with_marginal(
+        self, variable: str, marginal: Any, coupling: str = "auto", *, keep: str = "correlation"
+    ) -> "VCAPP":
+        """The model with another distribution for one variable.
+
+        With ``keep="correlation"`` the base is fitted again, and a ``FitWarning`` says if the new
+        marginal cannot have the old correlations. With ``keep="base"`` the correlations change.
+        """
+        _checks.one_of(variable, "variable", self.variables)
+        couplings = self._couplings | {variable: couple(variable, marginal, coupling)}
+        if _checks.one_of(keep, "keep", ("correlation", "base")) == "base":
+            return self._assemble(couplings, self.base)
+        lags, order = telling_lags(self.base)
+        free = [variable] if coupling == "auto" else []
+        target = self.correlation(lags.tolist()).values
+        return self._assemble(*specify(couplings, lags, target, order, free, nearest=True))
+
+    def weakened(
+        self, factor: float, variables: str | Collection[str] | None = None, *, lag0: bool = True
+    ) -> "VCAPP":
+        """The same marginals, with the correlations multiplied by ``factor``, from 0 to 1.
+
+        Given ``variables``, only the correlations that one of them has a part in change. Without
+        ``lag0``, the values of one event stay as correlated as they are.
+        """
+        if not 0 <= (share := float(_checks.finite_array(factor, "factor", 0))) <= 1:
+            raise InputError(f"factor must lie between 0 and 1, not {factor!r}")
+        names = [variables] if isinstance(variables, str) else variables
+        names = self.variables if names is None else names
+        chosen = np.isin(
+            self.variables, [_checks.one_of(n, "variable", self.variables) for n in names]
+        )
+        lags, order = telling_lags(self.base)
+        if share == 0 and chosen.all():
+            lags, order = lags[:1], None
+        target = self.correlation(lags.tolist()).values
+        target[0 if lag0 else 1 :, chosen | chosen[:, None]] *= share
+        np.fill_diagonal(target[0], 1)
+        return self._assemble(*specify(self._couplings, lags, target, order, (), nearest=True))
 
     def independent(self) -> "VCAPP":
         """The same marginals with no correlation at all, neither within an event nor between."""
@@ -140,31 +252,18 @@ class VCAPP(Immutable):
             named[name] = values if labels is None else np.array(labels, dtype=object)[values]
         return make_trace(named, time)
 
-    def _table(self) -> pd.DataFrame:
-        rows = {
-            name: (type(m).__name__, m.states, m.mean(), m.std(), self.coupling[name])
-            for name, m in self.marginals.items()
-        }
-        columns = ["marginal", "states", "mean", "std", "coupling"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-
-    def _title(self) -> str:
-        sizes = [marginal.states for marginal in self.marginals.values()]
-        return f"VCAPP_{len(sizes)}({', '.join(map(str, [*sizes, *self.base.order]))})"
-
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self._table().to_string(float_format='{:.6g}'.format)}"
+        return f"{self.name}\n{notation.as_text(notation.variables_table(self._couplings))}"
 
     def _repr_html_(self) -> str:
-        table = self._table().to_html(float_format="{:.6g}".format)
-        return f"<p><b>{html.escape(self._title())}</b></p>{table}"
+        table = notation.variables_table(self._couplings).to_html()
+        return f"<p><b>{html.escape(self.name)}</b></p>{table}"
 
 
-def process_correlation(omega: Omega, base_correlation: Floats) -> Floats:
-    """The process's correlations from the base's, both from lag 0."""
-    values = omega(base_correlation)
-    np.fill_diagonal(values[0], 1)  # a value shares its draw, not only its base value, with itself
-    return values
+def _positive(value: Any, name: str) -> float:
+    if not (number := float(_checks.finite_array(value, name, 0))) > 0:
+        raise InputError(f"{name} must be positive, not {value!r}")
+    return number
 
 
 def couple_all(

@@ -97,3 +97,10 @@ class Omega:
         if sign * miss(0.3) >= 0:  # ω is flat from here to the end
             return sign * np.cos(0.3)
         return sign * np.cos(brentq(miss, 0, 0.3, xtol=1e-10))
+
+
+def process_correlation(omega: Omega, base_correlation: Floats) -> Floats:
+    """The process's correlations from the base's, both from lag 0."""
+    values = omega(base_correlation)
+    np.fill_diagonal(values[0], 1)  # a value shares its draw, not only its base value, with itself
+    return values

@@ -23,12 +23,15 @@ _EXACT_INTEGERS = 4096  # whole values around the median that each get a piece o
 _SHORTEST_RUN = 64  # of whole values that one polynomial may serve
 
 
-def quantile_table(marginal: Distribution) -> Transfer:
-    """The table for any distribution. That of an integer one gives values to be rounded."""
+def quantile_table(marginal: Distribution, power: int = 1) -> Transfer:
+    """The table for any distribution. That of an integer one gives values to be rounded.
+
+    It reaches as far into the tails as the variance of the value to this ``power`` needs.
+    """
     atoms, weights = marginal.atoms()
     if weights.sum() > 1 - 1e-12:
         return Transfer.steps(atoms[weights > 0], weights[weights > 0])
-    return _Builder(marginal, atoms).build()
+    return _Builder(marginal, atoms, power).build()
 
 
 class _Builder:
@@ -37,8 +40,8 @@ class _Builder:
     An integer distribution is handled on the half-integers, where its rounded value changes.
     """
 
-    def __init__(self, marginal: Distribution, atoms: Floats) -> None:
-        self.marginal, self.atoms = marginal, atoms
+    def __init__(self, marginal: Distribution, atoms: Floats, power: int) -> None:
+        self.marginal, self.atoms, self.power = marginal, atoms, power
         self.median = float(marginal.ppf(0.5))
         self.rows: list[Floats] = []
 
@@ -69,17 +72,20 @@ class _Builder:
 
     def _first_edges(self) -> Floats:
         """Quantiles at even scores, out to where a tail no longer adds to the variance."""
-        mean, variance = self.marginal.mean(), self.marginal.var()
+        mean, deviation = self.marginal.mean(), self.marginal.std()
         tails = ndtr(-np.arange(0, _FARTHEST, 0.5))
         usual = int(2 * REACH) + 1
-        parts = [self.atoms]
+        parts = [self.atoms, self.marginal.corners()]
+
+        def matters(values: Floats, tail: Floats) -> np.ndarray:
+            return ((values - mean) / deviation) ** (2 * self.power) * tail > 1e-13
+
         for quantile in (self.marginal.ppf, self.marginal.isf):
             with np.errstate(all="ignore"):
                 values = np.asarray(quantile(tails[:usual]), dtype=np.float64)
-                if (values[-1] - mean) ** 2 * tails[usual - 1] > 1e-13 * variance:
+                if matters(values[-1], tails[usual - 1]):
                     far = quantile(tails[usual:])
-                    matters = (far - mean) ** 2 * tails[usual:] > 1e-13 * variance
-                    values = np.append(values, far[matters])
+                    values = np.append(values, far[matters(far, tails[usual:])])
             parts.append(values[np.isfinite(values)])
         edges = np.unique(np.concatenate(parts))
         return np.union1d(edges - 0.5, edges + 0.5) if self.marginal.integer else edges

@@ -10,7 +10,8 @@ from vcapp._random import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.distributions.variates import pack
 from vcapp.process import _sample_kernels as kernels
-from vcapp.process.coupling import Coupling
+from vcapp.process.branches import PIECES
+from vcapp.process.coupling import KINDS, Coupling
 from vcapp.process.quantile_table import DEGREE
 from vcapp.process.transfer import Transfer
 from vcapp.varma import VARMA
@@ -36,25 +37,31 @@ class Sampler:
         cells = np.append(-np.inf, cells[1:-1] - 1e-9)  # a value may be rounded into the next cell
         uppers: list[Floats] = []
         guides, pieces, firsts, stages = [], [], [], [np.zeros((1, 5))]
-        for coupling in couplings:
-            inner = coupling.transfer.knots[1:-1]
+        choices = [_choice(coupling) for coupling in couplings]
+        branches: list[Floats] = []  # their pieces follow those of all the choices
+        for coupling, choice in zip(couplings, choices, strict=True):
+            inner = choice.knots[1:-1]
             guides.append(sum(map(len, uppers)) + np.searchsorted(inner, cells, side="right"))
             uppers.append(np.append(inner, np.inf))
-            pieces.append(_piece_rows(coupling.transfer))
+            pieces.append(_piece_rows(choice))
             if coupling.kind == "series":
                 first_rows, rows = pack(coupling.series)
                 firsts.append(first_rows + sum(map(len, stages)))
                 stages.append(rows)
+            elif coupling.kind == "branch_quantile":
+                first = sum(len(c.coefficients) for c in choices) + PIECES * len(branches)
+                firsts.append(first + PIECES * np.arange(len(coupling.branches)))
+                branches += map(_piece_rows, coupling.branches)
             else:
                 firsts.append(np.zeros(len(inner) + 1, dtype=np.int64))
         self._tables: tuple[Any, ...] = (
             1 / base.state_space.deviations,
             np.array(guides, dtype=np.int32),
             np.concatenate(uppers),
-            np.concatenate(pieces),
+            np.concatenate(pieces + branches),
             np.concatenate(firsts),
             np.concatenate(stages),
-            np.array([c.kind == "series" for c in couplings]),
+            np.array([KINDS.index(c.kind) for c in couplings]),
             self._whole,
         )
 
@@ -84,6 +91,13 @@ class Sampler:
         clock = float(time[-1]) if len(time) else at.clock
         after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, state, clock)
         return columns, None if self._gap is None else time, after
+
+
+def _choice(coupling: Coupling) -> Transfer:
+    """The pieces among which a standard normal value chooses: series, or parts of a quantile."""
+    if coupling.kind == "quantile":
+        return coupling.transfer
+    return Transfer.steps(coupling.series.means, coupling.series.weights)
 
 
 def _piece_rows(transfer: Transfer) -> Floats:

@@ -60,6 +60,15 @@ class Transfer:
         coefficients[:, 0] -= mean
         return Transfer(self.knots, coefficients / deviation)
 
+    def __pow__(self, power: int) -> "Transfer":
+        result, terms = self.coefficients, self.coefficients.shape[1]
+        for _ in range(power - 1):
+            padded = np.pad(result, [(0, 0), (0, terms - 1)])
+            result = sum(
+                np.roll(padded, i, axis=1) * self.coefficients[:, i, None] for i in range(terms)
+            )
+        return Transfer(self.knots, result)
+
     def hermite_coefficients(self, count: int) -> Floats:
         """E[g(Z) He_n(Z)] / sqrt(n!) for n = 1 to ``count``.
 

@@ -8,7 +8,7 @@ invertible.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.trace import lag_list
+from vcapp.varma import conversion
 from vcapp.varma.state_space import StateSpace
 
 if TYPE_CHECKING:
@@ -64,6 +65,21 @@ class VARMA(Immutable):
             raise InputError(f"from_state_space takes a StateSpace, not {process!r}")
         return StateSpaceVARMA(process.transition, process.gain, process.output, process.cov)
 
+    @staticmethod
+    def from_statsmodels(source: Any) -> "VARMA":
+        """The process of a ``VARProcess`` or ``ArmaProcess``, or of a fit's results, less its mean.
+
+        The results may be those of ``VAR``, ``VARMAX``, ``ARIMA``, ``SARIMAX`` or ``AutoReg``.
+        """
+        return VARMA(*conversion.from_statsmodels(source))
+
+    def to_statsmodels(self) -> Any:
+        """An ``ArmaProcess`` for one variable, a ``VARProcess`` if q = 0, else ``VARMAX`` results.
+
+        An ``ArmaProcess`` has innovations of variance 1, so its ``ma`` carries their deviation.
+        """
+        return conversion.to_statsmodels(self.ar, self.ma, self.cov)
+
     def _check_stationary(self) -> None:
         if self.spectral_radius >= 1 - 1e-12:
             raise InputError(
@@ -81,6 +97,11 @@ class VARMA(Immutable):
     def order(self) -> tuple[int, int]:
         """(p, q)."""
         return len(self.ar), len(self.ma)
+
+    @property
+    def coefficients(self) -> int:
+        """How many numbers ``ar`` and ``ma`` hold: (p + q) k²."""
+        return self.ar.size + self.ma.size
 
     @property
     def dimension(self) -> int:

@@ -43,10 +43,13 @@ def is_valid(correlation: Floats) -> bool:
     return True
 
 
-def repair(start: Floats, target: Floats, link: Link) -> Floats:
-    """The valid base correlation near ``start`` that ``link`` takes nearest to ``target``."""
+def repair(start: Floats, target: Floats, link: Link, margin: float = _LARGEST_FLOOR) -> Floats:
+    """The valid base correlation near ``start`` that ``link`` takes nearest to ``target``.
+
+    ``margin`` bounds the floor.
+    """
     deficit = -np.linalg.eigvalsh(block_toeplitz(start))[0]
-    floor = float(np.clip(deficit / 10, 2 * _LEAST_EIGENVALUE, _LARGEST_FLOOR))
+    floor = float(np.clip(deficit / 10, 2 * _LEAST_EIGENVALUE, margin))
 
     def loss(base: Floats) -> float:
         squares = ((link(base)[0] - target) / _QUARTIC_FROM) ** 2
