@@ -6,12 +6,12 @@ from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitting import METHODS, fit_distribution
-from vcapp.distributions.forms.wider import wider_forms
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
 from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
 from vcapp.distributions.series import Series
+from vcapp.distributions.transformations import wider_forms
 
 __all__ = [
     "METHODS",

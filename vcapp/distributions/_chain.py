@@ -123,6 +123,32 @@ def transient(moves: Floats, time: float) -> Floats:
     return step[:-1]
 
 
+def transform(start: Floats, moves: Floats, points: np.ndarray) -> np.ndarray:
+    """The Laplace transform of a continuous chain's time to absorption, at a vector of points."""
+    n = len(start)
+    # Transposed, the diagonal dominates each column: no pivoting, and small results keep digits.
+    matrix = np.diag(moves.sum(axis=1)) - moves[:, :-1].T
+    parts = np.array_split(points, 1 + len(points) * n * n // 2**20)
+    times = [np.linalg.solve(matrix + s[:, None, None] * np.eye(n), start[:, None]) for s in parts]
+    return np.concatenate(times)[..., 0] @ moves[:, -1]
+
+
+def decay_rates(moves: Floats) -> np.ndarray:
+    """The generator's eigenvalues without their sign; small ones from its inverse, for accuracy."""
+    matrix = np.diag(moves.sum(axis=1)) - moves[:, :-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        both = np.linalg.eigvals(matrix), 1 / np.linalg.eigvals(np.linalg.inv(matrix.T))
+    large, small = (rates[np.argsort(np.abs(rates))].astype(complex) for rates in both)
+    sizes = np.abs(large)
+    jumps = sizes[1:] > 30 * sizes[:-1]
+    if not jumps.any():
+        return large
+    middle = np.sqrt(np.abs(small[0]) * sizes[-1])
+    distances = np.maximum(sizes[:-1] / middle, middle / np.maximum(sizes[1:], 1e-300))
+    cut = 1 + np.argmin(np.where(jumps, distances, np.inf))
+    return np.r_[small[:cut], large[cut:]]
+
+
 def reachable(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Which phases can be reached from the ``sources`` along ``links[i, j]``, from i to j."""
     seen, new = sources.copy(), sources

@@ -52,6 +52,20 @@ def tail(x: Floats, shapes: Floats, rates: Floats, upper: bool) -> Floats:
     return result
 
 
+def log_survival(x: Floats, shapes: Floats, rates: Floats) -> Floats:
+    """log P(X > x), also where that underflows. The arguments broadcast."""
+    x, shapes, rates = np.broadcast_arrays(x, shapes, rates)
+    logs = np.log(tail(x, shapes, rates, upper=True))
+    far = logs < -600
+    x, shapes, rates = x[far], shapes[far], rates[far]
+    # Legendre's continued fraction for the ratio to the density converges in a few terms here.
+    fraction = np.zeros(len(x))
+    for term in range(12, 0, -1):
+        fraction = term * (shapes - term) / (x * rates - shapes + 2 * term + 1 + fraction)
+    logs[far] = log_density(x, shapes, rates) + np.log(x / (x * rates - shapes + 1 + fraction))
+    return logs
+
+
 def mixture_tail(x: Floats, weights: Floats, shapes: Floats, rates: Floats, upper: bool) -> Floats:
     """A tail of a mixture with positive weights, at a vector of points.
 

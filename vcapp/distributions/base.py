@@ -160,25 +160,25 @@ class Distribution(Immutable, ABC):
         return draw(self.series(), n, rng)
 
     def _probability(self, x: ArrayLike, upper: bool) -> Any:
-        points = _real(x, "x")
+        points = real_array(x, "x")
         low, high = self.support()
         result = np.where(np.isnan(points), np.nan, (points >= high) != upper)
         inside = (points >= low) & (points < high)
-        result[inside] = _blockwise(lambda block: self._tail(block, upper), points[inside])
+        result[inside] = blockwise(lambda block: self._tail(block, upper), points[inside])
         return np.minimum(result, 1.0)[()]
 
     def _log_likelihood(self, x: ArrayLike) -> Any:
-        points = _real(x, "x")
+        points = real_array(x, "x")
         low, high = self.support()
         result = np.where(np.isnan(points), np.nan, -np.inf)
         inside = (points >= low) & (points <= high) & np.isfinite(points)
         if self.integer:
             inside &= points == np.floor(points)
-        result[inside] = _blockwise(self._log_density, points[inside])
+        result[inside] = blockwise(self._log_density, points[inside])
         return result[()]
 
     def _quantile(self, q: ArrayLike, upper: bool) -> Any:
-        levels = _real(q, "q")
+        levels = real_array(q, "q")
         low, high = self.support()
         result = np.full(levels.shape, np.nan)
         result[levels == 0] = high if upper else low
@@ -309,14 +309,16 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def _real(x: ArrayLike, name: str) -> Floats:
+def real_array(x: ArrayLike, name: str) -> Floats:
+    """Points at which to evaluate, which may be infinite or NaN."""
     try:
         return np.asarray(x, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a number or an array of numbers: {error}") from None
 
 
-def _blockwise(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+def blockwise(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """A function's values on a vector of any length."""
     result = np.empty(len(x))
     with np.errstate(divide="ignore", over="ignore", under="ignore"):
         for start in range(0, len(x), _BLOCK):

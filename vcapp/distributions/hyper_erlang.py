@@ -101,6 +101,21 @@ class HyperErlang(PhaseType):
         weights, shapes, rates = (column[:, None] for column in self._branches)
         return _erlang.log_sum(np.log(weights) + _erlang.log_density(x, shapes, rates))
 
+    @cached_property
+    def _decay(self) -> float:
+        return float(self._branches[2].min())
+
+    def _transform(self, points: np.ndarray) -> np.ndarray:
+        from scipy.special import log1p
+
+        weights, shapes, rates = self._branches
+        return np.exp(-shapes * log1p(points[:, None] / rates)) @ weights
+
+    def _hazard(self, x: Floats) -> Floats:
+        weights, shapes, rates = (column[:, None] for column in self._branches)
+        tails = np.log(weights) + _erlang.log_survival(x, shapes, rates)
+        return np.exp(self._log_density(x) - _erlang.log_sum(tails))
+
     def _describe(self) -> str:
         branches = counted(len(self.weights), "branch", "branches")
         return f"{branches}, {counted(self.states, 'state')}"

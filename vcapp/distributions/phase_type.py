@@ -15,15 +15,25 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._chain import State, Uniformised, advance, log_flow, reachable
+from vcapp.distributions._chain import (
+    State,
+    Uniformised,
+    advance,
+    decay_rates,
+    log_flow,
+    reachable,
+    transform,
+)
 from vcapp.distributions._moments import step_moments
-from vcapp.distributions._paths import chain_series
+from vcapp.distributions._paths import chain_series, phase_order
 from vcapp.distributions.base import (
     Distribution,
     WithDensity,
     WithMass,
+    blockwise,
     nonnegative,
     probabilities,
+    real_array,
 )
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
@@ -166,6 +176,37 @@ class PhaseType(_AbsorptionTime, WithDensity):
         """The lowest and the highest possible value."""
         return 0.0, np.inf
 
+    def laplace(self, s: ArrayLike) -> Any:
+        """E[exp(-s X)], for real or complex s; infinite where the expectation does not exist."""
+        points = np.asarray(s)
+        points = points if np.iscomplexobj(points) else real_array(s, "s")
+        result = np.where(np.isnan(points), np.nan, np.where(points.real > 0, 0.0, np.inf))
+        result = result.astype(points.dtype)
+        inside = np.isfinite(points) & (points.real > -self._decay)
+        result[inside] = self._transform(points[inside])
+        return result[()]
+
+    @cached_property
+    def _decay(self) -> float:
+        """The rate at which the tail falls."""
+        if phase_order(self._moves) is not None:
+            return float(self._moves.sum(axis=1).min())
+        return float(decay_rates(self._moves).real.min())
+
+    def _transform(self, points: np.ndarray) -> np.ndarray:
+        return transform(self._start, self._moves, points)
+
+    def hazard(self, x: ArrayLike) -> Any:
+        """The density over the survival function, right even where both underflow."""
+        points = real_array(x, "x")
+        result = np.where(np.isnan(points), np.nan, np.where(points > 0, self._decay, 0.0))
+        inside = (points >= 0) & np.isfinite(points)
+        result[inside] = blockwise(self._hazard, points[inside])
+        return result[()]
+
+    def _hazard(self, x: Floats) -> Floats:
+        return self._state(x)[2] @ self._moves[:, -1]
+
     def _scaled(self, factor: float) -> "PhaseType":
         return PhaseType(self.alpha, self.generator / factor)
 
@@ -214,6 +255,12 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
         """The lowest and the highest possible value."""
         return self._support
 
+    def hazard(self, x: ArrayLike) -> Any:
+        """P(X = x) given X ≥ x."""
+        points = real_array(x, "x")
+        with np.errstate(invalid="ignore"):
+            return self.pmf(points) / self.sf(np.ceil(points) - 1)
+
     @cached_property
     def _step(self) -> Floats:
         """The whole chain's transitions, the absorbing phase last."""
@@ -258,3 +305,13 @@ def from_chain(start: Floats, moves: Floats, discrete: bool = False) -> Any:
     if discrete:
         return DiscretePhaseType(start, moves[:, :-1] + np.diag(np.maximum(1 - leaving, 0.0)))
     return PhaseType(start, moves[:, :-1] - np.diag(leaving))
+
+
+def check_size(
+    states: int, what: str, most: int = MOST_DENSE_STATES, way_out: str = "use fewer states"
+) -> None:
+    """Refuse a result that would pass a stated size."""
+    if states > most:
+        raise InputError(
+            f"{what} would have {states:,} states, and the bound is {most:,}: {way_out}"
+        )

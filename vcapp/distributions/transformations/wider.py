@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from vcapp._checks import one_of
 from vcapp._typing import Floats
 from vcapp.distributions._paths import phase_order
 from vcapp.distributions.base import Distribution
@@ -21,6 +22,8 @@ from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.forms.basic_series import basic_series, insert_rate, series_chain
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType, from_chain
+from vcapp.distributions.transformations.map_forms import map_forms
+from vcapp.distributions.transformations.similarity import MOST_SEARCHED, reach
 
 _MOST_STATES = 128
 #: A rounded series' mean costs a matrix exponential.
@@ -29,24 +32,36 @@ _MOST_ROUNDED_STATES = 64
 _ADDED = (0, 1, 2, 3, 4, 5, 8, 12, 18, 28, 42, 64)
 
 
-def wider_forms(distribution: Distribution) -> Iterator[Distribution]:
+def wider_forms(distribution: Distribution, process: str = "vcapp") -> Iterator[Distribution]:
     """Representations of the same distribution, each with a wider range under series coupling.
 
     The first is the canonical form, unless that is no wider. The others have 1, 2, ... and at last
     64 more states. There are none beyond 128 states, and none for a cyclic distribution or one
     without phases.
 
+    With ``process="map"`` the measure is the highest lag-1 correlation of a MAP, and the forms
+    are those of ``widest_form``, with up to 8 more states and 40 in all.
+
     >>> [form.states for form in wider_forms(PhaseType([1], [[-1]]))][:3]
     [2, 3, 4]
     """
+    if one_of(process, "process", ("vcapp", "map")) == "map":
+        return _wider_for_maps(distribution)
     if not isinstance(distribution, PhaseTypeMixture):
-        yield from _wider_chains(distribution, _MOST_STATES)
-        return
+        return _wider_chains(distribution, _MOST_STATES)
     most = _MOST_ROUNDED_STATES if distribution.integer else _MOST_STATES
-    for body in _wider_chains(distribution.body, most):
-        yield PhaseTypeMixture(
-            body, *distribution.atoms(), distribution.shift, distribution.integer
-        )
+    around = *distribution.atoms(), distribution.shift, distribution.integer
+    return (PhaseTypeMixture(body, *around) for body in _wider_chains(distribution.body, most))
+
+
+def _wider_for_maps(distribution: Distribution) -> Iterator[Distribution]:
+    if not isinstance(distribution, PhaseType) or distribution.states > MOST_SEARCHED:
+        return
+    if phase_order(distribution.chain()[1]) is not None:
+        own = reach(distribution, lowest=False)
+        for form in map_forms(distribution, min(distribution.states + 8, MOST_SEARCHED)):
+            if reach(form, lowest=False) > own + 1e-6:
+                yield form
 
 
 def _wider_chains(distribution: Distribution, most: int) -> Iterator[Any]:

@@ -1,0 +1,172 @@
+"""The same distribution in another form (Cumani 1982; Reinecke 2012, section 2.4)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vcapp._checks import one_of, whole_number
+from vcapp._typing import Floats
+from vcapp.distributions._paths import phase_order
+from vcapp.distributions.base import positive
+from vcapp.distributions.forms.arguments import Chain, acyclic_order, chain_of, signed_chain
+from vcapp.distributions.forms.basic_series import basic_series, line_moves, series_chain
+from vcapp.distributions.forms.blocks import Block, SignedForm, branch_moves
+from vcapp.distributions.forms.spectrum import pole_blocks, poles, start_on
+from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.phase_type import MOST_DENSE_STATES, PhaseType, check_size, from_chain
+from vcapp.errors import InputError
+
+#: The canonical form costs the cube of its size.
+_MOST_CANONICAL_STATES = 1000
+
+
+def to_triangular(distribution: Chain) -> Chain:
+    """An acyclic distribution with its phases numbered so that every move leads to a later one."""
+    start, moves = chain_of(distribution, "a triangular form", discrete=True)
+    order = acyclic_order(moves, "a triangular form")
+    if not np.tril(moves).any():
+        order = sorted(order)
+    return from_chain(start[order], moves[np.ix_(order, [*order, -1])], distribution.integer)
+
+
+def to_canonical(distribution: Chain, form: str = "series") -> Chain:
+    """One of Cumani's three canonical forms of an acyclic distribution, continuous or discrete.
+
+    ``"series"`` (CF-1) is a line with rising rates that may be entered anywhere. ``"A"`` begins in
+    the fastest phase, which ends or leads anywhere into a line of the others. ``"B"`` is Coxian,
+    with falling rates. All have the same elementary series, and one phase for each phase of the
+    distribution that can be reached.
+
+    >>> to_canonical(HyperErlang([0.5, 0.5], [1, 1], [1, 2])).alpha
+    array([0.25, 0.75])
+    """
+    one_of(form, "form", ("series", "A", "B"))
+    start, moves = chain_of(distribution, "a canonical form", discrete=True)
+    check_size(len(start), "the canonical form", _MOST_CANONICAL_STATES)
+    weights, rates = basic_series(start, moves, acyclic_order(moves, "a canonical form"))
+    start, moves = series_chain(weights, rates)
+    if form == "A":
+        moves = line_moves(np.r_[rates[0], rates[:0:-1]])
+        moves[0, 1:] = rates[0] * start
+    elif form == "B":
+        reaching = np.r_[np.cumsum(start)[::-1], 0.0]
+        reached = np.where(reaching[:-1] > 0, reaching[:-1], 1.0)
+        moves = line_moves(rates * reaching[1:] / reached)
+        moves[:, -1] = rates * np.where(reaching[:-1] > 0, weights[1:] / reached, 1.0)
+    if form != "series":
+        start = np.eye(1, len(start))[0]
+    return from_chain(start, moves, distribution.integer)
+
+
+def to_coxian(distribution: Chain) -> Chain:
+    """An acyclic distribution as a line that is entered at its start and may end anywhere."""
+    return to_canonical(distribution, "B")
+
+
+def to_hyperexponential(distribution: PhaseType) -> HyperErlang:
+    """The distribution as a mixture of single phases, with rising rates, if it is one.
+
+    No form gives a MAP a higher lag-1 correlation with the same rates (Buchholz, Felko and
+    Kriege 2013, theorem 4.1).
+    """
+    start, moves = chain_of(distribution, "a hyperexponential form")
+    found = hyperexponential_form(start, moves)
+    if found is not None:
+        return found
+    scv = distribution.var() / distribution.mean() ** 2
+    reason = "its density is no mixture of exponential ones with positive weights"
+    if scv < 1 - 1e-9:
+        reason = (
+            f"its squared coefficient of variation is {scv:.6g}, and would have to be 1 or more"
+        )
+    raise InputError(
+        f"this distribution has no hyperexponential form, as {reason}: widest_form(it) searches "
+        "for the next best"
+    )
+
+
+def hyperexponential_form(start: Floats, moves: Floats) -> HyperErlang | None:
+    """A chain's hyperexponential form, or None."""
+    if moves[:, :-1].any():
+        rates = np.unique([block.rate for block in _real_phases(moves)])
+        weights = start_on([[Block(1, rate)] for rate in rates], start, moves)
+        if weights is None:
+            return None
+    else:
+        rates, index = np.unique(moves[:, -1], return_inverse=True)
+        weights = np.bincount(index, start)
+    kept = weights > 0
+    return HyperErlang(weights[kept], np.ones(kept.sum()), rates[kept])
+
+
+def _real_phases(moves: Floats) -> list[Block]:
+    blocks, rates = poles(moves)
+    pairs = [2 * block.rate - block.decay for block in blocks if block.length == 2]
+    return [Block(1, rate) for rate in (*rates.real, *(b.decay for b in blocks), *pairs)]
+
+
+def to_monocyclic(distribution: PhaseType, most_states: int = 200) -> PhaseType:
+    """Any distribution as a line of feedback-Erlang blocks, the slowest tail first.
+
+    For an acyclic distribution that is the series canonical form. A cyclic one may need many more
+    states than it has, since each pair of complex poles takes a block and the initial vector may
+    need further phases to have no negative entry. More than ``most_states`` raise ``InputError``.
+    """
+    most = whole_number(most_states, "most_states", 1, MOST_DENSE_STATES)
+    start, moves = chain_of(distribution, "a monocyclic form")
+    if phase_order(moves) is not None:
+        check_size(len(start), "the monocyclic form", most, "raise most_states")
+        return to_canonical(distribution)
+    choices = [pole_blocks(moves), pole_blocks(moves, margin=0.5)]
+    check_size(_size(choices[0]), "the monocyclic form", most, "raise most_states")
+    lines = [line for blocks in dict.fromkeys(map(tuple, choices)) for line in _lines(blocks, most)]
+    for line in sorted(lines, key=_size):
+        if (vector := start_on([line], start, moves)) is not None:
+            return from_chain(vector, branch_moves([line]))
+    raise InputError(
+        f"no monocyclic form of at most {most:,} states was found, as the density comes close to 0 "
+        "or oscillates for long: raise most_states, or keep the distribution as it is"
+    )
+
+
+def _size(blocks: list[Block]) -> int:
+    return sum(block.length for block in blocks)
+
+
+def _lines(blocks: tuple[Block, ...], most: int) -> Iterator[list[Block]]:
+    """The blocks alone, and with ever longer Erlang blocks of several rates among them."""
+    room = most - _size(list(blocks))
+    if room < 0:
+        return
+    yield list(blocks)
+    octaves = {round(np.log2(b.rate * factor)) for b in blocks for factor in (1, 2, 4, 8, 32)}
+    rates = [2.0**octave for octave in sorted(octaves) if 2.0**octave > blocks[0].decay]
+    for length in sorted({min(2**power, room) for power in range(13)} - {0}):
+        for rate in rates:
+            yield sorted([*blocks, Block(length, rate)], key=lambda block: block.decay)
+
+
+def markovian(form: SignedForm, rate: float | None = None, most_states: int = 200) -> PhaseType:
+    """A form with negative initial entries as a ``PhaseType``, by adding phases at its end.
+
+    Each added phase of rate λ turns the vector α into α (I + Q/λ), and is itself entered with what
+    that lacks (Reinecke 2012, equations 2.60 to 2.65). Unless ``rate`` is given, a few are tried.
+    """
+    start, moves = signed_chain(SignedForm(*form))
+    most, n = whole_number(most_states, "most_states", 1, MOST_DENSE_STATES), len(start)
+    leaving = moves.sum(axis=1)
+    rates = leaving.max() * 2.0 ** np.arange(8) if rate is None else [positive(rate, "rate")]
+    for speed in rates:
+        vector, entries = start, []
+        while vector.min() < -1e-15 and n + len(entries) < most:
+            entries.append(vector @ moves[:, -1] / speed)
+            vector = vector + (vector @ moves[:, :-1] - vector * leaving) / speed
+        if (whole := np.r_[vector, entries[::-1]]).min() >= -1e-15:
+            longer = line_moves(np.full(len(whole), speed))
+            longer[:n] = 0.0
+            longer[:n, : n + 1] = moves
+            return from_chain(np.maximum(whole, 0.0), longer)
+    raise InputError(
+        f"no form of at most {most:,} states is free of negative entries: raise most_states, and "
+        "check that the density is positive everywhere"
+    )

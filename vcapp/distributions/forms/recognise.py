@@ -1,0 +1,73 @@
+"""Which form a distribution has, and whether two are the same."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from vcapp.distributions._paths import phase_order
+from vcapp.distributions.base import Distribution, positive
+from vcapp.distributions.forms.arguments import chain_of
+from vcapp.distributions.forms.blocks import Block, find_branches, is_repeated
+from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
+from vcapp.distributions.scipy_distribution import as_distribution
+from vcapp.errors import InputError
+
+_LEVELS = np.r_[np.geomspace(1e-10, 0.01, 9), np.linspace(0.03, 0.5, 24)]
+
+
+def forms_of(distribution: PhaseType | DiscretePhaseType) -> set[str]:
+    """The names of the forms that a distribution has as it is written, without conversion.
+
+    They are among acyclic, coxian, bidiagonal, canonical, hyperexponential, hyper_erlang,
+    fe_diagonal, monocyclic, hyper_feedback_erlang and extended_hyper_feedback_erlang.
+    """
+    start, moves = chain_of(distribution, "forms_of", discrete=True)
+    acyclic, found = phase_order(moves) is not None, find_branches(moves)
+    between = moves[:, :-1]
+    has = {
+        "acyclic": acyclic,
+        "coxian": start[0] == 1 and not (between - np.diag(np.diag(between, 1), 1)).any(),
+    }
+    if found is not None:
+        line, single = len(found) == 1, all(len(branch) == 1 for branch in found)
+        rising = all(a.decay <= b.decay * (1 + 1e-12) for a, b in pairwise(found[0]))
+        has |= {
+            "fe_diagonal": line,
+            "monocyclic": line and rising,
+            "bidiagonal": line and acyclic,
+            "canonical": line and acyclic and rising,
+            "extended_hyper_feedback_erlang": all(map(is_repeated, found)),
+            "hyper_feedback_erlang": single,
+            "hyper_erlang": single and acyclic and np.count_nonzero(start) == len(found),
+            "hyperexponential": not between.any(),
+        }
+    return {name for name, holds in has.items() if holds}
+
+
+def blocks_of(distribution: PhaseType) -> list[list[Block]]:
+    """The feedback-Erlang blocks of each branch. An FE-diagonal form has one branch."""
+    found = find_branches(chain_of(distribution, "blocks_of")[1])
+    if found is None:
+        raise InputError(
+            "this distribution is not written as feedback-Erlang blocks: to_monocyclic(it) is"
+        )
+    return found
+
+
+def equivalent(first: Distribution, second: Distribution, tolerance: float = 1e-9) -> bool:
+    """Whether two distributions, in any forms or classes, are the same.
+
+    Their distribution functions must agree within ``tolerance`` at 66 quantiles of each, and their
+    first three moments, which show the far tail, within that share.
+    """
+    tolerance = positive(tolerance, "tolerance")
+    pair = as_distribution(first), as_distribution(second)
+    if pair[0].labels != pair[1].labels:
+        return False
+    for order in (1, 2, 3):
+        a, b = (one.moment(order) for one in pair)
+        size = max(abs(a), abs(b), pair[0].std() ** order)
+        if np.isfinite(size) and abs(a - b) > order * tolerance * size:
+            return False
+    points = np.concatenate([np.r_[one.ppf(_LEVELS), one.isf(_LEVELS)] for one in pair])
+    return bool(np.abs(pair[0].cdf(points) - pair[1].cdf(points)).max() <= tolerance)

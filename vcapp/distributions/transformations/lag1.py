@@ -1,0 +1,56 @@
+"""The lag-1 correlations that a MAP can have on a given representation (π, D0).
+
+A MAP on it chooses D1, that is, the probability x(i, j) that one gap ends in phase i and the next
+begins in phase j. The rows of x must sum to the probabilities of ending in each phase, and its
+columns to π. The first joint moment is Σ x(i, j) a(i) m(j), where a(i) is the mean of a gap that
+ends in i and m(j) that of one that begins in j (Buchholz, Felko and Kriege 2013, section 2.1).
+
+This linear program is a transportation problem whose costs are products. The north-west corner
+rule, with a and m in order, therefore gives its exact optimum (Hoffman 1963).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vcapp._typing import Floats
+from vcapp.distributions.forms.arguments import check_phase_type
+from vcapp.distributions.phase_type import PhaseType
+
+
+class Lag1Range(NamedTuple):
+    """The ends of the range, and for each a D1 that reaches it with the distribution's generator.
+
+    At an end the MAP is often reducible. Every value between is reached by mixing that D1 with the
+    one of independent gaps, ``outer(exits, alpha)``; the correlation is linear in the share.
+    """
+
+    lowest: float
+    highest: float
+    d1_lowest: Floats
+    d1_highest: Floats
+
+
+def lag1_range(distribution: PhaseType) -> Lag1Range:
+    """The range of lag-1 correlation of the MAPs with this ``alpha`` and ``generator``.
+
+    >>> round(lag1_range(PhaseType([0.5, 0.5], [[-1, 0], [0, -3]])).highest, 4)
+    0.1667
+    """
+    from vcapp.distributions.transformations._search_kernels import transport
+
+    check_phase_type(distribution, "lag1_range")
+    alpha, generator = np.array(distribution.alpha), distribution.generator
+    exits = np.maximum(-generator.sum(axis=1), 0.0)
+    sojourns = np.maximum(np.linalg.inv(-generator.T).T, 0.0)
+    time = alpha @ sojourns
+    before = np.divide(time @ sojourns, time, out=np.zeros(len(time)), where=time > 0)
+    after, mean = sojourns.sum(axis=1), distribution.mean()
+    ends = []
+    for sign in (-1, 1):
+        plan = np.empty(generator.shape)
+        transport(time * exits, alpha, np.argsort(-before), np.argsort(-sign * after), plan)
+        correlation = (before - mean) @ plan @ (after - mean) / distribution.var()
+        plan[plan.sum(axis=1) == 0] = alpha
+        ends.append((float(correlation), plan * (exits / plan.sum(axis=1))[:, None]))
+    return Lag1Range(ends[0][0], ends[1][0], ends[0][1], ends[1][1])

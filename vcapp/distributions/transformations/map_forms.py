@@ -1,0 +1,91 @@
+"""The best representations for a MAP, of each size (Buchholz, Felko and Kriege 2013, 3 to 5)."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from vcapp._checks import whole_number
+from vcapp.distributions.forms.arguments import acyclic_order, chain_of
+from vcapp.distributions.forms.build import hypoexponential
+from vcapp.distributions.forms.closure import mixture
+from vcapp.distributions.forms.convert import hyperexponential_form, to_canonical
+from vcapp.distributions.phase_type import PhaseType, from_chain
+from vcapp.distributions.transformations.expansion import add_phase, clone_phase, split_phase
+from vcapp.distributions.transformations.similarity import (
+    MOST_SEARCHED,
+    annealed,
+    optimal_two_phase,
+    reach,
+)
+
+_BRIEF_STEPS = 600
+_MOST_TRIED = 4
+
+
+def widest_form(
+    distribution: PhaseType, states: int | None = None, lowest: bool = False
+) -> PhaseType:
+    """The form of an acyclic distribution on which a MAP reaches the highest lag-1 correlation.
+
+    With the same number of states it is the hyperexponential form, the optimal one for two phases,
+    or else the best that a search finds. With more ``states``, phases are cloned and split, and
+    the search follows each; states that bring no gain are not added. If ``lowest``, the most
+    negative correlation is sought instead. The same input always gives the same form.
+    """
+    own = len(chain_of(distribution, "widest_form")[0])
+    most = own if states is None else whole_number(states, "states", own, max(MOST_SEARCHED, own))
+    *_, widest = map_forms(distribution, most, lowest)
+    return widest
+
+
+def map_forms(distribution: PhaseType, most: int, lowest: bool = False) -> Iterator[PhaseType]:
+    """The best form of the same size, and then larger ones that are each better."""
+    distribution = from_chain(*distribution.chain())
+    first = _same_size(distribution, lowest)
+    yield first
+    best, record = {first.states: first}, reach(first, lowest)
+    # One series, such as an Erlang distribution, gains nothing until it has split into two lines.
+    apart = (
+        [_series_apart(form) for form in (to_canonical(first), add_phase(first))]
+        if most > first.states
+        else []
+    )
+    for states in range(first.states + 1, most + 1):
+        larger = [clone_phase(best[states - 1], phase) for phase in _promising(best[states - 1])]
+        if states - 2 in best:
+            larger += [split_phase(best[states - 2], k) for k in _promising(best[states - 2])]
+        larger += [form for form in apart if form.states == states]
+        tried = [annealed(form, lowest, _BRIEF_STEPS) for form in larger]
+        best[states] = annealed(max(tried, key=lambda form: reach(form, lowest)), lowest)
+        if (reached := reach(best[states], lowest)) > record + 1e-6:
+            record = reached
+            yield best[states]
+
+
+def _same_size(distribution: PhaseType, lowest: bool) -> PhaseType:
+    start, moves = distribution.chain()
+    acyclic_order(moves, "widest_form")
+    if not lowest and (found := hyperexponential_form(start, moves)) is not None:
+        return max(found, distribution, key=lambda form: round(reach(form, False), 9))
+    if not lowest and len(start) == 2:
+        return optimal_two_phase(distribution)
+    return annealed(distribution, lowest)
+
+
+def _series_apart(distribution: PhaseType) -> PhaseType:
+    """Each elementary series as a branch of its own, unless that is too large to search."""
+    series = distribution.series()
+    if series.shapes.sum() > MOST_SEARCHED:
+        return distribution
+    stages = [slice(*ends) for ends in pairwise(series.starts)]
+    lines = [hypoexponential(np.repeat(series.rates[own], series.shapes[own])) for own in stages]
+    return mixture(lines, series.weights)
+
+
+def _promising(distribution: PhaseType) -> list[int]:
+    """The phases that add most to the variance, and the last."""
+    generator = distribution.generator
+    time = np.linalg.solve(-generator.T, distribution.alpha)
+    heavy = np.argsort(time / np.diag(generator), kind="stable")[:_MOST_TRIED]
+    return sorted({*heavy.tolist(), distribution.states - 1})
