@@ -3,7 +3,7 @@
 import html
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ import xarray as xr
 from vcapp import _checks
 from vcapp._typing import Floats
 from vcapp.errors import InputError
+from vcapp.queueing import FIGURES, Queue
 from vcapp.trace import correlation_array
+
+_COSTS = "correlation_error_before", "correlation_error_after", "moved"
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,91 @@ class MarginalFit:
     model_std: float
     ks: float
     coupling: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """Both sides of a calibration: what the queue gained, and what the correlations lost."""
+
+    #: The figure by which the errors are stated.
+    figure: ClassVar[str] = "mean_in_system"
+    #: The figures that are recorded, and for whom.
+    RECORDED: ClassVar[tuple[str, ...]] = ("mean_in_system", "mean_waiting", "loss")
+    SOURCES: ClassVar[tuple[str, ...]] = ("trace", "uncalibrated", "calibrated")
+
+    queue: Queue
+    #: (figures, sources, loads). The models' come from runs that the tuning never saw.
+    values: Floats
+    #: The largest difference between a correlation and the trace's, over the fitted lags.
+    correlation_error_before: float
+    correlation_error_after: float
+    #: The most that a correlation moved, at the fitted lags or beyond; 0 if the base was kept.
+    moved: float
+
+    @property
+    def figures(self) -> xr.Dataset:
+        """``mean_in_system``, ``mean_waiting`` and ``loss``, over (source, load)."""
+        data = zip(self.RECORDED, self.values, strict=True)
+        coords = {"source": list(self.SOURCES), "load": self.queue.load}
+        return xr.Dataset({name: (("source", "load"), values) for name, values in data}, coords)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The mean number in system at each load: trace, uncalibrated and calibrated."""
+        return self.figures[self.figure].T.to_pandas().rename_axis(columns=None)
+
+    @property
+    def error_before(self) -> float:
+        """The uncalibrated model's worst relative error in the mean number in system."""
+        return float(np.abs(self.values[0, 1] / self.values[0, 0] - 1).max())
+
+    @property
+    def error_after(self) -> float:
+        """The same for the calibrated model."""
+        return float(np.abs(self.values[0, 2] / self.values[0, 0] - 1).max())
+
+    def summary(self) -> str:
+        """The trade, in words."""
+        queue, figure = f"a queue with {self.queue.describe()}", FIGURES[self.figure]
+        if not self.moved:
+            return (
+                f"Calibration kept the model as it was, since it found none that is clearly better "
+                f"for {queue}. The {figure} is within {self.error_before:.1%} of the trace's."
+            )
+        return (
+            f"Calibration to {queue} took the worst error of the {figure} from "
+            f"{self.error_before:.1%} to {self.error_after:.1%}. In return it moved correlations "
+            f"by up to {self.moved:.3f}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record as plain data, for JSON."""
+        figures = {
+            name: dict(zip(self.SOURCES, values.tolist(), strict=True))
+            for name, values in zip(self.RECORDED, self.values, strict=True)
+        }
+        costs = {name: getattr(self, name) for name in _COSTS}
+        return {"queue": self.queue.to_dict(), **figures, **costs}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Calibration":
+        """The record that ``to_dict`` wrote."""
+        queue = Queue(**data["queue"])
+        rows = [[data[name][source] for source in cls.SOURCES] for name in cls.RECORDED]
+        values = _checks.finite_array(rows, "the calibration's figures", 3)
+        if values.shape[2] != len(queue.load) or not (values[0, 0] > 0).all():
+            raise InputError("the calibration needs one positive mean_in_system for each load")
+        return cls(queue, values, *(float(data[name]) for name in _COSTS))
+
+    def _table(self) -> pd.DataFrame:
+        table = self.table.map("{:.4g}".format).rename(index="{:.4g}".format).T
+        return table.rename_axis(columns=f"{FIGURES[self.figure]} at load")
+
+    def __repr__(self) -> str:
+        return f"{self._table().to_string()}\n{self.summary()}"
+
+    def _repr_html_(self) -> str:
+        return f"{self._table().to_html()}<p>{html.escape(self.summary())}</p>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +129,8 @@ class Diagnostics:
     repair: float
     #: What the fit changed or missed, in sentences.
     notes: tuple[str, ...]
+    #: The record of a calibration to a queue, if there was one.
+    calibration: Calibration | None = None
 
     @property
     def correlation_error(self) -> float:
@@ -65,7 +155,7 @@ class Diagnostics:
             "reached": self.reached.values.tolist(),
             "repair": self.repair,
             "notes": list(self.notes),
-        }
+        } | ({"calibration": self.calibration.to_dict()} if self.calibration else {})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Diagnostics":
@@ -78,7 +168,11 @@ class Diagnostics:
                 for key in ("target", "reached")
             )
             notes = tuple(map(str, data["notes"]))
-            return cls(int(data["events"]), fits, target, reached, float(data["repair"]), notes)
+            events, repair = int(data["events"]), float(data["repair"])
+            calibration = (
+                Calibration.from_dict(data["calibration"]) if "calibration" in data else None
+            )
+            return cls(events, fits, target, reached, repair, notes, calibration)
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise InputError(f"the diagnostics are damaged: {error!r}") from None
 
@@ -99,11 +193,13 @@ class Diagnostics:
         )
 
     def __repr__(self) -> str:
-        return "\n".join([self._table().to_string(), self._summary(), *self.notes])
+        trade = [repr(self.calibration)] if self.calibration else []
+        return "\n".join([self._table().to_string(), self._summary(), *self.notes, *trade])
 
     def _repr_html_(self) -> str:
         lines = (f"<p>{html.escape(line)}</p>" for line in (self._summary(), *self.notes))
-        return self._table().to_html() + "".join(lines)
+        trade = self.calibration._repr_html_() if self.calibration else ""
+        return self._table().to_html() + "".join(lines) + trade
 
 
 def _marginal_fit(coupling: str, **figures: float) -> MarginalFit:

@@ -81,3 +81,39 @@ def serve(
     for job in range(tail - head):
         ring[job] = remaining[job]
     return count, tail - head
+
+
+@kernel
+def sweep(
+    gaps: Floats,
+    work: Floats,
+    offered: Floats,
+    servers: int,
+    capacity: int,
+    now: float,
+    rings: Floats,
+    tails: Ints,
+    totals: Floats,
+) -> float:
+    """Only the ``totals`` (loads, 3), for many loads at once. Give the time of the last arrival.
+
+    Time is in units of the mean gap. A job is let in if the ``capacity``-th latest departure is
+    past; 0 stands for no limit. With one server nothing branches, and the loads overlap in the
+    processor.
+    """
+    mask, before = rings.shape[1] - 1, tails.copy()
+    for event in range(len(gaps)):
+        now += gaps[event]
+        for i in range(len(offered)):
+            tail, service = tails[i], work[event] * offered[i]
+            admitted = (rings[i, np.uint64((tail - capacity) & mask)] <= now) | (capacity == 0)
+            start = max(now, rings[i, np.uint64((tail - servers) & mask)])
+            if servers == 1:
+                rings[i, np.uint64(tail & mask)] = start + service
+            elif admitted:
+                _insert(rings[i], mask, tail, servers, start + service)
+            tails[i] = tail + admitted
+            totals[i, WAIT] += (start - now) * admitted
+            totals[i, SERVICE] += service * admitted
+    totals[:, LOST] += len(gaps) - (tails - before)
+    return now

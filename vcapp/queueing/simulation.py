@@ -16,6 +16,7 @@ from vcapp.queueing.result import CONFIDENCE, QUANTILES
 BATCHES = 20
 
 _MOST_CORRELATION = 0.8
+_NEVER_FULL = 2**17  # a waiting room that `Sweep` takes for unlimited
 
 
 class Station:
@@ -90,6 +91,28 @@ class Station:
             for side in (0, 1)
         )
         return np.where(places == 0, 0.0, left + np.clip(part, 0, 1) * (right - left))
+
+
+class Sweep:
+    """A queue at many loads, of which only means are kept. It is several times as fast."""
+
+    def __init__(self, loads: Floats, servers: int, waiting_room: int | None) -> None:
+        limited = waiting_room is not None and waiting_room < _NEVER_FULL
+        self._capacity = servers + (waiting_room or 0) if limited else 0
+        self._offered, self._servers, self._now = loads * servers, servers, 0.0
+        self._rings = np.zeros((len(loads), 2 ** max(self._capacity, servers).bit_length()))
+        self._tails = np.zeros(len(loads), dtype=np.int64)
+
+    def serve(self, gaps: Floats, work: Floats) -> Floats:
+        """(3, loads): the mean number in the system, the mean number waiting, and the loss.
+
+        The numbers come from Little's law, with one arrival for each unit of ``gaps``.
+        """
+        totals = np.zeros((len(self._offered), 3))
+        queue = self._offered, self._servers, self._capacity
+        self._now = kernels.sweep(gaps, work, *queue, self._now, self._rings, self._tails, totals)
+        lost, wait, service = totals.T / len(gaps)
+        return np.array([wait + service, wait, lost])
 
 
 def _ratio(above: np.ndarray, below: np.ndarray, most: float = np.inf) -> Floats:
