@@ -35,7 +35,7 @@ LIMITS = (0.05, 0.1, 0.2)
 TOLERANCE = 0.1
 
 _SCALES = (1, 4, 16, 64, 256, 1024)
-_CHECK_EVENTS = 12_000_000
+_CHECK_EVENTS = 8_000_000
 _LOAD_RATIO = 1.25  # at most, between neighbouring loads
 _MARGIN = 1.15  # the ratio by which the loads reach beyond those asked for
 
@@ -125,19 +125,16 @@ def _tuned_base(
     means = Workload(traces, queue.service).means
     trials = Trials(family, couplings, means, queue, np.random.default_rng(3))
     emphasis = np.where(queue.load < queue.load[asked].min(), 0.5, 1.0)
-    search = Search(family, model._omega, trials, wanted, emphasis)
+    search = Search(family, model._omega, trials, wanted, asked, emphasis)
     if search.error < 0.01:
         return None
-    # Where the asked loads are better than their neighbours, they must not pay for those.
-    errors = np.abs(search.errors[0]) * emphasis
-    emphasis[asked] = np.clip(errors.max() / (errors[asked].max() + 1e-9), 1, 10)
 
     with progress(None, "calibrating", "rounds") as bar:
         search.run((*FIRST_ROUNDS, *MAIN_ROUNDS), limits[0], bar.update)
         theta, error = search.theta, search.error
         for last, limit in pairwise(limits):
             if (
-                np.abs(search.errors[0, 1:]).max() < 0.8 * TOLERANCE
+                np.abs(search.errors[0, 1:]).max() < 0.95 * TOLERANCE
                 or search.moved(theta) < 0.9 * last
             ):
                 break

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcapp._typing import Floats
+from vcapp._typing import Floats, Ints
 from vcapp.process.calibration_trials import Trials
 from vcapp.process.omega import Omega
 from vcapp.varma.reshaping import Reshaping
@@ -31,10 +31,14 @@ FLOORS = np.array([[1e-9], [0.01], [0.01]])
 CLOSE_ENOUGH = 0.005
 
 _WAITING_WEIGHT = 0.5
-_PRICE = 0.2  # a move of 0.01 must take 0.2% off the worst error
+_ALLOWANCE = 0.045  # the error that is good enough at a load that was not asked for
+_PRICE = 0.1  # a move of 0.01 must take 0.1% off the worst error
 _DIFFERENCE = 0.1
+_SLOPE_LOADS = 5  # slopes are smooth in the load, so those at the others are interpolated
 _MODEL_ERROR = 0.12  # of a foretold figure, for each unit of the step's length
 _WALL = 2000.0  # of the squared excess over the limit
+_MEMORY = 0.6  # the weight of earlier rounds in the slopes
+_TYPICAL = {0: 0.55, 2: 0.02}  # the weights of the typical errors in the number in system and loss
 _SMOOTH = 0.002  # the temperature of the soft maxima
 
 
@@ -59,18 +63,27 @@ MAIN_ROUNDS = (
 class Search:
     """The state of the search: θ, and what is known of the queue there.
 
-    ``wanted`` holds the trace's figures, and ``emphasis`` the weight of each load.
+    ``wanted`` holds the trace's figures, ``asked`` the places of the loads that the user gave, and
+    ``emphasis`` the weight of each load.
     """
 
     def __init__(
-        self, family: Reshaping, omega: Omega, trials: Trials, wanted: Floats, emphasis: Floats
+        self,
+        family: Reshaping,
+        omega: Omega,
+        trials: Trials,
+        wanted: Floats,
+        asked: Ints,
+        emphasis: Floats,
     ) -> None:
         self._family, self._omega, self._trials = family, omega, trials
-        self._wanted, self._emphasis = np.log(wanted + FLOORS), emphasis
+        self._wanted, self._asked = np.log(wanted + FLOORS), asked
+        self._weights = np.outer([1, _WAITING_WEIGHT, 0], emphasis)
         self.theta = np.zeros(len(family.owners))
         self._origin = omega.with_slope(family.correlation(self.theta))[0]
         #: (3, loads): the logarithms of the model's figures over the trace's.
         self.errors, self._variances = self._measure(self.theta, 48)
+        self._first_error = np.abs(self._weighted(self.errors)[:, asked]).max()
         self._slopes: Floats | None = None
         self._difference = _DIFFERENCE
 
@@ -103,7 +116,7 @@ class Search:
             done()
 
     def _weighted(self, errors: Floats) -> Floats:
-        return errors[:2] * self._emphasis * [[1], [_WAITING_WEIGHT]]
+        return errors * self._weights
 
     def _measure(self, theta: Floats, stretches: int) -> tuple[Floats, Floats]:
         figures, errors = self._trials.measure(theta, stretches)
@@ -118,9 +131,14 @@ class Search:
         return moves, slopes
 
     def _update_slopes(self, stretches: int) -> None:
+        from scipy.interpolate import CubicSpline
+
         family, size = self._family, len(self.theta)
         step = self._difference = -self._difference  # so that its bias averages out
-        figures = np.log(self._trials.compare(self.theta, step, stretches) + FLOORS)
+        loads = self._trials.queue.load
+        few = loads if len(loads) <= _SLOPE_LOADS else np.geomspace(*loads[[0, -1]], _SLOPE_LOADS)
+        figures = np.log(self._trials.compare(self.theta, step, few, stretches) + FLOORS)
+        figures = CubicSpline(np.log(few), figures, axis=2)(np.log(loads))
         seen = np.zeros(self._origin.shape[1:])
         seen[np.ix_(family.changed, family.changed)] = 1  # the queue sees no other variable
         centre = family.correlation(self.theta)
@@ -128,7 +146,8 @@ class Search:
         design = (np.array(changes) * seen).reshape(size, -1)
         gram = design @ design.T + 1e-3 * step**2 * np.eye(size)
         slopes = design.T @ np.linalg.solve(gram, (figures[1:] - figures[0]).reshape(size, -1))
-        self._slopes = slopes if self._slopes is None else 0.6 * slopes + 0.4 * self._slopes
+        earlier = slopes if self._slopes is None else self._slopes
+        self._slopes = _MEMORY * earlier + (1 - _MEMORY) * slopes
 
     def _foretell(self, correlation: Floats, centre: Floats | None = None) -> Floats:
         centre = self._family.correlation(self.theta) if centre is None else centre
@@ -136,10 +155,15 @@ class Search:
 
     def _queue_cost(self, errors: Floats) -> tuple[float, Floats]:
         """The worst error, and a little of the typical ones, with the gradient."""
-        weights = self._weighted(np.ones(errors.shape))
-        cost, slopes = _soft_largest(errors[:2] * weights, CLOSE_ENOUGH)
-        gradient = np.vstack([slopes * weights, np.zeros(errors.shape[1])])
-        for figure, share in (0, 0.1), (2, 0.02):
+        weighted = self._weighted(errors)
+        anywhere, gradient = _soft_largest(weighted, _ALLOWANCE)
+        asked, slopes = _soft_largest(weighted[:, self._asked], CLOSE_ENOUGH)
+        # The loads that were asked for must not pay for their neighbours.
+        worse = max(asked - max(0.8 * self._first_error, 3 * CLOSE_ENOUGH), 0)
+        cost = (anywhere + asked) / 2 + _WALL / 20 * worse**2
+        gradient[:, self._asked] += slopes * (1 + _WALL / 5 * worse)
+        gradient *= self._weights / 2
+        for figure, share in _TYPICAL.items():
             typical = np.sqrt(np.mean(errors[figure] ** 2) + 0.01**2)
             cost += share * typical
             gradient[figure] += share * errors[figure] / (typical * errors.shape[1])

@@ -41,13 +41,17 @@ class Trials:
         queue: Queue,
         rng: np.random.Generator,
     ) -> None:
-        self._family, self._queue, self._rng = family, queue, rng
+        self._family, self.queue, self._rng = family, queue, rng
         self._tables = [_table(c, mean, rng) for c, mean in zip(couplings, means, strict=False)]
         expected = [c.marginal.mean() / mean for c, mean in zip(couplings, means, strict=False)]
         self._expected = np.array([*expected, 1.0][:2])
 
-    def compare(self, theta: Floats, step: float, stretches: int) -> Floats:
-        """The figures at θ, and then with ``step`` added to each parameter in turn."""
+    def compare(self, theta: Floats, step: float, loads: Floats, stretches: int) -> Floats:
+        """The figures at θ, and then with ``step`` added to each parameter in turn.
+
+        They are fit only for comparing with each other: they are taken at ``loads``, and each
+        stretch is scaled to the means that it should have, which removes much of their noise.
+        """
         family = self._family
         centre = family.weights(theta)[family.changed]
         moved = [
@@ -55,8 +59,8 @@ class Trials:
             for unit, owner in zip(np.eye(len(theta)), family.owners, strict=True)
         ]
         weights = np.vstack([centre, *moved])
-        sweeps = [self._sweep() for _ in range(len(theta) + 1)]
-        totals = np.zeros((len(sweeps), 3, len(self._queue.load)))
+        sweeps = [self._sweep(loads) for _ in range(len(theta) + 1)]
+        totals = np.zeros((len(sweeps), 3, len(loads)))
         for _ in range(stretches):
             z, levels, noise = self._stretch(weights)
             common = [self._values(i, z[i], levels[i]) for i in range(len(centre))]
@@ -65,7 +69,9 @@ class Trials:
                 if trial:
                     owner = family.owners[trial - 1]
                     columns[owner] = self._values(owner, z[len(centre) + trial - 1], levels[owner])
-                totals[trial] += sweep.serve(*_jobs(columns, noise))
+                gaps, work = _jobs(columns, noise)
+                pace = self._expected[0] / gaps.mean(), self._expected[1] / work.mean()
+                totals[trial] += sweep.serve(gaps * pace[0], work * pace[1])
         return totals / stretches
 
     def measure(self, theta: Floats, stretches: int) -> tuple[Floats, Floats]:
@@ -73,7 +79,10 @@ class Trials:
 
         The mean gap and the mean work of each stretch serve as control variates.
         """
-        weights, sweep = self._family.weights(theta)[self._family.changed], self._sweep()
+        weights, sweep = (
+            self._family.weights(theta)[self._family.changed],
+            self._sweep(self.queue.load),
+        )
         figures, controls = [], []
         for _ in range(stretches):
             z, levels, noise = self._stretch(weights)
@@ -87,8 +96,8 @@ class Trials:
         means[:2] /= self._expected[0]
         return means, errors.reshape(3, -1)
 
-    def _sweep(self) -> Sweep:
-        return Sweep(self._queue.load, self._queue.servers, self._queue.waiting_room)
+    def _sweep(self, loads: Floats) -> Sweep:
+        return Sweep(loads, self.queue.servers, self.queue.waiting_room)
 
     def _stretch(self, weights: Floats) -> tuple[np.ndarray, np.ndarray, Floats | None]:
         """New base values for each row of ``weights``, new levels, and new exponential numbers."""
@@ -98,7 +107,7 @@ class Trials:
         base = family.base.sample(STRETCH + warm_up, rng)
         kernels.features(base, family.sources, family.rates, features)
         levels = rng.integers(_LEVELS, size=(len(self._tables), STRETCH), dtype=np.uint8)
-        random = self._queue.service is None or self._queue.exponential
+        random = self.queue.service is None or self.queue.exponential
         noise = rng.standard_exponential(STRETCH) if random else None
         return weights.astype(np.float32) @ features.T, levels, noise
 
