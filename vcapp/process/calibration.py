@@ -118,9 +118,6 @@ def _tuned_base(
     """The best base that is found, or None if the model's own leaves nothing to gain."""
     names = queue_variables(model.variables, queue.service)
     couplings = [model._couplings[name] for name in names]
-    for name, coupling in zip(names, couplings, strict=True):
-        if coupling.kind not in ("series", "quantile"):
-            raise InputError(f"calibration needs the coupling 'series' or 'quantile' for {name!r}")
     family = Reshaping(model.base, [model.variables.index(name) for name in names], _SCALES, lags)
     means = Workload(traces, queue.service).means
     trials = Trials(family, couplings, means, queue, np.random.default_rng(3))

@@ -130,6 +130,11 @@ def _table(coupling: Coupling, unit: float, rng: np.random.Generator) -> tuple[n
     z = ((np.arange(kernels.CELLS) + 0.5) / kernels.CELLS * 2 - 1) * kernels.REACH
     if coupling.kind == "quantile":
         return np.arange(kernels.CELLS, dtype=np.uint16), coupling.transfer(z)[:, None] / unit
+    if coupling.kind == "branch_quantile":
+        values = np.array([branch(z[4::8]) for branch in coupling.branches])
+        below = np.append(0, np.cumsum(coupling.series.weights))[:, None] * _LEVELS
+        shares = np.diff(np.clip(below - np.arange(_LEVELS), 0, 1), axis=0)  # of each level
+        return np.arange(kernels.CELLS, dtype=np.uint16) // 8, values.T @ shares / unit
     picked = np.searchsorted(coupling.transfer.knots[1:-1], z, side="right")
     used, rows = np.unique(picked, return_inverse=True)
     table = np.array([_strata(coupling.series, index, rng) for index in used])

@@ -83,14 +83,14 @@ class Station:
         places = np.searchsorted(shares, QUANTILES)
         spans = np.array([_ratio(below[:, place], below[:, -1], 1) for place in places]).T
         levels = np.clip(QUANTILES + spans - spans[0], 0, 1)
-        places = np.searchsorted(shares, levels)
+        places = np.searchsorted(shares, np.nan_to_num(levels))
         before = shares[np.maximum(places - 1, 0)]
         part = (levels - before) / np.maximum(shares[places] - before, 1e-300)
         left, right = (
             ((places + kernels.FIRST_BIN + side) << kernels.BIN_SHIFT).view(np.float64)
             for side in (0, 1)
         )
-        return np.where(places == 0, 0.0, left + np.clip(part, 0, 1) * (right - left))
+        return (places > 0) * (left + np.clip(part, 0, 1) * (right - left))
 
 
 class Sweep:
