@@ -2,10 +2,13 @@
 
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, Survey, ks_distance, summarise, survey
+from vcapp.distributions.comparison import compare_fits
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
-from vcapp.distributions.fitting import METHODS, fit_distribution
+from vcapp.distributions.fitters.methods import METHODS
+from vcapp.distributions.fitters.moments import from_moments
+from vcapp.distributions.fitting import fit_distribution
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
@@ -28,7 +31,9 @@ __all__ = [
     "Series",
     "Survey",
     "as_distribution",
+    "compare_fits",
     "fit_distribution",
+    "from_moments",
     "ks_distance",
     "summarise",
     "survey",

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from vcapp._checks import finite_array
-from vcapp._typing import Floats, Ints
-from vcapp.distributions.base import Distribution
-from vcapp.distributions.discrete import all_whole
+from vcapp._typing import Floats
+from vcapp.distributions.base import Distribution, nonnegative, same_length
+from vcapp.distributions.discrete import all_whole, merged_atoms
 from vcapp.errors import InputError
 
 #: Up to this many distinct values, each has a cell to itself.
@@ -92,7 +92,8 @@ class Bins:
     """The occupied cells of a grid, in order. A cell whose extremes agree holds one exact value."""
 
     grid: Floats
-    counts: Ints
+    #: Whole numbers, unless the values have weights.
+    counts: Any
     lows: Floats
     highs: Floats
     #: Each cell's sum of distances from its lowest value.
@@ -105,7 +106,7 @@ class Bins:
     @property
     def count(self) -> int:
         """The number of values."""
-        return int(self.counts.sum())
+        return round(self.counts.sum())
 
     @property
     def means(self) -> Floats:
@@ -129,6 +130,15 @@ class Bins:
             return 0.0
         between = self.counts @ (self.lows - self.mean + self.sums / self.counts) ** 2
         return float(np.sqrt((self.squares.sum() + between) / self.count))
+
+    def moment(self, k: int, origin: float = 0.0) -> float:
+        """The k-th moment about ``origin``, to second order in the width of a cell."""
+        distances, spreads = (
+            self.lows - origin + self.sums / self.counts,
+            self.squares / self.counts,
+        )
+        ends = distances + np.sqrt(spreads) * np.array([[-1.0], [1.0]])
+        return float((ends**k).mean(axis=0) @ self.counts / self.counts.sum())
 
     def select(self, cells: np.ndarray) -> "Bins":
         """The summary of some of the cells."""
@@ -183,6 +193,28 @@ def summarise(values: Any, grid: Floats | None = None) -> Bins:
     sums = np.add.reduceat(ordered, starts)
     squares = np.add.reduceat(np.square(ordered, out=ordered), starts) - sums * (sums / counts)
     return Bins(grid, counts, lows, highs, sums, np.maximum(squares, 0.0), integer)
+
+
+def summarise_weighted(values: Any, weights: Any) -> Bins:
+    """The summary of values with weights.
+
+    Whole weights are counts. Others are scaled to add up to the number of values.
+    """
+    column, shares = _column(values), nonnegative(weights, "weights")
+    same_length(values=column, weights=shares)
+    if not shares.any():
+        raise InputError("weights has no positive entry, so there is no value to fit")
+    column, shares = column[shares > 0], shares[shares > 0]
+    if not all_whole(shares):
+        shares = shares / shares.max()
+        shares *= len(shares) / shares.sum()
+    points, counts = merged_atoms(column, shares)
+    heavy = points[counts > counts.sum() / _QUANTILES]
+    ranks = np.searchsorted(np.cumsum(counts), counts.sum() * np.arange(_QUANTILES) / _QUANTILES)
+    edges = _survey(points, 0).grid(), points[ranks], heavy, np.nextafter(heavy, np.inf)
+    grid = np.unique(np.concatenate(edges))
+    each = Bins(grid, counts, points, points, 0 * counts, 0 * counts, all_whole(points))
+    return each.join(np.flatnonzero(np.diff(np.searchsorted(grid, points, "right"), prepend=-1)))
 
 
 def _gathered(column: Floats, grid: Floats) -> Bins:

@@ -1,66 +1,104 @@
 """``fit_distribution``: from a column of values to a distribution, by a named method."""
 
 from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from vcapp._checks import whole_number
-from vcapp.distributions._fit_auto import assemble, fit_auto
-from vcapp.distributions._fit_hyper_erlang import search
 from vcapp.distributions.base import Distribution
-from vcapp.distributions.bins import MOST_DISTINCT, Bins, summarise
+from vcapp.distributions.bins import MOST_DISTINCT, Bins
 from vcapp.distributions.discrete import Discrete
-from vcapp.distributions.fitters.empirical import fit_empirical
-from vcapp.distributions.fitters.families import fit_family, fit_johnson
+from vcapp.distributions.fitters.methods import METHODS, discrete, moment_count
+from vcapp.distributions.fitters.moments import from_moments, matching
+from vcapp.distributions.fitters.sources import given_distribution, summaries
 from vcapp.distributions.scipy_distribution import is_family
 from vcapp.errors import InputError
 
-_DEFAULT_STATES = 10
 _MOST_STATES = 10_000
 
 
-def fit_distribution(values: Any, method: str = "auto", states: int | None = None) -> Distribution:
+def fit_distribution(
+    values: Any,
+    method: str = "auto",
+    states: int | None = None,
+    *,
+    weights: Any = None,
+    censored: Any = None,
+    **options: Any,
+) -> Distribution:
     """Fit a distribution to a column. The same values always give the same distribution.
 
     Parameters
     ----------
     values
-        A one-dimensional array of numbers or of texts, or the ``Bins`` that summarise one.
+        A one-dimensional array of numbers or of texts, the ``Bins`` that summarise one, or a
+        distribution to approximate, such as ``scipy.stats.lognorm(1)``.
     method
         ``"auto"``: a ``Discrete`` for text and for few distinct values; otherwise an Erlang
         mixture with as many branches as the data needs, with frequent values kept exact. Given
-        ``states``, it is ``"hyper_erlang"``.
+        ``states`` or ``censored``, it is ``"hyper_erlang"``.
 
-        ``"hyper_erlang"``: the hyper-Erlang distribution of greatest likelihood with ``states``
-        phases. Zeros are kept as an atom.
+        ``"hyper_erlang"``, ``"acyclic"``, ``"monocyclic"``: the most likely distribution of that
+        form with ``states`` phases, 10 by default. ``"acyclic"`` is discrete for whole numbers
+        from 1, unless ``discrete=False``. ``"monocyclic"`` takes the number of ``blocks``.
 
-        ``"discrete"``: the distinct values with their observed shares.
+        ``"moments"``: three moments, with the fewest states. Given ``states``, or more
+        ``moments``, it matches by least squares.
+
+        ``"cluster"``: a branch for each cluster, with at most ``states`` phases in all. Options:
+        ``centres`` (values, or their number; by default the density's peaks and places between),
+        ``branches`` (``"erlang"``, ``"exponential_erlang"`` or ``"feedback_erlang"``),
+        ``refinement`` (``"probabilistic"``, ``"density"`` or None) and ``rounds`` (0 keeps the
+        centres where they are).
+
+        ``"segments"``: Erlang branches for each run of the sorted values whose coefficient of
+        variation is at most ``variation``, 0.2 by default.
+
+        ``"discrete"``: the distinct values with their shares. ``"empirical"``: the same for any
+        number of values, in about a thousand pieces.
+
+        A family of ``scipy.stats`` by its name, such as ``"lognorm"``, or ``"johnson"`` for the
+        best of Johnson's families.
     states
-        The number of phases, for ``"hyper_erlang"``; 10 if not given.
+        The number of phases, for the methods that take one.
+    weights
+        One for each value. Whole weights are counts; of others, only the ratios matter.
+    censored
+        True for each value that is only a lower limit, such as a timeout. For the three methods
+        of greatest likelihood.
 
     Returns
     -------
-    A ``HyperErlang``, a ``Discrete``, or an ``ErlangMixture`` if atoms, an offset or rounding are
-    needed. If all the values are whole numbers, so are the distribution's.
+    A distribution of the method's class or, if atoms, an offset or rounding are needed, a
+    ``PhaseTypeMixture`` whose ``body`` is one. Zeros stay exact, and whole numbers whole.
     """
     fitter = _fitter(method)
+    _check_options(fitter, method, [*options, *(["censored"] if censored is not None else [])])
     if states is not None:
         states = whole_number(states, "states", least=1, most=_MOST_STATES)
-    if not isinstance(values, Bins) and (texts := _texts(values)) is not None:
-        return _fit_labels(texts, method, states)
-    bins = values if isinstance(values, Bins) else summarise(values)
-    if not bins.count:
+    if (source := given_distribution(values)) is not None:
+        values = source
+        smooth = not (source.integer or len(source.atoms()[0])) and source.support()[0] >= 0
+        if method == "moments" and smooth and weights is None:
+            return _with_moments_of(source, states, options.get("moments"))
+    elif not isinstance(values, Bins) and (texts := _texts(values)) is not None:
+        if censored is not None:
+            raise InputError(f"texts such as {texts[0]!r} cannot be censored: leave censored out")
+        return _fit_labels(texts, weights, method, states)
+    bins, passed = summaries(values, weights, censored)
+    if not len(bins.counts):
         raise InputError("values is empty, and a distribution needs at least one value")
     if 0 < (span := bins.highs[-1] - bins.lows[0]) < 1e-140:
         raise InputError(
             f"values spans only {span:g}, whose square is out of the range of floating-point "
             "numbers: use a smaller unit"
         )
-    return fitter(bins, states)
+    return fitter(bins, states, **options, **({} if passed is None else {"censored": passed}))
 
 
-def _fitter(method: str) -> Callable[[Bins, int | None], Distribution]:
+def _fitter(method: str) -> Callable[..., Distribution]:
     if isinstance(method, str) and method in METHODS:
         return METHODS[method]
     if not is_family(method):
@@ -68,49 +106,29 @@ def _fitter(method: str) -> Callable[[Bins, int | None], Distribution]:
             f"method must be one of {', '.join(map(repr, METHODS))} or the name of a family in "
             f"scipy.stats, such as 'lognorm', not {method!r}"
         )
+    from vcapp.distributions.fitters.families import fit_family
+
     return lambda bins, states: fit_family(bins, method)
 
 
-def _auto(bins: Bins, states: int | None) -> Distribution:
-    return fit_auto(bins) if states is None else _hyper_erlang(bins, states)
+def _check_options(fitter: Callable[..., Distribution], method: str, given: list[str]) -> None:
+    for name in given:
+        if name not in list(signature(fitter).parameters)[2:]:
+            others = [m for m, f in METHODS.items() if name in list(signature(f).parameters)[2:]]
+            way_out = f"it is for {', '.join(map(repr, others))}" if others else "no method has it"
+            raise InputError(f"method={method!r} does not take {name}: {way_out}")
 
 
-def _hyper_erlang(bins: Bins, states: int | None) -> Distribution:
-    if bins.lows[0] < 0:
+def _with_moments_of(source: Distribution, states: int | None, count: int | None) -> Distribution:
+    moments = np.array([source.moment(k + 1) for k in range(moment_count(states, count))])
+    if (lost := np.flatnonzero(~(np.isfinite(moments) & (moments > 0)))).size:
         raise InputError(
-            f"a hyper-Erlang distribution has no negative values, but the lowest is "
-            f"{bins.lows[0]:g}: use method='auto' without states, which shifts it"
+            f"{source!r} has no finite moment {lost[0] + 1}: ask for fewer moments, or use "
+            "method='acyclic'"
         )
-    zero = bins.highs == 0
-    if zero.all():
-        return _discrete(bins, None)
-    origin = 0.5 if bins.integer else 0.0  # so that rounding makes no zeros
-    body = search(bins.select(~zero), origin, states or _DEFAULT_STATES)
-    return assemble(body, bins.lows[zero], bins.counts[zero] / bins.count, origin, bins)
-
-
-def _discrete(bins: Bins, states: int | None) -> Distribution:
-    if not bins.exact.all() or len(bins.counts) > MOST_DISTINCT:
-        raise InputError(
-            f"method='discrete' takes at most {MOST_DISTINCT:,} distinct values, and there are "
-            "more: round or group them, or use method='auto'"
-        )
-    if states is not None and states < len(bins.counts):
-        raise InputError(
-            f"method='discrete' needs a state for each of the {len(bins.counts):,} distinct "
-            f"values, but states is {states}: leave it out, or group the values"
-        )
-    return Discrete(bins.lows, bins.counts / bins.count)
-
-
-#: Each method's fitter, which takes the summary and the number of states, if one was given.
-METHODS: dict[str, Callable[[Bins, int | None], Distribution]] = {
-    "auto": _auto,
-    "hyper_erlang": _hyper_erlang,
-    "discrete": _discrete,
-    "empirical": lambda bins, states: fit_empirical(bins),
-    "johnson": lambda bins, states: fit_johnson(bins),
-}
+    if states is None or count is not None:
+        return from_moments(moments, states)
+    return matching(moments, states, exactly=False)
 
 
 def _texts(values: Any) -> np.ndarray | None:
@@ -128,7 +146,7 @@ def _texts(values: Any) -> np.ndarray | None:
     return array
 
 
-def _fit_labels(texts: np.ndarray, method: str, states: int | None) -> Distribution:
+def _fit_labels(texts: np.ndarray, weights: Any, method: str, states: int | None) -> Distribution:
     if method not in ("auto", "discrete", "empirical"):
         raise InputError(
             f"method={method!r} needs numbers, but the values are texts such as {texts[0]!r}: "
@@ -141,5 +159,6 @@ def _fit_labels(texts: np.ndarray, method: str, states: int | None) -> Distribut
             "labels: group the rare ones, or leave the column out"
         )
     codes = {label: code for code, label in enumerate(labels)}
-    bins = summarise(np.fromiter(map(codes.__getitem__, texts), float, len(texts)))
-    return Discrete(*_discrete(bins, states).atoms(), labels)
+    column = np.fromiter(map(codes.__getitem__, texts), float, len(texts))
+    seen, shares = discrete(summaries(column, weights, None)[0], states).atoms()
+    return Discrete(range(len(labels)), np.bincount(seen.astype(int), shares, len(labels)), labels)

@@ -24,6 +24,7 @@ from vcapp.distributions.base import (
     same_length,
 )
 from vcapp.distributions.discrete import all_whole, atom_mass, atom_tail, merged_atoms
+from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.phase_type import PhaseType
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
@@ -164,7 +165,7 @@ class PhaseTypeMixture(WithAtoms):
         return logs
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
-        if self.has_series:
+        if isinstance(self.body, HyperErlang):
             return super()._draw(n, rng)
         values = self.shift + self.body._draw(n, rng)
         which = np.searchsorted(np.cumsum(self.atom_weights), rng.random(n), side="right")

@@ -6,7 +6,7 @@ P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2).
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -40,8 +40,6 @@ from vcapp.errors import InputError
 
 #: A structured distribution builds its dense matrix only up to this many states.
 MOST_DENSE_STATES = 5000
-#: Beyond this many jumps a variate, inverting the distribution function beats walking the chain.
-_MOST_JUMPS = 2000
 
 
 class _AbsorptionTime(Distribution):
@@ -133,20 +131,18 @@ class _AbsorptionTime(Distribution):
         wanted, other = (alive, absorbed) if upper else (absorbed, alive)
         return np.where(wanted < other, wanted, 1 - other)
 
-    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
-        if self.has_series:
-            return super()._draw(n, rng)
-        leaving = self._moves.sum(axis=1)
-        if self._start @ self._sojourns @ leaving > _MOST_JUMPS:
-            return super()._draw(n, rng)
-        from vcapp.distributions._chain_kernels import walk
+    @cached_property
+    def _sampler(self) -> Callable[[int, np.random.Generator], Floats]:
+        """The generator that the cost model expects to be fastest."""
+        from vcapp.distributions.generators.fastest import fastest
 
-        cumulative = np.vstack([self._moves, np.r_[self._start, 0.0]]).cumsum(axis=1)
-        with np.errstate(divide="ignore"):
-            rates = -np.log1p(-np.minimum(leaving, 1.0)) if self.integer else leaving
-        out = np.empty(n)
-        walk(cumulative / cumulative[:, -1:], rates, self.integer, rng, out)
-        return out
+        return fastest(self)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._sampler(n, rng)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sampler"}
 
     def _table(self) -> Mapping[str, Any]:
         shown = range(self.states if self.states <= 12 else 0)

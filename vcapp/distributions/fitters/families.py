@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._em import coarsen
 from vcapp.distributions.bins import Bins
+from vcapp.distributions.fitters._em import coarsen
 from vcapp.distributions.scipy_distribution import (
     ScipyDistribution,
     interval_mass,

@@ -119,12 +119,16 @@ def anneal(
     best: Floats,
     rates: Floats,
     sign: float,
+    price: float,
     heats: Floats,
     copies: Floats,
     work: Floats,
     orders: Ints,
 ) -> float:
-    """Improve ``best`` in place, with one random step at each heat; give its joint moment."""
+    """Improve ``best`` in place, with one random step at each heat; give its score.
+
+    That is the joint moment times ``sign``, less the ``price`` of each entry that is not 0.
+    """
     n, state = len(rates), _random.seed(key, 0, 0)
     current, trial, plan = copies[0], copies[1], copies[2]
     _copy(best, current)
@@ -144,6 +148,9 @@ def anneal(
             u, state = _random.uniform(state)
             step(trial, rates, i, j, share if u > 0.7 else share * (u / 0.7) ** 4)
         found = sign * _joint_moment(trial, rates, sign, work, orders, plan)
+        for i in range(n + 1):
+            for j in range(n + 1):
+                found -= price * (trial[i, j] > 0)
         u, state = _random.uniform(state)
         if found > score + heats[max(number, 0)] * math.log(u):
             score = found
@@ -151,4 +158,4 @@ def anneal(
             if score > record:
                 record = score
                 _copy(trial, best)
-    return sign * record
+    return record

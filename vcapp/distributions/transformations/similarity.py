@@ -4,8 +4,6 @@ The similarity step moves the initial probability δ from a phase j to an earlie
 changes the moves into both and out of i so that the distribution stays the same.
 """
 
-from itertools import combinations
-
 import numpy as np
 
 from vcapp import _random
@@ -19,6 +17,8 @@ from vcapp.errors import InputError
 
 MOST_SEARCHED = 40
 _RUNS = 6
+#: The correlation that one more move must be worth. It keeps a form free of all but vanished moves.
+_PRICE = 1e-6
 
 
 def step_bounds(distribution: PhaseType, i: int, j: int) -> tuple[float, float]:
@@ -93,36 +93,18 @@ def annealed(
         return distribution
     origins = [_flows(to_canonical(distribution)), _flows(to_triangular(distribution))]
     key, variance = _random.new_key(rng), distribution.var()
+    price = _PRICE * variance
     scratch = np.empty((3, n + 1, n + 1)), np.empty((5, n)), np.tile(np.arange(n), (2, 1))
 
     def run(flows: Floats, rates: Floats, heat: float) -> tuple[float, Floats, Floats]:
         key[0] += np.uint64(1)
         heats, flows = variance * heat * np.geomspace(1, 1e-4, steps), flows.copy()
-        return sign * kernels.anneal(key, flows, rates, sign, heats, *scratch), flows, rates
+        return kernels.anneal(key, flows, rates, sign, price, heats, *scratch), flows, rates
 
     runs = [run(*origins[number % 3 == 2], 0.02 / 4 ** (number // 3)) for number in range(_RUNS)]
     _, flows, rates = max(runs, key=lambda found: found[0])
-    found = _of_flows(_tidied(run(flows, rates, 1e-5)[1], rates))
+    found = _of_flows(run(flows, rates, 1e-5)[1])
     return max(distribution, found, key=lambda form: reach(form, lowest))
-
-
-def _tidied(flows: Floats, rates: Floats) -> Floats:
-    """Without the all but vanished entries of a search that has crept up to a corner."""
-    from vcapp.distributions.transformations import _search_kernels as kernels
-
-    for i, j in [*combinations(range(len(rates)), 2)] * 3:
-        for end in (0, 1):
-            if 0 < abs(share := kernels.bounds(flows, rates, i, j)[end]) < 1e-4:
-                kernels.step(trial := flows.copy(), rates, i, j, share)
-                flows = min(
-                    flows,
-                    trial,
-                    key=lambda own: np.count_nonzero(own > 1e-14 * own.sum(1)[:, None]),
-                )
-    # A rare move to a slower phase may still make the tail, and stays.
-    faster = np.r_[rates, np.inf] >= rates[:, None]
-    flows[1:][faster & (flows[1:] < 1e-14 * rates[:, None])] = 0.0
-    return flows
 
 
 def reach(distribution: PhaseType, lowest: bool) -> float:

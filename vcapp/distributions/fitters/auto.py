@@ -3,11 +3,11 @@
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._growth import Growth
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
+from vcapp.distributions.fitters._growth import Growth
 from vcapp.distributions.hyper_erlang import MOST_SHAPE
 from vcapp.distributions.phase_type import PhaseType
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._em import Cells, coarsen, expect, maximise
 from vcapp.distributions._erlang import log_peak
 from vcapp.distributions.bins import Bins
+from vcapp.distributions.fitters._em import Cells, coarsen, expect, maximise
 from vcapp.distributions.hyper_erlang import HyperErlang
 
 _MOST_BRANCHES = 16

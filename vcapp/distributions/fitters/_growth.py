@@ -14,8 +14,8 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions import _erlang
-from vcapp.distributions._em import Cells, coarsen, expect, maximise
 from vcapp.distributions.bins import Bins
+from vcapp.distributions.fitters._em import Cells, coarsen, expect, maximise
 from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
 
 _MOST_BRANCHES = 64

@@ -1,0 +1,144 @@
+"""One table of how well several distributions fit a column (Reinecke 2012, table 5.3)."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vcapp._typing import Floats
+from vcapp.distributions.base import Distribution
+from vcapp.distributions.bins import Bins, ks_distance
+from vcapp.distributions.discrete import Discrete
+from vcapp.distributions.empirical import Empirical
+from vcapp.distributions.fitters.sources import summaries
+from vcapp.distributions.fitting import fit_distribution
+from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.mixture import PhaseTypeMixture
+from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
+from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
+from vcapp.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_USUAL = ("auto", "hyper_erlang", "moments", "cluster", "acyclic")
+_MOST_BUCKETS = 1000
+
+
+def compare_fits(
+    values: Any, fits: Mapping[str, Any] | Iterable[Any] = _USUAL, *, weights: Any = None
+) -> "pd.DataFrame":
+    """A row of measures for each fit, which is a distribution or the name of a method.
+
+    ``values`` and ``weights`` are as for ``fit_distribution``. The columns are:
+
+    ``states``, ``parameters``, ``atoms``
+        The size. A likelihood counts an atom with its probability and any other real value with a
+        density, so compare likelihoods of real values only between fits with the same atoms.
+    ``log_likelihood``, ``aic``, ``bic``
+        Higher is better for the first, lower for the others. Whole numbers count with the
+        probability of their unit interval.
+    ``ks``
+        The largest distance between the distribution functions.
+    ``mean_error``, ``variance_error``, ``third_moment_error``
+        Relative errors, with their sign; the third moment is the central one.
+    ``cdf_area``, ``density_area``
+        The area between the distribution functions, in the values' unit, and that between the
+        densities, from 0 to 2, on √n buckets of equal share (at most 1,000).
+    ``low_quantile_error``
+        The error at the 1% quantile, in the values' unit.
+    """
+    import pandas as pd
+
+    bins, _ = summaries(values, weights, None)
+    if not len(bins.counts) or isinstance(fits, str) or not isinstance(fits, Iterable):
+        raise InputError("compare_fits needs some values, and a list or a dict of fits")
+    if not isinstance(fits, Mapping):
+        fits = {
+            f if isinstance(f, str) else f"{i}: {type(f).__name__}": f for i, f in enumerate(fits)
+        }
+    rows = [
+        _measures(
+            fit_distribution(bins, fit) if isinstance(fit, str) else as_distribution(fit), bins
+        )
+        for fit in fits.values()
+    ]
+    return pd.DataFrame(rows, index=pd.Index(list(fits), name="fit"))
+
+
+def _measures(model: Distribution, bins: Bins) -> dict[str, float]:
+    likelihood, parameters, mean = _log_likelihood(model, bins), _parameters(model), model.mean()
+    shares = np.cumsum(bins.counts) / bins.counts.sum()
+    with np.errstate(all="ignore"):
+        third = np.float64(model.moment(3)) - 3 * mean * model.var() - np.float64(mean) ** 3
+        own = np.array([bins.mean, bins.std**2, bins.moment(3, bins.mean)])
+        errors = ([mean, model.var(), third] - own) / np.abs(own)
+    return {
+        "states": model.states,
+        "parameters": parameters,
+        "atoms": len(model.atoms()[0]),
+        "log_likelihood": likelihood,
+        "aic": 2 * parameters - 2 * likelihood,
+        "bic": np.log(bins.count) * parameters - 2 * likelihood,
+        "ks": ks_distance(model, bins),
+        **dict(zip(("mean_error", "variance_error", "third_moment_error"), errors, strict=True)),
+        "cdf_area": _cdf_area(model, bins, shares),
+        "density_area": _density_area(model, bins, shares),
+        "low_quantile_error": model.ppf(0.01) - bins.means[np.searchsorted(shares, 0.01)],
+    }
+
+
+def _log_likelihood(model: Distribution, bins: Bins) -> float:
+    """Each cell counts at two points, a deviation to either side of its mean."""
+    points = bins.means + np.sqrt(bins.squares / bins.counts) * np.array([[-1.0], [1.0]])
+    points = np.clip(np.round(points) if bins.integer else points, bins.lows, bins.highs)
+    if not bins.integer or model.integer:
+        return float(model._log_likelihood(points).mean(axis=0) @ bins.counts)
+    lower = model.cdf(points + 0.5) - model.cdf(points - 0.5)
+    upper = model.sf(points - 0.5) - model.sf(points + 0.5)
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.maximum(np.where(points < model.median(), lower, upper), 0.0))
+    return float(logs.mean(axis=0) @ bins.counts)
+
+
+def _cdf_area(model: Distribution, bins: Bins, shares: Floats) -> float:
+    tails = np.geomspace(1e-12, 0.5, 120)
+    edges = np.r_[bins.lows, bins.highs, model.ppf(tails), model.isf(tails), model.atoms()[0]]
+    edges = np.unique(edges[np.isfinite(edges)])
+    points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(4) + 0.5) / 4
+    corners = np.column_stack([bins.lows, bins.highs]).ravel()
+    seen = np.interp(points, corners, np.column_stack([np.r_[0, shares[:-1]], shares]).ravel())
+    seen[points < corners[0]] = 0.0
+    return float(np.abs(model.cdf(points) - seen).mean(axis=1) @ np.diff(edges))
+
+
+def _density_area(model: Distribution, bins: Bins, shares: Floats) -> float:
+    buckets = min(int(np.sqrt(bins.count)), _MOST_BUCKETS)
+    lasts = np.unique(np.searchsorted(shares, np.arange(1, buckets) / buckets))
+    lasts = lasts[lasts < len(shares) - 1]
+    borders = (bins.highs[lasts] + bins.lows[lasts + 1]) / 2
+    return float(np.abs(np.diff(model.cdf(borders) - shares[lasts], prepend=0, append=0)).sum())
+
+
+def _parameters(model: Distribution) -> int:
+    """The number of free parameters. A phase-type distribution has at most 2n - 1."""
+    match model:
+        case HyperErlang():
+            return 3 * len(model.weights) - 1 - len(model.weights) * bool((model.shapes == 1).all())
+        case Discrete():
+            return 2 * len(model.values) - 1
+        case PhaseType() | DiscretePhaseType():
+            start, moves = model.chain()
+            rates = np.sort(moves.sum(axis=1))
+            distinct = 1 + np.count_nonzero(np.diff(rates) > 1e-13 * rates[1:])
+            choices = np.count_nonzero(start) - 1 + np.count_nonzero(moves) - len(start)
+            return int(min(distinct + choices, 2 * len(start) - 1))
+        case PhaseTypeMixture():
+            shifted = model.shift not in (0, 0.5)
+            return _parameters(model.body) + 2 * len(model.atom_values) + shifted
+        case ScipyDistribution():
+            given = model.parameters
+            return len(given) - (given["loc"] == 0) + (model.zeros > 0)
+        case Empirical():
+            return len(model.corners()) + len(model.weights) - 1
+    return 0
