@@ -1,6 +1,7 @@
 """``vcapp describe``."""
 
 import json
+import math
 from typing import Any
 
 import click
@@ -16,15 +17,18 @@ _HEADINGS = {"q50": "median", "q99": "99%"}
 def command(as_json: bool, **source: Any) -> None:
     """Show how a trace is read, and its statistics."""
     from vcapp.trace import summary
+    from vcapp.trace.memory import assess
 
     trace, notes = read(**source)
-    facts = summary(trace)
+    memory = assess(trace)
+    hurst = {name: value for name, value in memory.hurst.items() if math.isfinite(value)}
+    facts = summary(trace) | {"memory": {"hurst": hurst, "advice": list(memory.advice)}}
     if as_json:
         click.echo(json.dumps(facts, indent=2, allow_nan=False))
         return
     span = f" over {facts['duration']:.6g} s" if facts["duration"] else ""
     click.echo("\n".join([f"{source['path']}: {facts['events']:,} events{span}", *notes]))
-    for section in (_numbers(facts), _labels(facts), _correlations(facts)):
+    for section in (_numbers(facts), _labels(facts), _correlations(facts), _memory(facts)):
         if section:
             click.echo(f"\n{section}")
 
@@ -38,6 +42,11 @@ def _numbers(facts: dict[str, Any]) -> str:
     table = pd.DataFrame.from_dict(rows, orient="index").rename(columns=_HEADINGS)
     table["zeros"] = table["zeros"].map("{:.1%}".format)
     return str(table.to_string(float_format="{:.6g}".format))
+
+
+def _memory(facts: dict[str, Any]) -> str:
+    hurst = ", ".join(f"{name} {value:.2f}" for name, value in facts["memory"]["hurst"].items())
+    return "\n".join([f"Hurst exponent: {hurst}"] * bool(hurst) + facts["memory"]["advice"])
 
 
 def _labels(facts: dict[str, Any]) -> str:

@@ -83,6 +83,9 @@ def _order(
     is_flag=True,
     help="Trade some accuracy of the correlations for that of the queue described below.",
 )
+@click.option(
+    "--max-move", metavar="X", type=float, help="The most that --calibrate may move a correlation."
+)
 @queue_options
 @reading_options
 def command(
@@ -94,6 +97,7 @@ def command(
     states: tuple[str, ...],
     coupling: tuple[str, ...],
     calibrate: bool,
+    max_move: float | None,
     **options: Any,
 ) -> None:
     """Fit a model to a trace, and compare the two. Several traces are pooled into one model.
@@ -116,6 +120,7 @@ def command(
             order="auto" if order is None and isinstance(lags, list) else order,
             coupling=per_variable(coupling, names),
             calibrate=queue,
+            max_move=max_move,
             states=per_variable(states, names, Count(least=1)),
         )
     vcapp.save(model, output)

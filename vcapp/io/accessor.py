@@ -44,7 +44,9 @@ class TraceAccessor:
 
     def compare(self, *args: Any, **options: Any) -> Any:
         """See `vcapp.compare`."""
-        return vcapp.compare(self._dataset, *args, **options)
+        from vcapp.report import compare
+
+        return compare(self._dataset, *args, **options)
 
     def write(self, *args: Any, **options: Any) -> None:
         """See `vcapp.write_trace`."""

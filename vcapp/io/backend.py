@@ -18,7 +18,7 @@ class TraceBackend(BackendEntrypoint):
     description = "Open a log, table or packet capture as a trace of events"
     open_dataset_parameters = ("filename_or_obj", "drop_variables")
 
-    def open_dataset(  # type: ignore[override]
+    def open_dataset(
         self,
         filename_or_obj: Any,
         *,

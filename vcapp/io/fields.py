@@ -147,8 +147,8 @@ class _Clock:
         written = np.diff(times, prepend=self._ticks)
         self._ticks, self._remainder = int(times[-1]), float(fractions[-1] - carried[-1])
         self._gaps += len(gaps)
-        self._blurred += np.count_nonzero(np.abs(written - gaps) > 0.1 * gaps)
-        self._merged += np.count_nonzero((written == 0) & (gaps > 0))
+        self._blurred += int(np.count_nonzero(np.abs(written - gaps) > 0.1 * gaps))
+        self._merged += int(np.count_nonzero((written == 0) & (gaps > 0)))
         return np.asarray(times)
 
     def report(self) -> None:

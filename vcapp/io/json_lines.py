@@ -19,13 +19,15 @@ import xarray as xr
 from vcapp.errors import InputError
 from vcapp.io.arrow import from_arrow, spelled, stored_columns, write_lines
 from vcapp.io.limits import LARGEST_RECORD, MOST_COLUMNS, check_columns, check_lines
-from vcapp.io.support import Hints
+from vcapp.io.support import Hints, parsing
 from vcapp.io.text import as_utf8, line_ends
 from vcapp.trace import Table
 from vcapp.trace.table import as_table
 
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
+_KEY = re.compile(rb'"([^"]*)"\s*:')
+_WINDOW = 1 << 16
 _MOST_BRACKETS = 500  # on a line that pyarrow gets: it recurses on each level, with no limit
 
 
@@ -90,6 +92,9 @@ def _from_document(data: bytes) -> dict[str, pd.Series]:
     if isinstance(content, dict):
         if content.get("format") == "vcapp" or "marginals" in content:
             raise InputError("the file holds a model, not a trace")
+        if {"columns", "data"} <= content.keys() <= {"columns", "data", "index"}:  # pandas' "split"
+            with parsing("a table in JSON"):
+                return dict(as_table(pd.DataFrame(**content)).columns)
         parts = {
             name: list(part.values()) if isinstance(part, dict) else part
             for name, part in content.items()
@@ -109,7 +114,8 @@ def _from_lines(data: bytes) -> dict[str, pd.Series]:
     import pyarrow as pa
     from pyarrow import json as arrow_json
 
-    _from_records(islice(_records(data), MOST_COLUMNS + 1))  # refuses ever new keys early
+    if _sampled_keys(data) > MOST_COLUMNS:  # pyarrow would make a whole column of each
+        return _from_records(_records(data))
     ends = line_ends(data)
     longest = int(np.diff(ends, prepend=0, append=len(data)).max())
     if longest < _MOST_BRACKETS or _most_brackets(data, ends) < _MOST_BRACKETS:
@@ -117,6 +123,12 @@ def _from_lines(data: bytes) -> dict[str, pd.Series]:
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return from_arrow(arrow_json.read_json(pa.BufferReader(data), options))
     return _from_records(_records(data))
+
+
+def _sampled_keys(data: bytes) -> int:
+    """The number of distinct keys in 64 windows, which cover a file of up to 4 MiB."""
+    starts = range(0, len(data), max(_WINDOW, len(data) // 64))
+    return len({key for at in starts for key in _KEY.findall(data, at, at + _WINDOW)})
 
 
 def _most_brackets(data: bytes, ends: np.ndarray) -> int:

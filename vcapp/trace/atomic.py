@@ -11,8 +11,9 @@ from typing import BinaryIO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Write beside ``path``, then rename over it."""
+    path = Path(path)
     check_target(path)
     if path.exists() and not path.is_file():  # a pipe or device, which must not be replaced
         with path.open("wb") as file:

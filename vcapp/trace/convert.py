@@ -144,6 +144,8 @@ def table_to_trace(
             )
     elif time is False:
         clock = None
+    elif table.settled and "time" not in table.columns:
+        clock = None
     else:
         clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))
     if own_gap and time is not False:

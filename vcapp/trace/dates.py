@@ -152,6 +152,8 @@ def _plain(text: pd.Series) -> pd.Series:
             return " " + _ZONES.get(match[1], match[1])
 
         text = text.str.replace(_ZONE, respell, regex=True)
+        if zone.end() < len(example):  # as `date` prints it, with the year last
+            text = text.str.replace(r"( [-+]\d{4})( \d{4})$", r"\2\1", regex=True)
     return text
 
 
