@@ -1,9 +1,17 @@
+import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
+
+# Not a conftest of its own, so that tests in any folder can use it.
+_spec = importlib.util.spec_from_file_location("browser", Path(__file__).with_name("browser.py"))
+_browser = sys.modules["browser"] = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(_browser)
+browser, visit = _browser.browser, _browser.visit
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

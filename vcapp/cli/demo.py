@@ -2,19 +2,14 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 import vcapp
 from vcapp.errors import InputError
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _EVENTS = 200_000
-_WINDOW = 100
-_FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv")
+_FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv", "demo-report.html")
 
 
 @click.command("demo")
@@ -26,18 +21,16 @@ _FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv")
     type=click.Path(path_type=Path),
     default="vcapp-demo",
     show_default=True,
-    help="The folder for its three files.",
+    help="The folder for its four files.",
 )
 def command(folder: Path) -> None:
-    """Try it all on a made-up trace: fit a model, and sample it."""
-    import pandas as pd
-
+    """Try it all on a made-up trace: fit a model, sample it, and report on it."""
     from vcapp.trace import demo_trace
 
     if folder.is_file():
         raise InputError(f"{folder} is a file: name a folder with -o")
     folder.mkdir(parents=True, exist_ok=True)
-    trace_file, model_file, sample_file = (folder / name for name in _FILES)
+    trace_file, model_file, sample_file, page_file = (folder / name for name in _FILES)
 
     trace = demo_trace()
     vcapp.write_trace(trace, trace_file)
@@ -48,43 +41,19 @@ def command(folder: Path) -> None:
     vcapp.save(model, model_file)
     click.echo(f"{model.diagnostics}\n")
 
-    click.echo(f"3. {_EVENTS:,} synthetic packets: {sample_file}\n")
-    sample = model.sample(_EVENTS, rng=1)
-    vcapp.write_trace(sample, sample_file)
-    rivals = {"trace": trace, "model": sample, "independent": _shuffled(sample)}
-    table = pd.DataFrame({name: _burstiness(events) for name, events in rivals.items()})
-    click.echo(table.round(2).add(0.0).to_string(float_format="{:.2f}".format))
+    click.echo(f"3. {_EVENTS:,} synthetic packets: {sample_file}")
+    vcapp.write_trace(model.sample(_EVENTS, rng=1), sample_file)
+
+    click.echo(f"4. A report on the model, to open in a browser: {page_file}\n")
+    comparison = vcapp.compare(trace, model)
+    comparison.to_html(page_file, title=trace_file.name)
+    click.echo(f"{comparison}\n")
+    queues = comparison.queues.loc["mean_in_system"].rename_axis(None)
+    queues.index = [f"mean queue at load {load:g}" for load in queues.index]
+    click.echo(queues.to_string(float_format="{:.2f}".format))
     click.echo(
         "\nIndependent draws from the same distributions miss the bursts. To go on:\n"
         f"  vcapp sample {shlex.quote(str(model_file))} -n 1e6 -o workload.csv\n"
-        "  vcapp fit YOUR_TRACE -o model.json"
+        "  vcapp fit YOUR_TRACE -o model.json\n"
+        "  vcapp report YOUR_TRACE model.json -o report.html"
     )
-
-
-def _shuffled(trace: "xr.Dataset") -> "xr.Dataset":
-    import numpy as np
-
-    from vcapp.trace import make_trace
-
-    random = np.random.default_rng(1)
-    return make_trace(
-        {str(name): random.permutation(array.values) for name, array in trace.items()}
-    )
-
-
-def _burstiness(trace: "xr.Dataset") -> dict[str, float]:
-    import numpy as np
-
-    correlation = vcapp.correlation(trace, 10)
-    seconds, octets = (
-        trace[name].coarsen(event=_WINDOW, boundary="trim").reduce(np.sum)
-        for name in ("gap", "size")
-    )
-    return {
-        "correlation of a gap with its size": float(correlation.loc[0, "gap", "size"]),
-        "... with the next gap": float(correlation.loc[1, "gap", "gap"]),
-        "... with the gap 10 later": float(correlation.loc[10, "gap", "gap"]),
-        f"Mbit/s in the busiest 1% of {_WINDOW}-packet runs": float(
-            np.quantile(8e-6 * octets / seconds, 0.99)
-        ),
-    }

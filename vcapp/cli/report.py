@@ -1,0 +1,102 @@
+"""``vcapp report``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import vcapp
+from vcapp.cli._options import FILE, Count, check_output, read, trace_options
+from vcapp.cli._queue_options import make_queue, queue_options, queue_options_given
+from vcapp.errors import InputError
+
+
+@click.command("report")
+@click.option(
+    "-o",
+    "--output",
+    metavar="PAGE",
+    type=FILE,
+    default="report.html",
+    show_default=True,
+    help="The HTML file, or - for standard output.",
+)
+@trace_options
+@click.argument("models", metavar="[MODEL]...", type=FILE, nargs=-1)
+@click.option(
+    "--holdout",
+    metavar="SHARE",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    help="With no MODEL: fit on the trace's start, and judge on this share at its end.",
+)
+@click.option(
+    "--lags", metavar="H", type=Count(), help="Judge lags 0 to H, not 30 and the model's own."
+)
+@queue_options
+@click.option("--no-queue", is_flag=True, help="Leave the queue out.")
+@click.option(
+    "--seed", metavar="S", type=click.IntRange(min=0), default=0, help="For the models' samples."
+)
+def command(
+    output: str,
+    models: tuple[str, ...],
+    holdout: float | None,
+    lags: int | None,
+    no_queue: bool,
+    seed: int,
+    **options: Any,
+) -> None:
+    """Judge models against a trace, in one HTML page that opens with a verdict.
+
+    With no MODEL, one is fitted. With no option for the queue, it is the one that a model was
+    calibrated on, or else the default one, with service proportional to the variable beside gap if
+    there is just one.
+    """
+    from vcapp.io.streams import open_output
+
+    typed = queue_options_given()
+    if no_queue and typed:
+        raise click.UsageError(f"--no-queue and {typed[0]} exclude each other.")
+    if holdout and models:
+        raise click.UsageError(
+            "--holdout fits a model itself, since a saved one may have seen the whole trace: "
+            "leave MODEL out."
+        )
+    queue, path = make_queue(options), options["path"]
+    check_output(output, path, *models)
+    loaded = _load(models)
+    trace, notes = read(**options)
+    piped = output == "-"
+    for note in notes:
+        click.echo(note, err=piped)
+    comparison = vcapp.compare(
+        trace,
+        loaded or None,
+        queue=queue if typed else not no_queue,
+        lags=lags,
+        holdout=holdout,
+        rng=seed,
+    )
+    page = comparison.to_html(title="" if path == "-" else Path(path).name)
+    with open_output(output) as file:
+        file.write(page.encode(errors="replace"))
+    click.echo("\n" * bool(notes) + str(comparison), err=piped)
+    if not piped:
+        click.echo(f"\nWrote {output}")
+
+
+def _load(paths: tuple[str, ...]) -> dict[str, Any]:
+    """The models, under their files' names if there are several."""
+    from vcapp.report.protocol import INDEPENDENT, TRACE, Model
+
+    names = [Path(path).stem for path in paths] if len(paths) != 1 else ["model"]
+    if len({*names, TRACE, INDEPENDENT}) < len(names) + 2:
+        names = list(paths)
+    models = {}
+    for name, path in zip(names, paths, strict=True):
+        models[name] = model = vcapp.load(path)
+        if not isinstance(model, Model):
+            raise InputError(
+                f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
+            )
+    return models

@@ -1,0 +1,32 @@
+"""A model held against a trace: tables, plots, a verdict in plain words, and an HTML page."""
+
+from vcapp.report.comparing import compare
+from vcapp.report.comparison import Comparison
+from vcapp.report.distribution_plots import plot_density, plot_joint, plot_qq, plot_tail
+from vcapp.report.plots import (
+    plot_burstiness,
+    plot_calibration,
+    plot_correlation,
+    plot_correlation_grid,
+    plot_queue,
+    plot_queue_length,
+    plot_sequence,
+)
+from vcapp.report.protocol import Model
+
+__all__ = [
+    "Comparison",
+    "Model",
+    "compare",
+    "plot_burstiness",
+    "plot_calibration",
+    "plot_correlation",
+    "plot_correlation_grid",
+    "plot_density",
+    "plot_joint",
+    "plot_qq",
+    "plot_queue",
+    "plot_queue_length",
+    "plot_sequence",
+    "plot_tail",
+]

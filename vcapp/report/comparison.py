@@ -1,0 +1,239 @@
+"""The result of ``compare``: a verdict, tables, and what the plots draw."""
+
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp._immutable import Immutable
+from vcapp.errors import InputError
+from vcapp.queueing import FIGURES, Queue
+from vcapp.report import statistics
+from vcapp.report.evidence import Evidence, Probe
+from vcapp.report.findings import CHECKS, DIFFERS, Finding, Judge
+from vcapp.report.protocol import INDEPENDENT, TRACE, Model
+from vcapp.report.verdict import Remedy, answers, headline, remedies
+from vcapp.trace import correlation_array
+from vcapp.trace.atomic import replacing
+
+_LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
+
+
+class Comparison(Immutable):
+    """Models held against a trace. ``print`` gives the verdict, and ``to_html`` the whole report.
+
+    Tables have a column for ``"trace"``, one for each model, and one for ``"independent"``: the
+    first model's distributions with no correlation. The ``plot_`` functions of ``vcapp.report``
+    take a comparison.
+    """
+
+    #: The models by name, with the independent one last.
+    models: Mapping[str, Model]
+    #: What in the trace itself deserves a look, in sentences.
+    notes: tuple[str, ...]
+    #: With a holdout, the number of events that the models were fitted to.
+    fitted_on: int | None
+    #: Where the statistics were taken, and what was found there for the trace and each model.
+    probe: Probe
+    evidence: Mapping[str, Evidence]
+
+    def __init__(
+        self,
+        models: Mapping[str, Model],
+        probe: Probe,
+        evidence: Mapping[str, Evidence],
+        notes: Sequence[str],
+        fitted_on: int | None,
+    ) -> None:
+        self._set(
+            models=models, probe=probe, evidence=evidence, notes=tuple(notes), fitted_on=fitted_on
+        )
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables that are compared."""
+        return self.probe.variables
+
+    @property
+    def events(self) -> int:
+        """The number of events that the models are judged on."""
+        return self.probe.events
+
+    @property
+    def queue(self) -> Queue | None:
+        """The queue that they are judged by, if there is one."""
+        return self.probe.queue
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the models that were given."""
+        return [name for name in self.models if name != INDEPENDENT]
+
+    @property
+    def verdict(self) -> str:
+        """The result in one sentence."""
+        return headline(self.findings)
+
+    @property
+    def matches(self) -> bool:
+        """Whether no given model differs from the trace in any check."""
+        return all(f.status != DIFFERS for name in self.names for f in self.findings[name])
+
+    @cached_property
+    def findings(self) -> Mapping[str, tuple[Finding, ...]]:
+        """Each model's findings; ``checks`` has them as a table."""
+        trace = self.evidence[TRACE]
+        return {
+            name: tuple(Judge(self.probe, trace, self.evidence[name]).findings())
+            for name in self.models
+        }
+
+    def remedies(self, name: str) -> list[Remedy]:
+        """What to try about the checks in which the named model differs."""
+        holdout = self.fitted_on is not None
+        return remedies(self.models[name], self.findings[name], self.probe, holdout)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Every check of every model: its status, its error and tolerance, and a sentence."""
+        rows = [
+            (
+                name,
+                f.topic,
+                f.check,
+                f.variable or "",
+                f.status,
+                f.error,
+                CHECKS[f.check][1],
+                f.text,
+            )
+            for name, found in self.findings.items()
+            for f in found
+        ]
+        columns = ["model", "topic", "check", "variable", "status", "error", "tolerance", "finding"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The mean, deviation, skewness and quantiles of each numeric variable."""
+        levels = list(_LEVELS.values())
+        table: dict[str, list[float]] = {who: [] for who in self.evidence}
+        for name in self.probe.points:
+            for who, found in self.evidence.items():
+                mean, deviation = found.figures["moments", name]
+                if who == TRACE:
+                    third = np.mean((found.columns[name] - mean) ** 3)
+                    quantiles = statistics.quantiles(found.columns[name], levels)
+                else:
+                    third = found.marginals[name].moment(3) - 3 * mean * deviation**2 - mean**3
+                    if abs(mean) > 1e3 * deviation:  # that difference has no digits left
+                        third = np.mean((found.columns[name] - mean) ** 3)
+                    quantiles = found.marginals[name].ppf(levels)
+                skewness = third / deviation**3 if deviation else np.nan
+                table[who] += [mean, deviation, skewness, *quantiles]
+        index = pd.MultiIndex.from_product(
+            [list(self.probe.points), ["mean", "std", "skewness", *_LEVELS]],
+            names=["variable", "statistic"],
+        )
+        return pd.DataFrame(table, index=index, dtype=float)
+
+    @cached_property
+    def correlation(self) -> xr.DataArray:
+        """Over (model, lag, source, target), with the trace's standard ``error``."""
+        arrays = [
+            correlation_array(found.figures["correlation"], self.probe.lags, self.variables)
+            for found in self.evidence.values()
+        ]
+        error = arrays[0].dims, self.evidence[TRACE].figures["correlation error"]
+        joined = xr.concat(arrays, "model")
+        return joined.assign_coords(model=list(self.evidence), error=error)
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlations, with the ends ``low`` and ``high`` of the trace's 95% band."""
+        table = self.correlation.drop_vars("error").to_series().unstack("model", sort=False)
+        reach = 1.96 * self.correlation["error"].to_series()
+        low, high = (table[TRACE] - reach).clip(lower=-1), (table[TRACE] + reach).clip(upper=1)
+        band = pd.DataFrame({"low": low, "high": high})
+        return pd.concat([table.rename_axis(columns=None), band], axis=1)
+
+    @property
+    def burstiness(self) -> pd.DataFrame:
+        """The variance of a sum of successive events, over that of as many independent ones."""
+        index = pd.MultiIndex.from_product(
+            [list(self.probe.points), self.probe.runs], names=["variable", "events"]
+        )
+        table = {
+            who: np.ravel([found.figures["sums", name] for name in self.probe.points])
+            for who, found in self.evidence.items()
+        }
+        return pd.DataFrame(table, index=index)
+
+    @cached_property
+    def queue_results(self) -> xr.Dataset:
+        """All that ``Queue.run`` gives, with the further dimension ``model``."""
+        results = [found.queue for found in self.evidence.values() if found.queue is not None]
+        if not results:
+            raise InputError("this comparison has no queue: it takes a trace and models with 'gap'")
+        joined = xr.concat(
+            results, "model", coords="minimal", compat="override", join="outer", fill_value=0.0
+        )
+        return joined.assign_coords(model=list(self.evidence))
+
+    @property
+    def queues(self) -> pd.DataFrame:
+        """The queue's figures at each load; empty if there is no queue."""
+        if self.queue is None:
+            return pd.DataFrame(columns=list(self.evidence))
+        results = self.queue_results
+        figures = {name: results[name] for name in FIGURES}
+        figures["wait_99%"] = results["wait_quantile"].sel(quantile=0.99)
+        tables = {name: array.T.to_pandas() for name, array in figures.items()}
+        return pd.concat(tables, names=["figure"]).rename_axis(columns=None)
+
+    @overload
+    def to_html(self, path: None = None, *, title: str = "") -> str: ...
+    @overload
+    def to_html(self, path: str | os.PathLike[str], *, title: str = "") -> None: ...
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str | None:
+        """Write the report, one page that needs no other file; with no ``path``, return it."""
+        from vcapp.report.page import page
+
+        if path is None:
+            return page(self, title)
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be the name of a file, not a {type(path).__name__}")
+        with replacing(Path(path).expanduser()) as file:
+            file.write(page(self, title).encode(errors="replace"))
+        return None
+
+    def __repr__(self) -> str:
+        def item(label: str, text: str) -> str:
+            return textwrap.fill(
+                text, 100, initial_indent=label, subsequent_indent=" " * len(label)
+            )
+
+        lines = [self.verdict]
+        for name in self.names:
+            lines += [""] if len(self.names) == 1 else ["", f"{name}:"]
+            for topic, answer in answers(self.findings[name]).items():
+                lines.append(item(f"  {topic:<15}{answer.status:<15}", " ".join(answer.sentences)))
+            for remedy in self.remedies(name):
+                lines += ["", item("  Try: ", remedy.text)]
+                if remedy.python:
+                    lines.append(f"       vcapp.fit(..., {remedy.python})")
+                    lines.append(f"       vcapp fit ... {remedy.shell}")
+        for note in self.notes:
+            lines += ["", item("  Note: ", note)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        from vcapp.report.page import notebook_view
+
+        return notebook_view(self)
