@@ -10,7 +10,13 @@ from numpy.testing import assert_array_equal
 
 import vcapp
 from vcapp import VARMA, VCAPP, DiscretePhaseType, HyperErlang, InputError, PhaseType
-from vcapp.distributions import Discrete, ErlangMixture
+from vcapp.distributions import (
+    Discrete,
+    Empirical,
+    ErlangMixture,
+    PhaseTypeMixture,
+    ScipyDistribution,
+)
 from vcapp.io.codecs import CODECS
 from vcapp.trace import demo_trace
 
@@ -25,6 +31,12 @@ MARGINALS = {
     "f": ErlangMixture(HyperErlang([1], [3], [0.1]), [0, 64], [0.1, 0.2], -3.0, True),
 }
 BASE = VARMA([0.5 * np.eye(6) + 0.01], [np.eye(6, k=1) / 3], np.eye(6))
+FURTHER = [
+    PhaseTypeMixture(MARGINALS["b"], [0], [0.1], 0.5, True),
+    Empirical([0, 1, 1.5], [0, 1.5, 4], [0.2, 0.3, 0.5]),
+    ScipyDistribution("johnsonsu", {"a": 1 / 3, "b": 2}),
+    ScipyDistribution("lognorm", {"s": 0.5, "scale": 30}, zeros=0.1, rounded=True),
+]
 
 
 @pytest.fixture(scope="module")
@@ -67,9 +79,39 @@ def test_a_bare_distribution_survives(marginal, path):
     assert_array_equal(round_trip(marginal, path).rvs(50, rng=1), marginal.rvs(50, rng=1))
 
 
-@pytest.mark.parametrize("base", [BASE, VARMA([], [], [[2.0]])])
+@pytest.mark.parametrize(
+    "base", [BASE, VARMA([], [], [[2.0]]), VARMA.from_state_space(BASE.state_space)]
+)
 def test_a_bare_base_survives(base, path):
     assert_array_equal(round_trip(base, path).sample(50, rng=1), base.sample(50, rng=1))
+
+
+@pytest.mark.parametrize("marginal", FURTHER, ids=repr)
+def test_further_marginals_survive_in_a_model(marginal, path):
+    model = VCAPP({"x": marginal}, VARMA([0.5], [], 1))
+    assert round_trip(model, path).sample(99, rng=1).identical(model.sample(99, rng=1))
+
+
+def test_every_exported_distribution_has_a_codec():
+    module = vcapp.distributions
+    classes = {c for name in module.__all__ if isinstance(c := getattr(module, name), type)}
+    kinds = {c for c in classes if module.Distribution in c.__mro__[1:]}
+    assert kinds <= {codec.cls for codec in CODECS.values()}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ({"type": "scipy", "family": "describe", "parameters": {}}, "family must name"),
+        ({"type": "phase_type", "alpha": [0] * 1025, "generator": []}, "at most 1,024"),
+        ({"type": "varma", "ar": [[[0]]] * 2049, "ma": [], "cov": [[1]]}, "at most 2,048"),
+        ({"type": "vcapp", "base": [[]] * 2_000_000}, "2,000,000 lists"),
+    ],
+)
+def test_what_is_too_large_or_no_family_is_refused(content, message, path):
+    path.write_text(json.dumps({"format": "vcapp", "version": 1, **content}))
+    with pytest.raises(InputError, match=message):
+        vcapp.load(path)
 
 
 def test_the_schema_has_the_fields_of_each_codec():

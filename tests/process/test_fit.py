@@ -78,7 +78,7 @@ def test_fitting_twice_gives_the_same_model():
 def test_a_correlation_out_of_reach_is_reported_and_auto_reaches_it():
     marginal = vcapp.fit_distribution(bursty(), "hyper_erlang", 4)
     with pytest.warns(FitWarning) as caught:
-        model = vcapp.fit(bursty(), 3, marginal, coupling="series")
+        model = vcapp.fit(bursty(), 3, marginal, coupling="branch_quantile")
     assert any("at lag 1" in str(w.message) and "reach only" in str(w.message) for w in caught)
     error = abs(model.correlation(3) - vcapp.correlation(bursty(), 3)).max()
     assert model.diagnostics.correlation_error == pytest.approx(error)

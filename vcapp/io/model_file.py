@@ -3,6 +3,7 @@
 import json
 import os
 from collections import Counter
+from pathlib import Path
 from typing import Any, NoReturn
 
 from vcapp.errors import InputError
@@ -40,8 +41,8 @@ def load(path: FilePath) -> Any:
     from vcapp.io import codecs, profido
 
     with naming(path):
-        if path != "-" and isinstance(path, str | os.PathLike) and os.path.isfile(path):
-            _check_size(os.path.getsize(path))
+        if path != "-" and isinstance(path, str | os.PathLike) and Path(path).is_file():
+            _check_size(Path(path).stat().st_size)
         data = _within_limits(read_bytes(path))
         if content_suffix(path) == ".xml" or data.lstrip().startswith((b"<?xml", b"<profido")):
             return profido.from_xml(data)

@@ -46,6 +46,11 @@ class Coupling:
         """The marginal's elementary series."""
         return self.marginal.series()
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the value has randomness of its own, which the quantile coupling would remove."""
+        return self.kind != "quantile" and (self.kind != "series" or len(self.series.shapes) > 0)
+
     @cached_property
     def branches(self) -> list[Transfer]:
         """Each series' quantile, for ``branch_quantile``."""
@@ -66,7 +71,10 @@ class Coupling:
         """Of the value. The deviation is never 0, though a power may be constant."""
         if self.power == 1:
             return self.marginal.mean(), self.marginal.std()
-        mean, square = (self.marginal.moment(n * self.power) for n in (1, 2))
+        if self.is_noisy:
+            mean, square = (self.marginal.moment(n * self.power) for n in (1, 2))
+        else:  # the table is more accurate than scipy's numerical moments
+            mean, square = self.transfer.mean(), self.transfer.joint_mean(self.transfer, 1)
         return mean, float(np.sqrt(max(square - mean**2, 1e-12 * square)))
 
     @cached_property

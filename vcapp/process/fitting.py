@@ -142,16 +142,18 @@ def fit(
 def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
     """The trace's correlations, each weighted by how many pairs of events it rests on.
 
-    The tolerance is about the largest error that chance gives them (Bartlett's formula).
+    The tolerance is about the largest error that chance gives them (Bartlett's formula). It
+    stays below that of the warnings, unless a short trace's estimates jitter by more between lags.
     """
     lags, values = measured["lag"].values, measured.values
     pairs = sum(count * np.maximum(n - lags, 0) for n, count in Counter(lengths).items())
     weights = np.sqrt(pairs / sum(lengths)) * np.where(np.isin(lags, asked), 1, _GUIDE_WEIGHT)
     inflation = 2 * (values.diagonal(axis1=1, axis2=2) ** 2).sum(axis=0).max() - 1
     largest = 0.5 + np.sqrt(2 * np.log(len(asked) * values[0].size))
-    noise = largest * np.sqrt(inflation / sum(lengths))
-    tolerance = np.clip(noise, _FINEST_TOLERANCE, 0.98 * CORRELATION_TOLERANCE)
-    return Wanted(lags, values, weights, float(tolerance))
+    noise = largest / np.sqrt(sum(lengths))
+    tolerance = np.clip(noise * np.sqrt(inflation), _FINEST_TOLERANCE, 0.98 * CORRELATION_TOLERANCE)
+    jitter = 0.6 * noise * (1 - (values[:2].diagonal(axis1=1, axis2=2) ** 2).min())
+    return Wanted(lags, values, weights, float(max(tolerance, jitter)))
 
 
 def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:

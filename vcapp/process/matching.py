@@ -21,6 +21,9 @@ GOOD_ENOUGH = 0.005
 
 _WORTH_MORE_STATES = 0.8  # the share of the error that a wider form may leave
 _FORMS_PER_REPAIR = 4
+# A base correlation near 1 would hold a sample in one series for ages. So series fall short if
+# they need more than the first of these, and what they cannot reach at all gets the second.
+_COMFORTABLE, _UTMOST = 0.95, 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ def match(
     forms: dict[str, Iterator[Distribution]] = {
         name: wider_forms(coupling.marginal) if widen else iter(())
         for name, coupling in given.items()
-        if coupling.kind == "series" and len(coupling.series.shapes)  # atoms have no noise to lose
+        if coupling.kind == "series" and coupling.is_noisy
     }
 
     def changed(errors: Floats, repaired: bool) -> dict[str, Coupling]:
@@ -70,7 +73,10 @@ def match(
 
     while True:
         omega = Omega(list(couplings.values()))
-        beyond = np.maximum(target - omega.highest, omega.lowest - target)
+        low, high = omega(
+            np.multiply.outer([-_COMFORTABLE, _COMFORTABLE], np.ones(target.shape[1:]))
+        )
+        beyond = np.maximum(target - high, low - target)
         np.fill_diagonal(beyond[0], 0)
         if not (changes := changed(beyond, repaired=False)):
             current = _match_with(couplings, omega, target)
@@ -95,6 +101,8 @@ def _to_blame(
 def _match_with(couplings: dict[str, Coupling], omega: Omega, target: Floats) -> Match:
     base = omega.inverse(target)
     np.fill_diagonal(base[0], 1)
+    noisy = np.array([coupling.is_noisy for coupling in couplings.values()])
+    base[1:][(np.abs(base[1:]) == 1) & (noisy | noisy[:, None])] *= _UTMOST
     reached, moved = process_correlation(omega, base), 0.0
     if not is_valid(base):
         base = repair(base, target, omega.with_slope)

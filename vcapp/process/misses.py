@@ -45,7 +45,7 @@ def correlation_misses(
     worst = _, a, b = np.unravel_index(errors.argmax(), errors.shape)
     names = list(match.couplings)
     wanted, lowest, highest = target.values[worst], match.omega.lowest, match.omega.highest
-    too_small = compact and errors.max() > 2 * match.errors.max()
+    too_small = compact and errors.max() > 1.25 * match.errors.max()
     if too_small:
         cause = "a base of this order comes no closer"
     elif lowest[a, b] <= wanted <= highest[a, b]:
@@ -60,7 +60,7 @@ def correlation_misses(
         advice = f"That is within the sampling noise of {events:,} events."
     elif too_small:
         advice = "Try a higher order."
-    elif any(match.couplings[names[i]].kind != "quantile" for i in (a, b)):
+    elif any(match.couplings[names[i]].is_noisy for i in (a, b)):
         advice = "The coupling 'quantile' reaches further."
     elif errors.max() < 2 / np.sqrt(events):
         advice = f"That is within the sampling noise of {events:,} events."

@@ -32,5 +32,7 @@ def joint_moments(
     means, deviations = np.transpose([power.mean_and_deviation for power in powers])
     values = np.outer(means, means) + np.outer(deviations, deviations) * Omega(powers)(rho)
     values = values[:, :k, k:].copy()
-    np.fill_diagonal(values[0], [c.marginal.moment(first + second) for c in couplings.values()])
+    for index, coupling in enumerate(couplings.values()):
+        if coupling.is_noisy:  # a value shares its draw, not only its base value, with itself
+            values[0, index, index] = coupling.marginal.moment(first + second)
     return values

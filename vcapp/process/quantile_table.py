@@ -2,7 +2,8 @@
 
 The table is built from the cdf alone, with no root-finding: values y give scores z = Φ⁻¹(F(y)), and
 y is interpolated as a function of z. An interval is cut until the interpolant is right, between its
-nodes, to 1e-10 in z (more loosely far out). An atom is a constant piece with its exact value.
+nodes, to 1e-10 in z (more loosely far out, where that adds little to
+the variance). An atom is a constant piece with its exact value.
 """
 
 import numpy as np
@@ -43,6 +44,7 @@ class _Builder:
     def __init__(self, marginal: Distribution, atoms: Floats, power: int) -> None:
         self.marginal, self.atoms, self.power = marginal, atoms, power
         self.median = float(marginal.ppf(0.5))
+        self.deviation = marginal.std()
         self.rows: list[Floats] = []
 
     def build(self) -> Transfer:
@@ -72,13 +74,13 @@ class _Builder:
 
     def _first_edges(self) -> Floats:
         """Quantiles at even scores, out to where a tail no longer adds to the variance."""
-        mean, deviation = self.marginal.mean(), self.marginal.std()
+        mean = self.marginal.mean()
         tails = ndtr(-np.arange(0, _FARTHEST, 0.5))
         usual = int(2 * REACH) + 1
         parts = [self.atoms, self.marginal.corners()]
 
         def matters(values: Floats, tail: Floats) -> np.ndarray:
-            return ((values - mean) / deviation) ** (2 * self.power) * tail > 1e-13
+            return ((values - mean) / self.deviation) ** (2 * self.power) * tail > 1e-13
 
         for quantile in (self.marginal.ppf, self.marginal.isf):
             with np.errstate(all="ignore"):
@@ -115,6 +117,10 @@ class _Builder:
         width = scores[:, -1] - scores[:, 0]
         nearest = np.abs(scores).min(axis=1)
         allowed = tolerance * np.minimum(np.exp(nearest**2 / 4), 1e4)
+        share = (
+            (values[:, DEGREE] - self.median) / self.deviation * np.exp(-(nearest**2) / 4)
+        ) ** 2
+        allowed = np.minimum(allowed, 10 * tolerance / np.clip(share, 1e-4, 1))  # heavy tails
 
         # Where the scores or the values cannot be told apart, a straight line is all there is.
         good = (width <= allowed) | (span <= 128 * np.spacing(np.abs(high)))

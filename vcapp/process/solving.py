@@ -11,7 +11,7 @@ from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.process.coupling import Coupling
 from vcapp.process.matching import GOOD_ENOUGH, Match, match
-from vcapp.varma.compact import MOST_COEFFICIENTS, Search
+from vcapp.varma.compact import MOST_COEFFICIENTS, MOST_ORDER, Search, is_tunable
 from vcapp.varma.least_squares import Goal
 from vcapp.varma.model import MAX_STATES, VARMA
 from vcapp.varma.yule_walker import yule_walker
@@ -51,10 +51,10 @@ def checked_order(order: Any, lags: Ints, k: int) -> tuple[int, int] | Literal["
                 f"a VAR({p}) of {k} variable(s) is too large: ask for at most {MAX_STATES // k} "
                 "lags, or for order='auto'"
             )
-    elif (p + q) * k * k > MOST_COEFFICIENTS:
+    elif not is_tunable(p, q, k):
         raise InputError(
-            f"a VARMA({p}, {q}) of {k} variable(s) has {(p + q) * k * k:,} coefficients, and at "
-            f"most {MOST_COEFFICIENTS:,} can be fitted: ask for a lower order, or for 'auto'"
+            f"a VARMA({p}, {q}) of {k} variable(s) is too large: p and q may be {MOST_ORDER}, and "
+            f"(p + q) k² {MOST_COEFFICIENTS:,}. Ask for a lower order, or for 'auto'"
         )
     return p, q
 
@@ -80,7 +80,7 @@ def solve(
     """The couplings, as ``match`` chooses them from the last three arguments, and the base."""
     k, unbroken = len(couplings), unbroken_to(wanted.lags)
     p, q = (0, 1) if order == "auto" else order
-    direct = q == 0 and (p == wanted.lags[-1] == unbroken or p * k * k > MOST_COEFFICIENTS)
+    direct = q == 0 and (p == wanted.lags[-1] == unbroken or not is_tunable(p, q, k))
     near = p if direct else min(unbroken, max(p, _LONGEST_START // k))
     found = match(couplings, wanted.values[: near + 1], free, widen, good_enough)
     if direct:

@@ -18,7 +18,7 @@ from vcapp.process.omega import Omega, process_correlation
 from vcapp.process.solving import Order, Wanted, checked_order, solve, unbroken_to, with_guides
 from vcapp.trace import lag_list
 from vcapp.varma import VARMA
-from vcapp.varma.repair import repair
+from vcapp.varma.repair import TIGHT, repair
 from vcapp.varma.yule_walker import block_toeplitz
 
 _EXACT = 1e-4  # a request at the very edge of the possible is met this closely
@@ -142,7 +142,7 @@ def _obstacle(found: Match, lags: Ints, target: Floats) -> str:
     np.fill_diagonal(beyond[0], 0)
     if beyond.max() > _EXACT:
         worst = _, a, b = np.unravel_index(beyond.argmax(), beyond.shape)
-        widest = all(found.couplings[names[i]].kind == "quantile" for i in (a, b))
+        widest = not any(found.couplings[names[i]].is_noisy for i in (a, b))
         sentences.append(
             f"A correlation of {target[worst]:g} for {place_of(worst, lags, names)} is impossible: "
             f"these marginals reach only {omega.lowest[a, b]:.4f} to {omega.highest[a, b]:.4f}"
@@ -152,7 +152,7 @@ def _obstacle(found: Match, lags: Ints, target: Floats) -> str:
     start = omega.inverse(near)
     np.fill_diagonal(start[0], 1)
     if np.linalg.eigvalsh(block_toeplitz(start))[0] < -_EXACT:
-        possible = process_correlation(omega, repair(start, near, omega.with_slope, margin=1e-5))
+        possible = process_correlation(omega, repair(start, near, omega.with_slope, TIGHT))
         worst = np.unravel_index(np.abs(possible - near).argmax(), near.shape)
         if abs(possible[worst] - near[worst]) > _EXACT:
             valid = np.linalg.eigvalsh(block_toeplitz(near))[0] > -1e-9

@@ -69,6 +69,11 @@ class Transfer:
             )
         return Transfer(self.knots, result)
 
+    def mean(self) -> float:
+        """E[g(Z)]."""
+        nodes, weights = _gaussian_rule(self.knots)
+        return float(weights @ self(nodes))
+
     def hermite_coefficients(self, count: int) -> Floats:
         """E[g(Z) He_n(Z)] / sqrt(n!) for n = 1 to ``count``.
 

@@ -1,8 +1,8 @@
 """How far back a trace remembers, and whether it looks stationary.
 
-The Hurst parameter is the local Whittle estimate (Robinson 1995) from the lowest n^0.55 frequencies:
-0.5 for short memory, and towards 1 for long. Each piece of advice needs an effect that is both large
-enough to matter and far beyond what chance gives a stationary process, so a weak one goes
+The Hurst parameter is the local Whittle estimate (Robinson 1995) from the lowest n^0.55
+frequencies: 0.5 for short memory, and towards 1 for long. Each piece of advice needs an effect that
+is large enough to matter and far beyond what chance gives a stationary process, so a weak one goes
 unmentioned. The outer 1% of values at each end are clipped, as single outliers would mislead.
 """
 
@@ -32,7 +32,7 @@ class Memory(NamedTuple):
 
 
 def assess(trace: Any) -> Memory:
-    """Estimate each variable's Hurst parameter, and look for far correlations, trends and cycles."""
+    """Estimate the Hurst parameters, and look for far correlations, trends and cycles."""
     data = as_trace(trace)
     events = data.sizes["event"]
     hurst, far, advice = {}, {}, list[str]()
@@ -90,7 +90,7 @@ def _block_means(values: Floats, size: int) -> Floats:
 def _local_whittle(values: Floats, frequencies: int) -> float:
     power = np.abs(np.fft.rfft(values)[1 : frequencies + 1]) ** 2 + 1e-300
     logs = np.log(np.arange(1, frequencies + 1))
-    candidates = np.linspace(0, 1, 201)
+    candidates = np.arange(101) / 100
     return float(
         candidates[(np.exp(np.outer(2 * candidates - 1, logs - logs.mean())) @ power).argmin()]
     )
@@ -143,7 +143,7 @@ def _rate_cycle(gaps: Floats) -> Iterator[str]:
     counts = np.histogram(times, min(4096, len(times) // 4))[0]
     if period := _period(counts / counts.mean(), least=0.1):
         seconds = period * (times[-1] - times[0]) / len(counts)
-        daily = abs(seconds / _DAY - 1) < max(0.05, period / len(counts) / 2)
+        daily = abs(seconds / _DAY - 1) < max(0.03, period / len(counts) / 8)
         cycle = "a daily cycle" if daily else f"a cycle of about {seconds:.6g} s"
         yield f"the rate of events has {cycle}"
 
@@ -153,14 +153,18 @@ def _period(values: Floats, least: float) -> float:
 
     Its amplitude must be ``least`` or more, and its period at least eight values.
     """
-    power = np.abs(2 * np.fft.rfft(values) / len(values)) ** 2
-    slow = power[2 : len(values) // 8]
-    for peak in 2 + np.argsort(-slow)[:50]:
-        if power[peak] < least**2:
-            break
+    n, values = len(values), values - values.mean()
+    fine = np.abs(2 * np.fft.rfft(values, 8 * n)[: n + 1] / n)  # eight points for each whole cycle
+    tops = 1 + np.flatnonzero((fine[1:-1] > fine[:-2]) & (fine[1:-1] >= fine[2:]))
+    tops = tops[(tops >= 15) & (fine[tops] >= least)]
+    for top in tops[np.argsort(-fine[tops])][:20]:
+        phase, peak = 2 * np.pi * top / (8 * n) * np.arange(n), round(top / 8)
+        waves = np.column_stack([np.cos(phase), np.sin(phase)])
+        rest = values - waves @ np.linalg.lstsq(waves, values, rcond=None)[0]
+        power = np.abs(2 * np.fft.rfft(rest) / n) ** 2
         below, above = power[max(1, peak - 21) : max(2, peak - 1)], power[peak + 2 : peak + 22]
         # Few neighbours tell little of the level, so the slowest waves must stand higher.
         margin = 40 if len(below) > 4 else 100
-        if power[peak] > max(40 * np.median(below), margin * np.median(above)):
-            return float(len(values) / peak)
+        if fine[top] ** 2 > margin * max(np.median(below), np.median(above)):
+            return float(8 * n / top)
     return 0.0

@@ -20,12 +20,17 @@ from vcapp.varma.modes import Modes
 from vcapp.varma.polynomials import Polynomials
 from vcapp.varma.yule_walker import yule_walker
 
-#: The most coefficients, (p + q) k², that least squares takes on.
-MOST_COEFFICIENTS = 2000
+#: The most coefficients, (p + q) k², and the highest p or q, that least squares takes on.
+MOST_COEFFICIENTS, MOST_ORDER = 2000, 64
 
 _MOST_AUTO_ORDER = 12
 _CHEAP = 1e9  # multiplications in a step, below which more starts and orders are tried
 _HANKEL_ROWS = 400
+
+
+def is_tunable(p: int, q: int, k: int) -> bool:
+    """Whether a VARMA(p, q) of k variables is small enough for ``Search``."""
+    return max(p, q) <= MOST_ORDER and (p + q) * k * k <= MOST_COEFFICIENTS
 
 
 class Search:
@@ -64,17 +69,22 @@ class Search:
     def smallest(self, tolerance: float) -> VARMA:
         """The smallest base within ``tolerance``, unless a much smaller one is nearly as good.
 
-        A base is worth twice the coefficients if it errs by less than 0.7 times as much.
+        A base is worth twice the coefficients if it errs by less than about 0.7 times as much.
+        What even the long VAR misses is not held against it.
         """
         errors: dict[VARMA, float] = {}
+        covered = self._goal.lags < len(self._near)
+        attainable = np.zeros(self._goal.target.shape)
+        attainable[covered] = self._near[self._goal.lags[covered]]
+        excused = max(np.abs(self._goal.errors(attainable)[covered]).max() - tolerance, 0)
 
         def fits(base: VARMA | None) -> bool:
             if base is not None:
-                errors[base] = self.error(base)
+                errors[base] = self.error(base) - excused
             return base is not None and errors[base] <= tolerance
 
         def cost(base: VARMA) -> float:
-            return float(max(errors[base], tolerance) * np.sqrt(sum(base.order) + 0.5))
+            return float(max(errors[base], tolerance) * np.sqrt(sum(base.order) + 2))
 
         with progress(None, "choosing the order", "orders") as bar:
             for p in range(min(_MOST_AUTO_ORDER, MOST_COEFFICIENTS // (2 * self._k**2)) + 1):
@@ -84,7 +94,7 @@ class Search:
                 if p and fits(self._finished(self._balanced(p))):
                     break
                 best = min(errors, key=cost)
-                hopeless = tolerance * np.sqrt(2 * p + 1.5) > cost(best)
+                hopeless = tolerance * np.sqrt(2 * p + 3) > cost(best)
                 if hopeless or (2 * p >= sum(best.order) + 6 and errors[best] < 5 * tolerance):
                     break
                 bar.update()

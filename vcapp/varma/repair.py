@@ -25,6 +25,9 @@ from vcapp.varma.yule_walker import block_toeplitz, toeplitz_index
 #: Takes base correlations (lags, k, k); gives the process's correlations and their derivatives.
 Link: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
+#: The margin that gives the very nearest valid correlations.
+TIGHT = 1e-5
+
 _LEAST_EIGENVALUE = 1e-7  # below this, the Yule-Walker system loses too many digits
 _LARGEST_FLOOR = 0.01
 _QUARTIC_FROM = 0.002
@@ -49,6 +52,7 @@ def repair(start: Floats, target: Floats, link: Link, margin: float = _LARGEST_F
     ``margin`` bounds the floor.
     """
     deficit = -np.linalg.eigvalsh(block_toeplitz(start))[0]
+    margin = margin if len(start) > 1 else TIGHT  # without lags, nothing can ring
     floor = float(np.clip(deficit / 10, 2 * _LEAST_EIGENVALUE, margin))
 
     def loss(base: Floats) -> float:

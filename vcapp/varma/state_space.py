@@ -84,10 +84,27 @@ class StateSpace:
         return np.linalg.eigvals(self.transition)
 
     @cached_property
+    def _triangular(self) -> "tuple[Floats, StateSpace] | None":
+        """An orthogonal basis and the process in it, if that spares the transition's powers.
+
+        With several poles near 1, powers of a companion matrix cancel to nothing but rounding
+        error, and those of its Schur form do not.
+        """
+        from scipy.linalg import schur
+
+        if not np.tril(self.transition, -2).any() or np.sum(np.abs(1 - self.poles) < 0.05) < 2:
+            return None
+        triangle, basis = schur(self.transition)
+        return basis, StateSpace(triangle, basis.T @ self.gain, self.output @ basis, self.cov)
+
+    @cached_property
     def state_covariance(self) -> Floats:
         """(n, n): the stationary covariance P of the state. It may be singular."""
         from scipy.linalg import solve_discrete_lyapunov
 
+        if self._triangular:
+            basis, process = self._triangular
+            return basis @ process.state_covariance @ basis.T
         noise = self.gain @ self.cov @ self.gain.T
         if not noise.size:
             return noise
@@ -96,6 +113,8 @@ class StateSpace:
 
     def covariance(self, lags: Ints) -> Floats:
         """(lags, k, k): ``[i, a, b]`` is Cov(a at t, b at t + lags[i]), for increasing lags."""
+        if self._triangular:
+            return self._triangular[1].covariance(lags)
         seen = self.state_covariance @ self.output.T
         carried, reached = self.transition @ seen + self.gain @ self.cov, 1
         result = np.empty((len(lags), *self.cov.shape))
