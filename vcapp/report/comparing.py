@@ -98,7 +98,7 @@ def compare(
         points={n: statistics.checkpoints(whole[n].values) for n in variables if n not in labels},
         lags=_lags(lags, models.values(), min(length, typical)),
         runs=runs,
-        windows=runs * (float(whole[arrivals].mean()) if arrivals else np.nan),
+        windows=runs.astype(np.float64) * (float(whole[arrivals].mean()) if arrivals else np.nan),
         arrivals=arrivals,
         queue=chosen,
         seed=seed,

@@ -1,6 +1,6 @@
 """Plots of the values themselves. Each draws on ``ax``, or on new axes, and returns them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -202,6 +202,8 @@ def _bars(
         offset = (number + 0.5) * width - 0.38
         ax.bar(places + offset, heights, 0.92 * width, color=colour, label=look["label"])
     crowded = len(labels) * max(map(len, labels)) > 36
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    slant: dict[str, Any] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    )
     ax.set_xticks(places, labels, usetex=False, **slant)
     style.scale(ax, "y")

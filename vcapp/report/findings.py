@@ -143,7 +143,7 @@ class Judge:
                 "tail",
                 name,
                 _relative(model_high, high, yardstick),
-                real[around].any(axis=0),
+                real[around[0]] | real[around[1]],
                 lambda i: _against(
                     f"The value that 1 {quoted(name)} in {1 / (1 - levels[i]):,.0f} exceeds",
                     model_high[i],
@@ -217,8 +217,8 @@ class Judge:
             other_load | self.chance.exceeded(np.log(waits + service), np.log(samples + service)),
             lambda i: (
                 f"At load {loads[i]:.3g}, the wait that 1% of jobs exceed is "
-                f"{off_by(model_waits[i], waits[i])}: {seconds(model_waits[i])} against the trace's "
-                f"{seconds(waits[i])}."
+                f"{off_by(model_waits[i], waits[i])}: {seconds(model_waits[i])} against the "
+                f"trace's {seconds(waits[i])}."
             ),
             loads,
         )

@@ -1,6 +1,6 @@
 """The report: one HTML page with no script, which loads nothing. It opens with the verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 
 from vcapp import __version__
@@ -40,7 +40,7 @@ def page(comparison: Comparison, title: str = "") -> str:
 
 def notebook_view(comparison: Comparison) -> str:
     """The verdict and three plots, styled so as to leave the notebook around them alone."""
-    plots = [plot_density, plot_correlation]
+    plots: list[Callable[..., object]] = [plot_density, plot_correlation]
     if comparison.queue or comparison.probe.points:
         plots.append(plot_queue_length if comparison.queue else plot_burstiness)
     return tag(

@@ -244,8 +244,11 @@ def plot_calibration(
     name = _checks.one_of(model or calibrated[0], "model", calibrated)
     table, ax = records[name].table.sort_index(), style.prepare(ax)
     ax.axhline(0, color=style.INK, linewidth=1)
-    before = line(comparison, INDEPENDENT) | {"color": style.MUTED, "label": "before"}
-    after = line(comparison, name) | {"label": "after"}
+    before: dict[str, Any] = line(comparison, INDEPENDENT) | {
+        "color": style.MUTED,
+        "label": "before",
+    }
+    after: dict[str, Any] = line(comparison, name) | {"label": "after"}
     for column, look in (("uncalibrated", before), ("calibrated", after)):
         error = 100 * (table[column] / table["trace"] - 1)
         ax.plot(table.index, error, marker="o", markersize=4, **look)

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import vcapp
+from vcapp.report import statistics
+from vcapp.report.quirks import quirks
+from vcapp.trace import demo_trace
+
+pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def model():
+    return vcapp.fit(demo_trace(20_000), lags=10)
+
+
+@pytest.mark.parametrize("n", [50, 10_000])
+def test_a_model_matches_its_own_sample(model, n):
+    comparison = vcapp.compare(model.sample(n, rng=1), model)
+    assert comparison.matches
+    assert comparison.verdict.startswith("The model matches")
+
+
+def test_faults_are_found_and_the_closest_model_is_named(model):
+    trace = model.sample(10_000, rng=2)
+    slow = vcapp.fit(trace.assign(gap=1.5 * trace.gap).drop_vars("time"), lags=10)
+    comparison = vcapp.compare(trace, {"slow": slow, "true": model})
+    checks = comparison.checks.set_index(["model", "check", "variable"]).sort_index()
+    assert checks.loc[("slow", "mean", "gap"), "error"] == pytest.approx(0.5, abs=0.01)
+    assert checks.loc[("slow", "mean", "gap"), "status"] == "differs"
+    assert checks.loc[("slow", "mean", "size"), "status"] == "matches"
+    for check in "correlation", "queue length":
+        assert checks.loc[("independent", check, ""), "status"] == "differs"
+    assert comparison.verdict.startswith("“true” comes closest")
+    assert comparison.moments.loc[("gap", "mean"), "trace"] == pytest.approx(trace.gap.mean())
+    expected = vcapp.correlation(trace).loc[3, "size", "gap"]
+    assert comparison.correlations.loc[(3, "size", "gap"), "trace"] == pytest.approx(expected)
+    busy = comparison.queues.loc[("utilisation", 0.3)]  # on the trace's own servers
+    assert busy["slow"] == pytest.approx(0.2, rel=0.05)
+
+
+def test_a_holdout_fits_on_the_start_only():
+    values = np.random.default_rng(0).normal(size=2000) + 3 * (np.arange(2000) >= 1500)
+    comparison = vcapp.compare({"level": values}, holdout=0.25)
+    assert (comparison.fitted_on, comparison.events, comparison.queue) == (1500, 500, None)
+    assert comparison.models["model"].marginals["level"].mean() == pytest.approx(0, abs=0.1)
+    assert "the workload changes" in str(comparison)
+
+
+def test_a_model_may_have_fewer_variables():
+    trace = demo_trace(500)
+    comparison = vcapp.compare(trace, vcapp.fit(trace[["size"]], lags=2))
+    assert (comparison.variables, comparison.queue) == (("size",), None)
+    assert "not compared: “gap”" in comparison.notes[-1]
+
+
+def test_bad_arguments(model):
+    trace = demo_trace(100)
+    for arguments, options, message in [
+        ((trace[["gap"]], model), {}, "has the variable 'size'"),
+        ((trace, "model.json"), {}, "not a model"),
+        ((trace, {"trace": model}), {}, "another name"),
+        ((trace, model), {"holdout": 0.5}, "needs a new fit"),
+        ((trace,), {"holdout": 30}, "between 0 and 1"),
+        ((trace, model), {"lags": 90}, "too far"),
+    ]:
+        with pytest.raises(vcapp.InputError, match=message):
+            vcapp.compare(*arguments, **options)
+
+
+def test_a_quiet_start_and_zero_sizes_are_pointed_out():
+    trace = demo_trace(5000)
+    assert quirks(trace, "gap", "size") == []
+    gaps, sizes = trace.gap.values.copy(), trace["size"].values.copy()
+    gaps[:40], sizes[100:4100:40] = 0.5, 0
+    page = vcapp.compare({"gap": gaps, "size": sizes}, lambda t: vcapp.fit(t, 2)).to_html()
+    assert "long quiet start: its first 40 events take 20 s" in page
+    assert "“size” is zero in 100 rows" in page
+
+
+def test_statistics_against_closed_forms():
+    random, n = np.random.default_rng(0), 200_000
+    noise = random.normal(size=n + 1)
+    sums = statistics.dispersion_of_sums(noise[1:] + noise[:-1], np.array([1, 2, 10]))
+    assert sums == pytest.approx([1, 1.5, 1.9], rel=0.04)  # MA(1): 2 - 1/m
+    counts = statistics.dispersion_of_counts(random.exponential(size=n), np.array([1.0, 10.0]))
+    assert counts == pytest.approx(1, abs=0.04)
+    _, errors = statistics.correlations_with_errors([[noise]], np.arange(31))
+    assert errors[1:].mean() == pytest.approx(n**-0.5, rel=0.12)
