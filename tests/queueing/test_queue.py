@@ -43,7 +43,9 @@ def test_markovian_queues_with_a_finite_room(servers, room):
         assert_covers(found, "loss", shares[-1])
         assert_covers(found, "utilisation", load * (1 - shares[-1]))
         np.testing.assert_allclose(found.in_system, shares, atol=0.005)
-        np.testing.assert_allclose(found.queue_length[1 : room + 1], shares[servers + 1 :], atol=0.005)
+        np.testing.assert_allclose(
+            found.queue_length[1 : room + 1], shares[servers + 1 :], atol=0.005
+        )
 
 
 @pytest.mark.parametrize("servers", [1, 2, 8])
@@ -165,7 +167,9 @@ def test_the_figures_agree_with_each_other_and_with_the_sweep(seed, servers, roo
     np.testing.assert_allclose(busy, servers * found.utilisation)
     assert (found.wait_quantile.diff("quantile") >= 0).all()
     for name in *FIGURES, "wait_quantile":
-        assert ((found[f"{name}_low"] <= found[name]) & (found[name] <= found[f"{name}_high"])).all()
+        assert (
+            (found[f"{name}_low"] <= found[name]) & (found[name] <= found[f"{name}_high"])
+        ).all()
 
     sweep, parts = Sweep(queue.load, servers, room), (gaps / gaps.mean(), sizes / sizes.mean())
     halves = [sweep.serve(*(x[part] for x in parts)) for part in (slice(750), slice(750, None))]

@@ -38,7 +38,7 @@ _SLOPE_LOADS = 5  # slopes are smooth in the load, so those at the others are in
 _MODEL_ERROR = 0.12  # of a foretold figure, for each unit of the step's length
 _WALL = 2000.0  # of the squared excess over the limit
 _MEMORY = 0.6  # the weight of earlier rounds in the slopes
-_TYPICAL = {0: 0.55, 2: 0.02}  # the weights of the typical errors in the number in system and loss
+_TYPICAL = {0: 0.35, 2: 0.02}  # the weights of the typical errors in the number in system and loss
 _SMOOTH = 0.002  # the temperature of the soft maxima
 
 
