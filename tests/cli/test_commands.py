@@ -54,11 +54,11 @@ def test_version():
 def test_demo(folder):
     result = run("demo")
     assert (result.exit_code, result.stderr) == (0, "")
-    row = next(line for line in result.stdout.splitlines() if "the next gap" in line)
+    row = next(line for line in result.stdout.splitlines() if "mean queue at load 0.5" in line)
     trace, model, independent = map(float, row.split()[-3:])
-    assert trace > 0.2
-    assert model == pytest.approx(trace, abs=0.03)
-    assert independent == pytest.approx(0, abs=0.02)
+    assert model == pytest.approx(trace, rel=0.15)
+    assert independent < trace / 3
+    assert "<h1>The model" in (folder / "vcapp-demo" / "demo-report.html").read_text("utf-8")
     assert vcapp.load(folder / "vcapp-demo" / "demo-model.json").variables == ("gap", "size")
 
 
@@ -113,13 +113,13 @@ def test_sample_to_standard_output():
     ("line", "message"),
     [
         ("describe absent.csv", "absent.csv: No such file"),
-        ("describe model.json", "JSON"),
+        ("describe model.json", "holds a model"),
         ("describe trace.csv --columns bytes", "no column 'bytes'"),
         ("fit trace.csv", "Missing option '-o'"),
         ("fit trace.csv -o ./trace.csv", "is the input file"),
         ("fit trace.csv -o absent/new.json", "folder does not exist"),
         ("fit trace.csv -o .", "is a folder"),
-        ("fit trace.csv -o model.json --lags 5000", "5,000 events"),
+        ("fit trace.csv -o model.json --lags 5000", "VAR(5000) of 2 variable(s) is too large"),
         ("fit trace.csv -o new.json --marginal bytes=auto", "'bytes'"),
         ("fit trace.csv -o new.json --marginal magic", "'magic'"),
         ("fit trace.csv -o new.json --states gap=many", "'many' is not a whole number"),

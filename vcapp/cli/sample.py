@@ -1,6 +1,7 @@
 """``vcapp sample``."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -71,6 +72,8 @@ def command(
     from vcapp.io import write_batches
     from vcapp.io.formats import writer_for
 
+    if output != "-" and not Path(output).is_dir():
+        check_output(output, path)
     writer = writer_for(output, format)
     check_output(output, path, folder=writer.folder)
     model = vcapp.load(path)

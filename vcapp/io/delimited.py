@@ -29,6 +29,7 @@ from vcapp.trace import Table, is_text
 from vcapp.trace.table import MISSING_WORDS
 
 _NEWLINE, _SPACE = b"\n "
+_SCAN = 1 << 18
 
 
 def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> Table:
@@ -97,9 +98,7 @@ def _clean(data: bytes, layout: Layout) -> bytes:
         body = _single_spaces(body)
     elif b'"' in body and delimiter + b' "' in body[:65536]:
         body = re.sub(re.escape(delimiter) + b' +"', delimiter + b'"', body)
-    octets = np.frombuffer(body, np.uint8)
-    firsts = octets[1:][octets[:-1] == _NEWLINE]
-    if not np.isin(firsts, list(b'#%/; \t"' + delimiter), kind="table").any():
+    if not _any_line_starts_with(body, b'#%/; \t"' + delimiter):
         return body
 
     def blank(match: re.Match[bytes]) -> bytes:
@@ -108,6 +107,13 @@ def _clean(data: bytes, layout: Layout) -> bytes:
     comment = b"#|%|//" + b"|;" * (delimiter != b";")
     empty = rb'(?:[ \t%s]|"")+' % re.escape(delimiter)
     return re.sub(rb"\n(?:[ \t]*(%s).*|%s(?=\n))" % (comment, empty), blank, body)
+
+
+def _any_line_starts_with(body: bytes, characters: bytes) -> bool:
+    """Of the lines after the first. The text is scanned in parts that fit the cache."""
+    octets, wanted = np.frombuffer(body, np.uint8), np.isin(np.arange(256), list(characters))
+    parts = (octets[start : start + _SCAN + 1] for start in range(0, len(octets), _SCAN))
+    return any(wanted[part[np.flatnonzero(part[:-1] == _NEWLINE) + 1]].any() for part in parts)
 
 
 def _single_spaces(body: bytes) -> bytes:

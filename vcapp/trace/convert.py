@@ -142,9 +142,7 @@ def table_to_trace(
                 f"the data already has a column {own_gap!r}, so it takes no time column: "
                 f"leave the choice of {clock!r} out, or rename {own_gap!r}"
             )
-    elif time is False:
-        clock = None
-    elif table.settled and "time" not in table.columns:
+    elif time is False or (table.settled and "time" not in table.columns):
         clock = None
     else:
         clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))

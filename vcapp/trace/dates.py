@@ -59,7 +59,7 @@ def parse_times_of_day(text: pd.Series) -> pd.Series:
     if not text.iloc[0].lower().endswith("m"):
         return pd.to_timedelta(text, errors="coerce")
     times = pd.to_timedelta(text.str[:-2].str.strip(), errors="coerce") % (12 * _HOUR)
-    return times + 12 * _HOUR * text.str.lower().str.endswith("pm")
+    return times + 12 * _HOUR * text.str.lower().str.endswith("pm").astype(int)
 
 
 def parse_dates(text: pd.Series, name: str, day_first: bool | None) -> tuple[pd.Series, str]:
@@ -124,7 +124,7 @@ def clock_change_doubt(dates: pd.Series, name: str) -> str:
         jumps = jumps[steps[jumps] < np.timedelta64(0)]
     for jump in jumps[minutes[jumps] < 90][:20]:
         after = pd.Timestamp(values[jump + 1])
-        if after.dayofweek == 6 and after.hour <= 4 and after.month in (3, 4, 9, 10, 11):
+        if after.day_of_week == 6 and after.hour <= 4 and after.month in (3, 4, 9, 10, 11):
             return (
                 f"The times in {name!r} jump by about an hour to {after}, as at a clock change; "
                 "if they are local times, name their zone with time_zone= (--time-zone)."
