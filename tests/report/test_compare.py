@@ -33,7 +33,7 @@ def test_faults_are_found_and_the_closest_model_is_named(model):
         assert checks.loc[("independent", check, ""), "status"] == "differs"
     assert comparison.verdict.startswith("“true” comes closest")
     assert comparison.moments.loc[("gap", "mean"), "trace"] == pytest.approx(trace.gap.mean())
-    expected = vcapp.correlation(trace).loc[3, "size", "gap"]
+    expected = float(vcapp.correlation(trace).loc[3, "size", "gap"])
     assert comparison.correlations.loc[(3, "size", "gap"), "trace"] == pytest.approx(expected)
     busy = comparison.queues.loc[("utilisation", 0.3)]  # on the trace's own servers
     assert busy["slow"] == pytest.approx(0.2, rel=0.05)
@@ -44,12 +44,12 @@ def test_a_holdout_fits_on_the_start_only():
     comparison = vcapp.compare({"level": values}, holdout=0.25)
     assert (comparison.fitted_on, comparison.events, comparison.queue) == (1500, 500, None)
     assert comparison.models["model"].marginals["level"].mean() == pytest.approx(0, abs=0.1)
-    assert "the workload changes" in str(comparison)
+    assert "the workload changes" in comparison.remedies("model")[0].text
 
 
 def test_a_model_may_have_fewer_variables():
     trace = demo_trace(500)
-    comparison = vcapp.compare(trace, vcapp.fit(trace[["size"]], lags=2))
+    comparison = vcapp.compare(trace, vcapp.fit({"size": trace["size"].values}, lags=2))
     assert (comparison.variables, comparison.queue) == (("size",), None)
     assert "not compared: “gap”" in comparison.notes[-1]
 

@@ -249,7 +249,7 @@ def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int
 
 
 def _notes(trace: xr.Dataset, probe: evidence.Probe, parts: int) -> list[str]:
-    compared = trace[list(probe.variables)]
+    compared = trace[list(probe.variables)].reset_coords(drop=True)
     notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
     if parts == 1:
         advice, far = memory.assess(compared).advice, probe.lags[-1] > _LAGS

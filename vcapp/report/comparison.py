@@ -157,11 +157,11 @@ class Comparison(Immutable):
     @property
     def correlations(self) -> pd.DataFrame:
         """The correlations, with the ends ``low`` and ``high`` of the trace's 95% band."""
-        table = self.correlation.drop_vars("error").to_series().unstack("model", sort=False)
+        table = pd.DataFrame({who: self.correlation.loc[who].to_series() for who in self.evidence})
         reach = 1.96 * self.correlation["error"].to_series()
         low, high = (table[TRACE] - reach).clip(lower=-1), (table[TRACE] + reach).clip(upper=1)
         band = pd.DataFrame({"low": low, "high": high})
-        return pd.concat([table.rename_axis(columns=None), band], axis=1)
+        return pd.concat([table, band], axis=1)
 
     @property
     def burstiness(self) -> pd.DataFrame:
