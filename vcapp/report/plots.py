@@ -197,7 +197,7 @@ def plot_queue(
     for who in comparison.evidence:
         values = results[figure].sel(model=who).values
         ax.plot(loads, values, marker="o", markersize=4, **line(comparison, who))
-    ax.set_ylim(0, None if results[figure].max() > 0 else 0.01)
+    ax.set_ylim(0, max(ax.get_ylim()[1], 0.01 if figure == "loss" else 0))
     _load_axis(ax, loads)
     style.scale(ax, "y")
     return style.finish(ax, FIGURES[figure].capitalize(), "load", _unit(figure), legend)

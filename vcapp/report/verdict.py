@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from vcapp.queueing import Queue
 from vcapp.report.evidence import Probe
-from vcapp.report.findings import DIFFERS, MATCHES, WITHIN_CHANCE, Finding
+from vcapp.report.findings import CHECKS, DIFFERS, MATCHES, WITHIN_CHANCE, Finding
 from vcapp.report.protocol import INDEPENDENT, Model, calibration_of
 from vcapp.report.wording import listed, percent, quoted
 
@@ -99,7 +99,7 @@ def headline(findings: Mapping[str, Sequence[Finding]]) -> str:
         return f"{subject} matches the trace{'' if sure else ', as far as chance lets one tell'}."
     if not right:
         return f"{subject} does not match the trace."
-    return f"{subject} has the trace's {listed(right)}, but not its {' or '.join(wrong)}."
+    return f"{subject} has the trace's {listed(right)}, but not its {listed(wrong, 'or')}."
 
 
 def remedies(
@@ -158,7 +158,8 @@ def _for_correlations(model: Model, lag: int, fitted_lag: int) -> Remedy:
     if lag > fitted_lag or not getattr(model, "diagnostics", None):
         reach = max(lag, 30)
         return Remedy("Fit the correlations further out.", f"lags={reach}", f"--lags {reach}")
-    if any(kind != "quantile" for kind in getattr(model, "coupling", {}).values()):
+    repaired = getattr(getattr(model, "diagnostics", None), "repair", 0) > CHECKS["correlation"][1]
+    if not repaired and any(kind != "quantile" for kind in getattr(model, "coupling", {}).values()):
         return Remedy(
             "Let the model reach stronger correlations.",
             "coupling='quantile'",
