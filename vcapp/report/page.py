@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from importlib.resources import files
 
-from vcapp import __version__
 from vcapp.report import sections, verdict
 from vcapp.report.comparison import Comparison
 from vcapp.report.distribution_plots import plot_density
@@ -32,7 +31,6 @@ def page(comparison: Comparison, title: str = "") -> str:
         tag("p.eyebrow", tag("b", "vcapp report"), title),
         _opening(comparison, links=True),
         sections.all_sections(comparison),
-        tag("p.small", f"Made by vcapp {__version__}."),
     )
     body = tag("html", tag("head", head), tag("body", main), lang="en")
     return f"<!DOCTYPE html>\n{body}\n"
