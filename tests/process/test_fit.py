@@ -84,8 +84,11 @@ def test_a_correlation_out_of_reach_is_reported_and_auto_reaches_it():
     assert model.diagnostics.correlation_error == pytest.approx(error)
     with pytest.warns(FitWarning, match="marginal"):
         model = vcapp.fit(bursty(), 3, marginal)
-    assert model.coupling["x0"] == "quantile"
-    assert model.diagnostics.correlation_error < 1e-8
+    assert model.marginals["x0"].states > marginal.states
+    assert model.diagnostics.correlation_error < 0.005
+    sticky = VCAPP({"x": marginal}, VARMA([0.98], [], 1), "quantile").sample(400_000, rng=0)
+    model = vcapp.fit(sticky, 3, marginal)
+    assert (model.coupling["x"], model.marginals["x"]) == ("quantile", marginal)
 
 
 X, Y = bursty(), bursty(seed=1)

@@ -64,9 +64,8 @@ class Transfer:
         result, terms = self.coefficients, self.coefficients.shape[1]
         for _ in range(power - 1):
             padded = np.pad(result, [(0, 0), (0, terms - 1)])
-            result = sum(
-                np.roll(padded, i, axis=1) * self.coefficients[:, i, None] for i in range(terms)
-            )
+            shifted = [np.roll(padded, i, axis=1) for i in range(terms)]
+            result = np.einsum("ipd,pi->pd", shifted, self.coefficients)
         return Transfer(self.knots, result)
 
     def mean(self) -> float:

@@ -24,6 +24,7 @@ from vcapp.varma.yule_walker import yule_walker
 MOST_COEFFICIENTS, MOST_ORDER = 2000, 64
 
 _MOST_AUTO_ORDER = 12
+_MISS_PENALTY = 1.25  # so that a base a little larger is preferred if it is within the tolerance
 _CHEAP = 1e9  # multiplications in a step, below which more starts and orders are tried
 _HANKEL_ROWS = 400
 
@@ -84,7 +85,9 @@ class Search:
             return base is not None and errors[base] <= tolerance
 
         def cost(base: VARMA) -> float:
-            return float(max(errors[base], tolerance) * np.sqrt(sum(base.order) + 2))
+            fitting = errors[base] <= tolerance and sum(base.order) <= 2 * _MOST_AUTO_ORDER
+            error = tolerance if fitting else _MISS_PENALTY * max(errors[base], tolerance)
+            return float(error * np.sqrt(sum(base.order) + 2))
 
         with progress(None, "choosing the order", "orders") as bar:
             for p in range(min(_MOST_AUTO_ORDER, MOST_COEFFICIENTS // (2 * self._k**2)) + 1):

@@ -46,7 +46,7 @@ def polish(form: Form, goal: Goal, steps: int, knee: float = np.inf) -> Form:
     from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
     k = goal.target.shape[1]
-    diagonal = (0, np.arange(k), np.arange(k))
+    diagonal: tuple[int, Ints, Ints] = (0, np.arange(k), np.arange(k))
 
     def residuals(covariance: Floats) -> tuple[Floats, Floats]:
         """The residuals, and their derivatives by the base correlations."""
@@ -62,7 +62,7 @@ def polish(form: Form, goal: Goal, steps: int, knee: float = np.inf) -> Form:
     if not _usable(covariance):
         return form
     values, slopes = residuals(covariance)
-    losses, damping = [values @ values], 0.0
+    losses, damping = [float(values @ values)], 0.0
     work = form.work(goal.lags)
     for _ in range(min(steps, int(_WORK / work)) or int(work < 10 * _WORK)):
         if losses[-1] < 1e-24 or (len(losses) > 5 and losses[-1] > 0.99 * losses[-6]):
@@ -71,7 +71,7 @@ def polish(form: Form, goal: Goal, steps: int, knee: float = np.inf) -> Form:
         growth = jacobian[:, 0].diagonal(axis1=1, axis2=2) / variances
         jacobian -= covariance * (growth[:, None, :, None] + growth[:, None, None, :]) / 2
         jacobian *= slopes / np.sqrt(np.outer(variances, variances))
-        jacobian[(slice(None), *diagonal)] = _VARIANCE_WEIGHT * growth
+        jacobian[:, 0, range(k), range(k)] = _VARIANCE_WEIGHT * growth
         rows = jacobian.reshape(len(jacobian), -1)
         curvature, gradient = rows @ rows.T, rows @ values
         damping = damping or 1e-3 * float(np.median(curvature.diagonal())) + losses[-1]
@@ -94,7 +94,7 @@ def polish(form: Form, goal: Goal, steps: int, knee: float = np.inf) -> Form:
         gain = (losses[-1] - values @ values) / (step @ (damping * step - gradient))
         damping *= max(0.2, 1 - (2 * min(gain, 1) - 1) ** 3)
         form = trial
-        losses.append(values @ values)
+        losses.append(float(values @ values))
     return form
 
 

@@ -38,7 +38,7 @@ class Modes:
     def white(cls, cov: Floats, limit: float) -> "Modes":
         """No modes: independent events."""
         none = np.empty((0, len(cov)), dtype=complex)
-        direct = np.linalg.cholesky(cov + 1e-8 * np.eye(len(cov)))
+        direct = np.linalg.cholesky(cov + 1e-8 * np.eye(len(cov))).astype(np.float64)
         return cls(limit, np.empty(0, dtype=bool), np.empty(0), np.empty(0), none, none, direct)
 
     def plus(self, pole: complex, inputs: np.ndarray, loadings: np.ndarray) -> "Modes":
