@@ -98,7 +98,9 @@ class Search:
                     break
                 best = min(errors, key=cost)
                 hopeless = tolerance * np.sqrt(2 * p + 3) > cost(best)
-                if hopeless or (2 * p >= sum(best.order) + 6 and errors[best] < 5 * tolerance):
+                patience = 6 if self._k <= 4 else 1  # each order of many variables takes seconds
+                stalled = 2 * p >= sum(best.order) + patience and errors[best] < 5 * tolerance
+                if hopeless or stalled:
                     break
                 bar.update()
         fits(self._autoregression(len(self._near)))

@@ -17,7 +17,7 @@ from vcapp.varma.repair import Link
 
 Form = TypeVar("Form", Modes, Polynomials)
 
-_WORK = 2e10  # multiplications that one call may spend: about a second
+_WORK = 1e10  # multiplications that one call may spend: about a second
 _VARIANCE_WEIGHT = 0.01  # only keeps the scale, which no correlation depends on, from drifting
 
 
