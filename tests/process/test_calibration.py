@@ -1,5 +1,4 @@
 import json
-import warnings
 
 import numpy as np
 import pytest
@@ -41,8 +40,7 @@ def test_the_printed_table_is_met_within_3_percent(traces):
 
 def test_bellcore_is_followed_at_other_loads(traces):
     trace, queue = vcapp.read_trace(traces / "bellcore-100k.TL"), Queue([0.3, 0.5, 0.8], 50, "x1")
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        model = vcapp.fit(trace, calibrate=queue, max_move=0.05)
+    model = vcapp.fit(trace, calibrate=queue)
     assert errors(queue.replace(load=[0.4, 0.65, 0.9]), model, trace).max() < 0.1
     assert np.abs(model.correlation() - vcapp.correlation(trace)).max() < 0.0501
 

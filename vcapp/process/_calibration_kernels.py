@@ -26,10 +26,10 @@ def features(base: Floats, sources: Ints, rates: Floats, out: np.ndarray) -> Non
 
 @kernel
 def look_up(
-    z: np.ndarray, levels: np.ndarray, rows: np.ndarray, table: Floats, out: Floats
+    z: np.ndarray, levels: np.ndarray, rows: np.ndarray, table: np.ndarray, out: Floats
 ) -> None:
     """Write the values that the base values ``z`` and the independent ``levels`` stand for."""
     mask = table.shape[1] - 1
     for event in range(len(z)):
-        cell = min(max(np.int64((z[event] + REACH) * (CELLS / (2 * REACH))), 0), CELLS - 1)
+        cell = min(max(int((z[event] + REACH) * (CELLS / (2 * REACH))), 0), CELLS - 1)
         out[event] = table[rows[np.uint64(cell)], np.uint64(levels[event] & mask)]

@@ -19,7 +19,7 @@ import xarray as xr
 from vcapp._progress import progress
 from vcapp._typing import Floats, Ints
 from vcapp.errors import FitWarning, InputError
-from vcapp.process.calibration_search import FIRST_ROUNDS, FLOORS, MAIN_ROUNDS, Search
+from vcapp.process.calibration_search import FIRST_ROUNDS, FLOORS, LONG_ROUNDS, MAIN_ROUNDS, Search
 from vcapp.process.calibration_trials import Trials
 from vcapp.process.diagnostics import Calibration
 from vcapp.process.model import VCAPP
@@ -35,6 +35,7 @@ LIMITS = (0.05, 0.1, 0.2)
 TOLERANCE = 0.1
 
 _SCALES = (1, 4, 16, 64, 256, 1024)
+_HARD = 0.07  # an error after the first rounds that calls for long runs
 _CHECK_EVENTS = 8_000_000
 _LOAD_RATIO = 1.25  # at most, between neighbouring loads
 _MARGIN = 1.15  # the ratio by which the loads reach beyond those asked for
@@ -56,7 +57,7 @@ def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None
     Warns
     -----
     FitWarning
-        If the mean number in system is still more than 10% off.
+        If the mean number in system is still more than 10% off, beyond the simulation's noise.
     """
     if not isinstance(model, VCAPP) or model.diagnostics is None:
         raise InputError("only a model that fit made can be calibrated: use fit(calibrate=...)")
@@ -65,18 +66,18 @@ def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None
     lags = _watched_lags(before.target["lag"].values)
     dense = queue.replace(load=_surrounding_loads(queue))
     asked = np.searchsorted(dense.load, queue.load)
-    wanted = _figures(dense, traces, traces, seed=1)
+    wanted, _ = _figures(dense, traces, traces, seed=1)
     if not (wanted[0] > 0).all():
         raise InputError("the trace's queue is empty all the time, so there is nothing to follow")
 
-    plain = _figures(queue, model, traces, seed=2)
+    plain, noise = _figures(queue, model, traces, seed=2)
     tuned, found = model, plain
     limits = LIMITS if max_move is None else [max_move]
     if base := _tuned_base(model, traces, dense, asked, wanted, lags, limits):
         candidate = VCAPP._assemble(model._couplings, base)
-        figures = _figures(queue, candidate, traces, seed=2)
+        figures, spread = _figures(queue, candidate, traces, seed=2)
         if (_worst(figures, wanted[:, asked]) <= _worst(plain, wanted[:, asked])).all():
-            tuned, found = candidate, figures
+            tuned, found, noise = candidate, figures, spread
 
     moved = np.abs(tuned.correlation(lags.tolist()) - model.correlation(lags.tolist())).max()
     reached = tuned.correlation(before.target["lag"].values.tolist())
@@ -85,7 +86,8 @@ def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None
     values.flags.writeable = False
     errors = before.correlation_error, after.correlation_error
     record = Calibration(queue, values, *errors, float(moved))
-    misses = [_miss(record, max_move)] if record.error_after > TOLERANCE else []
+    missed = np.abs(found[0] - wanted[0, asked]) - noise > TOLERANCE * wanted[0, asked]
+    misses = [_miss(record, max_move)] if missed.any() else []
     for miss in misses:
         warnings.warn(miss, FitWarning, stacklevel=3)
     after = replace(after, notes=(*before.notes, *misses), calibration=record)
@@ -127,7 +129,9 @@ def _tuned_base(
         return None
 
     with progress(None, "calibrating", "rounds") as bar:
-        search.run((*FIRST_ROUNDS, *MAIN_ROUNDS), limits[0], bar.update)
+        search.run(FIRST_ROUNDS, limits[0], bar.update)
+        hard = search.error > _HARD
+        search.run(LONG_ROUNDS if hard else MAIN_ROUNDS, limits[0], bar.update)
         theta, error = search.theta, search.error
         for last, limit in pairwise(limits):
             if (
@@ -142,10 +146,13 @@ def _tuned_base(
     return family.process(theta) if theta.any() else None
 
 
-def _figures(queue: Queue, source: Any, traces: list[xr.Dataset], seed: int) -> Floats:
-    """(3, loads): the figures that a calibration records."""
+def _figures(
+    queue: Queue, source: Any, traces: list[xr.Dataset], seed: int
+) -> tuple[Floats, Floats]:
+    """The (3, loads) figures that a calibration records, and the first one's margin of error."""
     result = queue.run(source, seed, events=_CHECK_EVENTS, reference=traces)
-    return np.array([result[name].values for name in Calibration.RECORDED])
+    margin = result[f"{Calibration.figure}_high"] - result[Calibration.figure]
+    return np.array([result[name].values for name in Calibration.RECORDED]), margin.values
 
 
 def _worst(figures: Floats, wanted: Floats) -> Floats:

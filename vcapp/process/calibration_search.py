@@ -36,7 +36,7 @@ _PRICE = 0.1  # a move of 0.01 must take 0.1% off the worst error
 _DIFFERENCE = 0.1
 _SLOPE_LOADS = 5  # slopes are smooth in the load, so those at the others are interpolated
 _MODEL_ERROR = 0.12  # of a foretold figure, for each unit of the step's length
-_WALL = 2000.0  # of the squared excess over the limit
+_WALL = 100.0  # the cost of passing a bound, over the square of the excess
 _MEMORY = 0.6  # the weight of earlier rounds in the slopes
 _TYPICAL = {0: 0.35, 2: 0.02}  # the weights of the typical errors in the number in system and loss
 _SMOOTH = 0.002  # the temperature of the soft maxima
@@ -52,6 +52,13 @@ class Round:
 
 
 FIRST_ROUNDS = (Round(0.3, 8, 24), Round(0.15, 8, 24), Round(0.1, 12, 24))
+#: For a queue that is hard to follow, where the noise of the slopes is what holds the search back.
+LONG_ROUNDS = (
+    *[Round(0.04, 40, 64)] * 4,
+    Round(0.1, 40, 128),
+    Round(0.25, 0, 256),
+    Round(1, 0, 256),
+)
 MAIN_ROUNDS = (
     *[Round(0.06, 16, 48)] * 4,
     Round(0.1, 16, 96),
@@ -84,7 +91,7 @@ class Search:
         #: (3, loads): the logarithms of the model's figures over the trace's.
         self.errors, self._variances = self._measure(self.theta, 48)
         self._first_error = np.abs(self._weighted(self.errors)[:, asked]).max()
-        self._slopes: Floats | None = None
+        self._slopes = np.zeros((self._origin.size, self.errors.size))
         self._difference = _DIFFERENCE
 
     @property
@@ -136,7 +143,7 @@ class Search:
         family, size = self._family, len(self.theta)
         step = self._difference = -self._difference  # so that its bias averages out
         loads = self._trials.queue.load
-        few = loads if len(loads) <= _SLOPE_LOADS else np.geomspace(*loads[[0, -1]], _SLOPE_LOADS)
+        few = np.geomspace(loads[0], loads[-1], min(len(loads), _SLOPE_LOADS))
         figures = np.log(self._trials.compare(self.theta, step, few, stretches) + FLOORS)
         figures = CubicSpline(np.log(few), figures, axis=2)(np.log(loads))
         seen = np.zeros(self._origin.shape[1:])
@@ -146,7 +153,7 @@ class Search:
         design = (np.array(changes) * seen).reshape(size, -1)
         gram = design @ design.T + 1e-3 * step**2 * np.eye(size)
         slopes = design.T @ np.linalg.solve(gram, (figures[1:] - figures[0]).reshape(size, -1))
-        earlier = slopes if self._slopes is None else self._slopes
+        earlier = self._slopes if self._slopes.any() else slopes
         self._slopes = _MEMORY * earlier + (1 - _MEMORY) * slopes
 
     def _foretell(self, correlation: Floats, centre: Floats | None = None) -> Floats:
@@ -160,8 +167,8 @@ class Search:
         asked, slopes = _soft_largest(weighted[:, self._asked], CLOSE_ENOUGH)
         # The loads that were asked for must not pay for their neighbours.
         worse = max(asked - max(0.8 * self._first_error, 3 * CLOSE_ENOUGH), 0)
-        cost = (anywhere + asked) / 2 + _WALL / 20 * worse**2
-        gradient[:, self._asked] += slopes * (1 + _WALL / 5 * worse)
+        cost = (anywhere + asked) / 2 + _WALL * worse**2
+        gradient[:, self._asked] += slopes * (1 + 4 * _WALL * worse)
         gradient *= self._weights / 2
         for figure, share in _TYPICAL.items():
             typical = np.sqrt(np.mean(errors[figure] ** 2) + 0.01**2)
@@ -174,6 +181,7 @@ class Search:
         from scipy.optimize import minimize
 
         family, centre = self._family, self._family.correlation(self.theta)
+        wall = _WALL / limit  # so that the excess stays a small share of any limit
 
         def cost(theta: Floats) -> tuple[float, Floats]:
             correlation, step = family.correlation(theta), theta - self.theta
@@ -181,8 +189,8 @@ class Search:
             moves, steepness = self._moves(correlation)
             largest, by_move = _soft_largest(moves, 0)
             excess = moves - np.clip(moves, -0.99 * limit, 0.99 * limit)
-            value += _PRICE * largest + _WALL * (excess**2).sum() + damping * step @ step
-            slopes = (_PRICE * by_move + 2 * _WALL * excess) * steepness
+            value += _PRICE * largest + wall * (excess**2).sum() + damping * step @ step
+            slopes = (_PRICE * by_move + 2 * wall * excess) * steepness
             slopes += (self._slopes @ by_error.ravel()).reshape(slopes.shape)
             return value, family.gradient(theta, slopes) + 2 * damping * step
 

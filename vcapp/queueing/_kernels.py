@@ -68,7 +68,7 @@ def serve(
             waited += start - now
             served += work[count]
             place = (np.float64(start - now).view(np.int64) >> BIN_SHIFT) - FIRST_BIN
-            waits[np.uint64(min(max(place, np.int64(start > now)), WAIT_BINS - 1))] += 1
+            waits[np.uint64(min(max(int(place), 1 if start > now else 0), WAIT_BINS - 1))] += 1
         else:
             lost += 1
         count += 1

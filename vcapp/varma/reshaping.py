@@ -75,7 +75,7 @@ class Reshaping:
         """The new base."""
         weights, features, k = self.weights(theta), self._features, self.base.dimension
         direct = weights[:, :k]  # turns the old innovations into the new
-        gain = np.linalg.solve(direct.T, features.gain[:, :k].T).T
+        gain: np.ndarray = np.linalg.solve(direct.T, features.gain[:, :k].T).T
         cov = direct @ self.base.cov @ direct.T
         return VARMA.from_state_space(
             StateSpace(features.transition, gain, weights @ features.output, cov)
