@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -10,7 +11,7 @@ from vcapp.errors import InputError
 from vcapp.io.limits import LONGEST_LINE, check_columns
 from vcapp.io.text import decimal_marks, unguard_formula
 from vcapp.trace.names import means_time, suggests_amount
-from vcapp.trace.table import MISSING_WORDS, column_names
+from vcapp.trace.table import FORMULA_ERRORS, MISSING_WORDS, column_names
 
 #: In order of preference. A space stands for any run of blanks; the last, for a single column.
 _DELIMITERS = ("\t", ";", "|", ",", " ", "\x1f")
@@ -18,6 +19,7 @@ _COMMENT = re.compile(r"\s*(#|%|//|;(?=[^;]*$)|;\s)")
 _DATE = re.compile(
     r"\[?(\d+[-/.]\w+[-/.]\d+([ T:,]+\d+:[\d:.]+)?|\d+:\d\d:[\d.]+)( ?[-+\w:]{1,6})?\]?"
 )
+_OPEN_QUOTE = re.compile(r'(^|[\t;|,] *)"')
 _LINES = 300
 
 _Row = tuple[int, list[str]]  # a line's index and its cells
@@ -37,7 +39,7 @@ class Layout:
 
     def is_row(self, comment: str) -> bool:
         """Whether a line that starts like a comment is a row, with a label such as #f00 or //a."""
-        return (
+        return comment.startswith(FORMULA_ERRORS) or (
             self._labelled
             and re.match(r"[#%/;]+[^\s#%/;]", comment) is not None
             and len(split(comment, self.delimiter)) == len(self.names) > 1
@@ -71,8 +73,8 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     if len(head) < len(data) and len(lines[-1]) < LONGEST_LINE:
         lines.pop()
     content = []
-    for index, line in enumerate(lines):
-        if line.strip(' \t,;|"') and not _COMMENT.match(line) and not line.startswith("sep="):
+    for index, line in _joined(lines):
+        if line.strip(' \t,;|"') and not _is_comment(line) and not line.startswith("sep="):
             content.append((index, line))
             if len(content) == _LINES:
                 break
@@ -105,6 +107,22 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     below_header = range(rows[start - 1][0] + 1, layout.skip) if start else ()
     first = next((index for index in below_header if layout.is_row(lines[index])), layout.skip)
     return replace(layout, skip=first)
+
+
+def _is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None and not line.startswith(FORMULA_ERRORS)
+
+
+def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """The lines with their indices, joined where a quoted cell holds a line break."""
+    index = 0
+    while index < len(lines):
+        last = index
+        if lines[index].count('"') % 2 and _OPEN_QUOTE.search(lines[index]):
+            later = range(index + 1, min(index + _LINES, len(lines)))
+            last = next((other for other in later if lines[other].count('"') % 2), index)
+        yield index, " ".join(lines[index : last + 1])
+        index = last + 1
 
 
 def _usual_width(rows: list[_Row]) -> int:

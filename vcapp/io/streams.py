@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
+from vcapp._atomic import check_target, draft_of, replacing
 from vcapp.errors import InputError
 from vcapp.io.packing import ZARR_MEMBERS, compression_of, unpack
-from vcapp.trace.atomic import check_target, draft_of, replacing
 
 #: A file's name, or "-" for the standard stream.
 FilePath: TypeAlias = str | os.PathLike[str]

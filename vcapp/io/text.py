@@ -24,6 +24,8 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
+_ACCOUNTING = re.compile(r"\((\d[^()]*)\)|(\d.*\d|\d)-")  # (1.5) and 1.5- are -1.5
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 # A spreadsheet would run a cell that starts so. A leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -39,10 +41,10 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, tuple[str,
             raise InputError(
                 f"the text is truncated, damaged or not in {encoding}: {error}"
             ) from None
-    elif 0 in data[:4096]:
-        raise InputError("the file is not text, nor in another format that vcapp reads")
-    elif not data.isascii():
-        data, notes = _repaired(data)
+    else:
+        data = _without_padding(data) if 0 in data else data
+        if not data.isascii():
+            data, notes = _repaired(data)
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -72,6 +74,18 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def _without_padding(data: bytes) -> bytes:
+    """Text without the zero bytes that a crash or a log rotation leaves at the ends of lines."""
+    if _CONTROL.search(data, 0, 4096):
+        raise InputError("the file is not text, nor in another format that vcapp reads")
+    for run in re.finditer(rb"\0+", data):
+        before, after = data[max(run.start() - 1, 0) : run.start()], data[run.end() : run.end() + 1]
+        if before.isalnum() and after.isalnum():
+            line = data.count(b"\n", 0, run.start()) + 1
+            raise InputError(f"line {line} has a zero byte inside a value: correct or remove it")
+    return data.replace(b"\0", b"")
+
+
 def _repaired(data: bytes) -> tuple[bytes, tuple[str, ...]]:
     """UTF-8 as it is or without its stray bytes; anything else as the commonest code page."""
     valid = data.decode(errors="ignore")
@@ -90,7 +104,12 @@ def _repaired(data: bytes) -> tuple[bytes, tuple[str, ...]]:
 
 def decimal_marks(cell: str) -> set[str]:
     """The decimal marks under which ``cell`` is a number: both for "12" and for "1,234"."""
-    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_sign_first(cell))}
+
+
+def _sign_first(cell: str) -> str:
+    negative = cell.endswith((")", "-")) and _ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def find_decimal_mark(columns: Mapping[str, Iterable[str]], delimiter: str) -> str:
@@ -124,7 +143,12 @@ def plain_numbers(text: pd.Series, decimal: str) -> pd.Series:
     group = "," if decimal == "." else "."
     table = str.maketrans({decimal: ".", "−": "-", **dict.fromkeys(group + _SPACERS)})
     number = _NUMBER[decimal].fullmatch
-    return text.map(lambda cell: cell.translate(table) if number(cell.strip()) else cell)
+
+    def plain(cell: str) -> str:
+        signed = _sign_first(cell.strip())
+        return signed.translate(table) if number(signed) else cell
+
+    return text.map(plain)
 
 
 def guard_formula(label: str) -> str:

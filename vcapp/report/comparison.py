@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._atomic import replacing
 from vcapp._immutable import Immutable
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
@@ -20,7 +21,6 @@ from vcapp.report.findings import CHECKS, DIFFERS, Finding, Judge
 from vcapp.report.protocol import INDEPENDENT, TRACE, Model
 from vcapp.report.verdict import Remedy, answers, headline, remedies
 from vcapp.trace import correlation_array
-from vcapp.trace.atomic import replacing
 
 _LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
 

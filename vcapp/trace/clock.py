@@ -5,6 +5,7 @@ numbers. A gap is then an exact difference and one rounded division, so gaps tha
 are equal as floats, however large the times are.
 """
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -29,6 +30,8 @@ UNITS = {
     "d": ("days", Fraction(86400)),
 }
 _EPOCH_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_SERIAL_DAYS = (36526, 54789)  # the years 2000 to 2049, as a spreadsheet counts
+_PART = 1 << 13
 _DAY = 86400 * 10**9
 
 
@@ -51,9 +54,12 @@ class Clock:
     doubt: str = ""
 
     def seconds(self, ticks: np.ndarray) -> Floats:
-        """Differences of ticks in seconds."""
-        scaled = ticks if self.tick.numerator == 1 else ticks * float(self.tick.numerator)
-        return np.asarray(scaled / float(self.tick.denominator))
+        """Differences of ticks in seconds. They take the place of ``ticks`` in memory."""
+        seconds = ticks.view(np.float64)
+        for start in range(0, len(ticks), _PART):
+            part = ticks[start : start + _PART] * float(self.tick.numerator)
+            seconds[start : start + _PART] = part / float(self.tick.denominator)
+        return seconds
 
 
 def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
@@ -115,6 +121,15 @@ def _number_clock(
     stated = unit or unit_in(str(table.units.get(name, ""))) or unit_in(name)
     if not stated and not epoch:
         stated = customary_unit(name, table.columns, whole or not (ticks[:1000] % 1).any())
+    doubt = ""
+    if not stated and not whole and _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1]:
+        if re.search("date|datum|day$", name, re.IGNORECASE):
+            stated = "d"
+        else:
+            doubt = (
+                f"Column {name!r} was read as seconds, but may hold a spreadsheet's dates, which "
+                "are days: say which with time_unit='s' or time_unit='d' (--time-unit)."
+            )
     unit = stated or epoch or "s"
     places = 0
     if not whole:
@@ -126,7 +141,7 @@ def _number_clock(
             exact = _spelled_ticks(text[known], max(-low, high)) or exact
         ticks, places = exact or (ticks, 0)
     reading = UNITS[unit][0] + (" since 1970" if unit == epoch else "" if stated else ", assumed")
-    return Clock(name, ticks, UNITS[unit][1] / 10**places, known, unit, reading)
+    return Clock(name, ticks, UNITS[unit][1] / 10**places, known, unit, reading, doubt)
 
 
 def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:
@@ -138,13 +153,23 @@ def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:
             break
         # Fast parsers are off in the last bit or two; allow it where a tick is far larger.
         slack = 2 * np.finfo(float).eps if largest * scale < 2.0**44 else 0.0
-        for part in (head, values):
-            ticks = np.rint(part * scale)
-            if not (np.abs(ticks / scale - part) <= slack * np.abs(part)).all():
-                break
-        else:
-            return ticks.astype(np.int64), places
+        if _in_ticks(head, scale, slack) is not None:
+            ticks = _in_ticks(values, scale, slack)
+            if ticks is not None:
+                return ticks, places
     return None
+
+
+def _in_ticks(values: Floats, scale: float, slack: float) -> Ints | None:
+    """``values * scale``, if that is whole. The work goes in parts that fit the cache."""
+    ticks = np.empty(len(values), np.int64)
+    for start in range(0, len(values), _PART):
+        part = values[start : start + _PART]
+        rounded = np.rint(part * scale)
+        if not (np.abs(rounded / scale - part) <= slack * np.abs(part)).all():
+            return None
+        ticks[start : start + _PART] = rounded
+    return ticks
 
 
 def _spelled_ticks(text: pd.Series, largest: float) -> tuple[Ints, int] | None:

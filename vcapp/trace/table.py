@@ -13,10 +13,12 @@ import xarray as xr
 from vcapp.errors import InputError
 from vcapp.trace.names import suggests_time
 
+#: What a spreadsheet shows where a formula has no value.
+FORMULA_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 #: How a missing number or time is spelled. Among labels, only the empty cell is missing.
 MISSING_WORDS = frozenset(
-    ["", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "-nan", "NaT", "null", "NULL", "None"]
-)
+    ["", "-", "?", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "NaT", "null", "NULL", "None"]
+).union(FORMULA_ERRORS)
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,12 @@ def timeline(clock: Clock) -> Timeline:
         order = np.arange(len(ticks))[::-1] if newest_first else np.argsort(ticks, kind="stable")
         ticks, rows = ticks[order], order if rows is None else rows[order]
         steps = np.diff(ticks)
+    broken = None if rows is None or out_of_order else np.diff(rows) > 1
+    regular = _even(steps if broken is None else steps[~broken], ticks)
     gaps = clock.seconds(steps)
-    if rows is not None and not out_of_order:
-        unbroken = np.diff(rows) == 1
-        gaps[~unbroken], steps = np.nan, steps[unbroken]
-    return Timeline(rows, clock.seconds(ticks - ticks[0]), gaps, out_of_order, _even(steps, ticks))
+    if broken is not None:
+        gaps[broken] = np.nan
+    return Timeline(rows, clock.seconds(ticks - ticks[0]), gaps, out_of_order, regular)
 
 
 def _even(steps: np.ndarray, ticks: np.ndarray) -> bool:
