@@ -90,7 +90,8 @@ def _measures(model: Distribution, bins: Bins) -> dict[str, float]:
 
 def _log_likelihood(model: Distribution, bins: Bins) -> float:
     """Each cell counts at two points, a deviation to either side of its mean."""
-    points = bins.means + np.sqrt(bins.squares / bins.counts) * np.array([[-1.0], [1.0]])
+    room = np.minimum(bins.means - bins.lows, bins.highs - bins.means)
+    points = bins.means + np.minimum(np.sqrt(bins.squares / bins.counts), room) * [[-1], [1]]
     points = np.clip(np.round(points) if bins.integer else points, bins.lows, bins.highs)
     if not bins.integer or model.integer:
         return float(model._log_likelihood(points).mean(axis=0) @ bins.counts)

@@ -21,7 +21,9 @@ from vcapp.errors import InputError
 
 MOST_STATES = 64
 COARSE, FINE = 3, 7
-_STARTS = 16
+_STARTS = 96
+#: The number of starts times the square of the states, which bounds the time of a large fit.
+_WORK = 20_000
 _SHAKES = 3
 
 
@@ -48,10 +50,11 @@ def best_lines(
     start, moves = search(bins, origin, states).chain()
     # A geometric phase is about an exponential one with the same mean.
     branches = _sorted(start, moves * grid.unit, most=grid.rates[1])
-    starts = [branches, *(_random(states, mean, longest, rng) for _ in range(_STARTS))]
+    count = max(min(states * states, _STARTS, _WORK // states**2), 8)
+    starts = [branches, *(_random(states, mean, longest, rng) for _ in range(count))]
     leaders = race(grid, [_spread(line) for line in starts], keep=2)
     for _ in range(_SHAKES if states > 2 else 0):
-        shaken = [_shaken(_canonical(leaders[0]), rng) for _ in range(_STARTS // 2)]
+        shaken = [_shaken(_canonical(leaders[0]), rng) for _ in range(min(count // 2, 12))]
         leaders = sorted(leaders + race(grid, shaken, keep=1), key=lambda line: -line.score)[:2]
     return [*leaders, branches]
 
@@ -87,8 +90,10 @@ def _spread(line: Line, share: float = 1e-3) -> Line:
 
 
 def _random(states: int, mean: float, longest: float, rng: np.random.Generator) -> Line:
-    places = np.sort(rng.random(states)) ** rng.uniform(0.3, 1.5)
-    rates = 10 ** (rng.uniform(0, 1 + np.log10(longest / mean)) * places)
+    """A line with a few runs of about equal rates, as the best lines have."""
+    runs = rng.random(rng.integers(min(states, 2), states // 2 + 3)) ** rng.uniform(0.3, 1.5)
+    places = np.sort(np.r_[0.0, rng.choice(runs, states - 1) + 0.02 * rng.random(states - 1)])
+    rates = 10 ** (rng.uniform(0.3, 1 + np.log10(max(longest / mean, 1))) * places)
     start = rng.dirichlet(np.ones(states))
     rates *= start @ np.cumsum(1 / rates[::-1])[::-1] / mean
     rates[0] = min(rates[0], 30 / longest)

@@ -177,10 +177,10 @@ class Likelihood:
 
 def race(grid: Grid, lines: list[Line], keep: int) -> list[Line]:
     """The best few lines after EM and ever longer climbs, with the weak ones dropped early."""
-    lines, steps = [Likelihood(grid, line).em(6) for line in lines], 12
+    lines, steps = [Likelihood(grid, line).em(6) for line in lines], 20
     while True:
         lines = [Likelihood(grid, line).climb(steps, 1e-9) for line in lines]
         lines.sort(key=lambda line: -round(line.score, 9))
         if len(lines) <= keep:
             return lines
-        lines, steps = lines[: max(len(lines) // 2, keep)], 2 * steps
+        lines, steps = lines[: max(len(lines) // 3, keep)], 2 * steps

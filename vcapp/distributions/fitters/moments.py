@@ -103,10 +103,15 @@ def _fewest(moments: Floats, most: int) -> Phases:
             f"least 1/{most:,}: allow more states, or use a HyperErlang"
         )
     least = max(int(np.ceil(1 / scv - 1e-9)), 1)
-    if len(moments) == 2:
-        return _two_moments(scv, least)
-    if np.allclose(moments[1:], np.cumprod(1 + np.arange(1, 3) / least), rtol=1e-10, atol=0):
-        return np.eye(1, least)[0], np.full(least, float(least))
+    plain = _two_moments(scv, least)
+    # At a border, such as an Erlang distribution, the quartic's root is multiple and ill-defined.
+    enough = np.allclose(_line_moments(*plain, len(moments)), moments, rtol=1e-9, atol=0)
+    if enough and len(plain[0]) <= most:
+        return plain
+    if most == 1:
+        raise InputError(
+            "with 1 state, moment k is k! times the mean to the power k: allow more states"
+        )
     if _three_moments(moments, most) is None:
         low, high = _third_moment_range(moments[1], most)
         ratio = moments[2] / moments[1]
@@ -168,10 +173,6 @@ def _three_moments(moments: Floats, n: int) -> Phases | None:
 def _third_moment_range(second: float, n: int) -> tuple[float, float]:
     """The ends of m3 / (m1 m2) for n states, by bisection from a value that is within reach."""
     scv = second - 1
-    if n == 1:
-        raise InputError(
-            "with 1 state, moment k is k! times the mean to the power k: allow more states"
-        )
     inside = _line_moments(*_two_moments(scv, int(np.ceil(1 / scv - 1e-9))), 3)[2] / second
     ends = []
     for outer in (second, 1e6 * inside):

@@ -202,6 +202,8 @@ def reorder(distribution: PhaseType, method: str = "auto", heuristic: str = "cos
     """
     search = _SEARCHES[one_of(method, "method", _SEARCHES)]
     gains = _HEURISTICS[one_of(heuristic, "heuristic", _HEURISTICS)]
+    if (method, heuristic) == ("find_markovian", "cost"):  # a signed vector has no cost
+        gains = _HEURISTICS["eigenvalue"]
     check_phase_type(distribution, "reorder")
     check_size(distribution.states, "the line to reorder", _MOST_STATES)
     given = as_fe_diagonal(distribution)

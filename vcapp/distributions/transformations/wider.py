@@ -1,12 +1,13 @@
 """Representations whose series carry more correlation (Kriege 2012, section 6.4).
 
 A series coupling reaches at most the share of the variance that lies between the series' means.
-Splitting a series in two raises that share, and keeps the mean of the two, so the range widens at
-both ends. The canonical form is the end of all splits with the given phases (transformation 1).
-One more phase of rate μ (transformation 2) splits each basic series whose slowest rate λ is below
-μ, and adds its weight times (1/λ - 1/μ)/μ to that variance. The thesis takes twice the fastest
-rate. Here μ may be twice any rate, as in the expansion of Buchholz, Felko and Kriege (2013,
-section 5), or a rate that is already there, and the one that adds most is taken.
+Splitting a series in two raises that share, and keeps the mean of the two, so the highest
+correlation rises and the lowest never does. The canonical form is the end of all splits with the
+given phases (transformation 1). One more phase of rate μ (transformation 2) splits each basic
+series whose slowest rate λ is below μ, and adds its weight times (1/λ - 1/μ)/μ to that variance.
+The thesis takes twice the fastest rate. Here μ may be twice any rate, as in the expansion of
+Buchholz, Felko and Kriege (2013, section 5), or a rate that is already there, and the one that adds
+most is taken.
 """
 
 from collections.abc import Iterator
