@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from vcapp.io import write_trace as write_trace
     from vcapp.process import VCAPP as VCAPP
     from vcapp.process import fit as fit
+    from vcapp.queueing import Queue as Queue
+    from vcapp.report import compare as compare
     from vcapp.trace import as_trace as as_trace
     from vcapp.trace import correlation as correlation
     from vcapp.varma import VARMA as VARMA
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 _PACKAGE_OF = {
     "DiscretePhaseType": "distributions",
     "HyperErlang": "distributions",
+    "MAP": "markov",
     "PhaseType": "distributions",
     "Queue": "queueing",
     "VARMA": "varma",
@@ -38,6 +41,8 @@ _PACKAGE_OF = {
     "correlation": "trace",
     "fit": "process",
     "fit_distribution": "distributions",
+    "fit_many": "process",
+    "fit_map": "markov",
     "load": "io",
     "read_trace": "io",
     "save": "io",
@@ -53,7 +58,7 @@ _accessor.register()
 def __getattr__(name: str) -> Any:
     if name in _PACKAGE_OF:
         return getattr(import_module(f"vcapp.{_PACKAGE_OF[name]}"), name)
-    if name in _PACKAGE_OF.values():
+    if name in (*_PACKAGE_OF.values(), "simulators", "studio"):
         return import_module(f"vcapp.{name}")
     raise AttributeError(f"module 'vcapp' has no attribute {name!r}")
 
