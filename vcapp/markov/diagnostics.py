@@ -1,0 +1,83 @@
+"""The record of a MAP's fit."""
+
+import html
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp.trace import correlation_array
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What describes the gaps of a trace or of a model."""
+
+    mean: float
+    scv: float
+    third_moment: float
+    #: At the diagnostics' ``lags``.
+    correlation: tuple[float, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class MAPDiagnostics:
+    """What a fit was given, what it reached, and what it changed on the way."""
+
+    method: str
+    events: int
+    #: For each gap, in units of the mean gap: -1 is a Poisson process, and higher is better.
+    log_likelihood: float
+    #: The largest distance between the two distribution functions.
+    ks: float
+    lags: tuple[int, ...]
+    trace: Figures
+    model: Figures
+    notes: tuple[str, ...] = ()
+
+    @property
+    def target(self) -> xr.DataArray:
+        """The trace's correlations."""
+        return self._labelled(self.trace)
+
+    @property
+    def reached(self) -> xr.DataArray:
+        """The model's correlations."""
+        return self._labelled(self.model)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The moments and a few correlations, of the trace and of the model."""
+        last = len(self.lags) - 1
+        shown = sorted({min(index, last) for index in (1, 2, 10, last)} - {0})
+        columns = {
+            name: [own.mean, own.scv, own.third_moment, *(own.correlation[i] for i in shown)]
+            for name, own in (("trace", self.trace), ("model", self.model))
+        }
+        lags = [f"correlation at lag {self.lags[index]:,}" for index in shown]
+        return pd.DataFrame(columns, ["mean", "SCV", "third moment", *lags])
+
+    def to_dict(self) -> dict[str, object]:
+        """The record as plain data."""
+        return asdict(self)
+
+    def _labelled(self, figures: Figures) -> xr.DataArray:
+        values = np.reshape(figures.correlation, (-1, 1, 1))
+        return correlation_array(values, np.array(self.lags), ["gap"])
+
+    def _sentences(self) -> list[str]:
+        return [
+            f"Fitted to {self.events:,} gaps by the method {self.method!r}.",
+            f"Log-likelihood {self.log_likelihood:.4f} a gap, in units of the mean (a Poisson "
+            f"process has -1); KS distance {self.ks:.3f}.",
+            *self.notes,
+        ]
+
+    def __repr__(self) -> str:
+        first, *rest = self._sentences()
+        return "\n".join([first, self.table.to_string(float_format="{:.4g}".format), *rest])
+
+    def _repr_html_(self) -> str:
+        first, *rest = (f"<p>{html.escape(text)}</p>" for text in self._sentences())
+        return "".join([first, self.table.to_html(float_format="{:.4g}".format), *rest])
