@@ -77,7 +77,7 @@ class Switch:
         return as_generator(moves[:, :-1], d1.sum(axis=1)), d1
 
 
-def decay_range(scv: float, lag1: float) -> tuple[float, float]:
+def _decay_range(scv: float, lag1: float) -> tuple[float, float]:
     """The decay's bound nearer to 0, and the one at ±1. Neither can be reached."""
     return (lag1, 1.0) if lag1 > 0 else (lag1 * max(scv, 1.0), -1.0)
 
@@ -153,7 +153,7 @@ def _scaled_third(third: float, mean: float, scv: float) -> float:
 
 def _decays(scv: float, lag1: float, decay: float | None, with_third: bool) -> list[float]:
     """The given decay, checked, or else those to try."""
-    inner, outer = decay_range(scv, lag1)
+    inner, outer = _decay_range(scv, lag1)
     if decay is not None and not min(inner, outer) < decay < max(inner, outer):
         raise InputError(
             f"decay is {decay:.10g}, but with this lag1 and scv it must lie strictly between "
