@@ -214,3 +214,17 @@ def test_each_method_runs_through_the_command_on_zeros_and_whole_numbers(traces,
     sample = vcapp.load(model).sample(5000, rng=0)
     assert sample["length"].dtype.kind == "i"
     assert sample["gap"].min() == 0
+
+
+def test_an_outlier_whose_density_underflows_does_not_mislead_the_fit():
+    values = np.r_[np.random.default_rng(0).exponential(size=100_000), 5000]
+    assert_allclose(fit_distribution(values, "acyclic", 1).mean(), values.mean(), rtol=1e-6)
+    assert_allclose(fit_distribution(stats.pareto(1.5), "acyclic", 3).mean(), 3, rtol=1e-3)
+    assert_allclose(fit_distribution(stats.pareto(1.5), "segments").mean(), 3, rtol=1e-3)
+
+
+def test_moments_of_an_almost_constant_column_fall_back_to_two():
+    values = 3 + 1e-3 * np.random.default_rng(0).random(1000)
+    with pytest.warns(FitWarning, match="two are matched"):
+        fit = fit_distribution(values, "moments")
+    assert_allclose([fit.mean(), fit.std()], [values.mean(), values.std()], rtol=1e-6)

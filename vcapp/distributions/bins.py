@@ -121,7 +121,7 @@ class Bins:
     @property
     def mean(self) -> float:
         """The mean of the values."""
-        return float(self.counts @ self.means / self.count)
+        return float(self.counts @ self.means / self.counts.sum())
 
     @property
     def std(self) -> float:
@@ -129,7 +129,7 @@ class Bins:
         if len(self.counts) == 1 and self.exact[0]:
             return 0.0
         between = self.counts @ (self.lows - self.mean + self.sums / self.counts) ** 2
-        return float(np.sqrt((self.squares.sum() + between) / self.count))
+        return float(np.sqrt((self.squares.sum() + between) / self.counts.sum()))
 
     def moment(self, k: int, origin: float = 0.0) -> float:
         """The k-th moment about ``origin``, to second order in the width of a cell."""

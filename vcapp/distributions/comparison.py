@@ -133,7 +133,7 @@ def _parameters(model: Distribution) -> int:
             rates = np.sort(moves.sum(axis=1))
             distinct = 1 + np.count_nonzero(np.diff(rates) > 1e-13 * rates[1:])
             choices = np.count_nonzero(start) - 1 + np.count_nonzero(moves) - len(start)
-            return int(min(distinct + choices, 2 * len(start) - 1))
+            return min(int(distinct + choices), 2 * len(start) - 1)
         case PhaseTypeMixture():
             shifted = model.shift not in (0, 0.5)
             return _parameters(model.body) + 2 * len(model.atom_values) + shifted

@@ -28,8 +28,12 @@ def _product(left: Floats, right: Floats, out: Floats) -> None:
 
 
 @kernel
-def _ladder(moves: Floats, tick: float, top: int) -> tuple[Floats, int]:
-    """The steps of 2^k ticks for k from -below to ``top``, absorption last; and that ``below``."""
+def _ladder(moves: Floats, tick: float, top: int) -> tuple[Floats, Floats, Floats, int]:
+    """The steps of 2^k ticks for k from -below to ``top``, absorption last.
+
+    A step that would underflow is the square of the last over a divisor. Also returned are those
+    divisors, the log of what each step has been scaled down by in all, and ``below``.
+    """
     n, fastest = len(moves), 0.0
     first = np.zeros((n + 1, n + 1))
     for i in range(n):
@@ -50,17 +54,27 @@ def _ladder(moves: Floats, tick: float, top: int) -> tuple[Floats, int]:
         for i in range(n + 1):
             for j in range(n + 1):
                 steps[0, i, j] += square[i, j] / 2 + cube[i, j] / 6
+    divisors, logs = np.ones(len(steps)), np.zeros(len(steps))
     for level in range(1, len(steps)):
         _product(steps[level - 1], steps[level - 1], steps[level])
+        largest = 1e-300
+        for i in range(n):
+            for j in range(n):
+                largest = max(largest, steps[level, i, j])
+        scaled = largest < 1e-10 or logs[level - 1] != 0
+        if scaled:
+            divisors[level], logs[level] = largest, 2 * logs[level - 1] + math.log(largest)
         for i in range(n):
             total = 0.0
             for j in range(n + 1):
                 total += steps[level, i, j]
+            if scaled:
+                total, steps[level, i, n] = largest, 0.0
             for j in range(n + 1):
                 # Dropping what is all but 0 keeps the arithmetic clear of slow subnormal numbers.
                 entry = steps[level, i, j] / total
                 steps[level, i, j] = entry if entry > 1e-140 else 0.0
-    return steps, below
+    return steps, divisors, logs, below
 
 
 @kernel
@@ -82,7 +96,7 @@ def expect(
     n, nodes, top = len(start), len(levels), 0
     for level in levels:
         top = max(top, level)
-    steps, below = _ladder(moves, tick, top)
+    steps, divisors, logs, below = _ladder(moves, tick, top)
     rows, scales = np.zeros((nodes, n)), np.ones(nodes)
     total, log_alive = 0.0, 0.0
     for node in range(nodes):
@@ -101,6 +115,7 @@ def expect(
         for i in range(n):
             rows[node, i] /= alive
         scales[node] = alive
+        log_alive += logs[below + levels[node]] if node else 0.0
         if weights[node, 0] > 0:
             total += weights[node, 0] * (log_alive + math.log(ending))
         log_alive += math.log(alive)
@@ -128,7 +143,7 @@ def expect(
     for level in range(len(steps) - 1, -1, -1):
         for i in range(n):
             for j in range(n):
-                turned[i, j] = steps[max(level - 1, 0), j, i]
+                turned[i, j] = steps[max(level - 1, 0), j, i] / divisors[level]
         if level:
             _product(turned, slopes[level], slopes[level - 1])
             _product(slopes[level], turned, slopes[level - 1])

@@ -29,7 +29,7 @@ class Cells:
     @classmethod
     def of(cls, bins: Bins, origin: float, blur: Floats | float = 0.0) -> "Cells":
         """The cells of ``bins``, with each value spread out by the variance ``blur``."""
-        weights = bins.counts / bins.count
+        weights = bins.counts / bins.counts.sum()
         distances = bins.lows - origin + bins.sums / bins.counts
         unit = float(weights @ distances)
         means = np.maximum(distances / unit, 1e-200)

@@ -52,7 +52,7 @@ def _climbed(
     from scipy.optimize import minimize
     from scipy.special import softmax
 
-    cells, shapes = Cells.of(ended, origin, ended.integer / 12), model.shapes[:, None] * 1.0
+    cells, shapes = Cells.of(ended, origin, ended.integer / 12), model.shapes[:, None].astype(float)
     times, (_, logs, means) = limits / cells.unit, cells.features
     weights = np.r_[ended.counts, counts] / (ended.counts.sum() + counts.sum())
 

@@ -1,5 +1,6 @@
 """The named methods. Each takes the summary, the number of states if given, and its own options."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,9 +16,11 @@ from vcapp.distributions.erlang_mixture import beside_atoms
 from vcapp.distributions.fitters.auto import assemble, fit_auto
 from vcapp.distributions.fitters.hyper_erlang_search import search
 from vcapp.distributions.phase_type import PhaseType
-from vcapp.errors import InputError
+from vcapp.errors import FitWarning, InputError
 
 _DEFAULT_STATES = 10
+#: A dense distribution beyond this size is too slow to be a marginal.
+_MOST_MATCHED_STATES = 200
 
 # The other fitters are imported when they are asked for, which keeps the default's start short.
 
@@ -82,7 +85,7 @@ def moment_count(states: int | None, moments: int | None) -> int:
 
 
 def by_moments(bins: Bins, states: int | None, *, moments: int | None = None) -> Distribution:
-    from vcapp.distributions.fitters.moments import matching
+    from vcapp.distributions.fitters.moments import matching, two_moment_mixture
 
     orders = range(1, moment_count(states, moments) + 1)
     exactly = len(orders) <= 3 and (states is None or moments is not None)
@@ -90,7 +93,20 @@ def by_moments(bins: Bins, states: int | None, *, moments: int | None = None) ->
     def fit(positive: Bins, origin: float) -> PhaseType:
         unit = positive.mean - origin
         wanted = np.array([positive.moment(k, origin) for k in orders]) / unit ** np.array(orders)
-        body, target = matching(wanted, states, exactly)._scaled(unit), wanted.copy()
+        most = states or (_MOST_MATCHED_STATES if exactly else None)
+        try:
+            body, target = matching(wanted, most, exactly)._scaled(unit), wanted.copy()
+        except InputError:
+            if states is not None or len(orders) > 3:
+                raise
+            if len(orders) == 3:
+                warnings.warn(
+                    f"three moments would take more than {most} states, so two are matched: "
+                    "method='auto' follows the whole distribution",
+                    FitWarning,
+                    stacklevel=5,
+                )
+            return two_moment_mixture(unit, (positive.std / unit) ** 2)
         # Rounding adds to the moments, so those of the body are lowered until the sums agree.
         for _ in range(8 if bins.integer and exactly else 0):
             rounded = beside_atoms(body, (), (), origin, integer=True)

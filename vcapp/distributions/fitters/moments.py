@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions.forms.basic_series import basic_series, insert_rate, line_moves
+from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
 from vcapp.distributions.phase_type import PhaseType, from_chain
 from vcapp.errors import FitWarning, InputError
 
@@ -74,6 +75,21 @@ def matching(moments: Floats, states: int | None, exactly: bool) -> PhaseType:
             if miss < 1e-6:
                 break
     return from_chain(start, line_moves(rates / moments[0]))
+
+
+def two_moment_mixture(mean: float, scv: float) -> PhaseType:
+    """A distribution with two moments, in structured form, so that no variance is too small."""
+    if scv >= 0.5:
+        return matching(np.array([1, 1 + scv]), None, exactly=True)._scaled(mean)
+    scv = max(scv, 1 / MOST_SHAPE)
+    short = _shorter_share(scv, n := min(int(np.ceil(1 / scv - 1e-9)), MOST_SHAPE))
+    return HyperErlang([short, 1 - short], [n - 1, n], [(n - short) / mean] * 2)
+
+
+def _shorter_share(scv: float, n: int) -> float:
+    """The weight of n - 1 phases, beside n of the same rate, that gives this variation."""
+    share = (n * scv - np.sqrt(max(n * (1 + scv - n * scv), 0.0))) / (1 + scv)
+    return float(np.clip(share, 0, 1))
 
 
 def _check_possible(moments: Floats) -> None:
@@ -136,7 +152,7 @@ def _two_moments(scv: float, n: int) -> Phases:
         slow = 1 / (scv + 1) / (1 + np.sqrt((scv - 1) / (scv + 1)))
         first = slow * (1 - 2 * slow) / (1 - slow)
         return np.array([first, 1 - first]), 2 * np.array([slow, 1 - slow])
-    short = max((n * scv - np.sqrt(max(n * (1 + scv) - n * n * scv, 0.0))) / (1 + scv), 0.0)
+    short = _shorter_share(scv, n)
     start = np.r_[1 - short, short, np.zeros(n)][:n]
     return start / start.sum(), np.full(n, n - short * (n > 1))
 
@@ -155,7 +171,10 @@ def _three_moments(moments: Floats, n: int) -> Phases | None:
             for k in (1, 2, 3)
         )
         quartic = (j + 1) * np.convolve(first, third) - (j + 2) * np.convolve(second, second)
-        for root in polynomial.polyroots(np.where(np.abs(quartic) > 1e-13, quartic, 0.0)):
+        roots = polynomial.polyroots(np.where(np.abs(quartic) > 1e-13, quartic, 0.0))
+        # Where both parts are certain, the variance alone gives t, and with more digits.
+        borders = polynomial.polyroots([1 / j + 1 - moments[1], -2 / j, 1 / j + 1 / certain])
+        for root in (*borders, *roots):
             t = float(root.real)
             mean, square = polynomial.polyval(t, first), polynomial.polyval(t, second)
             if min(t, mean, square) <= 0:

@@ -79,7 +79,8 @@ def _combined(
     discrete = _kind(parts, name)
     check_size(size([part.states for part in parts]), name)
     chains = [part.chain() for part in parts]
-    return from_chain(*reduce(lambda a, b: combine(a, b, discrete), chains), discrete)
+    start, moves = reduce(lambda a, b: combine(a, b, discrete), chains)
+    return from_chain(start, moves, discrete)
 
 
 def _kind(parts: Sequence[Any], name: str) -> bool:
@@ -108,4 +109,4 @@ def _together(first: Parts, second: Parts, discrete: bool) -> tuple[Floats, Floa
     else:
         moves = np.kron(a, np.eye(len(b))) + np.kron(np.eye(len(a)), b)
     running = np.add.outer(*(np.r_[np.ones(len(own) - 1), 0] for own in (a, b))).ravel()
-    return np.kron(np.r_[first[0], 0.0], np.r_[second[0], 0.0]), moves, running
+    return np.pad(np.outer(first[0], second[0]), (0, 1)).ravel(), moves, running

@@ -23,10 +23,10 @@ _MOST_CANONICAL_STATES = 1000
 def to_triangular(distribution: Chain) -> Chain:
     """An acyclic distribution with its phases numbered so that every move leads to a later one."""
     start, moves = chain_of(distribution, "a triangular form", discrete=True)
-    order = acyclic_order(moves, "a triangular form")
+    order = np.array(acyclic_order(moves, "a triangular form"))
     if not np.tril(moves).any():
-        order = sorted(order)
-    return from_chain(start[order], moves[np.ix_(order, [*order, -1])], distribution.integer)
+        order.sort()
+    return from_chain(start[order], moves[order][:, np.append(order, -1)], distribution.integer)
 
 
 def to_canonical(distribution: Chain, form: str = "series") -> Chain:
@@ -89,12 +89,13 @@ def hyperexponential_form(start: Floats, moves: Floats) -> HyperErlang | None:
     """A chain's hyperexponential form, or None."""
     if moves[:, :-1].any():
         rates = np.unique([block.rate for block in _real_phases(moves)])
-        weights = start_on([[Block(1, rate)] for rate in rates], start, moves)
-        if weights is None:
+        found = start_on([[Block(1, rate)] for rate in rates], start, moves)
+        if found is None:
             return None
+        weights = found
     else:
         rates, index = np.unique(moves[:, -1], return_inverse=True)
-        weights = np.bincount(index, start)
+        weights = np.bincount(index, start).astype(float)
     kept = weights > 0
     return HyperErlang(weights[kept], np.ones(kept.sum()), rates[kept])
 
@@ -157,9 +158,10 @@ def markovian(form: SignedForm, rate: float | None = None, most_states: int = 20
     leaving = moves.sum(axis=1)
     rates = leaving.max() * 2.0 ** np.arange(8) if rate is None else [positive(rate, "rate")]
     for speed in rates:
-        vector, entries = start, []
+        vector = start
+        entries: list[float] = []
         while vector.min() < -1e-15 and n + len(entries) < most:
-            entries.append(vector @ moves[:, -1] / speed)
+            entries.append(float(vector @ moves[:, -1] / speed))
             vector = vector + (vector @ moves[:, :-1] - vector * leaving) / speed
         if (whole := np.r_[vector, entries[::-1]]).min() >= -1e-15:
             longer = line_moves(np.full(len(whole), speed))

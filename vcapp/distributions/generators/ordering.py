@@ -42,7 +42,10 @@ class _Line(NamedTuple):
     @property
     def cost(self) -> Decimal:
         counts = range(len(self.parts), 0, -1)
-        return sum((n * sum(part) for n, part in zip(counts, self.parts, strict=True)), Decimal())
+        return sum(
+            (n * sum(part, Decimal()) for n, part in zip(counts, self.parts, strict=True)),
+            Decimal(),
+        )
 
     @property
     def vector(self) -> Floats:
