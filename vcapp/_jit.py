@@ -30,5 +30,10 @@ def inline(function: Function) -> Function:
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
+def step(function: Function) -> Function:
+    """Compile a loop that kernels call. Apart from them, it has the registers to itself."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))

@@ -1,4 +1,4 @@
-"""The random numbers of all compiled samplers.
+"""The random streams of all compiled samplers. ``_random_arrays`` draws from them in bulk.
 
 A sample is cut into blocks of ``BLOCK`` events, and each block has streams of its own, seeded from
 (key, block, stream). A value therefore never depends on how the work was cut into chunks.
@@ -24,6 +24,8 @@ BLOCK = 4096
 State: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 _U = np.uint64
+GOLDEN = _U(0x9E3779B97F4A7C15)
+_NO_KEY = _U(0)
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088  # the edge at which 256 layers of equal area reach the top
 
@@ -49,9 +51,10 @@ def new_key(rng: Seed) -> Words:
 
 
 @inline
-def _scramble(word: np.uint64) -> np.uint64:
-    word += _U(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)
+def scramble(word: np.uint64, key: np.uint64 = _NO_KEY) -> np.uint64:
+    """SplitMix64's output for the state ``word``. Each key gives another such permutation."""
+    word += GOLDEN
+    word = ((word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)) ^ key
     word = (word ^ (word >> _U(27))) * _U(0x94D049BB133111EB)
     return word ^ (word >> _U(31))
 
@@ -59,10 +62,10 @@ def _scramble(word: np.uint64) -> np.uint64:
 @inline
 def seed(key: Words, block: int, stream: int) -> State:
     """The start of one stream of one block."""
-    a = _scramble(_scramble(key[0] ^ _U(block)) ^ _U(stream))
-    b = _scramble(a ^ key[1] ^ _U(block))
-    c = _scramble(b ^ key[2])
-    return a, b, c, _scramble(c ^ key[3])
+    a = scramble(scramble(key[0] ^ _U(block)) ^ _U(stream))
+    b = scramble(a ^ key[1] ^ _U(block))
+    c = scramble(b ^ key[2])
+    return a, b, c, scramble(c ^ key[3])
 
 
 @inline
@@ -105,19 +108,29 @@ def normal(state: State) -> tuple[float, State]:
 
 
 @inline
+def is_surely_gamma(offset_shape: float, y: float, u: float) -> bool:
+    """The quick half of ``is_gamma``: its probability is at least 1 - 3dy⁴/(4 min(1, 1 + y))."""
+    return u * min(1 + y, 1.0) > 0.75 * offset_shape * (y * y) * (y * y)
+
+
+@inline
+def is_gamma(offset_shape: float, y: float, u: float) -> bool:
+    """Whether a uniform u accepts the candidate (1 + y)³ of ``gamma``."""
+    if is_surely_gamma(offset_shape, y, u):
+        return True
+    remainder = math.log1p(y) - y * (1 - y * (0.5 - y / 3))
+    return y > -1 and math.log1p(-u) < 3 * offset_shape * remainder
+
+
+@inline
 def gamma(offset_shape: float, spread: float, state: State) -> tuple[float, State]:
     """A gamma number divided by d, given d = shape - 1/3 and 1/sqrt(9d), for a shape from 1.
 
-    The candidate (1 + y)³ is accepted with the probability exp(3d(log(1 + y) - y + y²/2 - y³/3)),
-    which is at least 1 - 3dy⁴/(4 min(1, 1 + y)). That bound spares nearly every logarithm.
+    With y normal, the candidate (1 + y)³ has the probability exp(3d(log(1 + y) - y + y²/2 - y³/3)).
     """
     while True:
         x, state = normal(state)
         u, state = uniform(state)
         y = spread * x
-        root = 1 + y
-        cube = root * root * root
-        if u * min(root, 1.0) > 0.75 * offset_shape * (y * y) * (y * y):
-            return cube, state
-        if root > 0 and math.log1p(-u) < 0.5 * x * x + offset_shape * (1 - cube + math.log(cube)):
-            return cube, state
+        if is_gamma(offset_shape, y, u):
+            return (1 + y) * (1 + y) * (1 + y), state

@@ -3,10 +3,19 @@
 import numpy as np
 
 from vcapp import _random
-from vcapp._jit import inline, kernel
+from vcapp._jit import inline, kernel, step
 from vcapp._random import BLOCK
+from vcapp._random_arrays import fill_normal, fill_uniform, padded
 from vcapp._typing import Floats, Ints, Words
-from vcapp.distributions._variate_kernels import draw_series, locate
+from vcapp.distributions._variate_kernels import (
+    CONSTANT,
+    MORE,
+    SCALE,
+    SHAPE,
+    SPREAD,
+    draw_series,
+    locate,
+)
 from vcapp.process.branches import PIECES
 from vcapp.process.transfer import REACH
 from vcapp.varma._kernels import filter_block
@@ -40,6 +49,46 @@ def _evaluate(z: float, pieces: Floats, row: np.uint64) -> float:
     return min(max(value, pieces[row, LOWEST]), pieces[row, HIGHEST])
 
 
+@inline
+def _is_simple(stages: Floats, row: np.uint64) -> bool:
+    """Whether a series is an atom or one gamma stage."""
+    return (stages[row, SHAPE] >= 0) & (stages[row, MORE] == 0)
+
+
+@step
+def _try_series(
+    base: Floats,
+    uppers: Floats,
+    guide: Ints,
+    firsts: Ints,
+    stages: Floats,
+    normals: Floats,
+    uniforms: Floats,
+    values: Floats,
+    doubtful: Ints,
+) -> int:
+    """Give each event a candidate of its series' first stage, without a branch on the outcome.
+
+    That settles nearly every simple series. The other events are listed in
+    ``doubtful``, and their number is returned.
+    """
+    count = np.uint64(0)
+    for event in range(len(values)):
+        row = np.uint64(firsts[_piece(base[event], uppers, guide)])
+        shape, y = stages[row, SHAPE], stages[row, SPREAD] * normals[event]
+        values[event] = stages[row, CONSTANT] + stages[row, SCALE] * (1 + y) * (1 + y) * (1 + y)
+        taken = _is_simple(stages, row) & _random.is_surely_gamma(shape, y, uniforms[event])
+        doubtful[count] = event
+        count += np.uint64(not taken)
+    return np.int64(count)
+
+
+@step
+def _look_up(base: Floats, uppers: Floats, guide: Ints, pieces: Floats, values: Floats) -> None:
+    for event in range(len(values)):
+        values[event] = _evaluate(base[event], pieces, _piece(base[event], uppers, guide))
+
+
 @kernel
 def sample(
     key: Words,
@@ -67,31 +116,40 @@ def sample(
     a variable's index, ``time`` takes its running sum from ``clock``.
     """
     k, n = out.shape
-    base = np.empty(min(BLOCK, n) * k + width)
+    size = padded(min(BLOCK, n))
+    base = np.empty(padded(size * k + width))
+    z, normals, uniforms = np.empty(size), np.empty(size), np.empty(size)
+    doubtful = np.empty(len(z), np.int32)
     for start in range(0, n, BLOCK):
         block, count = first_block + start // BLOCK, min(BLOCK, n - start)
         filter_block(key, block, panels, width, state, count * k, base)
         for variable in range(k):
             values, guide = out[variable, start : start + count], guides[variable]
             for event in range(count):
-                values[event] = base[np.uint64(event * k + variable)] * scales[variable]
-            if kinds[variable] == SERIES:
-                stream = _random.seed(key, block, 1 + variable)
-                for event in range(count):
-                    first = firsts[_piece(values[event], uppers, guide)]
-                    values[event], stream = draw_series(stages, first, stream)
-            elif kinds[variable] == BRANCH_QUANTILE:
-                stream = _random.seed(key, block, 1 + variable)
-                for event in range(count):
-                    pick, stream = _random.normal(stream)
-                    z = values[event]
-                    cell = min(max((z + REACH) * (PIECES / (2 * REACH)), 0.0), PIECES - 1.0)
-                    row = firsts[_piece(pick, uppers, guide)] + np.int64(cell)
-                    values[event] = _evaluate(z, pieces, np.uint64(row))
+                z[event] = base[np.uint64(event * k + variable)] * scales[variable]
+            if kinds[variable] == QUANTILE:
+                _look_up(z, uppers, guide, pieces, values)
             else:
+                candidates = _random.seed(key, block, 1 + variable)
+                fill_normal(candidates, normals)
+            if kinds[variable] == SERIES:
+                fill_uniform(candidates, uniforms)
+                left = _try_series(
+                    z, uppers, guide, firsts, stages, normals, uniforms, values, doubtful
+                )
+                stream = _random.seed(key, block, 1 + k + variable)
+                for event in doubtful[:left]:
+                    row = np.uint64(firsts[_piece(z[event], uppers, guide)])
+                    shape, y = stages[row, SHAPE], stages[row, SPREAD] * normals[event]
+                    if not (
+                        _is_simple(stages, row) and _random.is_gamma(shape, y, uniforms[event])
+                    ):
+                        values[event], stream = draw_series(stages, row, stream)
+            elif kinds[variable] == BRANCH_QUANTILE:
                 for event in range(count):
-                    z = values[event]
-                    values[event] = _evaluate(z, pieces, _piece(z, uppers, guide))
+                    cell = min(max((z[event] + REACH) * (PIECES / (2 * REACH)), 0.0), PIECES - 1.0)
+                    first = firsts[_piece(normals[event], uppers, guide)]
+                    values[event] = _evaluate(z[event], pieces, np.uint64(first + np.int64(cell)))
             if whole[variable]:
                 for event in range(count):
                     values[event] = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)

@@ -5,6 +5,7 @@ import numpy as np
 from vcapp import _random
 from vcapp._jit import inline, kernel
 from vcapp._random import BLOCK
+from vcapp._random_arrays import fill_normal, padded
 from vcapp._typing import Floats, Words
 from vcapp.varma._panel import PANEL, multiply_panel
 
@@ -15,9 +16,9 @@ def filter_block(
 ) -> None:
     """Write the first ``count`` values of a block, event after event, and advance ``state``.
 
-    Values come ``width`` at a time, so ``out`` needs room for the rest of the last step.
+    Values come ``width`` at a time, so ``out`` needs room for ``padded(count + width)``.
     """
-    stream = _random.seed(key, block, 0)
+    fill_normal(_random.seed(key, block, 0), out[: padded(count + width)])
     size, step = np.uint64(len(state)), np.uint64(width)
     inputs, outputs = np.empty(panels.shape[1]), np.empty(len(panels) * PANEL)
     latest = inputs if len(outputs) < len(inputs) else outputs
@@ -25,7 +26,7 @@ def filter_block(
         inputs[i] = state[i]
     for start in range(0, count, width):
         for i in range(step):
-            inputs[size + i], stream = _random.normal(stream)
+            inputs[size + i] = out[np.uint64(start) + i]
         for panel in range(len(panels)):
             multiply_panel(panels, panel, inputs, outputs)
         for i in range(step):
@@ -40,8 +41,11 @@ def filter_block(
 def simulate(
     key: Words, first_block: int, panels: Floats, width: int, state: Floats, k: int, out: Floats
 ) -> None:
-    """Fill ``out``, which holds whole steps of k values an event, from the start of a block."""
+    """Fill ``out``, which holds k values an event, from the start of a block."""
+    base = np.empty(padded(BLOCK * k + width))
     for start in range(0, len(out), BLOCK * k):
         count = min(BLOCK * k, len(out) - start)
         block = first_block + start // (BLOCK * k)
-        filter_block(key, block, panels, width, state, count, out[start:])
+        filter_block(key, block, panels, width, state, count, base)
+        for i in range(count):
+            out[np.uint64(start + i)] = base[i]

@@ -51,6 +51,6 @@ class BlockFilter:
     def simulate(self, key: Words, n: int) -> Floats:
         """(n, k): the first n events of the sample ``key``."""
         k = self.variables
-        out = np.empty(-(-n * k // self.width) * self.width)
+        out = np.empty(n * k)
         _kernels.simulate(key, 0, self.panels, self.width, self.stationary_state(key), k, out)
-        return out[: n * k].reshape(n, k)
+        return out.reshape(n, k)
