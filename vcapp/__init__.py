@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from vcapp.io import read_trace as read_trace
     from vcapp.io import save as save
     from vcapp.io import write_trace as write_trace
+    from vcapp.markov import MAP as MAP
+    from vcapp.markov import fit_map as fit_map
     from vcapp.process import VCAPP as VCAPP
     from vcapp.process import fit as fit
     from vcapp.queueing import Queue as Queue

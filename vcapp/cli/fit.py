@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import vcapp
+from vcapp.cli._fit_map import fit_and_save, map_options, take_map_options
 from vcapp.cli._options import (
     FILE,
     Count,
@@ -86,6 +87,7 @@ def _order(
 @click.option(
     "--max-move", metavar="X", type=float, help="The most that --calibrate may move a correlation."
 )
+@map_options
 @queue_options
 @reading_options
 def command(
@@ -104,6 +106,7 @@ def command(
 
     An option with [VAR=] holds for all variables or for the named one, and may be repeated.
     """
+    for_map = take_map_options(options)
     if not calibrate and (given := queue_options_given()):
         raise click.UsageError(f"{given[0]} describes the queue of --calibrate: add that.")
     check_output(output, *paths)
@@ -111,6 +114,9 @@ def command(
     queue = make_queue(described) if calibrate else None
     piped = output == "-"
     traces = _read_all(paths, options, piped)
+    if for_map:
+        fit_and_save(traces, output, lags, marginal, states, **for_map)
+        return
     names = [str(name) for name in traces[0].data_vars]
     with warnings_shown() as shown:
         model = vcapp.fit(

@@ -21,6 +21,8 @@ from vcapp.distributions import (
     ScipyDistribution,
 )
 from vcapp.errors import InputError
+from vcapp.io.markov_codecs import map_diagnostics, map_parts
+from vcapp.markov import MAP
 from vcapp.process import VCAPP, Diagnostics
 from vcapp.varma.model import MAX_STATES, VARMA, StateSpaceVARMA
 
@@ -212,6 +214,12 @@ CODECS: dict[str, Codec] = {
         optional={"diagnostics"},
         take_apart=_vcapp_parts,
         build=_build_vcapp,
+    ),
+    "map": Codec(
+        MAP,
+        {"d0": _between_phases, "d1": _between_phases, "diagnostics": map_diagnostics},
+        optional={"diagnostics"},
+        take_apart=map_parts,
     ),
     "varma": Codec(VARMA, {"ar": _matrices, "ma": _matrices, "cov": _matrix}),
     "state_space": Codec(

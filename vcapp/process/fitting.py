@@ -126,7 +126,7 @@ def fit(
         fits[name] = MarginalFit(
             bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
         )
-        misses += marginal_misses(name, fits[name], events, choices[name] == "auto")
+        misses += marginal_misses(name, fits[name], events, choices[name] == "auto", measured)
     compact = base.order != (asked[-1], 0)
     misses += correlation_misses(target, reached, found, events, compact)
     changes = _changes(first, found)

@@ -16,12 +16,16 @@ _MEAN_TOLERANCE = 0.01
 _DEVIATION_TOLERANCE = 0.03
 
 
-def marginal_misses(name: str, fit: MarginalFit, events: int, automatic: bool) -> Iterator[str]:
+def marginal_misses(
+    name: str, fit: MarginalFit, events: int, automatic: bool, measured: xr.DataArray
+) -> Iterator[str]:
     """A sentence if the marginal is farther from the trace than the tolerances and chance allow."""
     misses = []
     if fit.ks > max(_KS_TOLERANCE, 1.63 / np.sqrt(events)):  # the KS test's 1% point
         misses.append(f"its KS distance is {fit.ks:.3f}")
-    noise = 0.0 if automatic else 3 * fit.trace_std / np.sqrt(events)
+    own = measured.sel(source=name, target=name).values
+    memory = max(1.0, 2 * own.sum() - 1)  # correlation widens the variance of a mean by this
+    noise = 0.0 if automatic else 3 * fit.trace_std * np.sqrt(memory / events)
     scale = max(abs(fit.trace_mean), fit.trace_std / 10)
     if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
         misses.append(f"its mean is {fit.model_mean:.5g} against {fit.trace_mean:.5g}")
