@@ -18,7 +18,7 @@ def run() -> Iterator[Result]:
     ours = best_time(lambda: vcapp.fit(trace), 5)
     rival = best_time(lambda: VAR(matrix).fit(30), 2)
     detail = f"{ours:.2f} s against {rival:.1f} s"
-    yield Result("speed of `fit` over statsmodels' VAR(30)", rival / ours, "≥ 3", detail)
+    yield Result("speed of `fit` over statsmodels' VAR(30)", rival / ours, "≥ 10", detail)
 
     longer = best_time(lambda: vcapp.fit(long))
     detail = f"{longer:.2f} s for 1e7 events"

@@ -4,6 +4,7 @@ import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
+from statsmodels.tsa.api import VARMAX
 
 import vcapp
 from benchmarks.harness import TRACES, Result, best_time
@@ -16,7 +17,17 @@ def run() -> Iterator[Result]:
     ours = best_time(lambda: model.sample(EVENTS, rng=0), 7)
     floor = best_time(lambda: np.random.default_rng(0).standard_normal(2 * EVENTS), 7)
     detail = f"{ours / EVENTS * 5e8:.1f} ns against {floor / EVENTS * 5e8:.1f} ns a value"
-    yield Result("time of `sample` over `standard_normal`", ours / floor, "≤ 4", detail)
+    yield Result("time of `sample` over `standard_normal`", ours / floor, "≤ 2", detail)
+
+    base, count = model.base, 200_000
+    rival = VARMAX(np.zeros((100, 2)), order=base.order, trend="n")
+    ar = np.hstack(base.ar).ravel()
+    parameters = np.append(ar, np.linalg.cholesky(base.cov)[np.tril_indices(2)])
+    theirs = best_time(lambda: rival.simulate(parameters, count)) / count * EVENTS
+    detail = (
+        f"{EVENTS / ours / 1e6:.0f} against {EVENTS / theirs / 1e6:.2f} million events a second"
+    )
+    yield Result("speed of `sample` over `VARMAX.simulate`", theirs / ours, "≥ 25", detail)
 
     shorter = best_time(lambda: model.sample(EVENTS // 10, rng=0), 7)
     detail = f"{ours:.2f} s for 1e7 events"
