@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -228,3 +231,12 @@ def test_moments_of_an_almost_constant_column_fall_back_to_two():
     with pytest.warns(FitWarning, match="two are matched"):
         fit = fit_distribution(values, "moments")
     assert_allclose([fit.mean(), fit.std()], [values.mean(), values.std()], rtol=1e-6)
+
+
+def test_the_default_fit_loads_no_compiler_and_no_heavy_library():
+    code = (
+        "import sys, numpy; from vcapp.distributions import fit_distribution; "
+        "fit_distribution(numpy.arange(1, 999) ** 1.5); "
+        "print([name for name in ('numba', 'scipy.stats', 'matplotlib') if name in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

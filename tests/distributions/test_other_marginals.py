@@ -159,3 +159,8 @@ def test_discrete_families():
     counts = rng.poisson(7, 2000)
     assert_allclose(fit_distribution(counts, "poisson").mean(), counts.mean(), rtol=1e-5)
     assert fit_distribution(rng.geometric(0.3, 2000) - 1, "geom").parameters["loc"] == -1
+
+
+def test_a_lower_end_that_depends_on_the_shape_is_not_negative():
+    values = np.random.default_rng(0).lognormal(0, 0.7, 500)
+    assert fit_distribution(values, "genextreme").support()[0] >= 0

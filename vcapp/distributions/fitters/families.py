@@ -71,24 +71,21 @@ def _best(bins: Bins, names: list[str]) -> ScipyDistribution:
 
 def _continuous(bins: Bins, name: str) -> Fit | None:
     family = scipy_family(name)
-    problem = _Problem(bins, name, zeros=0.0)
-    start = problem.start({})
-    if bins.lows[0] < 0 or not np.isfinite(family.support(*start)[0]) or not _has_end(family):
-        return problem.solve(start, pinned=False)
+    unbounded = _Problem(bins, name, zeros=0.0)
+    start = unbounded.start({})
+    if bins.lows[0] < 0 or not np.isfinite(family.support(*start)[0]):
+        return unbounded.solve(start, pinned=False)
     positive = bins.select(bins.highs > 0)
     problem = _Problem(positive, name, zeros=1 - positive.count / bins.count, floor=0.0)
     pinned = problem.solve(problem.start({"floc": 0.0}), pinned=True)
     free = problem.solve(problem.start({}), pinned=False)
+    if pinned is None and free is None and not np.isfinite(family.a):
+        return unbounded.solve(start, pinned=False)  # its lower end depends on its shape
     if pinned is None or free is None:
         return pinned or free
     gain = pinned[0] - free[0]
     worth = gain > max(_WORTH_A_SHIFT[0], _WORTH_A_SHIFT[1] / bins.count)
     return free if worth else pinned
-
-
-def _has_end(family: Any) -> bool:
-    """Whether the lower end is finite for any shape, or can be made so."""
-    return bool(np.isfinite(family.a)) or family.name.startswith("trunc")
 
 
 class _Problem:

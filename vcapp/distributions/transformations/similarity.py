@@ -6,7 +6,6 @@ changes the moves into both and out of i so that the distribution stays the same
 
 import numpy as np
 
-from vcapp import _random
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats, Seed
 from vcapp.distributions.forms.arguments import acyclic_order, chain_of
@@ -82,6 +81,7 @@ def annealed(
     Each of a few runs takes ``steps`` random similarity steps, from the canonical form or the one
     given. The result is never worse than the latter.
     """
+    from vcapp import _random
     from vcapp.distributions.transformations import _search_kernels as kernels
 
     start, moves = chain_of(distribution, "the search for a wider form")
