@@ -70,7 +70,7 @@ def fit_and_save(
 ) -> None:
     """Fit a MAP, write it, and print its record and its matrices."""
     names = ["gap"] if "gap" in traces[0] else [str(name) for name in traces[0].data_vars]
-    size = _for_gaps(per_variable(states, names, Count(least=1)))
+    size = _for_gaps(per_variable(states, names, Count(least=1)), names)
     if size and method == "moments":
         raise click.UsageError("--method moments takes as many states as it needs: drop --states.")
     with warnings_shown() as shown:
@@ -80,7 +80,7 @@ def fit_and_save(
             method,
             refine=refine,
             lags=lags,
-            distribution=_for_gaps(per_variable(marginal, names)),
+            distribution=_for_gaps(per_variable(marginal, names), names),
         )
     vcapp.save(model, output)
     unseen = tuple(note for note in model.diagnostics.notes if note not in shown)
@@ -94,5 +94,7 @@ def fit_and_save(
     click.echo("\n\n".join(parts), err=output == "-")
 
 
-def _for_gaps(choice: Any) -> Any:
-    return next(iter(choice.values()), None) if isinstance(choice, dict) else choice
+def _for_gaps(choices: dict[str, Any], names: list[str]) -> Any:
+    if others := set(choices) - set(names):
+        raise click.UsageError(f"an option names {min(others)!r}, but a MAP has only the gaps.")
+    return choices.get(names[0])

@@ -95,3 +95,11 @@ def stationary(moves: Floats, name: str = "the chain") -> Floats:
     result = np.zeros(len(moves))
     result[kept] = shares
     return result
+
+
+def powers(vector: np.ndarray, matrix: np.ndarray, count: int) -> np.ndarray:
+    """The rows ``vector @ matrix^k`` for k below ``count``. Leading axes hold separate chains."""
+    rows = vector[..., None, :]
+    while rows.shape[-2] < count:
+        rows, matrix = np.concatenate([rows, rows @ matrix], axis=-2), matrix @ matrix
+    return rows[..., :count, :]

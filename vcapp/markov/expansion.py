@@ -22,7 +22,7 @@ from vcapp.distributions.transformations import lag1_range
 from vcapp.distributions.transformations.map_forms import map_forms
 from vcapp.distributions.transformations.similarity import MOST_SEARCHED
 from vcapp.errors import InputError
-from vcapp.markov.chains import MOST_STATES, as_generator, sojourns
+from vcapp.markov.chains import MOST_STATES, as_generator, powers, sojourns
 
 #: The share of independent gaps in every plan, which keeps the MAP irreducible.
 _MIXED = 1e-6
@@ -97,8 +97,8 @@ class Plans:
 
         def misses(plan: Floats) -> tuple[Floats, Floats]:
             left, right = (
-                _powers(before, plan @ through, lags[-1]),
-                _powers(after, (through @ plan).T, lags[-1]),
+                powers(before, plan @ through, lags[-1]),
+                powers(after, (through @ plan).T, lags[-1]),
             )
             slopes = [(left[:lag].T @ right[lag - 1 :: -1]).ravel() for lag in lags]
             return left[lags - 1] @ plan @ after - target, np.array(slopes)
@@ -178,11 +178,3 @@ class Plans:
         rows = np.maximum(self._rows - plan.sum(axis=1), 0.0)
         columns = np.maximum(self._columns - plan.sum(axis=0), 0.0)
         return plan + np.outer(rows, columns) / max(rows.sum(), columns.sum(), 1e-300)
-
-
-def _powers(vector: Floats, matrix: Floats, count: int) -> Floats:
-    """The rows ``vector @ matrix^k`` for k below ``count``."""
-    rows = vector[None]
-    while len(rows) < count:
-        rows, matrix = np.vstack([rows, rows @ matrix]), matrix @ matrix
-    return rows[:count]
