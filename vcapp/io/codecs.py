@@ -22,7 +22,7 @@ from vcapp.distributions import (
 )
 from vcapp.errors import InputError
 from vcapp.io.markov_codecs import map_diagnostics, map_parts
-from vcapp.markov import MAP
+from vcapp.markov import MAP, LossModel
 from vcapp.process import VCAPP, Diagnostics
 from vcapp.varma.model import MAX_STATES, VARMA, StateSpaceVARMA
 
@@ -220,6 +220,9 @@ CODECS: dict[str, Codec] = {
         {"d0": _between_phases, "d1": _between_phases, "diagnostics": map_diagnostics},
         optional={"diagnostics"},
         take_apart=map_parts,
+    ),
+    "loss_model": Codec(
+        LossModel, {"transitions": _between_phases, "loss": _by_phase, "driven_by": _text}
     ),
     "varma": Codec(VARMA, {"ar": _matrices, "ma": _matrices, "cov": _matrix}),
     "state_space": Codec(
