@@ -18,7 +18,7 @@ CASES = [
     ("azure-llm-conv.csv", "GeneratedTokens", None),
     ("nasa-ipsc.swf.gz", "run_time", None),
     ("desktop.pcap", "length", None),
-    *(("bellcore-100k.TL", "x1", limit) for limit in (0.02, 0.1, 0.2)),
+    *(("bellcore-100k.TL", "x1", limit) for limit in (0.02, 0.05, 0.2)),
 ]
 
 
