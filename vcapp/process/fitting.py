@@ -3,35 +3,33 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vcapp._progress import progress
 from vcapp._typing import Ints
 from vcapp.distributions import (
     Bins,
-    Discrete,
     Distribution,
     as_distribution,
     fit_distribution,
     ks_distance,
-    summarise,
 )
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.coupling import Coupling
 from vcapp.process.diagnostics import Diagnostics, MarginalFit
-from vcapp.process.labels import label_order, with_codes
+from vcapp.process.evidence import about, gather
 from vcapp.process.matching import Match
 from vcapp.process.misses import CORRELATION_TOLERANCE, correlation_misses, marginal_misses
 from vcapp.process.model import VCAPP, by_variable, couple_all
 from vcapp.process.omega import process_correlation
-from vcapp.process.solving import Order, Wanted, checked_order, solve, with_guides
-from vcapp.trace import as_traces, correlation, is_text, lag_list
+from vcapp.process.solving import Order, Wanted, checked_order, solve
+from vcapp.trace import as_traces, lag_list
+from vcapp.trace.scheduling import is_scheduler_set, run_all
 
-_FEWEST_EVENTS = 10
+_MARGINALS_FOR_TASKS = 8  # fewer are done before they would reach the workers
 _GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
 _FINEST_TOLERANCE = 0.003
 
@@ -52,7 +50,8 @@ def fit(
     Parameters
     ----------
     trace
-        What ``as_trace`` takes, or a list of such traces, which are pooled.
+        What ``as_trace`` takes, or a list of such traces, which are pooled. Data that is backed
+        by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory.
     lags : int or list of int
         The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
     marginals : choice or {name: choice}, optional
@@ -79,11 +78,28 @@ def fit(
     FitWarning
         If a marginal or a correlation is missed. ``model.diagnostics`` has the details.
     """
-    traces = as_traces(trace)
+    model, misses = fit_quietly(
+        trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
+    )
+    for miss in misses:
+        warnings.warn(miss, FitWarning, stacklevel=2)
+    return model
+
+
+def fit_quietly(
+    trace: Any,
+    lags: int | Sequence[int] = 30,
+    marginals: Any = None,
+    order: Order = None,
+    coupling: str | Mapping[str, str] = "auto",
+    calibrate: Any = None,
+    *,
+    states: int | Mapping[str, int] | None = None,
+    max_move: float | None = None,
+) -> tuple[VCAPP, list[str]]:
+    """What `fit` returns, and what it would warn of."""
+    traces = as_traces(trace, lazy=True)
     names = [str(name) for name in traces[0].data_vars]
-    events = sum(part.sizes["event"] for part in traces)
-    if events < _FEWEST_EVENTS:
-        raise InputError(f"the trace has {events} event(s); a fit needs at least {_FEWEST_EVENTS}")
     choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
     sizes = by_variable(states, names, "states", None)
     kinds = by_variable(coupling, names, "coupling", "auto")
@@ -96,23 +112,18 @@ def fit(
     asked = lag_list(lags)
     chosen = checked_order(order, asked, len(names))
 
-    texts = [name for name in names if is_text(traces[0][name])]
-    labelled = {
-        name: _fit_labels(traces, name, choices[name], sizes[name], asked) for name in texts
-    }
-    numeric = [with_codes(t, {n: m.labels or () for n, m in labelled.items()}) for t in traces]
-    measured = correlation(numeric, with_guides(asked))
+    evidence = gather(traces, asked, choices, sizes)
+    events, measured = sum(evidence.lengths), evidence.correlation
     target = measured.sel(lag=asked)
 
-    fitted, summaries = {}, {}
-    with progress(len(names), "fitting marginals", "variables") as bar:
-        for name in names:
-            choice = labelled.get(name, choices[name])
-            fitted[name], summaries[name] = _fit_marginal(numeric, name, choice, sizes[name])
-            bar.update()
+    given = choices | evidence.labelled
+    calls = [partial(_fit_marginal, n, evidence.bins[n], given[n], sizes[n]) for n in names]
+    many = sum(isinstance(choice, str) for choice in given.values()) >= _MARGINALS_FOR_TASKS
+    results = run_all(calls, "fitting marginals", "variables", many and is_scheduler_set())
+    fitted = dict(zip(names, results, strict=True))
 
     first = couple_all(fitted, kinds)
-    wanted = _wanted(measured, asked, [part.sizes["event"] for part in traces])
+    wanted = _wanted(measured, asked, evidence.lengths)
     free = [name for name in names if kinds[name] == "auto"]
     found, base = solve(first, wanted, chosen, free, widen=True)
     base_correlation = base.state_space.correlation(asked)
@@ -121,7 +132,7 @@ def fit(
     fits = {}
     misses: list[str] = []
     for name, marginal in fitted.items():
-        bins, kind = summaries[name], found.couplings[name].kind
+        bins, kind = evidence.bins[name], found.couplings[name].kind
         distance = ks_distance(marginal, bins)
         fits[name] = MarginalFit(
             bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
@@ -130,13 +141,11 @@ def fit(
     compact = base.order != (asked[-1], 0)
     misses += correlation_misses(target, reached, found, events, compact)
     changes = _changes(first, found)
-    for miss in misses:
-        warnings.warn(miss, FitWarning, stacklevel=2)
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
     model = VCAPP._assemble(found.couplings, base, diagnostics)
-    if calibrate is None:
-        return model
-    return calibration.calibrate(model, traces, calibrate, max_move=max_move)
+    if calibrate is not None:
+        model = calibration.calibrate(model, traces, calibrate, max_move=max_move)
+    return model, misses
 
 
 def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
@@ -173,37 +182,8 @@ def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:
         )
 
 
-def _fit_labels(
-    traces: list[xr.Dataset], name: str, choice: Any, states: int | None, lags: Ints
-) -> Distribution:
-    """The marginal of a text variable."""
-    with _about(name):
-        if not isinstance(choice, str):
-            if getattr(choice, "labels", None) is None:
-                raise InputError("it is text, so its marginal must be a Discrete with labels")
-            return as_distribution(choice)
-        values = np.concatenate([part[name].values for part in traces])
-        marginal = fit_distribution(values, choice, states)
-    order = label_order(traces, name, lags)
-    labels = np.array(marginal.labels, dtype=object)[order]
-    return Discrete(np.arange(len(order)), marginal.atoms()[1][order], labels)
-
-
-def _fit_marginal(
-    traces: list[xr.Dataset], name: str, choice: Any, states: int | None
-) -> tuple[Distribution, Bins]:
-    """A variable's marginal, and the summary of its values."""
-    with _about(name):
-        bins = summarise(np.concatenate([part[name].values for part in traces]))
+def _fit_marginal(name: str, bins: Bins, choice: Any, states: int | None) -> Distribution:
+    with about(name):
         if isinstance(choice, str):
-            return fit_distribution(bins, choice, states), bins
-        return as_distribution(choice), bins
-
-
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    """Name the variable in any error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"variable {name!r}: {error}") from None
+            return fit_distribution(bins, choice, states)
+        return as_distribution(choice)

@@ -6,6 +6,7 @@ A series coupling that falls short is first given forms of the same distribution
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,6 +15,7 @@ from vcapp._typing import Floats
 from vcapp.distributions import Distribution, wider_forms
 from vcapp.process.coupling import Coupling
 from vcapp.process.omega import Omega, process_correlation
+from vcapp.trace.scheduling import run_all
 from vcapp.varma.repair import is_valid, repair
 
 #: A series coupling is left as it is while it misses by no more than this.
@@ -21,6 +23,7 @@ GOOD_ENOUGH = 0.005
 
 _WORTH_MORE_STATES = 0.8  # the share of the error that a wider form may leave
 _FORMS_PER_REPAIR = 4
+_INVERSIONS_IN_A_TASK = 20_000
 # A base correlation near 1 would hold a sample in one series for ages. So series fall short if
 # they need more than the first of these, and what they cannot reach at all gets the second.
 _COMFORTABLE, _UTMOST = 0.95, 0.995
@@ -98,8 +101,17 @@ def _to_blame(
     return [name for name in candidates if worst[name] > max(good_enough, largest / 2)]
 
 
+def _inverse(omega: Omega, target: Floats) -> Floats:
+    """ω's inverse. Many inversions go to Dask, a range of lags to each task."""
+    tasks = min(target.size // _INVERSIONS_IN_A_TASK, len(target))
+    if tasks < 2:
+        return omega.inverse(target)
+    calls = [partial(omega.inverse, part) for part in np.array_split(target, tasks)]
+    return np.concatenate(run_all(calls, "inverting ω", "tasks", as_tasks=True))
+
+
 def _match_with(couplings: dict[str, Coupling], omega: Omega, target: Floats) -> Match:
-    base = omega.inverse(target)
+    base = _inverse(omega, target)
     np.fill_diagonal(base[0], 1)
     noisy = np.array([coupling.is_noisy for coupling in couplings.values()])
     base[1:][(np.abs(base[1:]) == 1) & (noisy | noisy[:, None])] *= _UTMOST

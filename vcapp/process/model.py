@@ -27,6 +27,7 @@ from vcapp.varma import VARMA
 
 if TYPE_CHECKING:
     from vcapp.process.sampler import Sampler
+    from vcapp.process.seeking import Seeker
 
 Choice = TypeVar("Choice")
 
@@ -150,11 +151,42 @@ class VCAPP(Immutable):
         values = joint_moments(self._couplings, self.base.state_space.correlation(chosen), *orders)
         return correlation_array(values, chosen, self.variables).rename("joint_moment")
 
-    def sample(self, n: int, rng: Seed = None) -> xr.Dataset:
-        """n events, stationary from the first. A longer sample with that seed begins alike."""
+    def sample(
+        self, n: int, rng: Seed = None, chunks: Any = None, *, replications: int | None = None
+    ) -> xr.Dataset:
+        """n events, stationary from the first. A longer sample with that seed begins alike.
+
+        Parameters
+        ----------
+        chunks : int, tuple of int or "auto", optional
+            The events in each chunk of a lazy sample, which is backed by Dask. Its values are those
+            of the sample in memory, and any chunk's variables can be computed alone.
+        replications : int, optional
+            So many independent samples, along the dimension ``replication``. The first is the
+            sample that the seed gives by itself.
+        """
         n = _checks.whole_number(n, "n")
-        columns, time, _ = self._sampler.draw(self._sampler.start(_random.new_key(rng)), n)
-        return self._labelled(columns, time)
+        if replications is None:
+            keys = _random.new_key(rng)
+        else:
+            count = _checks.whole_number(replications, "replications", least=1)
+            if "replication" in self._couplings:
+                raise InputError("'replication' names the samples' dimension: rename that variable")
+            generator = _checks.generator(rng)
+            keys = np.array([_random.new_key(generator) for _ in range(count)])
+        if chunks is not None:
+            from vcapp.process.sample_graph import lazy_sample
+
+            dtypes = {
+                name: object if m.labels is not None else np.int64 if m.integer else np.float64
+                for name, m in self.marginals.items()
+            }
+            sample = lazy_sample(self._seeker, dtypes, keys, n, chunks)
+        else:
+            drawn = (self._sampler.draw(self._sampler.start(key), n) for key in keys.reshape(-1, 4))
+            samples = [self._labelled(columns, time) for columns, time, _ in drawn]
+            sample = samples[0] if replications is None else _stacked(samples)
+        return sample if replications is None else sample.assign_coords(replication=range(count))
 
     def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
         """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
@@ -245,6 +277,14 @@ class VCAPP(Immutable):
         gap = self.variables.index("gap") if "gap" in self._couplings else None
         return Sampler(list(self._couplings.values()), self.base, gap)
 
+    @cached_property
+    def _seeker(self) -> "Seeker":
+        from vcapp.process.seeking import Seeker, memory_in_blocks
+
+        memory = memory_in_blocks(self.base.state_space)
+        labels = tuple(marginal.labels for marginal in self.marginals.values())
+        return Seeker(self._sampler, self.base.block_filter, memory, labels)
+
     def _labelled(self, columns: list[np.ndarray], time: Floats | None) -> xr.Dataset:
         named = {}
         for (name, marginal), values in zip(self.marginals.items(), columns, strict=True):
@@ -258,6 +298,14 @@ class VCAPP(Immutable):
     def _repr_html_(self) -> str:
         table = notation.variables_table(self._couplings).to_html()
         return f"<p><b>{html.escape(self.name)}</b></p>{table}"
+
+
+def _stacked(samples: list[xr.Dataset]) -> xr.Dataset:
+    arrays = {
+        name: (("replication", "event"), np.stack([each.variables[name].data for each in samples]))
+        for name in samples[0].variables
+    }
+    return xr.Dataset(arrays).set_coords(list(samples[0].coords))
 
 
 def _positive(value: Any, name: str) -> float:

@@ -21,7 +21,8 @@ from vcapp.trace.columns import (
     reason_to_leave_out,
 )
 from vcapp.trace.dataset import is_text, make_trace, over_events, provenance
-from vcapp.trace.names import means_instant, means_time
+from vcapp.trace.names import means_instant, means_time, suggests_time
+from vcapp.trace.scheduling import is_lazy
 from vcapp.trace.table import Table, as_table, tidy
 from vcapp.trace.ticks import coarse_clock_advice, spread_events
 from vcapp.trace.timeline import find_time, never_falls, timeline
@@ -51,7 +52,8 @@ def as_trace(
     ----------
     data
         A DataFrame, Series, dict of arrays, Dataset, or an array with one row an event. Columns
-        with no name are ``x0``, ``x1``, ...
+        with no name are ``x0``, ``x1``, ... A long Dask DataFrame or Dask-backed Dataset gives a
+        Dask-backed trace.
     columns
         The variables to keep, in order; ``"gap"`` is one. By default, all that can be modelled.
     time
@@ -73,14 +75,27 @@ def as_trace(
     >>> as_trace({"time": [0.0, 0.1, 0.4], "size": [60, 1500, 40]}).gap.values
     array([0.1, 0.3])
     """
+    if is_lazy(data):
+        from vcapp.trace.partitions import lazy_trace, partitions_of
+
+        if time is None and time_unit is None and not spread and _is_trace(data):
+            names = [str(name) for name in data.data_vars]
+            return data[_wanted(columns, names) or names]
+        dates = {"time_zone": time_zone, "day_first": day_first}
+        return lazy_trace(partitions_of(data), columns, time, time_unit, spread, **dates)
     if _is_trace(data) and time is None and time_unit is None:
         return _spread(_recheck(data, columns), spread)
     table = replace(as_table(data), time_zone=time_zone, day_first=day_first)
     return table_to_trace(table, columns, time, time_unit, spread)
 
 
-def as_traces(data: Any) -> list[xr.Dataset]:
-    """One trace or a list of them, as a list of traces with the same variables in one order."""
+def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
+    """One trace or a list of them, as a list of traces with the same variables in one order.
+
+    Those that are backed by Dask are loaded, unless ``lazy``.
+    """
+    if not lazy and is_lazy(data):
+        return [as_trace(trace.compute()) for trace in as_traces(data, lazy=True)]
     if not _is_several(data):
         return [as_trace(data)]
     traces = []
@@ -187,6 +202,13 @@ def _is_trace(data: Any) -> bool:
         return False
     if "time_column" in data.attrs or ("gap" in data.data_vars and "time" in data.coords):
         return True
+    if is_lazy(data):
+        arrays = data.variables.items()
+        if all(a.dtype.kind in "biuf" and not suggests_time(str(name)) for name, a in arrays):
+            return True
+        if any(array.dtype.kind in "mM" for array in data.values()):
+            return False
+        data = data.head(event=10_000).compute()
     return find_time(as_table(data), guess=False) is None
 
 

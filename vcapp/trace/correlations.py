@@ -1,6 +1,6 @@
 """The correlations of a trace, as a DataArray over (lag, source, target)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from vcapp.errors import InputError
 from vcapp.trace import lagged
 from vcapp.trace.convert import as_traces
 from vcapp.trace.dataset import numeric_values
+from vcapp.trace.passes import Passes
+from vcapp.trace.scheduling import is_lazy
 
 _MOST_LAGS = 10**8
 
@@ -26,7 +28,8 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
     ----------
     trace
         What `as_trace` takes, or a list of those. A list is pooled: it has one mean and one
-        variance, and no pair of events spans two traces.
+        variance, and no pair of events spans two traces. Data that is backed by Dask is read
+        chunk by chunk.
     lags
         H for the lags 0 to H, or a list of lags, to which 0 is added.
 
@@ -35,23 +38,41 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
     xarray.DataArray
         ``sel(lag=h, source=a, target=b)`` is the correlation of a at t with b at t + h.
     """
-    traces, lags = as_traces(trace), lag_list(lags)
+    traces, lags = as_traces(trace, lazy=True), lag_list(lags)
     names = [str(name) for name in traces[0].data_vars]
-    events = max(part.sizes["event"] for part in traces)
-    if lags[-1] >= events or sum(part.sizes["event"] for part in traces) < 2:
-        which = "the trace" if len(traces) == 1 else "the longest trace"
+    check_length([part.sizes["event"] for part in traces], lags)
+    if is_lazy(traces):
+        passes = Passes(traces)
+        sums, orders = passes.lagged_sums(lags)
+        check_length(passes.lengths, lags)
+        return from_sums(sums, lags, names, orders)
+    parts = zip(*(numeric_values(traces, name) for name in names), strict=True)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = lagged.combine([lagged.chunk(columns, lags) for columns in parts])
+    return from_sums(sums, lags, names, {name: traces[0][name].values[:1] for name in names})
+
+
+def check_length(lengths: Sequence[int], lags: Ints) -> None:
+    """Refuse traces that have no pair of events at the last lag."""
+    events = max(lengths)
+    if lags[-1] >= events or sum(lengths) < 2:
+        which = "the trace" if len(lengths) == 1 else "the longest trace"
         raise InputError(
             f"{which} is too short: it has {events:,} event{'s' * (events != 1)}, and lag "
             f"{lags[-1]:,} needs at least {max(lags[-1] + 1, 2):,}: use more events or fewer lags"
         )
-    parts = zip(*(numeric_values(traces, name) for name in names), strict=True)
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums = lagged.combine([lagged.chunk(columns, lags) for columns in parts])
+
+
+def from_sums(
+    sums: lagged.LaggedSums, lags: Ints, names: Sequence[str], values: Mapping[str, Any]
+) -> xr.DataArray:
+    """The correlations from their sums. The first of a variable's ``values`` names a constant."""
     for name, low, high in zip(names, sums.low, sums.high, strict=True):
         if low == high:
+            always = np.asarray(values.get(name, [low])).tolist()[0]
             raise InputError(
-                f"column {name!r} is constant (always {traces[0][name].values[:1].tolist()[0]!r}), "
-                "so it has no correlation: leave it out"
+                f"column {name!r} is constant (always {always!r}), so it has no correlation: "
+                "leave it out"
             )
         if max(-low, high) > 1e140 or high - low < 1e-140:
             raise InputError(

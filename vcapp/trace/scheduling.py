@@ -1,0 +1,140 @@
+"""When work goes to Dask, and how it is run there. Importing this module does not import Dask.
+
+vcapp has no scheduler of its own: tasks run on whichever one the user has set.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from numbers import Number
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from vcapp._progress import progress
+
+Result = TypeVar("Result")
+
+_IN_A_TASK = ContextVar("in_a_task", default=False)
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether ``data``, or any trace in a list, is backed by Dask."""
+    if isinstance(data, list | tuple):
+        return (
+            bool(data)
+            and not isinstance(data[0], Number | list | tuple)
+            and any(map(_is_lazy, data))
+        )
+    return _is_lazy(data)
+
+
+def _is_lazy(data: Any) -> bool:
+    if isinstance(data, xr.Dataset):
+        return any(array.chunks is not None for array in data.variables.values())
+    if isinstance(data, xr.DataArray):
+        return data.chunks is not None
+    return hasattr(type(data), "__dask_graph__")
+
+
+def client() -> Any:
+    """The ``distributed`` client that Dask would use now, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    from dask.base import get_scheduler
+
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def is_scheduler_set() -> bool:
+    """Whether the user has chosen a scheduler, or started a client."""
+    if "dask" not in sys.modules and "DASK_SCHEDULER" not in os.environ:
+        return False
+    import dask
+
+    return dask.config.get("scheduler", None) is not None
+
+
+def worker_count() -> int:
+    """How many tasks the scheduler runs at once."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    if cluster := client():
+        return max(sum(cluster.nthreads().values()), 1)
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def compute(tasks: Sequence[Any], label: str) -> list[Any]:
+    """The values of ``dask.delayed`` objects, under a progress bar."""
+    import dask
+    from dask.callbacks import Callback
+
+    with progress(None, label, "tasks") as bar:
+        if cluster := client():
+            futures = cluster.compute(list(tasks))
+            try:
+                if not bar.disable:
+                    sys.modules["distributed"].progress(futures, notebook=False, out=sys.stderr)
+                return list(cluster.gather(futures))
+            except BaseException:
+                cluster.cancel(futures)
+                raise
+
+        def count(_: Any, state: dict[str, Any]) -> None:
+            bar.total, bar.unit_scale = len(state["ready"]) + len(state["waiting"]), False
+
+        # The process scheduler would otherwise hand six tasks at once to one worker.
+        options: dict[str, Any] = {"chunksize": dask.config.get("chunksize", 1)}
+        if bar.disable:
+            return list(dask.compute(*tasks, **options))
+        with Callback(start_state=count, posttask=lambda *_: bar.update()):
+            return list(dask.compute(*tasks, **options))
+
+
+def run_all(
+    calls: Iterable[Callable[[], Result]], label: str, unit: str, as_tasks: bool
+) -> list[Result]:
+    """The results of the calls: from Dask tasks if ``as_tasks``, unless this already is a task."""
+    calls = list(calls)
+    if as_tasks and not _in_a_task():
+        from dask import delayed
+
+        return compute([delayed(partial(in_task, call), pure=False)() for call in calls], label)
+    results = []
+    with progress(len(calls), label, unit) as bar:
+        bar.disable |= _IN_A_TASK.get()
+        for call in calls:
+            results.append(call())
+            bar.update()
+    return results
+
+
+def in_task(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call ``function`` so that it starts no tasks, which would wait for the worker it holds."""
+    with _marked():
+        return function(*arguments)
+
+
+@contextmanager
+def _marked() -> Iterator[None]:
+    token = _IN_A_TASK.set(True)
+    try:
+        yield
+    finally:
+        _IN_A_TASK.reset(token)
+
+
+def _in_a_task() -> bool:
+    """In one of vcapp's tasks, or in the user's own on a cluster."""
+    if _IN_A_TASK.get() or "distributed" not in sys.modules:
+        return _IN_A_TASK.get()
+    try:
+        sys.modules["distributed"].get_worker()
+    except ValueError:
+        return False
+    return True
