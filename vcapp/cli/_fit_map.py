@@ -40,7 +40,7 @@ def map_options(command: Command) -> Command:
         click.option(
             "--refine",
             is_flag=True,
-            help="For a MAP: after em, free every rate; after moments, fit all lags and the density.",
+            help="For a MAP: after em, free all rates; after moments, fit lags and density.",
         ),
     ]
     for option in reversed(options):
@@ -49,7 +49,7 @@ def map_options(command: Command) -> Command:
 
 
 def take_map_options(options: dict[str, Any]) -> dict[str, Any] | None:
-    """The arguments for ``fit_and_save`` if a MAP is asked for. They are taken out of ``options``."""
+    """The arguments for ``fit_and_save`` if a MAP is asked for, taken out of ``options``."""
     context, model = click.get_current_context(), options.pop("model")
     (other,) = set(_ONLY) - {model}
     for name in _ONLY[other]:

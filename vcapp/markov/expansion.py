@@ -1,4 +1,4 @@
-"""From a distribution (π, D0) to a MAP: the choice of D1 (Buchholz, Felko and Kriege 2013, 2 and 6).
+"""From a distribution (π, D0) to a MAP (Buchholz, Felko and Kriege 2013, sections 2 and 6).
 
 D1 is a plan x(i, j): the probability that a gap ends in phase i and the next begins in j. Its rows
 must sum to the probabilities of ending in each phase, and its columns to π. Joint moments at lag 1

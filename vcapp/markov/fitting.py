@@ -140,7 +140,7 @@ def _check_gaps(runs: list[Floats], name: str) -> None:
     pooled = np.concatenate(runs)
     if np.ptp(pooled) <= 1e-9 * pooled.max():
         raise InputError(
-            f"{name!r} is always {pooled[0]:.6g}, but a MAP's gaps vary: for nearly regular events, "
+            f"{name!r} is always {pooled[0]:.6g}, but a MAP's gaps vary: for near-regular events, "
             "use MAP.from_moments with a small scv"
         )
     if not 1e-60 < pooled.mean() < 1e60:

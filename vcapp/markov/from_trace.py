@@ -16,9 +16,10 @@ from vcapp.distributions import Bins, PhaseType
 from vcapp.distributions.fitters._em import Cells, coarsen
 from vcapp.distributions.transformations import lag1_range
 from vcapp.errors import InputError
+from vcapp.markov.chains import MOST_STATES
 from vcapp.markov.diagnostics import Figures
 from vcapp.markov.expansion import Plans, forms
-from vcapp.markov.matching import Switch, components, match
+from vcapp.markov.matching import Switch, components, decay_range, match
 
 #: A third moment or a decay that needs more states than this is given up.
 _MODEST = 40
@@ -37,31 +38,31 @@ class Fitted:
 
 
 def matched(trace: Figures) -> Fitted:
-    """Three moments and the correlations at lags 1 and 2, or as many as a modest MAP can have."""
+    """Three moments and the correlations at lags 1 and 2, or as much as a modest MAP can have."""
     lag1, lag2 = _possible_lag1(trace), trace.correlation[2]
-    decay = lag2 / lag1 if lag1 else None
-    options = [(decay, trace.third_moment), (None, trace.third_moment), (decay, None)]
+    decay = lag2 / lag1 if lag1 else 0.0
+    inner, outer = decay_range(trace.scv, lag1)
+    place = (decay - inner) / (outer - inner)
+    near = inner + float(np.clip(place, 0.05, 0.95)) * (outer - inner)
+    options = [(own, third) for third in (trace.third_moment, None) for own in (decay, near, None)]
     for option in options:
         try:
-            d0, d1 = match(trace.mean, trace.scv, lag1, *option, most=_MODEST)
+            most = MOST_STATES if option == options[-1] else _MODEST
+            d0, d1 = match(trace.mean, trace.scv, lag1, *option, most=most)
             break
         except InputError:
-            continue
-    else:
-        d0, d1 = match(trace.mean, trace.scv, lag1, *(option := (None, None)))
-    given_up = [
-        *(
-            [f"the correlation at lag 1 ({trace.correlation[1]:.3g})"]
-            * (lag1 != trace.correlation[1])
-        ),
-        *([f"the correlation at lag 2 ({lag2:.3g})"] * (option[0] != decay)),
-        *(["the third moment"] * (option[1] is None)),
-    ]
+            if option == options[-1]:
+                raise
+    given_up = {
+        f"the correlation at lag 1 ({trace.correlation[1]:.3g})": lag1 != trace.correlation[1],
+        f"the correlation at lag 2 ({lag2:.3g})": option[0] != decay,
+        "the third moment": option[1] is None,
+    }
     note = (
-        f"Not matched: {' and '.join(given_up)}. Two components with up to {_MODEST} states cannot "
-        "have that beside the other figures; the method 'em' is not bound to them."
+        f"Not matched: {' and '.join(name for name, missed in given_up.items() if missed)}. Two "
+        f"components with up to {_MODEST} states cannot have that beside the other figures."
     )
-    return Fitted(d0, d1, (note,) if given_up else ())
+    return Fitted(d0, d1, (note,) * any(given_up.values()))
 
 
 def refined(trace: Figures, lags: Ints, bins: Bins) -> Fitted:
@@ -90,7 +91,7 @@ def refined(trace: Figures, lags: Ints, bins: Bins) -> Fitted:
     if (found := parts(minimize(entropy, first, method="Nelder-Mead", options=options).x)) is None:
         plain = matched(trace)
         miss = (
-            f"The fit was not refined: that needs the third moment, and with it more than {_MODEST} "
+            f"The fit was not refined: that keeps the third moment, which needs over {_MODEST} "
             "states. Use the method 'em'."
         )
         return Fitted(plain.d0, plain.d1, plain.notes, (miss,))

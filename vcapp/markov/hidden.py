@@ -53,7 +53,7 @@ class Coded:
 
 
 def in_cells(runs: Sequence[Floats], bins: Bins, size: int) -> tuple[Cells, list[Ints]]:
-    """About ``size`` cells for the positive values that ``bins`` summarises, and each one's cell."""
+    """About ``size`` cells for the positive values in ``bins``, and each value's cell."""
     coarse = coarsen(bins, 0.0, size, by_width=0.7)
     return Cells.of(coarse, 0.0), [np.searchsorted(coarse.lows[1:], run, "right") for run in runs]
 

@@ -143,7 +143,7 @@ class LossModel(Immutable):
         return float(self.stationary @ self.loss)
 
     def mean_burst(self, interval: float | None = None) -> float:
-        """The mean number of losses in a row. Driven by time, it depends on the packets' interval."""
+        """The mean number of losses in a row. Driven by time, it depends on the ``interval``."""
         steps = self.per_packet(interval).transitions
         ends = (self.stationary * self.loss) @ steps @ (1 - self.loss)
         return float(self.loss_rate / ends) if ends else np.inf if self.loss_rate else 0.0
@@ -234,7 +234,8 @@ class LossModel(Immutable):
 
     def _headline(self) -> str:
         size = counted(self.states, "state")
-        return f"{self.name} loss, driven by {self.driven_by}: {size}, {100 * self.loss_rate:.4g}% lost"
+        lost = f"{100 * self.loss_rate:.4g}% lost"
+        return f"{self.name} loss, driven by {self.driven_by}: {size}, {lost}"
 
     def _table(self) -> pd.DataFrame:
         shown = range(self.states if self.states <= 12 else 0)

@@ -57,7 +57,7 @@ def fit_loss(
     changes = np.diff(lost)
     if not ((changes > 0).any() and (changes < 0).any()):
         raise InputError(
-            f"{lost.sum():,} of {len(lost):,} packets are lost, and the trace does not show a burst "
+            f"{lost.sum():,} of {len(lost):,} packets are lost, and no burst is seen to "
             "both begin and end: use model='bernoulli', or a longer trace"
         )
     if gaps is not None:

@@ -10,7 +10,7 @@ correlation at lag h is r γ^h. So γ is the decay, and r = ρ1 / γ. For the me
 The rest of the variance, c (1 - r), is divided in the ratio of √w m, which makes the sum of the
 inverse SCVs, and with it the size, least (Theorems 2 and 7). With a third moment, each component
 has the second moment (1 + c) m, and what the third has above its lower bound is divided in the
-ratio of √(w m) (Theorems 5 and 9).
+ratio of √(w m) (Theorems 5 and 9), except that the narrower component's part is capped.
 """
 
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ from vcapp.markov.chains import MOST_STATES, as_generator
 #: ones need fewer states.
 _PLACES = 0.5, 0.75, 0.9, 0.99, 0.999
 _MOST_PHASES = 1000  # of one component
+#: The narrower component's m1 m3 / m2² - 1 is at most this many times its SCV.
+_MOST_SKEW = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,13 @@ class Switch:
         )
         if third is None:
             return np.column_stack([m, second])
-        return np.column_stack([m, second, divided(third, second**2 / m, np.sqrt(w * m), 1)])
+        least, ratio = second**2 / m, np.sqrt(w * m) / np.sqrt(w * m).sum()
+        # A narrow component would need a phase that is all but never entered to be very skewed.
+        caps = _MOST_SKEW * (second / m**2 - 1) * w * least
+        narrow = int(np.argmin(second / m**2))
+        if caps[narrow] < ratio[narrow] * (excess := third - w @ least):
+            ratio = np.where(np.arange(2) == narrow, caps[narrow], excess - caps[narrow])
+        return np.column_stack([m, second, divided(third, least, ratio, 1)])
 
     def matrices(self, parts: list[PhaseType]) -> tuple[Floats, Floats]:
         """D0 and D1 (Equation 12)."""
@@ -77,7 +85,7 @@ class Switch:
         return as_generator(moves[:, :-1], d1.sum(axis=1)), d1
 
 
-def _decay_range(scv: float, lag1: float) -> tuple[float, float]:
+def decay_range(scv: float, lag1: float) -> tuple[float, float]:
     """The decay's bound nearer to 0, and the one at ±1. Neither can be reached."""
     return (lag1, 1.0) if lag1 > 0 else (lag1 * max(scv, 1.0), -1.0)
 
@@ -153,7 +161,7 @@ def _scaled_third(third: float, mean: float, scv: float) -> float:
 
 def _decays(scv: float, lag1: float, decay: float | None, with_third: bool) -> list[float]:
     """The given decay, checked, or else those to try."""
-    inner, outer = _decay_range(scv, lag1)
+    inner, outer = decay_range(scv, lag1)
     if decay is not None and not min(inner, outer) < decay < max(inner, outer):
         raise InputError(
             f"decay is {decay:.10g}, but with this lag1 and scv it must lie strictly between "

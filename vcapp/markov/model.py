@@ -226,7 +226,7 @@ class MAP(Immutable):
         return analysis.log_likelihood(self.d0, self.d1, self.event_stationary, runs)
 
     def scaled(self, *arguments: Any, factor: float | None = None) -> "MAP":
-        """Each gap multiplied by a factor: ``scaled(2)``, or as for a VCAPP ``scaled("gap", 2)``."""
+        """Each gap times a factor: ``scaled(2)``, or as for a VCAPP ``scaled("gap", 2)``."""
         *variable, value = (
             (*arguments, factor) if factor is not None or not arguments else arguments
         )

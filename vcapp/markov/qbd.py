@@ -144,24 +144,31 @@ class Process:
         return returns / returns.sum(axis=1, keepdims=True)
 
     def _tail_behind(self, found: Floats, time: float) -> float:
-        """The wait's tail, where ``found[n, j]`` is the chance of n + 1 jobs and service phase j."""
+        """The wait's tail, if ``found[n, j]`` is the chance of n + 1 jobs and service phase j."""
         if time == 0 or not len(found):
             return float(found.sum())
-        # The sum of many phases is nearly constant, and so needs more terms.
-        terms = np.arange(48 + int(3 * np.sqrt(found.size)))
-        points = (_EULER_DAMPING / 2 + 1j * np.pi * terms) / time
+        series, last = np.empty(0), len(_EULER_WEIGHTS)
+        while True:  # the sum of many phases is nearly constant, and so needs more terms
+            terms = np.arange(len(series), max(2 * len(series), 48))
+            points = (_EULER_DAMPING / 2 + 1j * np.pi * terms) / time
+            values = (found.sum() - self._transform(found, points)) / points
+            series = np.r_[series, values.real * (-1.0) ** terms]
+            sums = (np.cumsum(series) - series[0] / 2) * np.exp(_EULER_DAMPING / 2) / time
+            estimates = np.convolve(sums[-last - 8 :], _EULER_WEIGHTS, "valid")
+            if np.ptp(estimates) < 1e-9 or len(series) > 48 + 3 * np.sqrt(found.size):
+                return float(estimates[-1])
+
+    def _transform(self, found: Floats, points: np.ndarray) -> np.ndarray:
+        """The Laplace transform of the time for the services of the jobs that are found."""
         shifted = points[:, None, None] * np.eye(len(self._s0)) - self._s0
-        service = np.linalg.solve(shifted, self._s1[None]).mT
-        block = min(len(found), 64)
-        rows, leap = (
-            powers(service.sum(axis=1), service, block),
-            np.linalg.matrix_power(service, block),
-        )
-        transform = np.zeros(len(terms), dtype=complex)
+        service, block = np.linalg.solve(shifted, self._s1[None]).mT, min(len(found), 64)
+        rows = powers(service.sum(axis=1), service, block)
+        leap = np.linalg.matrix_power(service, block)
+        transform = np.zeros(len(points), dtype=complex)
         for first in range(0, len(found), block):
             part = found[first : first + block]
-            transform += rows[:, : len(part)].reshape(len(terms), -1) @ part.ravel()
+            transform += rows[:, : len(part)].reshape(len(points), -1) @ part.ravel()
             rows = rows @ leap
-        series = ((found.sum() - transform) / points).real * (-1.0) ** terms
-        sums = np.cumsum(series)[-len(_EULER_WEIGHTS) :] - series[0] / 2
-        return float(np.exp(_EULER_DAMPING / 2) / time * (sums @ _EULER_WEIGHTS))
+            if np.abs(rows[:, 0]).max() < 1e-20:
+                break
+        return transform
