@@ -1,0 +1,100 @@
+"""What is drawn: some hundred numbers for each plot, however long the trace is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vcapp._typing import Floats
+from vcapp.distributions import Distribution
+
+Columns = dict[str, np.ndarray]
+
+_STRETCHES = 400
+_BARS = 110
+_TAIL_POINTS = 120
+
+
+class Window(NamedTuple):
+    """The values that a histogram shows."""
+
+    low: float
+    high: float
+    log: bool
+
+
+def timeline(values: np.ndarray) -> Columns:
+    """The mean, and the 5% and 95% points, of each stretch of events."""
+    parts = np.array_split(values.astype(float), min(_STRETCHES, len(values)))
+    sizes = np.array([len(part) for part in parts])
+    low, high = np.array([np.quantile(part, [0.05, 0.95]) for part in parts]).T
+    means = np.array([part.mean() for part in parts])
+    return {"event": np.cumsum(sizes) - sizes / 2, "mean": means, "low": low, "high": high}
+
+
+def suits_log(ordered: Floats) -> bool:
+    """Whether a linear axis would squeeze most of the sorted values into a few bars."""
+    if ordered[0] < 0 or len(positive := ordered[np.searchsorted(ordered, 0, "right") :]) < 2:
+        return False
+    return bool(_quantile(positive, 0.995) > 15 * _quantile(positive, 0.5))
+
+
+def whole_window(ordered: Floats, log: bool) -> Window:
+    """All the positive values on a log axis; on a linear one, all but a long tail."""
+    if log and ordered[-1] > 0:
+        low = ordered[np.searchsorted(ordered, 0, "right")]
+        return Window(float(low / 1.15), float(ordered[-1] * 1.15), True)
+    low, high = ordered[0], ordered[-1]
+    if high - low > 1.5 * (_quantile(ordered, 0.995) - low) > 0:
+        high = _quantile(ordered, 0.995)
+    margin = (high - low) / 50 or abs(high) / 10 or 1.0
+    return Window(float(low - margin), float(high + margin), False)
+
+
+def bar_edges(window: Window, count: int, integer: bool) -> Floats:
+    """Edges that are even on the axis, but hold each whole number in one bar."""
+    bars = int(np.clip(2 * np.sqrt(count), 12, _BARS))
+    edges = (np.geomspace if window.log else np.linspace)(window.low, window.high, bars + 1)
+    if not integer:
+        return edges
+    if window.log:
+        return (
+            np.unique(np.maximum(np.r_[np.ceil(edges[0]), np.ceil(edges), edges[-1] // 1 + 1], 1))
+            - 0.5
+        )
+    step = np.ceil(edges[1] - edges[0])
+    return np.ceil(window.low) - 0.5 + step * np.arange((window.high - window.low) // step + 2)
+
+
+def histogram(ordered: Floats, fit: Distribution, window: Window, integer: bool) -> Columns:
+    """The shares of the trace and of the fit in each bar. Area, not height, is the share."""
+    edges = bar_edges(window, len(ordered), integer)
+    places = np.log(edges) if window.log else edges
+    widths = np.diff(places) / np.median(np.diff(places))
+    middles = (places[1:] + places[:-1]) / 2
+    inside = np.diff(np.searchsorted(ordered, edges, "right")) / len(ordered)
+    return {
+        "inside": inside,
+        "left": edges[:-1],
+        "right": edges[1:],
+        "middle": np.exp(middles) if window.log else middles,
+        "trace": inside / widths,
+        "model": np.diff(fit.cdf(edges)) / widths,
+    }
+
+
+def tail_points(ordered: Floats, log: bool) -> Floats:
+    """Where to draw a tail: evenly along the axis, and at ever rarer values, from both sides."""
+    low, _, log = whole_window(ordered, log)
+    ranks = np.geomspace(1, len(ordered), _TAIL_POINTS).astype(int)
+    even = (np.geomspace if log else np.linspace)(low, ordered[-1], _TAIL_POINTS)
+    points = np.unique(np.r_[even, ordered[-ranks], np.nextafter(ordered[-ranks], -np.inf)])
+    return points[points >= low]
+
+
+def shares_above(ordered: Floats, points: Floats) -> Floats:
+    """The share of the sorted values that is above each point."""
+    return 1 - np.searchsorted(ordered, points, "right") / len(ordered)
+
+
+def _quantile(ordered: Floats, level: float) -> float:
+    return float(ordered[int(level * (len(ordered) - 1))])

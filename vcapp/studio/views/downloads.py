@@ -1,0 +1,108 @@
+"""The last step: the model, a sample, the report and the Python."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING
+
+import numpy as np
+from bokeh.models import ColumnDataSource, CustomJS, NumericInput, Select
+
+from vcapp.report.markup import join, tag
+from vcapp.studio.session import SAMPLE_FORMATS
+from vcapp.studio.settings import Settings
+from vcapp.studio.views import parts
+from vcapp.studio.views.step import Step
+
+if TYPE_CHECKING:
+    from vcapp.studio.views.page import Page
+
+_SAVE = """
+const [[name, bytes]] = Object.entries(cb_obj.data)
+const link = document.createElement("a")
+link.href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
+link.download = name.split("/")[1]
+link.click()
+setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+"""
+
+
+class Courier:
+    """Hands files to the browser over the page's websocket, so the server needs no route."""
+
+    def __init__(self) -> None:
+        self.parcel, self._numbers = ColumnDataSource(), count()
+        self.parcel.js_on_change("data", CustomJS(code=_SAVE))
+
+    def send(self, name: str, content: bytes) -> None:
+        """Make the browser save a file. The number makes the same file twice a change."""
+        self.parcel.data = {f"{next(self._numbers)}/{name}": np.frombuffer(content, np.uint8)}
+
+
+class Downloads(Step):
+    """Four buttons, and the program on view."""
+
+    title = "Download"
+
+    def __init__(self, page: "Page") -> None:
+        super().__init__(page)
+        session = self.session
+        self._events = NumericInput(title="Events", value=100_000, width=100)
+        self._seed = NumericInput(title="Seed", value=0, width=64)
+        self._format = Select(title="Format", options=list(SAMPLE_FORMATS), value="csv", width=96)
+        model = partial(self._send, "Saving the model", "model.json", session.model_file)
+        report = partial(
+            self._send, "Writing the report", "report.html", lambda: _encoded(session.report())
+        )
+        python = partial(self._send, "Writing", "fit_model.py", lambda: _encoded(session.python()))
+        sampling = self._events, self._seed, self._format
+        offers = [
+            ("Model", "for vcapp.load and vcapp sample", [], model),
+            ("Report", "one page that judges the model against the trace", [], report),
+            ("Sample", "synthetic events", sampling, self._sample),
+            ("Python", "builds this very model again", [], python),
+        ]
+        self.results = parts.text()
+        panels = [
+            parts.stack(
+                parts.text(parts.caption(title, remark)),
+                parts.line_up(
+                    *controls,
+                    page.button(
+                        f"Download the {title if title == 'Python' else title.lower()}",
+                        press,
+                        title == "Model",
+                    ),
+                ),
+                spacing=6,
+            )
+            for title, remark, controls, press in offers
+        ]
+        self.layout = parts.stack(
+            parts.heading("Take it with you", "The studio saves nothing by itself."),
+            *panels,
+            self.results,
+        )
+
+    def sync(self, settings: Settings) -> None:
+        self.results.text = join(tag("pre", self.session.python()))
+
+    def gather(self, settings: Settings) -> None:
+        self.workbench.model(settings)
+
+    def draw(self, gathered: None) -> None:
+        """The program is shown already; it is hidden only if it would fail."""
+
+    def _sample(self) -> None:
+        format = self._format.value
+        make = partial(
+            self.session.sample_file, self._events.value or 0, self._seed.value or 0, format
+        )
+        self._send("Drawing the sample", f"sample.{format}", make)
+
+    def _send(self, label: str, name: str, make: Callable[[], bytes]) -> None:
+        self.page.change(label, make, partial(self.page.courier.send, name))
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="replace")

@@ -1,0 +1,155 @@
+"""A variable's histogram with its strip of peaks, and its tail."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from bokeh.events import RangesUpdate, Tap
+from bokeh.models import BoxZoomTool, ColumnDataSource, HoverTool, Range1d
+
+from vcapp._typing import Floats
+from vcapp.distributions import Distribution
+from vcapp.report.wording import number, percent
+from vcapp.studio import summaries
+from vcapp.studio.peaks import has_peaks, peaks_of
+from vcapp.studio.summaries import Columns, Window
+from vcapp.studio.views import parts
+
+#: How far a click may be from what it means, as a share of the axis.
+_REACH = 0.012
+
+
+class Picture(NamedTuple):
+    """All that the plots of a numeric variable show."""
+
+    window: Window
+    bars: Columns
+    peaks: Columns
+    tail: Columns
+
+    @classmethod
+    def of(cls, ordered: Floats, fit: Distribution, window: Window, integer: bool) -> "Picture":
+        """The picture of sorted values and their fit."""
+        places, weights = peaks_of(fit) if has_peaks(fit) else np.empty((2, 0))
+        shown = (places >= window.low) & (places <= window.high)
+        places, weights = places[shown], weights[shown]
+        pairs = zip(places, weights, strict=True)
+        texts = [f"{percent(weight)} of the events, at {number(at)}" for at, weight in pairs]
+        peaks = {"at": places, "size": 7 + 13 * np.sqrt(weights), "text": np.array(texts, object)}
+        points = summaries.tail_points(ordered, window.log)
+        tail = {"x": points, "trace": summaries.shares_above(ordered, points)}
+        tail["model"] = fit.sf(points)
+        return cls(window, summaries.histogram(ordered, fit, window, integer), peaks, tail)
+
+
+def tail_chart(height: int, log: bool, points: Floats, shares: Floats) -> Any:
+    """A plot with a trace's tail, to which fits can be added."""
+    floor = shares[shares > 0].min(initial=0.1) / 3
+    plot = parts.chart(
+        height,
+        percent=True,
+        x_axis_type="log" if log else "linear",
+        y_axis_type="log",
+        y_range=Range1d(floor, 1.5),
+    )
+    plot.line(points, drawable(shares), color=parts.BARS, line_width=5, line_join="round")
+    return plot
+
+
+def drawable(shares: Floats) -> Floats:
+    """Shares for a log axis, on which a zero lies far below the edge."""
+    return np.maximum(shares, 1e-15)
+
+
+class MarginalPlots:
+    """The plots for one variable and one choice of axes. A refit changes only their data."""
+
+    def __init__(
+        self,
+        picture: Picture,
+        log_share: bool,
+        add: Callable[[float, float], None],
+        remove: Callable[[float], None],
+        zoom: Callable[[Window], None],
+    ) -> None:
+        self._log_share = log_share
+        self._bars, self._peaks, self._tail = (ColumnDataSource() for _ in range(3))
+        self._x, self._y = Range1d(), Range1d()
+        self.show(picture)
+        log = picture.window.log
+        shared = {"x_range": self._x, "x_axis_type": "log" if log else "linear"}
+
+        self.strip = parts.chart(
+            32,
+            name="peaks",
+            y_range=Range1d(-1, 1),
+            min_border_top=0,
+            min_border_bottom=0,
+            **shared,
+        )
+        self.strip.axis.visible = self.strip.grid.visible = False
+        self.strip.background_fill_color = "#f6f7f9"
+        marks = self.strip.scatter(
+            "at",
+            0,
+            size="size",
+            source=self._peaks,
+            marker="inverted_triangle",
+            color=parts.MODEL,
+            line_color="white",
+            hover_color="#c2412b",
+        )
+        self.strip.add_tools(HoverTool(renderers=[marks], tooltips="@text: click to remove"))
+        self.strip.on_event(Tap, lambda event: self._near_a_peak(event.x) and remove(event.x))
+
+        scale = "log" if log_share else "linear"
+        self.histogram = plot = parts.chart(
+            330, percent=True, name="histogram", y_range=self._y, y_axis_type=scale, **shared
+        )
+        plot.styles = {"cursor": "crosshair"}
+        bottom = drawable(np.zeros(1))[0] if log_share else 0
+        plot.quad(
+            "left",
+            "right",
+            "trace",
+            bottom,
+            source=self._bars,
+            color=parts.BARS,
+            line_width=0.4,
+            line_color="white",
+        )
+        plot.line(
+            "middle", "model", source=self._bars, color=parts.MODEL, line_width=2, line_join="round"
+        )
+        plot.add_tools(drag := BoxZoomTool(dimensions="width"))
+        plot.toolbar.active_drag = drag
+        plot.on_event(Tap, lambda event: self._inside(event) and add(event.x, self._reach(event.x)))
+        plot.on_event(RangesUpdate, lambda event: zoom(Window(event.x0, event.x1, log)))
+
+        self.tail = tail_chart(362, log, picture.tail["x"], picture.tail["trace"])
+        self.tail.line("x", "model", source=self._tail, color=parts.MODEL, line_width=2)
+
+    def show(self, picture: Picture) -> None:
+        """Show another fit, or another window, on the same axes."""
+        self._window, bars = picture.window, dict(picture.bars)
+        top = max(bars["trace"].max(), min(bars["model"].max(), 2 * bars["trace"].max())) or 1.0
+        if self._log_share:
+            self._y.update(start=bars["trace"][bars["trace"] > 0].min(initial=top) / 3, end=2 * top)
+            bars |= {name: drawable(bars[name]) for name in ("trace", "model")}
+        else:
+            self._y.update(start=0, end=1.06 * top)
+        self._x.update(start=float(bars["left"][0]), end=float(bars["right"][-1]))
+        self._bars.data, self._peaks.data = dict(bars), dict(picture.peaks)
+        self._tail.data = {"x": picture.tail["x"], "model": drawable(picture.tail["model"])}
+
+    def _inside(self, event: Any) -> bool:
+        return self._x.start <= event.x <= self._x.end and self._y.start <= event.y <= self._y.end
+
+    def _reach(self, at: float) -> float:
+        low, high, log = self._window
+        return _REACH * (at * np.log(high / low) if log else high - low)
+
+    def _near_a_peak(self, at: float) -> bool:
+        return bool(
+            (np.abs(np.asarray(self._peaks.data["at"]) - at) <= 1.5 * self._reach(at)).any()
+        )

@@ -1,0 +1,204 @@
+"""The frame around the steps: their tabs, undo, and the line that says what is going on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.models import Button, Column, CustomJS, Div, RadioButtonGroup, Row
+
+from vcapp.report.markup import tag
+from vcapp.studio.jobs import Job, Lane, Workers
+from vcapp.studio.session import Session
+from vcapp.studio.views import parts
+from vcapp.studio.views.comparing import Comparing
+from vcapp.studio.views.correlations import Correlations
+from vcapp.studio.views.distributions import Distributions
+from vcapp.studio.views.downloads import Courier, Downloads
+from vcapp.studio.views.queueing import Queueing
+from vcapp.studio.views.selection import Selection
+from vcapp.studio.views.step import Step
+
+_STEPS: list[Any] = [Selection, Distributions, Correlations, Queueing, Comparing, Downloads]
+#: The seconds after which work is announced, can be stopped, and is excused.
+_NOTICED, _LONG, _SLOW = 0.25, 1.5, 3.0
+_TOAST: Any = {
+    "position": "fixed",
+    "bottom": "18px",
+    "left": "50%",
+    "transform": "translateX(-50%)",
+    "width": "max-content",
+    "max-width": "min(92vw, 860px)",
+    "z-index": "200",
+}
+
+
+class Page:
+    """One window on a session."""
+
+    def __init__(self, session: Session, workers: Workers) -> None:
+        self.session, self._workers = session, workers
+        #: Controls are being set to the session, so their changes are not the user's.
+        self.syncing = False
+        self._jobs: list[Job] = []
+        self._look: Job | None = None
+        self._message = ""
+        self._steps: dict[int, Step] = {}
+        self._closed = False
+        self.courier = Courier()
+
+    def attach(self, document: Document) -> None:
+        """Build the page in a browser's document."""
+        self._document = document
+        source = self.session.source
+        name = source.name if source else ""
+        document.title = " · ".join(filter(None, [name, "vcapp studio"]))
+        document.template, document.theme = parts.asset("page.html"), parts.theme()
+        document.config.notify_connection_status = document.config.reconnect_session = False
+        lost = CustomJS(code="document.getElementById('lost').hidden = false")
+        document.js_on_event("connection_lost", lost)
+        document.on_session_destroyed(lambda context: setattr(self, "_closed", True))
+
+        self._undo = self.button("Undo", lambda: self.change("Undoing", self.session.undo))
+        self._redo = self.button("Redo", lambda: self.change("Redoing", self.session.redo))
+        keep = self.button("Keep this fit", lambda: self.keep(""))
+        about = f"{name} · " * bool(name) + f"{self.session.trace.sizes['event']:,} events"
+        title = parts.text(tag("h1", "vcapp studio", tag("span", about)))
+        title.align = "center"
+        labels = [f"{number}  {step.title}" for number, step in enumerate(_STEPS, 1)]
+        self._tabs = RadioButtonGroup(
+            labels=labels, active=0, css_classes=["steps"], sizing_mode="stretch_width"
+        )
+        self._tabs.styles = {"border-bottom": "1px solid var(--rule)"}
+        self._tabs.on_change("active", lambda attr, old, new: self._turn())
+        self._next = self.button("", lambda: self._tabs.update(active=self._index + 1), True)
+        self._status = Div(styles={"flex": "1 1 auto"})
+        self._stop = self.button("Stop", self._stop_jobs)
+        self._stop.update(visible=False, align="center")
+        self._body = parts.stack()
+        top = Row(title, self._undo, self._redo, keep, spacing=8, sizing_mode="stretch_width")
+        toast = Row(self._status, self._stop, spacing=8, styles=_TOAST)
+        frame = parts.stack(top, self._tabs, spacing=4, styles={"padding-top": "14px"})
+        page = parts.stack(frame, self._body, self._next, spacing=16)
+        document.add_root(Column(page, toast, sizing_mode="stretch_width"))
+        document.add_root(self.courier.parcel)
+        document.add_periodic_callback(self._show_status, 250)
+        self._turn()
+
+    def button(self, label: str, press: Callable[[], object], primary: bool = False) -> Button:
+        """A button that calls ``press``."""
+        button = Button(label=label, button_type="primary" if primary else "default")
+        button.on_click(lambda event: press())
+        return button
+
+    def change(
+        self, label: str, work: Callable[[], Any], then: Callable[[Any], object] | None = None
+    ) -> None:
+        """Run ``work`` on the session beside the event loop, and then show the session anew."""
+
+        def finish(job: Job) -> None:
+            if job.problem:
+                self.say(f"{job.problem} Nothing was changed.", "problem")
+            elif then:
+                then(job.result)
+            self.refresh()
+
+        self._message = ""
+        self._submit(self._workers.changing, label, work, finish)
+
+    def keep(self, name: str) -> None:
+        """Set the present fit aside."""
+        self.change(
+            "Fitting the model",
+            partial(self.session.keep, name),
+            lambda kept: self.say(f"Kept as “{kept}”. Compare shows it beside later fits."),
+        )
+
+    def say(self, sentence: str, kind: str = "done") -> None:
+        """Show a sentence until the user's next action."""
+        self._message = tag(f"p.{kind}", sentence, role="alert")
+        self._show_status()
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """Set controls without their reacting as they do to the user."""
+        self.syncing = True
+        try:
+            yield
+        finally:
+            self.syncing = False
+
+    def look(self) -> None:
+        """Show the session anew, after an action of the user's that has not changed it."""
+        self._message = ""
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Show the present settings in the open step."""
+        step, settings = self._steps[self._index], self.session.settings
+        self._undo.disabled, self._redo.disabled = not self.session.past, not self.session.future
+        with self.quietly():
+            step.sync(settings)
+
+        def finish(job: Job) -> None:
+            if job is self._look:
+                if not job.problem:
+                    step.draw(job.result)
+                elif not self._message:
+                    self.say(job.problem, "problem")
+                step.results.visible = not job.problem
+
+        if self._look:
+            self._look.stopped = True
+        work = partial(step.gather, settings)
+        self._look = self._submit(self._workers.looking, step.doing, work, finish)
+
+    @property
+    def _index(self) -> int:
+        return self._tabs.active or 0
+
+    def _turn(self) -> None:
+        index, self._message = self._index, ""
+        if index not in self._steps:
+            self._steps[index] = _STEPS[index](self)
+        self._steps[index].results.visible = False
+        self._body.children = [self._steps[index].layout]
+        self._next.visible = index + 1 < len(_STEPS)
+        self._next.label = f"Next: {_STEPS[(index + 1) % len(_STEPS)].title}"
+        self.refresh()
+
+    def _submit(
+        self, lane: Lane, label: str, work: Callable[[], Any], finish: Callable[[Job], None]
+    ) -> Job:
+        def on_the_loop() -> None:
+            self._jobs.remove(job)
+            with self._document.models.freeze():
+                finish(job)
+            self._show_status()
+
+        def done(_: Job) -> None:
+            if not self._closed:
+                self._document.add_next_tick_callback(on_the_loop)
+
+        self._jobs.append(job := Job(label, work, done))
+        lane.submit(job)
+        return job
+
+    def _stop_jobs(self) -> None:
+        for job in self._jobs:
+            job.stopped = True
+
+    def _show_status(self) -> None:
+        job = self._jobs[0] if self._jobs else None
+        seconds = job.seconds if job else 0.0
+        self._stop.visible = seconds > _LONG
+        if job is None or seconds < _NOTICED:
+            self._status.text = self._message
+            return
+        words = ["Stopping after this step…" if job.stopped else f"{job.label}…"]
+        if seconds > _LONG:
+            words += [job.detail, f"{seconds:.0f} s"]
+        if seconds > _SLOW and not job.detail:
+            words.append("a first run also compiles, which takes some seconds")
+        self._status.text = tag("p.busy", " · ".join(filter(None, words)), role="status")

@@ -1,0 +1,155 @@
+"""The fourth step: trace and model in one queue, and calibration to it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from bokeh.models import NumericInput, Select, TextInput
+
+from vcapp.errors import InputError
+from vcapp.queueing import FIGURES, Queue
+from vcapp.report.markup import join, table, tag
+from vcapp.report.style import BASELINE, PALETTE
+from vcapp.report.wording import number, percent
+from vcapp.studio.settings import Settings
+from vcapp.studio.views import parts
+from vcapp.studio.views.step import Step
+from vcapp.trace import is_text
+
+if TYPE_CHECKING:
+    from vcapp.studio.views.page import Page
+
+_COLOURS = {"model": parts.MODEL, "before calibration": PALETTE[3], "independent": BASELINE}
+_FIRST = Queue(waiting_room=50)
+
+
+def parse_loads(text: str) -> list[float]:
+    """The loads that a user typed, in order."""
+    try:
+        parts = text.replace(",", " ").split()
+        return sorted(float(Fraction(part) if "/" in part else part) for part in parts)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f"loads are numbers such as 0.3, 0.5 or 1/3, not {text!r}") from None
+
+
+def worst_error(model: xr.Dataset, trace: xr.Dataset) -> str:
+    """The largest relative error of the mean number in system."""
+    ours, theirs = model["mean_in_system"].values, trace["mean_in_system"].values
+    return percent(float(np.abs(ours / np.maximum(theirs, 1e-300) - 1).max()))
+
+
+class _Runs(NamedTuple):
+    trace: xr.Dataset
+    models: dict[str, xr.Dataset]
+    notes: list[str]
+
+
+class Queueing(Step):
+    """Once a queue has been run, it is run again for each new model."""
+
+    title = "Queue"
+    doing = "Running the queue"
+
+    def __init__(self, page: "Page") -> None:
+        super().__init__(page)
+        self._loads = TextInput(title="Loads", width=150)
+        self._room = NumericInput(title="Waiting room", placeholder="unlimited", width=110)
+        self._servers = NumericInput(title="Servers", width=80)
+        self._service = Select(title="Service time", width=240)
+        self._shown: Queue | None = None
+        self._sizes: list[str] = []
+        run = page.button(
+            "Run the queue", lambda: self._start(self.doing, self.session.run_queue), True
+        )
+        calibrate = page.button(
+            "Calibrate to it", lambda: self._start("Calibrating", self.session.calibrate)
+        )
+        self.results = parts.stack()
+        self.layout = parts.stack(
+            parts.heading(
+                "Does the model load a server as the trace does?",
+                "Equal correlations do not always make equal queues. If the model misses, "
+                "calibrate it: that trades a little of their accuracy for the queue's.",
+            ),
+            parts.line_up(self._loads, self._room, self._servers, self._service, run, calibrate),
+            self.results,
+        )
+
+    def sync(self, settings: Settings) -> None:
+        names, trace = settings.variables, self.session.trace
+        sizes = [n for n in names if "gap" in names and n != "gap" and not is_text(trace[n])]
+        queue = self.session.applicable_queue(settings)
+        queue = queue or _FIRST.replace(service=sizes[0] if len(sizes) == 1 else None)
+        if (queue, sizes) == (self._shown, self._sizes):  # what was typed stays, to be mended
+            return
+        self._shown, self._sizes = queue, sizes
+        texts = ["Exponential", *(f"Proportional to {name}" for name in sizes)]
+        chosen = 1 + sizes.index(queue.service) if queue.service in sizes else 0
+        self._service.update(options=list(enumerate(texts)), value=chosen)
+        self._loads.value = ", ".join(f"{load:g}" for load in queue.load)
+        self._room.value, self._servers.value = queue.waiting_room, queue.servers
+
+    def gather(self, settings: Settings) -> _Runs | None:
+        if (queue := self.session.applicable_queue(settings)) is None:
+            return None
+        run, plain = self.workbench.queue_figures, replace(settings, calibrate=None)
+        models = {"model": run(settings, queue, "model")}
+        notes = []
+        record = self.workbench.model(settings).diagnostics
+        if record and record.calibration:
+            models["before calibration"] = run(plain, queue, "model")
+            missed = [note for note in record.notes if note.startswith("The queue")]
+            notes = [record.calibration.summary(), *missed]
+        models["independent"] = run(plain, queue, "independent")
+        return _Runs(run(plain, queue, "trace"), models, notes)
+
+    def draw(self, gathered: _Runs | None) -> None:
+        if gathered is None:
+            advice = "Describe the queue and run it. A load of 1 keeps the servers always busy."
+            self.results.children = [parts.text(tag("div.figures", advice))]
+            return
+        trace, models, notes = gathered
+        loads = trace["load"].values
+        panels = []
+        for figure in "mean_in_system", "loss":
+            plot = parts.chart(270, "load", percent=figure == "loss")
+            plot.y_range.start = 0
+            if not any(run[figure].values.any() for run in (trace, *models.values())):
+                plot.y_range.end = 0.01
+            for name, run in reversed(models.items()):
+                plot.line(loads, run[figure].values, color=_COLOURS[name], line_width=2)
+                plot.scatter(loads, run[figure].values, color=_COLOURS[name], size=6)
+            plot.scatter(loads, trace[figure].values, color=parts.TRACE, size=9)
+            title = parts.text(parts.caption(FIGURES[figure].capitalize()))
+            panels.append(parts.stack(title, plot, spacing=0))
+        errors = [
+            (name.capitalize(), worst_error(run, trace), "worst error, number in system")
+            for name, run in models.items()
+        ]
+        rows = [
+            [name, *map(number, run["mean_in_system"].values)]
+            for name, run in ({"trace": trace} | models).items()
+        ]
+        key = parts.key({"trace": parts.TRACE} | {name: _COLOURS[name] for name in models})
+        self.results.children = [
+            parts.text(join(parts.figures(errors), parts.notes(notes))),
+            parts.tiles(panels, 2),
+            parts.text(key),
+            parts.text(
+                table(["mean number in system at load", *map("{:.3g}".format, loads)], rows)
+            ),
+        ]
+
+    def _start(self, label: str, action: Callable[[Queue], Any]) -> None:
+        loads, room, servers = self._loads.value, self._room.value, self._servers.value
+        service = [None, *self._sizes][self._service.value]
+
+        def work() -> None:
+            action(
+                Queue(parse_loads(loads), room, service, servers=1 if servers is None else servers)
+            )
+
+        self.page.change(label, work)
