@@ -27,6 +27,7 @@ from vcapp.markov.chains import MOST_STATES, as_generator, powers, sojourns
 #: The share of independent gaps in every plan, which keeps the MAP irreducible.
 _MIXED = 1e-6
 _MORE_STATES = 6
+_RANDOM_STARTS = 12
 _CONSTRAINT_WEIGHT = 1e4
 
 #: From a plan to the misses, and to their derivatives by its entries.
@@ -109,6 +110,9 @@ class Plans:
             for d1 in (ends.d1_highest, ends.d1_lowest)
         ]
         starts = [independent + s * (x - independent) for x in extremes for s in (0.5, 0.95)]
+        rng = np.random.default_rng(0)  # fixed, so the same data always gives the same model
+        for _ in range(min(_RANDOM_STARTS, 600 // independent.size)):
+            starts.append(self._exact(independent * rng.exponential(size=independent.shape) ** 4))
         return min((self._descend(misses, plan) for plan in starts), key=lambda found: found[0])
 
     def for_joint_moments(self, target: Floats) -> tuple[float, Floats, Floats]:

@@ -49,8 +49,8 @@ def fit_map(
     trace
         What ``as_trace`` takes, or a list of those, which is pooled.
     states : int
-        The MAP's size for ``"em"``, and that of the distribution for the two-step methods.
-        ``"moments"`` takes as many as the figures need.
+        The MAP's size for ``"em"``, and that of the distribution for the two-step methods, which
+        may add up to 6. ``"moments"`` takes as many as the figures need.
     method : str
         ``"em"``: the most likely MAP whose gaps come from Erlang branches.
 
@@ -87,8 +87,8 @@ def fit_map(
         )
     else:
         first = _first_step(pooled, distribution, states)
-        joint = runs if method == "joint_moments" else None
-        fitted = from_trace.two_step(first, chosen, np.array(figures.correlation), joint)
+        target = np.array(figures.correlation)
+        fitted = from_trace.two_step(first, chosen, target, runs, method == "joint_moments")
 
     notes, misses = list(fitted.notes), list(fitted.misses)
     if others:

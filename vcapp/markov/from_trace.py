@@ -24,6 +24,9 @@ from vcapp.markov.matching import Switch, components, decay_range, match
 #: A third moment or a decay that needs more states than this is given up.
 _MODEST = 40
 _JOINT_ORDERS = 3
+#: A correlation that is missed by no more than this is worth no further state.
+_CLOSE = 0.005
+_SPARE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +103,29 @@ def refined(trace: Figures, lags: Ints, bins: Bins) -> Fitted:
 
 
 def two_step(
-    distribution: PhaseType, lags: Ints, correlation: Floats, runs: list[Floats] | None
+    distribution: PhaseType, lags: Ints, correlation: Floats, runs: list[Floats], joint: bool
 ) -> Fitted:
-    """D1 for the correlations at lags from 0, or given ``runs`` for their joint moments.
+    """D1 for the correlations at lags from 0, or for the ``joint`` moments of the runs.
 
-    The distribution gets more states only while the correlation at lag 1 is out of its reach.
+    The distribution gets more states while lag 1 is out of its reach, and a few more while the
+    correlations are missed by more than their noise. Of the forms that fit about as well as the
+    best, the smallest is taken.
     """
     lag1, found = correlation[1], []
-    joint = None if runs is None else _joint_ratios(runs)
+    ratios = _joint_ratios(runs) if joint else None
+    noise = 0.0 if joint else (len(lags) - 1) * max(_CLOSE**2, 2 / sum(map(len, runs)))
     for number, form in enumerate(forms(distribution, None, lowest=lag1 < 0)):
         plans, ends = Plans(form), lag1_range(form)
-        if joint is None:
+        if ratios is None:
             found.append(plans.for_correlations(lags[1:], correlation[1:]))
         else:
-            found.append(plans.for_joint_moments(joint))
-        if (within := ends.lowest - 1e-3 <= lag1 <= ends.highest + 1e-3) and number:
+            found.append(plans.for_joint_moments(ratios))
+        within = ends.lowest - _CLOSE <= lag1 <= ends.highest + _CLOSE
+        enough = joint or found[-1][0] <= noise or form.states >= distribution.states + _SPARE
+        if within and enough and number:
             break
-    least = min(cost for cost, _, _ in found)
-    _, d0, d1 = next(result for result in found if result[0] <= 1.02 * least + 1e-12)
+    bar = max(1.2 * min(cost for cost, _, _ in found), noise, 1e-12)
+    _, d0, d1 = next(result for result in found if result[0] <= bar)
     note = (
         f"The distribution's {distribution.states} state(s) became {len(d0)}, to widen its range "
         "of correlation."
