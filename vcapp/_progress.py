@@ -14,6 +14,8 @@ listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 class _Relay(AbstractContextManager["_Relay"]):
     """A bar that only tells the listener."""
 
+    disable = False
+
     def __init__(self, tell: Listener, total: int | None, label: str, unit: str) -> None:
         self._tell, self._label, self._unit = tell, label, unit
         self.total, self.n = total, 0
