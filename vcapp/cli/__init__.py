@@ -3,13 +3,22 @@
 import click
 
 from vcapp import __version__
-from vcapp.cli import demo, describe, fit, report, sample
+from vcapp.cli import demo, describe, export, fit, replay, report, sample, studio
 from vcapp.cli._failures import Commands
 
 
 @click.group(
     cls=Commands,
-    commands=[demo.command, describe.command, fit.command, report.command, sample.command],
+    commands=[
+        demo.command,
+        describe.command,
+        export.command,
+        fit.command,
+        replay.command,
+        report.command,
+        sample.command,
+        studio.command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vcapp", message="%(prog)s %(version)s")

@@ -1,0 +1,193 @@
+// How a base value becomes a value of a marginal.
+//
+//   series           It picks a sum of phases, which is then drawn (Kriege and Buchholz 2016).
+//   quantile         The value is the marginal's quantile, from a table of polynomial pieces.
+//   branch_quantile  An independent number picks one of several such tables (Kriege 2012).
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "random.hpp"
+#include "reader.hpp"
+
+namespace vcapp::detail {
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+/// The lowest and the highest possible value.
+struct Range {
+  double lowest = kInfinity, highest = -kInfinity;
+
+  void include(double low, double high) {
+    lowest = (std::min)(lowest, low);
+    highest = (std::max)(highest, high);
+  }
+};
+
+/// Finds the interval of a normal number. A guide gives the first interval that each of some even
+/// cells meets, so nothing is searched for long.
+class Intervals {
+ public:
+  Intervals() = default;
+
+  explicit Intervals(std::vector<double> borders)
+      : uppers_(std::move(borders)), guide_(std::clamp<std::size_t>(8 * uppers_.size(), 1, 8192)) {
+    cells_per_unit_ = static_cast<double>(guide_.size()) / (2 * kReach);
+    last_cell_ = static_cast<double>(guide_.size() - 1);
+    for (std::size_t cell = 1; cell < guide_.size(); ++cell) {
+      // A value may be rounded into the next cell.
+      const double left = static_cast<double>(cell) / cells_per_unit_ - kReach - 1e-9;
+      const auto found = std::upper_bound(uppers_.begin(), uppers_.end(), left);
+      guide_[cell] = static_cast<std::uint32_t>(found - uppers_.begin());
+    }
+    uppers_.push_back(kInfinity);
+  }
+
+  /// `z` must be finite.
+  std::size_t find(double z) const {
+    const double cell = std::clamp((z + kReach) * cells_per_unit_, 0.0, last_cell_);
+    std::size_t interval = guide_[static_cast<std::uint32_t>(cell)];
+    while (z >= uppers_[interval]) ++interval;
+    return interval;
+  }
+
+ private:
+  static constexpr double kReach = 5;
+
+  std::vector<double> uppers_;
+  std::vector<std::uint32_t> guide_;
+  double cells_per_unit_ = 0, last_cell_ = 0;
+};
+
+/// A rising function as polynomial pieces, constant beyond the outer knots.
+class Table {
+ public:
+  Table(Reader& in, Range& range) {
+    in.expect("table");
+    const std::size_t size = in.count("a number of pieces");
+    const auto terms = static_cast<std::size_t>(in.whole("a number of terms", 1, kTerms));
+    const std::vector<double> knots = in.rising("a knot", size + 1);
+    intervals_ = Intervals({knots.begin() + 1, knots.end() - 1});
+    for (std::size_t i = 0; i < size; ++i) {
+      Piece piece{knots[i], 1 / (std::max)(knots[i + 1] - knots[i], 1e-100), 0, {}};
+      for (std::size_t term = 0; term < terms; ++term) {
+        piece.highest += piece.terms[term] = in.number("a coefficient");
+      }
+      const double lowest = piece.terms[0], slack = 1e-9 * std::abs(lowest);
+      const double before = i == 0 ? lowest : pieces_.back().terms[0];
+      in.require(before <= lowest + slack && lowest <= piece.highest + slack,
+                 "a quantile must not fall");
+      piece.highest = (std::max)(piece.highest, lowest);
+      range.include(lowest, piece.highest);
+      pieces_.push_back(piece);
+    }
+  }
+
+  double operator()(double z) const {
+    const Piece& piece = pieces_[intervals_.find(z)];
+    const double t = std::clamp((z - piece.left) * piece.inverse_width, 0.0, 1.0);
+    const double *c = piece.terms, square = t * t;
+    const double value =
+        c[0] + (c[1] * t + square * ((c[2] + c[3] * t) + square * (c[4] + c[5] * t)));
+    return std::clamp(value, c[0], piece.highest);
+  }
+
+ private:
+  static constexpr std::size_t kTerms = 6;
+
+  struct Piece {
+    double left, inverse_width, highest;
+    double terms[kTerms];  // lowest power first, in a variable from 0 to 1
+  };
+
+  Intervals intervals_;
+  std::vector<Piece> pieces_;
+};
+
+/// A constant plus a sum of stages. A stage is a run of equal phases.
+class Series {
+ public:
+  Series(Reader& in, bool geometric, Range& range) : constant_(in.number("a constant")) {
+    const std::uint64_t longest = geometric ? 100'000'000 : 9'007'199'254'740'992;
+    for (std::size_t stages = in.count("a number of stages", 0); stages > 0; --stages) {
+      const std::uint64_t phases = in.whole("a number of phases", 1, longest);
+      const double rate = in.positive("a rate");
+      if (geometric) {  // a phase lasts one step, and one more for each stay
+        in.require(rate <= 1, "a probability is above 1");
+        constant_ += static_cast<double>(phases);
+        if (rate < 1) stays_.push_back({phases, 1 / std::log1p(-rate)});
+      } else {
+        erlangs_.emplace_back(static_cast<double>(phases), rate);
+      }
+    }
+    range.include(constant_, erlangs_.empty() && stays_.empty() ? constant_ : kInfinity);
+  }
+
+  template <class Generator>
+  double operator()(Generator& generator) const {
+    double value = constant_;
+    for (const Erlang& stage : erlangs_) value += stage(generator);
+    for (const Stays& stage : stays_) {
+      for (std::uint64_t phase = 0; phase < stage.phases; ++phase) {
+        value += std::floor(std::log(uniform(generator)) * stage.scale);
+      }
+    }
+    return value;
+  }
+
+ private:
+  struct Stays {
+    std::uint64_t phases;
+    double scale;
+  };
+
+  double constant_;
+  std::vector<Erlang> erlangs_;
+  std::vector<Stays> stays_;
+};
+
+class Coupling {
+ public:
+  explicit Coupling(Reader& in) {
+    in.expect("coupling");
+    kind_ = static_cast<Kind>(in.choice({"series", "quantile", "branch_quantile"}));
+    std::size_t size = 1;
+    if (kind_ != kQuantile) {
+      in.expect("choices");
+      size = in.count("a number of choices");
+      choices_ = Intervals(in.rising("a threshold", size - 1));
+    }
+    if (kind_ == kSeries) {
+      in.expect("phases");
+      const bool geometric = in.choice({"exponential", "geometric"}) == 1;
+      while (series_.size() < size) series_.emplace_back(in, geometric, range_);
+    } else {
+      while (tables_.size() < size) tables_.emplace_back(in, range_);
+    }
+  }
+
+  const Range& range() const { return range_; }
+
+  template <class Generator>
+  double operator()(double z, Generator& generator) const {
+    if (kind_ == kSeries) return series_[choices_.find(z)](generator);
+    return tables_[kind_ == kQuantile ? 0 : choices_.find(normal(generator))](z);
+  }
+
+ private:
+  enum Kind { kSeries, kQuantile, kBranchQuantile };
+
+  Kind kind_ = kSeries;
+  Intervals choices_;
+  std::vector<Series> series_;
+  std::vector<Table> tables_;
+  Range range_;
+};
+
+}  // namespace vcapp::detail

@@ -1,0 +1,153 @@
+// Variates from the host's generator. The standard library's distributions are not used, as they
+// differ between compilers.
+//
+// Normal numbers come from the ziggurat method (Marsaglia and Tsang 2000), gamma numbers from the
+// same authors' cube of a normal number. Both are exact.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <type_traits>
+
+#include "../error.hpp"
+
+namespace vcapp::detail {
+
+/// The number of random bits that each variate starts from, however few a call gives.
+inline constexpr int kBits = 52;
+
+template <class Generator, class = void>
+inline constexpr bool kGivesIntegers = false;
+
+template <class Generator>
+inline constexpr bool kGivesIntegers<Generator, std::void_t<decltype((Generator::max)())>> =
+    std::is_integral_v<std::invoke_result_t<Generator&>>;
+
+/// The number of bits, up to kBits, whose every pattern lies between 0 and `highest`.
+constexpr int whole_bits(std::uint64_t highest) {
+  int bits = 0;
+  while (bits < kBits && (std::uint64_t{2} << bits) - 1 <= highest) ++bits;
+  return bits;
+}
+
+template <class Generator>
+std::uint64_t random_bits(Generator& generator) {
+  std::uint64_t bits = 0;
+  if constexpr (kGivesIntegers<Generator>) {
+    constexpr std::uint64_t lowest = (Generator::min)(), span = (Generator::max)() - lowest;
+    constexpr int step = whole_bits(span);
+    static_assert(step > 0, "the generator must give more than one value");
+    constexpr std::uint64_t mask = (std::uint64_t{1} << step) - 1;
+    // Draws beyond the last full cycle of patterns would favour the low ones.
+    constexpr std::uint64_t last = (span & mask) == mask ? span : (span & ~mask) - 1;
+    for (int have = 0; have < kBits;) {
+      const std::uint64_t draw = generator() - lowest;
+      if (draw > last) continue;
+      bits = bits << step | (draw & mask);
+      have += step;
+    }
+  } else {
+    using Result = std::decay_t<std::invoke_result_t<Generator&>>;
+    static_assert(std::is_same_v<Result, double> || std::is_same_v<Result, long double>,
+                  "give a UniformRandomBitGenerator, or a function that returns a double in [0, 1]");
+    // Only the leading bits count: simulators' generators have as few as 31.
+    constexpr int step = kBits / 2;
+    constexpr std::int64_t patterns = std::int64_t{1} << step;
+    for (int half = 0; half < 2; ++half) {
+      const auto u = static_cast<double>(generator());
+      if (!(u >= 0 && u <= 1)) {
+        throw Error("the generator gave " + std::to_string(u) + ", but must stay in [0, 1]");
+      }
+      const auto pattern = static_cast<std::int64_t>(u * patterns) & (patterns - 1);
+      bits = bits << step | static_cast<std::uint64_t>(pattern);
+    }
+  }
+  return bits & ((std::uint64_t{1} << kBits) - 1);
+}
+
+/// A uniform number strictly between 0 and 1.
+template <class Generator>
+double uniform(Generator& generator) {
+  return (static_cast<double>(static_cast<std::int64_t>(random_bits(generator))) + 0.5) * 0x1p-52;
+}
+
+/// Layers of equal area under the normal density. The lowest is widened to hold the tail's area.
+struct Ziggurat {
+  static constexpr std::size_t kLayers = 256;
+  static constexpr double kTail = 3.6541528853610088;  // the edge at which they reach the top
+
+  std::array<double, kLayers + 1> edges{}, heights{};
+
+  Ziggurat() {
+    const double root_half_pi = 1.2533141373155003;
+    heights[1] = std::exp(-0.5 * kTail * kTail);
+    const double area = kTail * heights[1] + root_half_pi * std::erfc(kTail / std::sqrt(2.0));
+    edges[0] = area / heights[1];
+    edges[1] = kTail;
+    for (std::size_t layer = 2; layer < kLayers; ++layer) {
+      heights[layer] = heights[layer - 1] + area / edges[layer - 1];
+      edges[layer] = std::sqrt(-2 * std::log(heights[layer]));
+    }
+    heights[kLayers] = 1;
+  }
+
+  static const Ziggurat& get() {
+    static const Ziggurat only;
+    return only;
+  }
+};
+
+/// A standard normal number.
+template <class Generator>
+double normal(Generator& generator) {
+  const Ziggurat& table = Ziggurat::get();
+  while (true) {
+    const std::uint64_t bits = random_bits(generator);
+    const auto layer = static_cast<std::size_t>(bits % Ziggurat::kLayers);
+    const auto place = static_cast<double>(static_cast<std::int64_t>(bits / Ziggurat::kLayers));
+    const double x = ((place + 0.5) * 0x1p-43 - 1) * table.edges[layer];
+    if (std::abs(x) < table.edges[layer + 1]) return x;
+    while (layer == 0) {
+      const double excess = -std::log(uniform(generator)) / Ziggurat::kTail;
+      if (-2 * std::log(uniform(generator)) > excess * excess) {
+        return std::copysign(Ziggurat::kTail + excess, x);
+      }
+    }
+    const double low = table.heights[layer], high = table.heights[layer + 1];
+    if (low + uniform(generator) * (high - low) < std::exp(-0.5 * x * x)) return x;
+  }
+}
+
+/// The sum of exponential phases with one rate, in constant time.
+class Erlang {
+ public:
+  Erlang(double shape, double rate)
+      : single_(shape == 1),
+        offset_shape_(shape - 1.0 / 3),
+        spread_(1 / std::sqrt(9 * offset_shape_)),
+        scale_((single_ ? 1 : offset_shape_) / rate) {}
+
+  template <class Generator>
+  double operator()(Generator& generator) const {
+    if (single_) return -std::log(uniform(generator)) * scale_;
+    while (true) {
+      const double x = normal(generator), u = uniform(generator);
+      const double y = spread_ * x, root = 1 + y, cube = root * root * root;
+      // A bound on the chance of rejection spares nearly every logarithm.
+      if (u * (root < 1 ? root : 1) > 0.75 * offset_shape_ * (y * y) * (y * y) ||
+          (root > 0 &&
+           std::log1p(-u) < 0.5 * x * x + offset_shape_ * (1 - cube + std::log(cube)))) {
+        return cube * scale_;
+      }
+    }
+  }
+
+ private:
+  bool single_;
+  double offset_shape_, spread_, scale_;
+};
+
+}  // namespace vcapp::detail

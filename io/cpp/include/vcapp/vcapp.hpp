@@ -1,0 +1,12 @@
+// The whole library: runs a model that `vcapp export` wrote, on your own random generator.
+//
+//     const auto model = vcapp::Model::load("link.vcapp");
+//     vcapp::Sampler sampler(model);
+//     std::mt19937_64 generator(1);
+//     const vcapp::Event& event = sampler.next(generator);
+//     schedule(event["gap"], event["size"]);
+#pragma once
+
+#include "error.hpp"
+#include "model.hpp"
+#include "sampler.hpp"

@@ -1,0 +1,73 @@
+"""``vcapp replay``."""
+
+import json
+import sys
+import time
+import warnings
+
+import click
+
+import vcapp
+from vcapp.cli._options import FILE, Count
+from vcapp.errors import TraceWarning
+
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+_FAR_BEHIND = 1.0  # seconds
+
+
+@click.command("replay")
+@click.argument("path", metavar="MODEL", type=FILE)
+@click.option("--speed", metavar="X", type=_POSITIVE, default=1.0, help="2 is twice as fast.")
+@click.option("-n", "--events", metavar="N", type=Count(least=1), help="End after N events.")
+@click.option("--duration", metavar="SECONDS", type=_POSITIVE, help="End after this long.")
+@click.option(
+    "--seed", metavar="S", type=click.IntRange(min=0), help="The same seed gives the same events."
+)
+@click.option("--gap", metavar="VAR", help="The variable that spaces the events, if not gap.")
+@click.option("-q", "--quiet", is_flag=True, help="Do not report lateness.")
+def command(
+    path: str,
+    speed: float,
+    events: int | None,
+    duration: float | None,
+    seed: int | None,
+    gap: str | None,
+    quiet: bool,
+) -> None:
+    """Write events as JSON Lines, each when it is due.
+
+    It goes on until Ctrl-C, or until the reader closes the pipe. Deadlines are counted from the
+    start, so a slow reader causes no drift. Lateness is reported on standard error.
+    """
+    from vcapp.simulators import Replay
+
+    def flush_and_sleep(seconds: float) -> None:
+        # Flushing only here lets a burst go out in one write.
+        due = time.perf_counter() + seconds
+        sys.stdout.flush()
+        time.sleep(max(due - time.perf_counter(), 0))
+
+    replay = Replay(
+        vcapp.load(path),
+        seed,
+        speed=speed,
+        events=events,
+        duration=duration,
+        gap=gap,
+        sleep=flush_and_sleep,
+    )
+    warned, interrupted = quiet, False
+    try:
+        for count, event in enumerate(replay):
+            sys.stdout.write(json.dumps(event) + "\n")
+            if not warned and count % 64 == 0 and replay.lateness.last > _FAR_BEHIND:
+                warned = True
+                message = "over a second behind: lower --speed, or read the events faster"
+                warnings.warn(message, TraceWarning, stacklevel=1)
+    except KeyboardInterrupt:
+        interrupted = True
+    sys.stdout.flush()
+    if not quiet:
+        click.echo(f"Replayed {replay.lateness}", err=True)
+    if interrupted:
+        sys.exit(130)

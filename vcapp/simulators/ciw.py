@@ -1,0 +1,164 @@
+"""Arrival and service distributions for Ciw, from one model.
+
+Ciw copies each distribution, and draws a service time only when service starts. Two sequences
+would therefore fall out of step under LIFO or at the first loss. Here each customer carries its
+event from the moment it is made, as ``customer.event``, and nothing is kept anywhere else.
+"""
+
+import copy
+import math
+import random
+from collections.abc import Callable
+from typing import Any
+
+from vcapp import _checks
+from vcapp._typing import Seed
+from vcapp.distributions.base import positive
+from vcapp.errors import InputError
+from vcapp.simulators.sources import as_source
+from vcapp.simulators.stream import Event, Stream, as_stream
+
+try:
+    from ciw.dists import Distribution
+except ImportError as error:
+    raise ImportError(f"this needs Ciw ({error}): pip install 'vcapp[simulators]'") from None
+
+__all__ = ["Arrivals", "Sequence", "Service"]
+
+
+class Sequence(Distribution):
+    """One variable's successive values, as any of Ciw's distributions: a MAP of services, say.
+
+    Parameters
+    ----------
+    model
+        A ``Stream``, or what ``Stream`` takes. At the end of a trace, times are infinite.
+    rng
+        By default each simulation takes a seed from the generator that ``ciw.seed`` sets. With
+        ``rng``, or a ``Stream``, every simulation gets the same events.
+    variable : str, optional
+        By default ``gap``, or the only one.
+    """
+
+    #: The event of the latest value.
+    event: Event | None = None
+
+    def __init__(self, model: Any, rng: Seed = None, *, variable: str | None = None) -> None:
+        fixed = rng is not None or isinstance(model, Stream)
+        self._stream = copy.copy(as_stream(model, rng)) if fixed else None
+        self._source = self._stream._source if self._stream else as_source(model)
+        self._variable = self._source.gap(variable)
+
+    def sample(self, t: float | None = None, ind: Any = None) -> float:
+        """The next value."""
+        if self._stream is None:
+            self._stream = Stream(self._source, random.getrandbits(128))
+        self.event = event = next(self._stream, None)
+        return math.inf if event is None else float(event[self._variable])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._source.name})"
+
+
+class Arrivals(Sequence):
+    """An arrival distribution that gives each customer its event, as ``customer.event``.
+
+    That is a dict of all the event's values, for ``Service`` and for your own disciplines, routing
+    and baulking. The customers of one batch share their event.
+
+    Parameters
+    ----------
+    model, rng
+        As for ``Sequence``.
+    gap : str, optional
+        The variable that gives the time between arrivals; by default ``gap``, or the only one.
+    """
+
+    def __init__(self, model: Any, rng: Seed = None, *, gap: str | None = None) -> None:
+        super().__init__(model, rng, variable=gap)
+        self._joined = False
+
+    def sample(self, t: float | None = None, ind: Any = None) -> float:
+        """The time until the next arrival."""
+        if not self._joined and hasattr(self, "simulation"):
+            _Customers.of(self.simulation).add(self)
+            self._joined = True
+        return super().sample()
+
+
+class Service(Distribution):
+    """A service distribution that reads the time off the customer's own event.
+
+    Parameters
+    ----------
+    variable : str or function
+        The variable that is the service time, or a function of the event that gives it.
+    scale : float
+        A factor on that, such as ``8 / bits_per_second`` for a size in bytes.
+    otherwise : ciw.dists.Distribution, optional
+        For customers that came from an ordinary arrival distribution, and so have no event.
+    """
+
+    def __init__(
+        self,
+        variable: str | Callable[[Event], float],
+        scale: float = 1.0,
+        *,
+        otherwise: Distribution | None = None,
+    ) -> None:
+        if not (isinstance(variable, str) or callable(variable)):
+            raise InputError(f"variable must be a name or a function of an event, not {variable!r}")
+        if not (otherwise is None or isinstance(otherwise, Distribution)):
+            raise InputError(f"otherwise must be one of Ciw's distributions, not {otherwise!r}")
+        self._variable, self._scale, self._otherwise = variable, positive(scale, "scale"), otherwise
+
+    def sample(self, t: float | None = None, ind: Any = None) -> float:
+        """The service time of the customer ``ind``."""
+        event, variable = getattr(ind, "event", None), self._variable
+        if event is None:
+            return self._without_event(t, ind)
+        value = event.get(variable) if isinstance(variable, str) else variable(event)
+        try:
+            if value >= 0:
+                return float(value) * self._scale
+        except TypeError:
+            if isinstance(variable, str):
+                _checks.one_of(variable, "the variable of a Service", event)
+        raise InputError(f"{self!r} gives {value!r} for the event {event}, which is no time")
+
+    def _without_event(self, t: float | None, ind: Any) -> float:
+        if self._otherwise is None:
+            raise InputError(
+                f"{ind} has no event for {self!r}: give Ciw the Arrivals as they are, with no "
+                "arithmetic on them (use model.with_rate), or give Service an `otherwise`"
+            )
+        return self._otherwise.sample(t, ind)
+
+    def __repr__(self) -> str:
+        return f"Service({self._variable!r}, scale={self._scale:g})"
+
+
+class _Customers:
+    """Stands in for a simulation's customer class, and hands out the events."""
+
+    def __init__(self, make: Callable[..., Any], simulation: Any) -> None:
+        self._make, self._simulation = make, simulation
+        self._arrivals: dict[tuple[int, str], Arrivals] = {}
+
+    @classmethod
+    def of(cls, simulation: Any) -> "_Customers":
+        if not isinstance(simulation.IndividualType, cls):
+            simulation.IndividualType = cls(simulation.IndividualType, simulation)
+        return simulation.IndividualType
+
+    def add(self, arrivals: Arrivals) -> None:
+        for node, classes in self._simulation.inter_arrival_times.items():
+            for name, distribution in classes.items():
+                if distribution is arrivals:
+                    self._arrivals[node, name] = arrivals
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        customer, door = self._make(*args, **kwargs), self._simulation.nodes[0]
+        if arrivals := self._arrivals.get((door.next_node, door.next_class)):
+            customer.event = arrivals.event
+        return customer

@@ -1,0 +1,87 @@
+"""Events one at a time, for simulators. They are drawn a block ahead, by the compiled samplers."""
+
+from collections.abc import Iterator
+from itertools import repeat
+from operator import length_hint
+from typing import Any, Self
+
+from vcapp import _random
+from vcapp._typing import Seed
+from vcapp.errors import InputError
+from vcapp.simulators.sources import Source, as_source
+
+#: An event's values by name, as Python's own float, int and str. With a ``gap`` it has a ``time``.
+Event = dict[str, Any]
+
+
+class Stream:
+    """An endless iterator of events, with the values of ``model.sample(n, rng)``.
+
+    A copy or a pickle goes on from the same place, without affecting the original.
+
+    Parameters
+    ----------
+    model
+        A ``VCAPP`` or a ``MAP``; a distribution, for independent gaps; or a trace, which ends.
+    rng
+        The seed.
+
+    Examples
+    --------
+    >>> from vcapp import HyperErlang
+    >>> list(next(Stream(HyperErlang([1], [2], [5.0]), rng=1)))
+    ['time', 'gap']
+    """
+
+    _source: Source
+    _events: Iterator[Event]
+
+    def __init__(self, model: Any, rng: Seed = None) -> None:
+        source = as_source(model)
+        self.__setstate__((source, source.start(_random.new_key(rng)), 0, 0))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables' names."""
+        return self._source.variables
+
+    @property
+    def count(self) -> int:
+        """The number of events given so far."""
+        return self._before + self._length - length_hint(self._unread)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Event:
+        for event in self._events:
+            return event
+        self._load(self._following, self._before + self._length)
+        return next(self._events)
+
+    def _load(self, position: Any, before: int, skip: int = 0) -> None:
+        """Draw the block at ``position``, which has ``before`` events before it."""
+        columns, following = self._source.block(position)
+        values = [iter(column[skip:].tolist()) for column in columns.values()]
+        self._position, self._following, self._before = position, following, before
+        self._unread, self._length = values[0], skip + length_hint(values[0])
+        self._events = map(dict, map(zip, repeat(tuple(columns)), zip(*values, strict=True)))
+
+    def __getstate__(self) -> tuple[Source, Any, int, int]:
+        return self._source, self._position, self._before, self.count - self._before
+
+    def __setstate__(self, state: tuple[Source, Any, int, int]) -> None:
+        self._source, *place = state
+        self._load(*place)
+
+    def __repr__(self) -> str:
+        return f"<Stream of {self._source.name}, after {self.count:,} event(s)>"
+
+
+def as_stream(model: Any, rng: Seed) -> Stream:
+    """A given stream itself, or a new one."""
+    if not isinstance(model, Stream):
+        return Stream(model, rng)
+    if rng is not None:
+        raise InputError("a Stream has its seed already: leave rng out, or give the model")
+    return model
