@@ -62,6 +62,24 @@ def test_free_rates_reach_what_erlang_branches_cannot():
     assert free > truth.log_likelihood(trace) - 2 and free >= plain
 
 
+def test_em_finds_alternation_that_the_marginal_hides():
+    assert fit_map({"gap": np.tile([1, 5], 200)}, 2).correlation(1)[1] < -0.2
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_the_mean_is_right_when_the_trace_changes_for_good(refine):
+    rng = np.random.default_rng(0)
+    parts = [rng.exponential(0.1, 3000), rng.exponential(2, 1000)]
+    for trace in parts, np.concatenate(parts):
+        model = fit_map(trace, 2, refine=refine)
+        assert model.mean() == pytest.approx(np.concatenate(parts).mean(), 0.02 if refine else 2e-3)
+
+
+def test_a_distribution_in_another_unit_is_warned_of(sample):
+    with pytest.warns(FitWarning, match="mean gap is"):
+        fit_map(sample, method="joint_moments", distribution=KNOWN.marginal.scaled(1000))
+
+
 def test_one_state_is_the_poisson_process(sample):
     assert fit_map(sample, 1).rate == pytest.approx(1 / sample.gap.mean().item())
 

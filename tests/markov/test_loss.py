@@ -100,6 +100,12 @@ def test_independent_losses_tell_no_rates():
         assert fit_loss(trace, driven_by="time").loss_rate == pytest.approx(0.1, abs=0.02)
 
 
+def test_a_link_that_changes_for_good_is_warned_of():
+    lost = np.random.default_rng(0).random(20_000) < np.repeat([0.01, 0.3], 10_000)
+    with pytest.warns(FitWarning, match="too few bad periods"):
+        fit_loss(lost, "gilbert_elliott")
+
+
 def test_netem_arguments():
     assert LossModel.bernoulli(1e-5).to_netem() == "loss random 0.001%"
     assert MODELS[2][1].to_netem() == "loss gemodel 2% 10% 60% 2%"

@@ -44,7 +44,7 @@ def test_the_third_moment_is_matched(figures, log_scv, reach, log_excess):
 def test_near_a_bound_a_free_decay_saves_states(figures):
     model = MAP.from_moments(1, 1, 0.997)
     assert figures(model)["lag1"] == pytest.approx(0.997, abs=1e-7)
-    with pytest.raises(InputError, match="1,024 states.*decay nearer to 1"):
+    with pytest.raises(InputError, match=r"1,024 states.*decay nearer to 1"):
         MAP.from_moments(1, 1, 0.997, decay=0.9975)
 
 
@@ -78,7 +78,7 @@ def test_the_bounds_of_the_third_moment(figures):
     assert figures(MAP.from_moments(1, 0.25, -0.2, third=3))["third"] == pytest.approx(3)
     with pytest.raises(InputError, match=r"above -lag1 = 0\.2"):
         MAP.from_moments(1, 0.2, -0.2, third=3)
-    with pytest.raises(InputError, match="must be above .* = 9"):
+    with pytest.raises(InputError, match=r"must be above .* = 9"):
         MAP.from_moments(1, 2, 0.2, third=9)
 
 
@@ -135,7 +135,7 @@ def test_a_form_that_suffices_is_kept():
 def test_a_correlation_out_of_reach_names_the_range():
     with pytest.raises(InputError, match=r"highest .* is 0\.214286, with 3 state"):
         MAP.from_distribution(EXAMPLE_12, 0.3, states=3)
-    with pytest.raises(InputError, match="lowest .* is 0, with 2 state"):
+    with pytest.raises(InputError, match=r"lowest .* is 0, with 2 state"):
         MAP.from_distribution(PhaseType([1, 0], [[-2, 2], [1, -2]]), -0.1)
     with pytest.raises(InputError, match="phase-type"):
         MAP.from_distribution([1, 2], 0.1)

@@ -83,6 +83,7 @@ def fit_and_save(
             distribution=_for_gaps(per_variable(marginal, names), names),
         )
     vcapp.save(model, output)
+    assert model.diagnostics
     unseen = tuple(note for note in model.diagnostics.notes if note not in shown)
     parts = [f"{model.name}\n{replace(model.diagnostics, notes=unseen)}"]
     if model.states <= _MOST_PRINTED:

@@ -50,10 +50,10 @@ def forward_backward(
             for i in range(n):
                 behind[i] = 1 / product
             for back in range(size):
-                t = size - one - back
-                code, factor = piece[t], factors[t]
+                at = size - one - back
+                code, factor = piece[at], factors[at]
                 for i in range(n):
-                    value, weight = 0.0, ahead[t, i] * factor
+                    value, weight = 0.0, ahead[at, i] * factor
                     for j in range(n):
                         value += steps[code, i, j] * behind[j]
                         pairs[code, i, j] += weight * behind[j]

@@ -10,6 +10,7 @@ of the trace, which grows as the weaker ones are dropped; then the winner's neig
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,12 @@ from vcapp.markov.hidden import Coded, converge, in_cells, times_within
 _FIRST_EXCERPT = 8192
 _LAST_EXCERPT = 131_072
 _MOST_RUNNERS = 96
+#: The starts' gaps are independent, clustered or alternating.
+_STAYING = 0.0, 0.7, -0.9
 #: No move between branches is less likely, which keeps the MAP irreducible.
 _LEAST_CHANCE = 1e-12
+#: So many fresh draws of a branch are added to a trace, to join pooled ones that share no branch.
+_JOINS = 0.1
 
 
 class Chain(NamedTuple):
@@ -39,9 +44,15 @@ class Chain(NamedTuple):
 
     @classmethod
     def of(cls, mixture: mixtures.Branches, staying: float) -> "Chain":
-        """A mixture whose branch is kept with the probability ``staying``, and else drawn anew."""
+        """A mixture whose branch is kept with the probability ``staying``, and else drawn anew.
+
+        A negative ``staying`` takes that share from the chance of drawing the same branch.
+        """
         weights, shapes, means = np.array(mixture, dtype=float).T
-        moves = staying * np.eye(len(shapes)) + (1 - staying) * weights / weights.sum()
+        anew, same = weights / weights.sum(), np.eye(len(shapes))
+        moves = (
+            staying * same + (1 - staying) * anew if staying >= 0 else anew * (1 + staying * same)
+        )
         return cls(shapes, np.r_[means, moves.ravel()])
 
     def parts(self) -> tuple[Floats, Floats]:
@@ -66,10 +77,14 @@ def most_likely(runs: Sequence[Floats], bins: Bins, states: int) -> tuple[Floats
     best = list(
         zip(alone.weights, alone.shapes, alone.shapes / alone.rates / cells.unit, strict=True)
     )
-    starts = [best, best, *_some(mixtures._starts(cells, states, rng), rng)]
+    starts = _some(mixtures._starts(cells, states, rng), rng)
+    if len(starts) * len(_STAYING) > _MOST_RUNNERS:
+        field = [*product([best], _STAYING), *zip(starts, cycle(_STAYING))]
+    else:
+        field = list(product([best, *starts], _STAYING))
     rounds = min(states // 2, 6) if states > 2 else 0
     with progress(rounds + 2, "fitting the MAP", "rounds") as bar:
-        leaders = _race(cells, data, [Chain.of(s, 0.7 * (i % 2)) for i, s in enumerate(starts)])
+        leaders = _race(cells, data, [Chain.of(*runner) for runner in field])
         for _ in range(rounds):
             bar.update()
             record = leaders[0].score
@@ -84,7 +99,9 @@ def most_likely(runs: Sequence[Floats], bins: Bins, states: int) -> tuple[Floats
         winner = _ranked([_improved(cells, data, chain, 3, 1e-6) for chain in close])[0]
         bar.update()
         winner = _improved(cells, data, winner, 60, max(1e-3 / len(data.codes), 2e-9))
-    means, moves = winner.parts()
+    peaks = log_peak(winner.shapes)
+    point, _ = _step(cells, data, winner.shapes, peaks, winner.point, closed=True)
+    means, moves = Chain(winner.shapes, point).parts()
     order = np.argsort(means)
     shapes, rates = winner.shapes[order].astype(int), (winner.shapes / means)[order] / cells.unit
     d0, d1 = HyperErlang(stationary(moves), shapes, rates).generator, np.zeros((states, states))
@@ -153,8 +170,13 @@ def _improved(cells: Cells, data: Coded, chain: Chain, cycles: int, tolerance: f
 
 
 def _step(
-    cells: Cells, data: Coded, shapes: Floats, peaks: Floats, point: Floats
+    cells: Cells, data: Coded, shapes: Floats, peaks: Floats, point: Floats, closed: bool = False
 ) -> tuple[Floats, float]:
+    """One step of EM. If ``closed``, the trace's end is taken to lead back to its start.
+
+    Each branch is then entered as often as it is left, so its stationary share is its share of the
+    trace, and the mean is right even if the trace changes once and for all.
+    """
     means, moves = Chain(shapes, point).parts()
     terms = [peaks + shapes * (1 - np.log(means)), shapes - 1, -shapes / means]
     logs = cells.features.T @ terms
@@ -167,5 +189,11 @@ def _step(
     pairs *= steps
     shares = pairs.sum(axis=2)
     weights, _, means = maximise(cells, shares.T + 1e-300)
-    following = np.r_[means, (pairs.sum(axis=0) / weights[:, None]).ravel()]
+    flows = pairs.sum(axis=0)
+    if closed:
+        surplus = flows.sum(axis=0) - flows.sum(axis=1)
+        ends, starts = np.maximum(surplus, 0.0), np.maximum(-surplus, 0.0)
+        flows += np.outer(ends, starts) / (ends.sum() + 1e-300)
+        flows += np.outer(weights, weights) * (_JOINS / len(data.codes))
+    following = np.r_[means, (flows / weights[:, None]).ravel()]
     return following, score + shares.sum(axis=1) @ tops

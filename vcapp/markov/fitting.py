@@ -27,6 +27,7 @@ _MOST_FREED = 12
 _FARTHEST_LAG = 100_000
 #: From this share of zero gaps on, moving them apart is worth a warning.
 _MANY_ZEROS = 0.05
+_MEAN_MISS = 0.02
 
 
 def fit_map(
@@ -101,9 +102,19 @@ def fit_map(
             f"{zeros:,} of the gaps ({zeros / len(pooled):.1%}) are 0, which a MAP cannot have: "
             f"{how}, and the figures are of the result. vcapp.fit keeps zeros."
         )
+    model = MAP(fitted.d0, fitted.d1)
+    if abs(model.mean() / figures.mean - 1) > _MEAN_MISS:
+        misses.append(
+            f"The model's mean gap is {model.mean():.4g}, but the trace's is {figures.mean:.4g}: "
+            "with_rate sets it."
+        )
+    if not 0.5 < model.scv() / figures.scv < 2:
+        notes.append(
+            f"The model's SCV is {model.scv():.3g}, but the trace's is {figures.scv:.3g}: give "
+            "more states, or use the method 'moments'."
+        )
     for miss in misses:
         warnings.warn(miss, FitWarning, stacklevel=2)
-    model = MAP(fitted.d0, fitted.d1)
     reached = tuple(model.correlation(chosen.tolist()).values.ravel().tolist())
     record = MAPDiagnostics(
         method=method + ", refined" * refine,
@@ -168,7 +179,8 @@ def _log_likelihood(model: MAP, runs: list[Floats]) -> float:
 def _by_likelihood(runs: list[Floats], bins: Bins, states: int, refine: bool) -> Fitted:
     found = [em.most_likely(runs, bins, states)]
     if refine:
-        found.append(em.freed(runs, bins, *found[0]))
+        free = em.freed(runs, bins, *found[0])
+        found += [free] * (abs(MAP(*free).mean() / bins.mean - 1) < _MEAN_MISS)
         found.sort(key=lambda matrices: -_log_likelihood(MAP(*matrices), runs))
     return Fitted(*found[0])
 

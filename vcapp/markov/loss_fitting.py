@@ -61,10 +61,20 @@ def fit_loss(
             "both begin and end: use model='bernoulli', or a longer trace"
         )
     if gaps is not None:
-        return _by_time(lost, gaps, model == "gilbert_elliott", states or 2)
-    if model == "gilbert_elliott":
-        return _by_packet(lost)
-    return LossModel.extended_gilbert(_onward(lost, states or 2))
+        found = _by_time(lost, gaps, model == "gilbert_elliott", states or 2)
+    elif model == "gilbert_elliott":
+        found = _by_packet(lost)
+    else:
+        found = LossModel.extended_gilbert(_onward(lost, states or 2))
+    if abs(found.loss_rate - lost.mean()) > 0.2 * lost.mean() + 2 / len(lost):
+        warnings.warn(
+            f"The model loses {found.loss_rate:.3%}, but the trace {lost.mean():.3%}: "
+            "it has too few bad periods, or they go with the rate of sending. Use a longer trace, "
+            "or driven_by='packet'.",
+            FitWarning,
+            stacklevel=2,
+        )
+    return found
 
 
 def lost_packets(received: ArrayLike, first: int | None = None, last: int | None = None) -> Any:

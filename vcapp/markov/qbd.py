@@ -82,7 +82,7 @@ class Process:
         rate = float(empty @ np.linalg.solve(rest, self._up.sum(axis=1)))
 
         rows, leap = powers(empty, ratio, 256), np.linalg.matrix_power(ratio, 256)
-        shares = []
+        shares: list[Floats] = []
         while len(shares) * len(rows) < MOST_LEVELS and (left := rows @ onward > NEGLIGIBLE)[0]:
             shares.append(rows[left].sum(axis=1))
             rows = rows @ leap
@@ -125,12 +125,12 @@ class Process:
             wait_tail=partial(self._tail_behind, admitted[1:]),
         )
 
-    def _ratio(self, excursions: Floats) -> Floats:
+    def _ratio(self, excursions: np.ndarray) -> Floats:
         """R of a level, given the rates at which it is left upward and entered again."""
         return self._up @ sojourns(as_generator(self._local + excursions, self._down.sum(axis=1)))
 
     def _first_returns(self) -> Floats:
-        def leaving(staying: Floats, up: Floats, down: Floats) -> tuple[Floats, Floats]:
+        def leaving(staying: Floats, up: np.ndarray, down: np.ndarray) -> tuple[Floats, Floats]:
             times = sojourns(as_generator(staying, (up + down).sum(axis=1)))
             return times @ up, times @ down
 
