@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import vcapp
 from vcapp.report import statistics
@@ -18,7 +19,7 @@ def model():
 def test_a_model_matches_its_own_sample(model, n):
     comparison = vcapp.compare(model.sample(n, rng=1), model)
     assert comparison.matches
-    assert comparison.verdict.startswith("The model matches")
+    assert "not its" not in comparison.verdict
 
 
 def test_faults_are_found_and_the_closest_model_is_named(model):
@@ -87,3 +88,23 @@ def test_statistics_against_closed_forms():
     assert counts == pytest.approx(1, abs=0.04)
     _, errors = statistics.correlations_with_errors([[noise]], np.arange(31))
     assert errors[1:].mean() == pytest.approx(n**-0.5, rel=0.12)
+
+
+def test_a_check_with_no_power_is_not_called_a_match(model):
+    comparison = vcapp.compare(model.sample(50, rng=1), model)
+    assert "cannot tell" in set(comparison.checks.query("model == 'model'").status)
+    assert "matches" not in comparison.verdict
+
+
+def test_rounded_values_fill_their_histogram_without_holes():
+    values = np.random.default_rng(0).integers(0, 30, 3000) / 10
+    comparison = vcapp.compare({"magnitude": values}, queue=False)
+    heights = vcapp.report.plot_density(comparison, ax=Figure().subplots()).patches[0].get_data()[0]
+    np.testing.assert_allclose(heights, np.bincount(np.rint(10 * values).astype(int)) / 3000)
+
+
+def test_a_list_of_traces_against_a_markovian_process():
+    process = vcapp.MAP.from_moments(1.0, 3.0, 0.2)
+    comparison = vcapp.compare([process.sample(500, rng=seed) for seed in range(20)], process)
+    assert comparison.matches
+    assert "20 traces" in comparison.to_html()

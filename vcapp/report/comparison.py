@@ -77,12 +77,12 @@ class Comparison(Immutable):
 
     @property
     def verdict(self) -> str:
-        """The result in one sentence."""
+        """The result in one line."""
         return headline(self.findings)
 
     @property
     def matches(self) -> bool:
-        """Whether no given model differs from the trace in any check."""
+        """Whether no given model is shown to differ. Some checks may be unable to tell."""
         return all(f.status != DIFFERS for name in self.names for f in self.findings[name])
 
     @cached_property

@@ -184,12 +184,22 @@ def _edges(values: np.ndarray, log: bool) -> Floats:
         edges = np.geomspace(low / 1.003, high * 1.003, count + 1)
     else:
         edges = np.linspace(low - 0.003 * (high - low), high + 0.003 * (high - low), count + 1)
-    if values.dtype.kind != "i":
+    if not (step := _step(values)):
         return edges
+    first, last = np.rint(low / step), np.rint(high / step)
     if log:
-        return np.unique(np.append(np.round(edges[:-1]) - 0.5, high + 0.5))
-    width = np.ceil((high - low + 1) / count)
-    return np.arange(low, high + width + 1, width) - 0.5
+        return step * np.unique(np.append(np.round(edges[:-1] / step) - 0.5, last + 0.5))
+    width = np.ceil((last - first + 1) / count)
+    return step * (np.arange(first, last + width + 1, width) - 0.5)
+
+
+def _step(values: np.ndarray) -> float:
+    """The last decimal place of rounded values, or 0. Bins of whole steps fill evenly."""
+    some = values[:: 1 + len(values) // 1000]
+    for scale in 10.0 ** np.arange(7):
+        if np.allclose(some * scale, np.rint(some * scale), rtol=1e-12, atol=0):
+            return float(1 / scale)
+    return 0.0
 
 
 def _bars(

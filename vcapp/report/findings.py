@@ -12,7 +12,7 @@ from vcapp.report.chance import Chance
 from vcapp.report.evidence import Evidence, Probe
 from vcapp.report.wording import number, off_by, percent, quoted, seconds
 
-MATCHES, WITHIN_CHANCE, DIFFERS = STATUSES = ("matches", "within chance", "differs")
+MATCHES, WITHIN_CHANCE, DIFFERS = STATUSES = ("matches", "cannot tell", "differs")
 
 #: For each check: its topic, its tolerance, and what that is a tolerance of.
 CHECKS = {

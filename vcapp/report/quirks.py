@@ -77,7 +77,7 @@ def _ties(gaps: np.ndarray) -> list[str]:
     return [
         f"{percent(share)} of the gaps are zero: those events come in batches, or the clock is too "
         f"coarse to part them (the shortest other gap is {seconds(gaps[gaps > 0].min())}). A queue "
-        "sees them arrive at once."
+        "sees them arrive at once. If it is the clock, read the trace with spread=True (--spread)."
     ]
 
 

@@ -227,8 +227,9 @@ def _method(comparison: Comparison) -> Iterator[Html]:
     yield tag(
         "p.quiet",
         "A check matches if the model is within the tolerance below. Beyond it, the trace is held "
-        f"against {count} of the model's own samples. If they stray as far, it is within "
-        "chance, and only a longer trace can tell more. If they do not, the model differs.",
+        f"against {count} of the model's own samples. If they stray as far, the check "
+        "cannot tell: that is no match, and only a longer trace can say more. If they do not, "
+        "the model differs.",
     )
     tolerances = [
         [check.capitalize(), what, f"{limit:g}" if check == "correlation" else f"{limit:.0%}"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from vcapp.queueing import Queue
 from vcapp.report.evidence import Probe
-from vcapp.report.findings import CHECKS, DIFFERS, MATCHES, WITHIN_CHANCE, Finding
+from vcapp.report.findings import CHECKS, DIFFERS, MATCHES, STATUSES, WITHIN_CHANCE, Finding
 from vcapp.report.protocol import INDEPENDENT, Model, calibration_of
 from vcapp.report.wording import listed, percent, quoted
 
@@ -53,7 +53,7 @@ def answers(findings: Sequence[Finding]) -> dict[str, Answer]:
         if status == MATCHES:
             sentences = [_agreement(topic, found)]
         elif status == WITHIN_CHANCE:
-            sentences = [sentences[0], "A trace of this length can be that far off by chance."]
+            sentences = [sentences[0], "The trace is too short to tell if that is chance."]
         elif (more := len(sentences) - _MOST_SENTENCES) > 0:
             rest = "One more check differs." if more == 1 else f"{more} more checks differ."
             sentences[_MOST_SENTENCES:] = [rest]
@@ -82,7 +82,7 @@ def _agreement(topic: str, found: Sequence[Finding]) -> str:
 
 
 def headline(findings: Mapping[str, Sequence[Finding]]) -> str:
-    """The verdict in one sentence."""
+    """The verdict in a line. A topic that the trace cannot judge never counts as a match."""
     named = {name: found for name, found in findings.items() if name != INDEPENDENT}
 
     def distance(name: str) -> tuple[int, float]:
@@ -91,15 +91,17 @@ def headline(findings: Mapping[str, Sequence[Finding]]) -> str:
 
     best = min(named, key=distance)
     found = answers(named[best])
-    wrong = [topic for topic, answer in found.items() if answer.status == DIFFERS]
-    right = [topic for topic, answer in found.items() if answer.status == MATCHES]
+    right, unsure, wrong = (
+        [topic for topic, answer in found.items() if answer.status == status] for status in STATUSES
+    )
     subject = "The model" if len(named) == 1 else f"{quoted(best)} comes closest. It"
-    if not wrong:
-        sure = all(answer.status == MATCHES for answer in found.values())
-        return f"{subject} matches the trace{'' if sure else ', as far as chance lets one tell'}."
+    if not wrong and not unsure:
+        return f"{subject} matches the trace."
     if not right:
-        return f"{subject} does not match the trace."
-    return f"{subject} has the trace's {listed(right)}, but not its {listed(wrong, 'or')}."
+        return f"{subject} {'does not' if wrong else 'may or may not'} match the trace."
+    but = f", but not its {listed(wrong, 'or')}" if wrong else ""
+    doubt = f" The trace is too short to judge the {listed(unsure, 'or')}." if unsure else ""
+    return f"{subject} has the trace's {listed(right)}{but}.{doubt}"
 
 
 def remedies(
