@@ -240,3 +240,10 @@ def test_bad_queues_are_refused(arguments, message):
 def test_unfit_traces_are_refused(trace, service, message):
     with pytest.raises(InputError, match=message):
         Queue(0.5, 5, service).run(trace)
+
+
+def test_a_scipy_distribution_gives_the_gaps():
+    from scipy import stats
+
+    result = vcapp.Queue(0.5).run(stats.expon(), rng=1, events=200_000)
+    assert float(result.mean_in_system[0]) == pytest.approx(1.0, abs=0.04)

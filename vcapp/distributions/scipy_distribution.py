@@ -11,6 +11,7 @@ from numpy.polynomial.legendre import leggauss
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
+from vcapp.distributions import _summed
 from vcapp.distributions._moments import nearest_whole
 from vcapp.distributions.base import Distribution, WithAtoms, flag
 from vcapp.distributions.discrete import Discrete
@@ -170,7 +171,14 @@ class ScipyDistribution(WithAtoms):
             moment = float(((weights ** (1 / order) * nodes) ** order).sum())
         return (1 - self.zeros) * moment
 
+    @cached_property
+    def _summed_tails(self) -> _summed.SummedTails:
+        with quietly():
+            return _summed.SummedTails(self.frozen)
+
     def _tail(self, x: Floats, upper: bool) -> Floats:
+        if self.family in _summed.FAMILIES:
+            return self._summed_tails.tail(x, upper)
         tail = self._ask("sf" if upper else "cdf", np.floor(x) + 0.5 if self.rounded else x)
         return (1 - self.zeros) * tail + (0.0 if upper else self.zeros)
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution
+from vcapp.distributions import Distribution, as_distribution
 from vcapp.errors import InputError
 from vcapp.trace import as_traces, is_text, make_trace
 
@@ -35,8 +35,8 @@ class Workload:
         self._service = service
         self._model: Any = None
         self._traces: list[xr.Dataset] = []
-        if isinstance(source, Distribution):
-            self._model = _Renewal(source)
+        if isinstance(source, Distribution) or type(source).__module__.startswith("scipy.stats"):
+            self._model = _Renewal(as_distribution(source))
         elif callable(getattr(source, "batches", None)) and hasattr(source, "marginals"):
             self._model = source
         else:

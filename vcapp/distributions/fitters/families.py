@@ -4,6 +4,10 @@ A cell of real values counts with the density at its mean, and one of whole numb
 probability of its interval. The support always covers the values. For a column without negative
 values, a family with a lower end begins at 0, or between 0 and the lowest value if that is clearly
 better, and the column's zeros are an atom.
+
+A density that is infinite at an end of its support has an unbounded likelihood: that end would move
+onto the outermost value. So where the ends are free, that value counts with no more than the
+density a short way inside them.
 """
 
 from collections.abc import Callable
@@ -100,6 +104,8 @@ class _Problem:
         origin = 0.0 if bins.lows[0] > 0 else bins.lows[0] - bins.std
         cells = coarsen(bins, origin, _CELLS, by_width=0.5)
         self.weights, self.means = cells.counts / cells.count, cells.means / self.unit
+        steps = np.diff(self.means)
+        self.margins = steps[[0, -1]] / 4 if len(steps) else np.zeros(2)
         self.borders = (cells.lows - 0.5) / self.unit, (cells.highs + 0.5) / self.unit
 
     def start(self, fixed: dict[str, float]) -> Floats:
@@ -115,7 +121,7 @@ class _Problem:
             guess[-1] *= 1.01 * (self.high - guess[-2]) / (high - guess[-2])
         return guess
 
-    def loss(self, parameters: Floats) -> float:
+    def loss(self, parameters: Floats, pinned: bool) -> float:
         low, high = self.family.support(*parameters)
         if not low < high:
             return np.inf
@@ -129,7 +135,10 @@ class _Problem:
             if (lost := np.isinf(logs)).any():
                 logs[lost] = self.family.logpdf(self.means[lost], *parameters) - np.log(self.unit)
         else:
-            logs = self.family.logpdf(self.means, *parameters)
+            inside = np.clip(self.means[[0, -1]], low + self.margins[0], high - self.margins[1])
+            logs, caps = np.split(self.family.logpdf(np.r_[self.means, inside], *parameters), [-2])
+            logs[-1] = min(logs[-1], caps[1])
+            logs[0] = logs[0] if pinned else min(logs[0], caps[0])
         loss = -float(self.weights @ logs)
         return loss if np.isfinite(loss) else _INFEASIBLE
 
@@ -142,7 +151,7 @@ class _Problem:
             parameters[free] = x
             return parameters
 
-        x, loss = _minimise(lambda x: self.loss(full(x)), start[free])
+        x, loss = _minimise(lambda x: self.loss(full(x), pinned), start[free])
         if not loss < _INFEASIBLE:
             return None
         *shapes, loc, scale = full(x)
