@@ -20,6 +20,8 @@ _DATE = re.compile(
     r"\[?(\d+[-/.]\w+[-/.]\d+([ T:,]+\d+:[\d:.]+)?|\d+:\d\d:[\d.]+)( ?[-+\w:]{1,6})?\]?"
 )
 _OPEN_QUOTE = re.compile(r'(^|[\t;|,] *)"')
+_UNCUT = re.compile(r"[\t;|]|\d,\D|\D,\d|,.*,|\d  +\d")
+_FIELDS = re.compile(r"#[Ff]ields:?\s(.*)")  # as in the logs of IIS, CloudFront and Zeek
 _LINES = 300
 
 _Row = tuple[int, list[str]]  # a line's index and its cells
@@ -140,7 +142,7 @@ def _plausibility(rows: list[_Row], delimiter: str) -> float:
     cells = [cell for row in even for cell in row]
     valued = sum(map(is_value, cells)) / len(cells)
     # A cut in the wrong place leaves the true delimiter inside cells, or starts numbers with 0.
-    uncut = sum(bool(re.search(r"[\t;|]|\d,\D|\D,\d|,.*,", c)) and not is_value(c) for c in cells)
+    uncut = sum(bool(_UNCUT.search(cell)) and not is_value(cell) for cell in cells)
     cut_fractions = delimiter == "," and any(re.match(r"0\d+($|[eE ])", row[-1]) for row in even)
     headed = len(rows[0][1]) == width and not any(map(is_value, rows[0][1]))
     score = 2 * len(even) / len(rows) + 0.5 * valued - uncut / len(cells)
@@ -202,6 +204,9 @@ def _header(above: list[_Row], width: int) -> tuple[list[str] | None, list[_Row]
 
 def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str] | None:
     """Names in a comment just above the data, where ``numpy.savetxt`` and gnuplot put them."""
+    for declared in filter(None, map(_FIELDS.match, reversed(lines))):
+        if len(declared[1].split()) == width:
+            return declared[1].split()
     last = next((line for line in reversed(lines) if line.strip()), "")
     if not _COMMENT.match(last) or not (text := last.strip().lstrip("#%/")).strip():
         return None

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from vcapp.errors import InputError, TraceWarning
+from vcapp.io.access_log import is_access_log, read_access_log
 from vcapp.io.delimited import read_delimited
 from vcapp.io.support import Hints
+from vcapp.io.text import head_of
 from vcapp.trace import Table
 from vcapp.trace.columns import ENOUGH_ROWS
 
@@ -15,7 +17,9 @@ _WAY_OUT = "if it is a value, use format='csv' (--format)"
 
 
 def read_text(data: bytes, hints: Hints) -> Table:
-    """Delimited text, less a first number that counts the values below it."""
+    """An access log, or delimited text less a first number that counts the values below it."""
+    if hints.delimiter is None and is_access_log(head_of(data)):
+        return read_access_log(data, hints)
     table = read_delimited(data, hints)
     if list(table.columns) != ["x0"] or len(table) < 3:
         return table

@@ -22,6 +22,7 @@ from vcapp.trace.table import MISSING_WORDS, Table
 #: Each unit's name, and its length in seconds.
 UNITS = {
     "ns": ("nanoseconds", Fraction(1, 10**9)),
+    "100ns": ("ticks of 100 ns", Fraction(1, 10**7)),
     "us": ("microseconds", Fraction(1, 10**6)),
     "ms": ("milliseconds", Fraction(1, 10**3)),
     "s": ("seconds", Fraction(1)),
@@ -29,7 +30,16 @@ UNITS = {
     "h": ("hours", Fraction(3600)),
     "d": ("days", Fraction(86400)),
 }
-_EPOCH_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_WINDOWS_SECONDS = (1.22e10, 1.58e10)  # the same years, counted from 1601
+#: The ways to count recent dates: a unit, the year it starts from, and the range in seconds.
+_EPOCHS = (
+    ("100ns", "the year 1", (6.34e10, 6.44e10)),  # .NET, from 2010 to 2041
+    *((unit, "1970", _UNIX_SECONDS) for unit in ("s", "ms", "us", "ns")),
+    ("100ns", "1601", _WINDOWS_SECONDS),  # Windows' FILETIME
+    ("us", "1601", _WINDOWS_SECONDS),  # Chrome
+)
+_LONGEST_LIKELY = 1e9  # seconds: a trace of more than 30 years is likelier to have a finer unit
 _SERIAL_DAYS = (36526, 54789)  # the years 2000 to 2049, as a spreadsheet counts
 _PART = 1 << 13
 _DAY = 86400 * 10**9
@@ -65,6 +75,8 @@ class Clock:
 def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     """The column ``name`` as times. ``unit`` is that of numbers; None lets name and size decide."""
     column = table.columns[name]
+    if name in (parts := dates.split_date(table)).values() and unit is None:
+        column = dates.joined_date(table, parts)
     if column.dtype.kind == "O":
         column = _typed(column)
     known = column.notna().to_numpy()
@@ -74,9 +86,8 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     doubt = ""
     if column.dtype.kind == "O":
         column, doubt = _parse_text(column.astype(str).str.strip(), table, name, known)
-    elif column.dtype.kind in "iu" and column.between(19700101000000, 21000101000000).all():
-        compact = pd.to_datetime(column.astype(str), format="%Y%m%d%H%M%S", errors="coerce")
-        column = compact if unit is None and compact.notna().all() else column
+    elif column.dtype.kind in "iu" and unit is None:
+        column = _compact_dates(column, name)
     if column.dtype.kind == "M" and column.dt.tz is None:
         if table.time_zone is None:
             doubt = doubt or dates.clock_change_doubt(column, name)
@@ -92,18 +103,32 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
 
 
 def epoch_unit(low: float, high: float) -> str | None:
-    """The unit in which numbers from ``low`` to ``high`` are recent dates, counted from 1970."""
-    for unit in ("s", "ms", "us", "ns"):
+    """The unit in which numbers from ``low`` to ``high`` are recent dates, if there is one."""
+    return _epoch(low, high)[0]
+
+
+def _epoch(low: float, high: float) -> tuple[str | None, str]:
+    for unit, start, (first, last) in _EPOCHS:
         length = float(UNITS[unit][1])
-        if _EPOCH_SECONDS[0] < low * length and high * length < _EPOCH_SECONDS[1]:
-            return unit
-    return None
+        if first < low * length and high * length < last:
+            return unit, start
+    return None, ""
 
 
 def _typed(column: pd.Series) -> pd.Series:
     """Objects under their own type, if they share one. Blank text is missing."""
     column = column.astype(object).infer_objects()
     return column.mask(column.isin(MISSING_WORDS)) if column.dtype.kind == "O" else column
+
+
+def _compact_dates(column: pd.Series, name: str) -> pd.Series:
+    """Numbers such as 20240501 and 20240501103000 as dates, if that is what all of them are."""
+    for layout, digits in ("%Y%m%d", 8), ("%Y%m%d%H%M", 12), ("%Y%m%d%H%M%S", 14):
+        first, last = 1970 * 10 ** (digits - 4), 2100 * 10 ** (digits - 4)
+        if first < column.iloc[0] < last and not unit_in(name):
+            compact = pd.to_datetime(column.astype(str), format=layout, errors="coerce")
+            return compact if compact.notna().all() and column.max() < last else column
+    return column
 
 
 def _number_clock(
@@ -117,7 +142,7 @@ def _number_clock(
         raise InputError(
             f"{table.locate(row)}: the time {name!r} is infinite: correct or remove it"
         )
-    epoch = epoch_unit(low, high)
+    epoch, start = _epoch(low, high)
     stated = unit or unit_in(str(table.units.get(name, ""))) or unit_in(name)
     if not stated and not epoch:
         stated = customary_unit(name, table.columns, whole or not (ticks[:1000] % 1).any())
@@ -130,6 +155,11 @@ def _number_clock(
                 f"Column {name!r} was read as seconds, but may hold a spreadsheet's dates, which "
                 "are days: say which with time_unit='s' or time_unit='d' (--time-unit)."
             )
+    if not stated and not epoch and (span := float(high) - float(low)) > _LONGEST_LIKELY:
+        doubt = (
+            f"Column {name!r} was read as seconds, which makes the trace {span / 31_557_600:,.0f} "
+            "years long: if its unit is finer, say so with time_unit= (--time-unit ms, us or ns)."
+        )
     unit = stated or epoch or "s"
     places = 0
     if not whole:
@@ -140,8 +170,9 @@ def _number_clock(
             text = table.spelling(name) if table.spelling else table.columns[name]
             exact = _spelled_ticks(text[known], max(-low, high)) or exact
         ticks, places = exact or (ticks, 0)
-    reading = UNITS[unit][0] + (" since 1970" if unit == epoch else "" if stated else ", assumed")
-    return Clock(name, ticks, UNITS[unit][1] / 10**places, known, unit, reading, doubt)
+    word, length = UNITS[unit]
+    reading = word + (f" since {start}" if unit == epoch else "" if stated else ", assumed")
+    return Clock(name, ticks, length / 10**places, known, unit, reading, doubt)
 
 
 def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:
@@ -221,8 +252,9 @@ def _parse_text(
 
 
 def _day_column(table: Table, name: str) -> str | None:
-    """The column of days beside the times of day in ``name``, if there is one."""
+    """The column of days that goes with the times of day in ``name``, if there is one."""
     names = list(table.columns)
     position = names.index(name)
     beside = names[max(position - 1, 0) : position + 2]
+    beside += [other for other in names if other.lower() in ("date", "day", "datum")]
     return next((other for other in beside if dates.holds_days(table.columns[other])), None)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from vcapp.errors import InputError
 from vcapp.trace.clock import epoch_unit
 from vcapp.trace.dataset import is_text
-from vcapp.trace.dates import holds_dates
-from vcapp.trace.names import suggests_identifier, suggests_time
+from vcapp.trace.dates import holds_dates, split_date
+from vcapp.trace.names import suggests_duration, suggests_identifier, suggests_time
+from vcapp.trace.quantities import durations, with_units
 from vcapp.trace.table import MISSING_WORDS, Table, tidy
 
 #: With fewer rows, a pattern in a column (constant, counting, rising) may be chance.
@@ -19,6 +20,8 @@ ENOUGH_ROWS = 20
 MOST_CATEGORIES = 256
 #: Text with more is refused even then.
 MOST_LABELS = 10_000
+#: So few distinct numbers, or amounts such as "4 KB", may be labels.
+_FEW_LABELS = 12
 
 
 class Unusable(InputError):
@@ -43,13 +46,23 @@ def read_column(table: Table, name: str, settled: bool = False) -> Column:
     column = table.columns[name]
     if isinstance(column.dtype, pd.CategoricalDtype):
         column, settled = column.astype(object), True
-    if column.dtype.kind == "M" or (not settled and holds_dates(column)):
+    if not settled and name in split_date(table).values():
+        raise Unusable("is a part of the date")
+    dated = not settled and holds_dates(column) and not holds_durations(name, column)
+    if column.dtype.kind == "M" or dated:
         raise Unusable("holds dates")
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     if column.dtype.kind in "OSUT":
         return _from_objects(column.astype(object), table, name, settled)
     return _from_numbers(column, table, name)
+
+
+def holds_durations(name: str, column: pd.Series) -> bool:
+    """Whether name and text show lengths of time, such as "02:30:00" under ``Elapsed``."""
+    if column.dtype.kind != "O" or not suggests_duration(name):
+        return False
+    return durations([str(value).strip() for value in column.iloc[:20].dropna()]) is not None
 
 
 def is_counter(name: str, values: np.ndarray) -> bool:
@@ -88,7 +101,7 @@ def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
     if raw and values.dtype.kind == "i" and _numbers_the_rows(values):
         return "is an identifier, with a number of its own for each row"
     if not is_text(values) and suggests_time(name) and epoch_unit(values.min(), values.max()):
-        return "holds times since 1970"
+        return "holds dates, as numbers"
     return None
 
 
@@ -147,6 +160,11 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
             values = labels.astype(np.int64 if whole else np.float64)[codes]  # rounds correctly
             _from_numbers(pd.Series(values), table, name)  # refuses infinity
             return Column(values, absent if absent.any() else None)
+        amounts = durations(labels.tolist()) if suggests_duration(name) else None
+        if amounts is None and len(distinct) > _FEW_LABELS:
+            amounts = with_units(labels.tolist())
+        if amounts is not None:
+            return _from_numbers(pd.Series(amounts[codes]), table, name)
         if _are_strays(int(words.sum()), int((~absent).sum()), parsed[~np.isnan(parsed)]):
             row = int(words.argmax())
             raise InputError(
@@ -165,5 +183,5 @@ def _label(value: object, settled: bool) -> str:
 
 def _are_strays(words: int, rows: int, numbers: np.ndarray) -> bool:
     """Whether words among numbers are mistakes, rather than labels beside 200 and 404."""
-    like_labels = len(numbers) <= 12 and (numbers == np.rint(numbers)).all()
+    like_labels = len(numbers) <= _FEW_LABELS and (numbers == np.rint(numbers)).all()
     return 2 * words <= rows and (not like_labels or words <= max(1, rows // 1000))

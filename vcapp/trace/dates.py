@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vcapp.errors import InputError
-from vcapp.trace.table import MISSING_WORDS
+from vcapp.trace.names import calendar_columns
+from vcapp.trace.table import MISSING_WORDS, Table
 
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?( ?[AaPp][Mm])?")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
@@ -30,6 +31,10 @@ _ZONES = {
 }
 _ZONE = re.compile(r"(?<=[\dM]) ?\(?\b(?![AP]M\b)([A-Z]{3,4})\)?(?=$| \d{4}$)")
 _HOUR = pd.Timedelta(hours=1)
+_PART_RANGES = {
+    **{"year": (1000, 9999), "month": (1, 12), "day": (1, 31)},
+    **{"hour": (0, 24), "minute": (0, 60), "second": (0, 61)},
+}
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -51,6 +56,35 @@ def holds_days(column: pd.Series) -> bool:
     if column.dtype.kind == "M":
         return bool((head == head.dt.normalize()).all())
     return holds_dates(column) and not head.astype(str).str.contains(r":|T\d").any()
+
+
+def split_date(table: Table) -> dict[str, str]:
+    """The columns of numbers over which a date is split, by its parts from the year down."""
+    parts = calendar_columns(table.columns)
+    if table.settled or any(table.columns[n].dtype.kind not in "iuf" for n in parts.values()):
+        return {}
+    return parts if parts and table.columns[parts["year"]].min() >= 1000 else {}
+
+
+def joined_date(table: Table, parts: dict[str, str]) -> pd.Series:
+    """The dates that `split_date` found, to the microsecond; NaT where a part is missing."""
+    numbers = {
+        part: table.columns[name].to_numpy(float, na_value=np.nan) for part, name in parts.items()
+    }
+    known = np.logical_and.reduce([np.isfinite(values) for values in numbers.values()])
+    for part, (least, most) in _PART_RANGES.items():
+        if part in parts and (wrong := (numbers[part] < least) | (numbers[part] > most)).any():
+            row = int(wrong.argmax())
+            raise InputError(
+                f"{table.locate(row)}: {numbers[part][row]:g} in column {parts[part]!r} is no "
+                f"{part}: correct it, or choose another time column"
+            )
+    year, month, day, hour, minute, second = (
+        np.where(known, numbers.get(part, 0), 1) for part in _PART_RANGES
+    )
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("M8[M]")
+    ticks = np.rint(((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * 1e6)
+    return pd.Series(months.astype("M8[us]") + ticks.astype(np.int64).astype("m8[us]")).where(known)
 
 
 def parse_times_of_day(text: pd.Series) -> pd.Series:

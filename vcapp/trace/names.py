@@ -17,6 +17,24 @@ _INSTANTS = {"timestamp", "timestamps", "stamp", "ts", "datetime", "arrived"}
 _TIMES = {"time", "times", "t", "date", "arrival", "arrivals", "when", "clock", "start", "submit"}
 _TIME_PARTS = _TIMES | _INSTANTS | {"at", "epoch", "unix", "utc", "created", "event", "relative"}
 _DURATIONS = {"inter", "interarrival", "delta", "diff", "gap", "duration", "latency", "since"}
+_SPANS = _DURATIONS | {
+    *("elapsed", "run", "runtime", "wall", "walltime", "cpu", "cputime", "wait", "limit"),
+    *("timelimit", "length", "service", "handle", "talk", "hold", "dwell"),
+}
+_ARRIVALS = {"arrival", "arrived", "submit", "submitted", "submission"}
+_ENDS = {
+    *("end", "ended", "endtime", "finish", "finished", "stop", "stopped", "completed"),
+    *("completion", "closed", "updated", "modified", "departure", "dropoff", "response"),
+}
+#: The names of the columns over which a date may be split, from the coarsest.
+_CALENDAR = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mo", "mon"),
+    "day": ("day", "dy"),
+    "hour": ("hour", "hr"),
+    "minute": ("minute", "min", "mi", "mn"),
+    "second": ("second", "seconds", "sec"),
+}
 _IDENTIFIERS = {
     *("id", "uuid", "guid", "pid", "hash", "jobid", "userid", "requestid", "sessionid", "traceid"),
     *("index", "idx", "no", "nr", "seq", "sequence", "row", "unnamed"),
@@ -66,6 +84,29 @@ def means_instant(name: str) -> bool:
     """Whether the name cannot be that of a duration: ``timestamp``, but not ``time``."""
     words = set(_words(name))
     return bool(words & _INSTANTS) and not words & _DURATIONS
+
+
+def suggests_duration(name: str) -> bool:
+    """Whether "02:30:00" under this name is a length of time, as under ``Elapsed``."""
+    words = set(_words(name))
+    return bool(words & _SPANS) and not words & (_INSTANTS | _ENDS | {"start", "at", "clock"})
+
+
+def arrival_rank(name: str) -> int:
+    """How unlikely a time is to be the arrival's: ``submit_time`` is 0, and ``end_time`` is 3."""
+    words = set(_words(name))
+    return 3 if words & _ENDS else 0 if words & _ARRIVALS else 1 if means_time(name) else 2
+
+
+def calendar_columns(names: Iterable[str]) -> dict[str, str]:
+    """The columns that hold a date's year, month, day and any finer parts, if there are such."""
+    present = {name.lower(): name for name in names}
+    found = {}
+    for part, spellings in _CALENDAR.items():
+        if not (name := next((present[each] for each in spellings if each in present), None)):
+            break
+        found[part] = name
+    return found if "day" in found else {}
 
 
 def suggests_identifier(name: str) -> bool:

@@ -9,8 +9,8 @@ import pandas as pd
 from vcapp._typing import Floats, Ints
 from vcapp.trace import names
 from vcapp.trace.clock import Clock, epoch_unit
-from vcapp.trace.columns import ENOUGH_ROWS, is_counter
-from vcapp.trace.dates import holds_dates, holds_days
+from vcapp.trace.columns import ENOUGH_ROWS, holds_durations, is_counter
+from vcapp.trace.dates import holds_dates, holds_days, split_date
 from vcapp.trace.table import Table
 
 
@@ -68,23 +68,32 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
 
     Dates come first, then numbers that both name and values show to be times. If ``guess``, the
     last resort is a column that rises as arrival times do, and is not ``wanted`` as a variable.
+    Of several times, that of arrival is preferred to that of an end.
     """
     ranked = []
     leading = True
+    parts = list(split_date(table).values())
+    if parts and (guess or len(parts) > 3):
+        ranked.append((1 if len(parts) > 4 else 3, 4, 0, parts[-1]))
     for position, (name, column) in enumerate(table.columns.items()):
+        if name in parts:
+            continue
+        rank = names.arrival_rank(name), position, name
         if holds_dates(column):
-            if len(column) < 3 or column.iloc[:: 1 + len(column) // 1000].nunique() > 1:
-                ranked.append((3 if holds_days(column) else 0, position, name))
+            some = column.iloc[:: 1 + len(column) // 1000]
+            lengths = holds_durations(name, column) and not some.is_monotonic_increasing
+            if not lengths and (len(column) < 3 or some.nunique() > 1):
+                ranked.append((3 if holds_days(column) else 0, *rank))
             continue
         values = _numbers(column) if names.suggests_time(name) or guess else None
         if values is None or len(values) < 2:
             continue
         if _is_named_time(name, values):
-            ranked.append((1 if names.means_time(name) else 2, position, name))
+            ranked.append((1 if names.means_time(name) else 2, *rank))
         elif is_counter(name, values):
             continue
         elif guess and name not in wanted and _is_unnamed_time(name, values, leading):
-            ranked.append((4, position, name))
+            ranked.append((4, 0, position, name))
         leading = False
     return min(ranked)[-1] if ranked else None
 
