@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -80,18 +80,22 @@ def read(
     """The trace, and those notes on its reading that have not been shown as warnings."""
     from vcapp.trace import provenance
 
+    names, clock = chosen_columns(columns, time, no_time)
+    with warnings_shown() as shown:
+        trace = vcapp.read_trace(
+            path, names, clock, spread=spread if tick is None else tick, **options
+        )
+    return trace, [note for note in provenance(trace) if note not in shown]
+
+
+def chosen_columns(
+    columns: str | None, time: str | None, no_time: bool
+) -> tuple[list[str] | None, str | Literal[False] | None]:
+    """The arguments ``columns`` and ``time`` that the options stand for."""
     if time and no_time:
         raise click.UsageError("--time and --no-time exclude each other.")
     names = None if columns is None else [name for name in columns.split(",") if name.strip()]
-    with warnings_shown() as shown:
-        trace = vcapp.read_trace(
-            path,
-            names,
-            False if no_time else time,
-            spread=spread if tick is None else tick,
-            **options,
-        )
-    return trace, [note for note in provenance(trace) if note not in shown]
+    return names, False if no_time else time
 
 
 @contextmanager
@@ -124,11 +128,11 @@ def per_variable(
     return common | named
 
 
-def check_output(output: str, *inputs: str, folder: bool = False) -> None:
+def check_output(output: str, *inputs: str, folder: bool = False, parts: bool = False) -> None:
     """Refuse, before any long work, an output that cannot be written or is also an input."""
     from vcapp.io.streams import check_writable
 
-    check_writable(output, folder)
+    check_writable(output, folder, parts)
     for path in inputs:
         both_exist = "-" not in (output, path) and Path(output).is_file() and Path(path).exists()
         if both_exist and Path(output).samefile(path):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import vcapp
+from vcapp.cli._cluster_options import cluster_options, running
+from vcapp.cli._fit_by import fit_streams
 from vcapp.cli._fit_map import fit_and_save, map_options, take_map_options
 from vcapp.cli._options import (
     FILE,
@@ -21,6 +23,8 @@ from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_LARGE = 1 << 30  # bytes, from which traces are read in chunks unasked
 
 
 def _lags(context: click.Context, parameter: click.Parameter, given: str) -> int | list[int]:
@@ -87,6 +91,11 @@ def _order(
 @click.option(
     "--max-move", metavar="X", type=float, help="The most that --calibrate may move a correlation."
 )
+@click.option("--by", metavar="COLUMN", help="Fit one model for each value of this column.")
+@click.option(
+    "--min-events", metavar="N", type=Count(), default=0, help="With --by: skip shorter streams."
+)
+@cluster_options
 @map_options
 @queue_options
 @reading_options
@@ -100,6 +109,11 @@ def command(
     coupling: tuple[str, ...],
     calibrate: bool,
     max_move: float | None,
+    by: str | None,
+    min_events: int,
+    workers: int | None,
+    scheduler: str | None,
+    chunks: int | str | None,
     **options: Any,
 ) -> None:
     """Fit a model to a trace, and compare the two. Several traces are pooled into one model.
@@ -113,28 +127,49 @@ def command(
     described = {key: options.pop(key) for key in QUEUE_KEYS}
     queue = make_queue(described) if calibrate else None
     piped = output == "-"
-    traces = _read_all(paths, options, piped)
-    if for_map:
-        fit_and_save(traces, output, lags, marginal, states, **for_map)
+
+    def choices(names: list[str]) -> dict[str, Any]:
+        return {
+            "lags": lags,
+            "marginals": per_variable(marginal, names),
+            "order": "auto" if order is None and isinstance(lags, list) else order,
+            "coupling": per_variable(coupling, names),
+            "states": per_variable(states, names, Count(least=1)),
+        }
+
+    spreads = options["spread"] or options["tick"] is not None
+    if by is not None:
+        others = {"--model map": for_map, "--calibrate": calibrate or max_move is not None}
+        for name, used in (others | {"--spread": spreads, "--chunks": chunks}).items():
+            if used:
+                raise click.UsageError(f"--by and {name} exclude each other.")
+        fit_streams(paths, by, output, choices, workers, scheduler, min_events, options)
         return
-    names = [str(name) for name in traces[0].data_vars]
-    with warnings_shown() as shown:
-        model = vcapp.fit(
-            traces,
-            lags,
-            marginals=per_variable(marginal, names),
-            order="auto" if order is None and isinstance(lags, list) else order,
-            coupling=per_variable(coupling, names),
-            calibrate=queue,
-            max_move=max_move,
-            states=per_variable(states, names, Count(least=1)),
-        )
+    if min_events:
+        raise click.UsageError("--min-events is for the streams of --by: add that.")
+    if not (chunks or spreads or calibrate or for_map or "-" in paths):
+        chunks = "auto" if workers or scheduler or _are_large(paths) else None
+    with running(workers, scheduler):
+        traces = _read_all(paths, options | {"chunks": chunks}, piped)
+        if for_map:
+            fit_and_save(traces, output, lags, marginal, states, **for_map)
+            return
+        names = [str(name) for name in traces[0].data_vars]
+        with warnings_shown() as shown:
+            model = vcapp.fit(traces, **choices(names), calibrate=queue, max_move=max_move)
     vcapp.save(model, output)
     if diagnostics := model.diagnostics:
         unseen = tuple(note for note in diagnostics.notes if note not in shown)
         click.echo(replace(diagnostics, notes=unseen), err=piped)
     if not piped:
         click.echo(f"Wrote {output}")
+
+
+def _are_large(paths: tuple[str, ...]) -> bool:
+    from vcapp.io.streams import as_path, folder_size
+
+    found = [path for path in map(as_path, paths) if path.exists()]
+    return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE
 
 
 def _read_all(paths: tuple[str, ...], options: dict[str, Any], piped: bool) -> list["xr.Dataset"]:

@@ -1,6 +1,6 @@
 """``vcapp sample``."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +8,14 @@ import click
 
 import vcapp
 from vcapp._progress import progress
+from vcapp.cli._cluster_options import cluster_options, running
 from vcapp.cli._options import FILE, Count, check_output
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_CHUNK = 1 << 21
 
 
 def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -57,6 +60,7 @@ def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
     callback=_fields,
     help="The variable, or a number, for a field of the format, such as length=x1.",
 )
+@cluster_options
 def command(
     path: str,
     events: int,
@@ -64,25 +68,48 @@ def command(
     seed: int | None,
     format: str | None,
     fields: dict[str, str],
+    workers: int | None,
+    scheduler: str | None,
+    chunks: int | str | None,
 ) -> None:
     """Write synthetic events from a model.
 
-    Memory use does not grow with their number.
+    Memory use does not grow with their number. With --workers, --scheduler or --chunks, Zarr and
+    Parquet are written in parallel, the latter as a folder of files.
     """
     from vcapp.io import write_batches
     from vcapp.io.formats import writer_for
+    from vcapp.io.traces import is_written_in_parallel
 
     if output != "-" and not Path(output).is_dir():
         check_output(output, path)
     writer = writer_for(output, format)
-    check_output(output, path, folder=writer.folder)
+    parallel = bool(workers or scheduler or chunks)
+    if parallel and not is_written_in_parallel(output, format):
+        raise click.UsageError(
+            "only Parquet and Zarr are written in parallel: name a FILE such as trace.parquet, or "
+            "leave out --workers, --scheduler and --chunks."
+        )
+    check_output(
+        output, path, folder=writer.folder or parallel, parts=parallel and not writer.folder
+    )
     model = vcapp.load(path)
     if not hasattr(model, "batches"):
         raise InputError(
             f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
         )
-    with progress(events, "sampling") as bar:
-        write_batches(_counted(model.batches(events, seed), bar), output, format, fields=fields)
+    if parallel and isinstance(model, Mapping):
+        raise InputError(
+            f"{path} holds many streams, which are merged in one pass: leave out --workers, "
+            "--scheduler and --chunks"
+        )
+    if parallel:
+        size = chunks if isinstance(chunks, int) else _CHUNK
+        with running(workers, scheduler):
+            vcapp.write_trace(model.sample(events, seed, size), output, format, fields=fields)
+    else:
+        with progress(events, "sampling") as bar:
+            write_batches(_counted(model.batches(events, seed), bar), output, format, fields=fields)
     if output != "-":
         ticks = f", with times to the {writer.schema.tick_name}" if writer.schema else ""
         click.echo(f"Wrote {events:,} event{'s' * (events != 1)} to {output}{ticks}", err=True)

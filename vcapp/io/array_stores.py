@@ -5,7 +5,8 @@ import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,38 +16,47 @@ import xarray as xr
 from vcapp.errors import InputError
 from vcapp.io.arrow import stored_columns
 from vcapp.io.limits import check_growth, check_shape
+from vcapp.io.streams import folder_size
 from vcapp.io.support import OWN_MARK, Hints, parsing, require
 from vcapp.trace import Table, is_text
 from vcapp.trace.dataset import over_events
 from vcapp.trace.table import as_table, numbered_row
 
-_CHUNK = 1 << 18
+#: The events in a chunk of a stored array.
+CHUNK = 1 << 18
+_ALL = slice(None)
 #: The attribute with a variable's name, where the format cannot take that as it is.
 _TRUE_NAME = "vcapp_name"
 
 
 def read_netcdf(data: bytes, _: Hints) -> Table:
     """The variables along a file's longest dimension. NetCDF 3 needs no extra."""
-    classic = data.startswith(b"CDF")
-    if not classic:
-        _h5netcdf()
-    options: dict[str, Any] = {} if classic else {"phony_dims": "sort"}
-    with (
-        parsing("NetCDF"),
-        xr.open_dataset(
-            io.BytesIO(data),
-            engine="scipy" if classic else "h5netcdf",
-            create_default_indexes=False,
-            **options,
-        ) as dataset,
-    ):
+    with _open_netcdf(io.BytesIO(data)) as dataset:
         return _table(dataset, len(data))
 
 
-def read_zarr(folder: Path) -> Table:
-    """The variables along a store's longest dimension."""
-    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-    return _read_store(folder, size)
+def netcdf_length(path: Path) -> int:
+    """The number of events in a file."""
+    with path.open("rb") as file, _open_netcdf(file) as dataset:
+        return dataset.sizes[_longest_dimension(dataset)]
+
+
+def read_netcdf_part(path: Path, rows: slice) -> Table:
+    """Some of them."""
+    with path.open("rb") as file, _open_netcdf(file) as dataset:
+        return _table(dataset, path.stat().st_size, rows)
+
+
+def read_zarr(folder: Path, rows: slice = _ALL, size: int | None = None) -> Table:
+    """The variables along a store's longest dimension. ``size`` is that of all its files."""
+    with _open_store(folder) as dataset:
+        return _table(dataset, folder_size(folder) if size is None else size, rows)
+
+
+def zarr_length(folder: Path) -> int:
+    """The number of events in a store."""
+    with _open_store(folder) as dataset:
+        return dataset.sizes[_longest_dimension(dataset)]
 
 
 def read_zipped_zarr(data: bytes, _: Hints) -> Table:
@@ -59,7 +69,8 @@ def read_zipped_zarr(data: bytes, _: Hints) -> Table:
         archive = zipfile.ZipFile(io.BytesIO(data))
         check_growth(sum(member.file_size for member in archive.infolist()), len(data))
         members: Any = {name: Buffer.from_bytes(archive.read(name)) for name in archive.namelist()}
-    return _read_store(MemoryStore(members), len(data))
+    with _open_store(MemoryStore(members)) as dataset:
+        return _table(dataset, len(data))
 
 
 def write_netcdf(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
@@ -78,9 +89,28 @@ def write_zarr(batches: Iterable[xr.Dataset], folder: Path) -> None:
     """Version 2 with consolidated metadata, which old and new readers take."""
     require("zarr", "zarr")
     for number, batch in enumerate(map(storable, batches)):
-        chunks = {name: {"chunks": (_CHUNK,)} for name in batch.variables}
+        chunks = {name: {"chunks": (CHUNK,)} for name in batch.variables}
         options: dict[str, Any] = {"append_dim": "event"} if number else {"encoding": chunks}
         batch.to_zarr(folder, mode="a" if number else "w", zarr_format=2, **options)
+
+
+def create_zarr(example: xr.Dataset, events: int, folder: Path) -> None:
+    """An empty store for so many events like the ``example``, which `fill_zarr` fills."""
+    write_zarr([example], folder)
+    zarr = require("zarr", "zarr")
+    for _, array in zarr.open_group(folder, mode="r+", use_consolidated=False).arrays():
+        array.resize((events,))
+    zarr.consolidate_metadata(folder, zarr_format=2)
+
+
+def fill_zarr(batch: xr.Dataset, start: int, folder: Path) -> None:
+    """Write the events from number ``start``, which is a multiple of `CHUNK`."""
+    zarr = require("zarr", "zarr")
+    for name, variable in storable(batch).variables.items():
+        array = zarr.open_array(folder, path=name, mode="r+", zarr_format=2)
+        array.with_config({"write_empty_chunks": True})[start : start + variable.size] = (
+            variable.data
+        )
 
 
 def storable(batch: xr.Dataset) -> xr.Dataset:
@@ -117,7 +147,7 @@ def _append_netcdf(h5netcdf: Any, batches: Iterable[xr.Dataset], file: Any) -> N
                 values = values.astype(str).astype(object) if values.dtype.kind in "mM" else values
                 if name not in target.variables:
                     kind = text if is_text(values) else values.dtype
-                    chunks = (max(min(end, _CHUNK), 1),)
+                    chunks = (max(min(end, CHUNK), 1),)
                     stored = target.create_variable(name, ("event",), kind, chunks=chunks)
                     stored.attrs.update(variable.attrs)
                     if "time" in batch.coords and name != "time":
@@ -126,14 +156,29 @@ def _append_netcdf(h5netcdf: Any, batches: Iterable[xr.Dataset], file: Any) -> N
             start = end
 
 
-def _read_store(store: Any, size: int) -> Table:
+@contextmanager
+def _open_netcdf(file: Any) -> Iterator[xr.Dataset]:
+    classic = file.read(3) == b"CDF"
+    file.seek(0)
+    if not classic:
+        _h5netcdf()
+    options: dict[str, Any] = {} if classic else {"phony_dims": "sort"}
+    engine = "scipy" if classic else "h5netcdf"
+    with (
+        parsing("NetCDF"),
+        xr.open_dataset(file, engine=engine, create_default_indexes=False, **options) as dataset,
+    ):
+        yield dataset
+
+
+@contextmanager
+def _open_store(store: Any) -> Iterator[xr.Dataset]:
     require("zarr", "zarr")
     with parsing("a Zarr store that xarray reads"):
         _refuse_code(store)
-        dataset = xr.open_dataset(
+        yield xr.open_dataset(
             store, engine="zarr", consolidated=False, create_default_indexes=False
         )
-        return _table(dataset, size)
 
 
 def _refuse_code(store: Any) -> None:
@@ -146,22 +191,26 @@ def _refuse_code(store: Any) -> None:
             raise InputError(f"the array {name!r} is pickled, which is not safe to read")
 
 
-def _table(dataset: xr.Dataset, size: int) -> Table:
+def _longest_dimension(dataset: xr.Dataset) -> Hashable:
     lengths = {v.dims[0]: v.size for v in dataset.data_vars.values() if v.ndim == 1}
     if not lengths:
         raise InputError(
             f"a trace has variables along one dimension, but this file has {dict(dataset.sizes)}: "
             "select from it with xarray, and pass the result to vcapp.as_trace"
         )
-    along = (max(lengths, key=lengths.__getitem__),)
+    return max(lengths, key=lengths.__getitem__)
+
+
+def _table(dataset: xr.Dataset, size: int, rows: slice = _ALL) -> Table:
+    along = (_longest_dimension(dataset),)
     others = [name for name, variable in dataset.variables.items() if variable.dims != along]
     notes = tuple(
         f"Left out {name!r}: it is not along {along[0]!r} alone."
         for name in others
         if name in dataset.data_vars
     )
-    dataset = dataset.drop_vars(others)
-    check_shape(lengths[along[0]], len(dataset.variables), size)
+    dataset = dataset.drop_vars(others).isel({along[0]: rows})
+    check_shape(dataset.sizes[along[0]], len(dataset.variables), size)
     order = str(dataset.attrs.get(OWN_MARK, "")).splitlines()
     own = set(order) == set(dataset.variables)
     if own:
@@ -171,4 +220,5 @@ def _table(dataset: xr.Dataset, size: int) -> Table:
         )
     units = {str(n): v.attrs["units"] for n, v in dataset.variables.items() if "units" in v.attrs}
     table = as_table(dataset.load())
-    return replace(table, locate=numbered_row, raw=not own, settled=own, notes=notes, units=units)
+    table = replace(table, locate=lambda row: numbered_row((rows.start or 0) + row))
+    return replace(table, raw=not own, settled=own, notes=notes, units=units)

@@ -24,6 +24,7 @@ from vcapp.errors import InputError
 from vcapp.io.markov_codecs import map_diagnostics, map_parts
 from vcapp.markov import MAP, LossModel
 from vcapp.process import VCAPP, Diagnostics
+from vcapp.process.collection import ModelCollection, Stream
 from vcapp.varma.model import MAX_STATES, VARMA, StateSpaceVARMA
 
 #: Limits on what a file may hold, which are checked before anything is computed from it.
@@ -201,6 +202,46 @@ def _build_vcapp(
     return VCAPP(marginals, base, coupling, diagnostics=diagnostics)
 
 
+_scalar = _one("text or a number", str, int, float, bool)
+
+
+def _constants(value: Any, place: str) -> dict[str, Any]:
+    items = _one("an object", dict)(value, place).items()
+    return {name: _scalar(item, f"{place}.{name}") for name, item in items}
+
+
+def _stream(value: Any, place: str) -> Stream:
+    readers = {"key": _scalar, "events": _one("a whole number", int)}
+    optional: dict[str, Reader] = {
+        "model": _object(VCAPP),
+        "reason": _text,
+        "constants": _constants,
+        "warnings": lambda value, place: tuple(_list_of(_text)(value, place)),
+    }
+    return Stream(**_record(value, place, readers | optional, optional))
+
+
+def _collection_parts(models: ModelCollection) -> dict[str, Any]:
+    streams = [
+        {
+            "key": stream.key if isinstance(stream.key, int | float) else str(stream.key),
+            "events": stream.events,
+            **{
+                n: v
+                for n in ("reason", "constants", "warnings", "model")
+                if (v := getattr(stream, n))
+            },
+        }
+        for stream in models.streams
+    ]
+    return {
+        "by": models.by,
+        "variables": models.variables,
+        "notes": models.notes,
+        "streams": streams,
+    }
+
+
 _STATE_SPACE = ("transition", "gain", "output", "cov")
 
 CODECS: dict[str, Codec] = {
@@ -214,6 +255,17 @@ CODECS: dict[str, Codec] = {
         optional={"diagnostics"},
         take_apart=_vcapp_parts,
         build=_build_vcapp,
+    ),
+    "collection": Codec(
+        ModelCollection,
+        {
+            "by": _text,
+            "variables": _list_of(_text, MOST_VARIABLES),
+            "notes": _list_of(_text),
+            "streams": _list_of(_stream),
+        },
+        optional={"notes"},
+        take_apart=_collection_parts,
     ),
     "map": Codec(
         MAP,

@@ -1,7 +1,9 @@
 """Parquet, through pyarrow."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import xarray as xr
@@ -17,15 +19,41 @@ from vcapp.trace.table import numbered_row
 def read_parquet(data: bytes, _: Hints) -> Table:
     """The columns of a Parquet file, with a stored pandas index if that can be the time."""
     import pyarrow as pa
+
+    return _read(pa.BufferReader(data), len(data))
+
+
+def cut(path: Path, rows: int) -> list[tuple[range, int]]:
+    """Runs of row groups with about so many rows, each with the number of its first row."""
     from pyarrow import parquet
 
     with parsing("Parquet"):
-        file = parquet.ParquetFile(pa.BufferReader(data))
+        facts = parquet.read_metadata(path)
+    runs, first, start, end = [], 0, 0, 0
+    for group in range(facts.num_row_groups):
+        end += facts.row_group(group).num_rows
+        if end - start >= rows or group + 1 == facts.num_row_groups:
+            runs.append((range(first, group + 1), start))
+            first, start = group + 1, end
+    return runs or [(range(0), 0)]
+
+
+def read_row_groups(path: Path, groups: range, start: int) -> Table:
+    """One of the runs that `cut` gives."""
+    table = _read(path, path.stat().st_size, groups)
+    return replace(table, locate=lambda row: numbered_row(start + row))
+
+
+def _read(source: Any, size: int, groups: range | None = None) -> Table:
+    from pyarrow import parquet
+
+    with parsing("Parquet"), parquet.ParquetFile(source) as file:
         facts = file.metadata
-        check_shape(facts.num_rows, facts.num_columns, len(data))
-        unpacked = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))
-        check_growth(unpacked, len(data), MOST_COLUMNAR_GROWTH)
-        table = file.read()
+        chosen = [facts.row_group(i) for i in groups or range(facts.num_row_groups)]
+        rows = sum(group.num_rows for group in chosen)
+        check_shape(rows if groups else max(rows, facts.num_rows), facts.num_columns, size)
+        check_growth(sum(group.total_byte_size for group in chosen), size, MOST_COLUMNAR_GROWTH)
+        table = file.read_row_groups(groups, use_threads=False) if groups else file.read()
         columns = from_arrow(table)
     index = columns.pop("__index_level_0__", None)
     if index is not None and index.dtype.kind in "mM":

@@ -7,22 +7,25 @@ from typing import Any
 import xarray as xr
 
 from vcapp.errors import InputError
-from vcapp.io.array_stores import read_zarr
 from vcapp.io.fields import Choices
-from vcapp.io.formats import reader_for, writer_for
+from vcapp.io.file_parts import file_parts, whole_file
+from vcapp.io.formats import WRITERS, writer_for
 from vcapp.io.streams import (
     FilePath,
+    as_path,
+    can_be_folder,
     naming,
     open_output,
     open_output_folder,
-    read_bytes,
-    zarr_store,
 )
 from vcapp.io.support import Hints
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.convert import Columns, Time
+from vcapp.trace.parts import concatenate
+from vcapp.trace.scheduling import is_lazy
 
 _BATCH = 1 << 18
+_USUAL_COLUMNS = 4
 
 
 def read_trace(
@@ -39,6 +42,7 @@ def read_trace(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    chunks: int | str | None = None,
 ) -> xr.Dataset:
     """Read a trace from a log, a table or a packet capture, compressed or not.
 
@@ -48,7 +52,7 @@ def read_trace(
     Parameters
     ----------
     path
-        The file or Zarr store, or "-" for standard input.
+        The file or Zarr store, a folder of files with the same columns, or "-" for standard input.
     columns
         The variables to keep, in order; ``"gap"`` is one. With no header they are ``x0``, ``x1``,
         ... by their position in the file.
@@ -63,25 +67,39 @@ def read_trace(
         Of text whose content leaves them open: for example ",", ";" and "cp1251".
     sheet
         The sheet of a workbook. By default, the one with the most rows.
+    chunks
+        About how many events a chunk has, or "auto", for a trace that is backed by Dask and need
+        not fit in memory. Opening it reads the data once, to count and order the events.
     """
     hints = Hints(decimal, delimiter, encoding, sheet)
+    dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first}
     with naming(path):
-        table = replace(read_table(path, format, hints), time_zone=time_zone, day_first=day_first)
-        return table_to_trace(table, columns, time, time_unit, spread)
+        if chunks is None:
+            table = replace(read_table(path, format, hints), **dates)
+            return table_to_trace(table, columns, time, time_unit, spread)
+        from vcapp.trace.graphs import chunk_size
+        from vcapp.trace.partitions import lazy_trace
+
+        if path == "-":
+            raise InputError("it can be read only once, and chunks need a file")
+        parts = file_parts(as_path(path), format, hints, chunk_size(chunks, _USUAL_COLUMNS))
+        return lazy_trace(parts, columns, time, time_unit, spread, chunks, **dates)
 
 
 def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
-    """A file's columns, before any has been given a meaning."""
-    if store := zarr_store(path):
-        return read_zarr(store)
-    data = read_bytes(path)
-    return reader_for(data, path, format)(data, hints)
+    """The columns of a file or a folder, before any has been given a meaning."""
+    if path != "-" and as_path(path).is_dir():
+        return concatenate([part() for part in file_parts(as_path(path), format, hints, None)])
+    return whole_file(path, format, hints)
 
 
 def write_trace(
     trace: Any, path: FilePath, format: str | None = None, *, fields: Choices | None = None
 ) -> None:
     """Write a trace, or anything that `as_trace` takes. The file appears whole or not at all.
+
+    A trace that is backed by Dask is written in bounded memory. The workers write Zarr and Parquet
+    in parallel, the latter as a folder with one file for each chunk.
 
     Parameters
     ----------
@@ -97,9 +115,33 @@ def write_trace(
         ``{"length": "x1"}``. The other fields are matched by the variables' usual names.
     """
     trace = as_trace(trace)
+    if is_lazy(trace):
+        _write_chunks(trace, path, format, fields)
+        return
     starts = range(0, trace.sizes["event"], _BATCH)
     batches = (trace.isel(event=slice(at, at + _BATCH)) for at in starts)
     write_batches(batches, path, format, fields=fields)
+
+
+def _write_chunks(
+    trace: xr.Dataset, path: FilePath, format: str | None, fields: Choices | None
+) -> None:
+    from vcapp.io import chunk_writing
+
+    if not trace.sizes["event"]:
+        raise InputError("the trace is empty: it has no events")
+    if fields or not is_written_in_parallel(path, format):
+        write_batches(chunk_writing.batches_of(trace), path, format, fields=fields)
+    elif writer_for(path, format).folder:
+        chunk_writing.write_zarr_store(trace, path)
+    else:
+        chunk_writing.write_parquet_folder(trace, path)
+
+
+def is_written_in_parallel(path: FilePath, format: str | None) -> bool:
+    """Whether the workers write a lazy trace to ``path`` themselves, as a folder."""
+    writer = writer_for(path, format)
+    return (writer.folder or writer is WRITERS["parquet"]) and can_be_folder(path)
 
 
 def write_batches(

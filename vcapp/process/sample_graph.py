@@ -60,8 +60,7 @@ def lazy_sample(
 
     def step(name: str, function: Any, *inputs: Any, dtype: type = object) -> da.Array:
         meta = np.empty((0,) * len(layout), dtype)
-        blocks = da.map_blocks(function, *inputs, chunks=layout, dtype=dtype, meta=meta, token=name)
-        return blocks
+        return da.map_blocks(function, *inputs, chunks=layout, dtype=dtype, meta=meta, token=name)
 
     def listed(name: str, tasks: dict[Any, Any], *inputs: Any) -> da.Array:
         graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)

@@ -151,7 +151,7 @@ def table_to_trace(
 
     clock: str | None
     if time is not None and time is not False:
-        clock = _resolve(time, table.columns)
+        clock = resolve(time, table.columns)
         if own_gap:
             raise InputError(
                 f"the data already has a column {own_gap!r}, so it takes no time column: "
@@ -253,7 +253,8 @@ def _matches(name: str, names: Iterable[str]) -> list[str]:
     return [name] if name in names else [other for other in names if other.casefold() == folded]
 
 
-def _resolve(name: Any, names: Iterable[str]) -> str:
+def resolve(name: Any, names: Iterable[str]) -> str:
+    """The one of ``names`` that the user means by ``name``."""
     found = _matches(name, names) if isinstance(name, str) else []
     if len(found) != 1:
         raise InputError(f"there is no column {name!r}: choose from {_listed(names)}")
@@ -270,7 +271,7 @@ def _wanted(columns: Columns, names: Sequence[str]) -> list[str] | None:
     )
     if not listed:
         raise InputError(f"columns is empty: choose from {_listed(names)}")
-    return list(dict.fromkeys(_resolve(name, names) for name in listed))
+    return list(dict.fromkeys(resolve(name, names) for name in listed))
 
 
 def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[str]) -> str | None:

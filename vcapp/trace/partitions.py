@@ -37,6 +37,8 @@ HEAD_ROWS = 100_000
 #: Partitions that overlap in time are sorted together up to this many rows, or three partitions.
 MOST_SORTED = 1 << 23
 
+_EVEN = 1.12  # the longest step of a regular clock over its shortest, as rounding may make it
+
 
 @dataclass(frozen=True)
 class _Scan:
@@ -124,13 +126,12 @@ def lazy_trace(
     if reading.clock:
         partitions, scans, moved = _in_time_order(reading, partitions, scans)
         disorder += moved
-        shortest = min(scan.steps[0] for scan in scans)
-        if None not in reading.sources.values() and "in even steps" in " ".join(notes):
-            if max(scan.steps[1] for scan in scans) > 1.12 * shortest:
-                doubts.append(
-                    f"The times in {reading.clock!r} are even at first, but not throughout: "
-                    "to model the gaps, name 'gap' among the columns (--columns)."
-                )
+        shortest, longest = min(s.steps[0] for s in scans), max(s.steps[1] for s in scans)
+        if columns is None and "gap" not in reading.sources and longest > _EVEN * shortest:
+            doubts.append(
+                f"The times in {reading.clock!r} are even at first, but not throughout: "
+                "to model the gaps, name 'gap' among the columns (--columns)."
+            )
     trace = _assembled(reading, partitions, scans)
     gapless = None in reading.sources.values() and timed > 0
     dropped = rows - gapless - trace.sizes["event"]

@@ -1,0 +1,125 @@
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import vcapp
+from vcapp.cli import main
+from vcapp.process.seeking import Seeker
+
+pytestmark = pytest.mark.usefixtures("short_head")
+
+SAVERS = {
+    "csv": lambda frame, path: frame.to_csv(path, index=False),
+    "txt": lambda f, path: path.write_text(
+        "# a log\n" + f.to_csv(index=False, sep=";"), newline="\r\n"
+    ),
+    "jsonl": lambda frame, path: frame.to_json(
+        path, orient="records", lines=True, date_format="iso", date_unit="us"
+    ),
+    "parquet": lambda frame, path: frame.to_parquet(path, row_group_size=500),
+}
+
+
+@pytest.mark.parametrize("suffix", SAVERS)
+def test_a_file_in_chunks(log, tmp_path, assert_same_trace, suffix):
+    SAVERS[suffix](log, path := tmp_path / f"log.{suffix}")
+    lazy = vcapp.read_trace(path, chunks=1000)
+    assert 5 <= len(lazy.chunksizes["event"]) <= 7
+    assert_same_trace(lazy, vcapp.read_trace(path))
+
+
+@pytest.mark.parametrize("name", ["azure-llm-conv.csv", "bellcore-100k.TL", "video-gop.csv"])
+def test_real_traces_in_chunks(traces, assert_same_trace, name):
+    lazy = vcapp.read_trace(traces / name, chunks=3000)
+    assert_same_trace(lazy, vcapp.read_trace(traces / name))
+
+
+@pytest.mark.parametrize("chunks", [None, 1000])
+def test_a_folder(log, tmp_path, assert_same_trace, chunks):
+    for number in range(12):
+        log[500 * number :][:500].to_csv(tmp_path / f"log.{number}.csv.gz", index=False)
+    (tmp_path / "_SUCCESS").touch()
+    assert_same_trace(vcapp.read_trace(tmp_path, chunks=chunks), vcapp.as_trace(log))
+
+
+@pytest.mark.parametrize("cell", ["oops", "inf", "1,2"])
+def test_an_error_names_the_line_of_the_file(log, tmp_path, cell):
+    lines = log.to_csv(index=False).splitlines()
+    lines[4320] = cell + lines[4320][lines[4320].index(",") :]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    with pytest.raises(vcapp.InputError, match=r"log\.csv.*line 4321\b"):
+        vcapp.read_trace(tmp_path, chunks=1000)
+
+
+def test_a_file_that_changes_is_noticed(log, tmp_path):
+    log.to_csv(path := tmp_path / "log.csv", index=False)
+    lazy = vcapp.read_trace(path, chunks=1000)
+    log[:5500].to_csv(path, index=False)
+    with pytest.raises(vcapp.InputError, match="changed"):
+        lazy.compute()
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv", "nc", "parquet.gz"])
+def test_a_lazy_sample_is_written_and_read_back(model, tmp_path, assert_same_trace, suffix):
+    n = 600_000 if suffix == "zarr" else 9000
+    path, wanted = tmp_path / f"trace.{suffix}", model.sample(n, 1)
+    vcapp.write_trace(model.sample(50, 2), path)
+    vcapp.write_trace(model.sample(n, 1, chunks=n // 7), path)
+    assert [file.name for file in tmp_path.iterdir()] == [path.name]
+    assert_same_trace(vcapp.read_trace(path), wanted)
+    assert_same_trace(vcapp.read_trace(path, chunks=n // 4), wanted)
+    if suffix in ("parquet", "zarr"):
+        other = pd.read_parquet(path) if suffix == "parquet" else xr.open_zarr(path)
+        np.testing.assert_array_equal(other["size"], wanted["size"])
+
+
+def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(vcapp.trace.graphs, "_VALUES_IN_A_CHUNK", 1)
+    calls, draw = [], Seeker.draw
+    monkeypatch.setattr(Seeker, "draw", lambda *a: calls.append(1) or draw(*a))
+    with dask.config.set(num_workers=1):
+        vcapp.write_trace(model.sample(2000, 1, chunks=100), tmp_path / "trace.csv")
+    assert len(calls) == 39
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv"])
+def test_an_interrupted_write_leaves_what_was_there(model, tmp_path, monkeypatch, suffix):
+    path, draw = tmp_path / f"trace.{suffix}", Seeker.draw
+    vcapp.write_trace(model.sample(50, 2), path)
+
+    def failing(self, at, start, stop):
+        if stop == 600_000:
+            raise KeyboardInterrupt
+        return draw(self, at, start, stop)
+
+    monkeypatch.setattr(Seeker, "draw", failing)
+    with pytest.raises(KeyboardInterrupt), dask.config.set(scheduler="synchronous"):
+        vcapp.write_trace(model.sample(600_000, 1, chunks=2**18), path)
+    assert list(tmp_path.iterdir()) == [path] and vcapp.read_trace(path).sizes["event"] == 50
+
+
+def test_parts_do_not_replace_a_folder_of_other_files(model, tmp_path):
+    (folder := tmp_path / "trace.parquet").mkdir()
+    (folder / "thesis.tex").touch()
+    with pytest.raises(FileExistsError):
+        vcapp.write_trace(model.sample(10, 0, chunks=5), folder)
+    assert (folder / "thesis.tex").exists()
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "zarr"])
+def test_the_commands(model, tmp_path, monkeypatch, assert_same_trace, assert_same_model, suffix):
+    monkeypatch.chdir(tmp_path)
+    vcapp.save(model, "model.json")
+    for command in (
+        f"sample model.json -n 9000 --seed 1 -o out.{suffix} --workers 2 --chunks 2000",
+        f"fit out.{suffix} -o again.json --lags 2 --workers 2 --chunks 2000",
+    ):
+        result = CliRunner().invoke(main, command.split())
+        assert result.exit_code == 0, result.output
+    assert_same_trace(vcapp.read_trace(f"out.{suffix}"), model.sample(9000, 1))
+    assert_same_model(vcapp.load("again.json"), vcapp.fit(model.sample(9000, 1), 2))
+    result = CliRunner().invoke(main, ["sample", "model.json", "-n9", "-oa.csv", "--workers=2"])
+    assert result.exit_code == 2 and "Parquet and Zarr" in result.output

@@ -1,0 +1,152 @@
+"""Large files and folders in parts, each of which can be read alone.
+
+Parquet is cut at its row groups, NetCDF and Zarr along their dimension, and plain text at line
+ends. A part of a text is read under the file's first lines, which are then dropped, so that its
+header and layout are found as they are in the whole. Any other file is one part.
+"""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from vcapp.errors import InputError
+from vcapp.io import array_stores, json_lines, packets, parquet, swf
+from vcapp.io.delimited import read_delimited
+from vcapp.io.formats import READERS, Reader, reader_for
+from vcapp.io.packing import COMPRESSIONS
+from vcapp.io.streams import FilePath, folder_size, naming, read_bytes, zarr_store
+from vcapp.io.support import Hints
+from vcapp.io.value_lists import read_text
+from vcapp.trace import Table
+from vcapp.trace.parts import select
+
+Opener = Callable[[], Table]
+
+_HEAD_BYTES = 1 << 20
+_HEAD_LINES = 1000  # more than the layout is found from
+_BY_LINE = (read_text, read_delimited, READERS["tsv"], swf.read_swf, packets.read_ns3)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The files in and below a folder, in natural order, less those hidden by a leading . or _."""
+    files = [
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and not any(p[0] in "._" for p in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise InputError("the folder has no files")
+    return sorted(files, key=lambda path: re.sub(r"\d+", lambda m: m[0].zfill(30), str(path)))
+
+
+def whole_file(path: FilePath, format: str | None, hints: Hints) -> Table:
+    """All of a file."""
+    data = read_bytes(path)
+    return reader_for(data, path, format)(data, hints)
+
+
+def file_parts(path: Path, format: str | None, hints: Hints, rows: int | None) -> list[Opener]:
+    """A file, store or folder in parts of about so many ``rows``, or else file by file."""
+    path = path.absolute()  # workers may have another working folder
+    if zarr_store(path):
+        events, size = array_stores.zarr_length(path), folder_size(path)
+        slices = _slices(events, rows or events)
+        return [partial(array_stores.read_zarr, path, part, size) for part in slices]
+    if not path.is_dir():
+        return _parts(path, format, hints, rows)
+    openers: list[Opener] = []
+    for file in files_in(path):
+        with naming(name := str(file.relative_to(path))):
+            openers += [partial(_named, name, part) for part in _parts(file, format, hints, rows)]
+    return openers
+
+
+def _parts(path: Path, format: str | None, hints: Hints, rows: int | None) -> list[Opener]:
+    whole: list[Opener] = [partial(whole_file, path, format, hints)]
+    if rows is None or not path.is_file():
+        return whole
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if any(head.startswith(each.magic) for each in COMPRESSIONS):
+        return whole
+    reader = reader_for(head, path, format)
+    if reader is parquet.read_parquet:
+        return [partial(parquet.read_row_groups, path, *part) for part in parquet.cut(path, rows)]
+    if reader is array_stores.read_netcdf:
+        slices = _slices(array_stores.netcdf_length(path), rows)
+        return [partial(array_stores.read_netcdf_part, path, part) for part in slices]
+    if reader in _BY_LINE or (reader is json_lines.read_json and _is_json_lines(head)):
+        return _text_parts(path, head, reader, hints, rows) or whole
+    return whole
+
+
+def _slices(size: int, rows: int) -> list[slice]:
+    return [slice(start, start + rows) for start in range(0, max(size, 1), max(rows, 1))]
+
+
+def _is_json_lines(head: bytes) -> bool:
+    lines = [line.strip() for line in head.split(b"\n", 3)[:3]]
+    return all(line.startswith(b"{") and line.endswith(b"}") for line in lines)
+
+
+def _text_parts(path: Path, head: bytes, reader: Reader, hints: Hints, rows: int) -> list[Opener]:
+    """None for a text that is short, or whose first lines do not show how to cut it."""
+    lines = head.split(b"\n")[:-1][:_HEAD_LINES]
+    if len(lines) < 2 or 0 in head or any(line.count(b'"') % 2 for line in lines):
+        return []  # UTF-16, or line breaks inside cells
+    prefix = b"\n".join([*lines, b""])
+    size, step = path.stat().st_size, max(rows * len(prefix) // len(lines), 1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            shown = len((read_delimited if reader is read_text else reader)(prefix, hints))
+            if reader is read_text and len(read_text(prefix, hints)) != shown:
+                return []  # a count above the values
+    except InputError:
+        return []
+    reader = read_delimited if reader is read_text else reader
+    edges = [0]
+    with path.open("rb") as file:
+        while (start := max(edges[-1] + step, len(prefix))) < size:
+            file.seek(start - 1)
+            edges.append(start - 1 + len(file.readline()))
+    read = partial(_read_lines, path, reader, hints, len(prefix), shown)
+    return [partial(read, start, stop) for start, stop in pairwise(sorted({*edges, size}))]
+
+
+def _read_lines(
+    path: Path, reader: Reader, hints: Hints, prefix: int, shown: int, start: int, stop: int
+) -> Table:
+    """The bytes from ``start`` to ``stop``, under the first ``prefix``, with ``shown`` rows."""
+    with path.open("rb") as file:
+        above = file.read(prefix if start else 0)
+        file.seek(start)
+        data = above + file.read(stop - start)
+    if not start:
+        return reader(data, hints)
+
+    def renumbered(text: str) -> str:
+        with path.open("rb") as file:
+            blocks = iter(lambda: file.read(min(_HEAD_BYTES, start - file.tell())), b"")
+            shift = sum(block.count(b"\n") for block in blocks) - above.count(b"\n")
+        return re.sub(r"\bline (\d+)", lambda m: f"line {int(m[1]) + shift}", text, count=1)
+
+    try:
+        table = reader(data, hints)
+    except InputError as error:
+        cut = data.count(b'"') % 2
+        hint = "; if cells hold line breaks, read the file with no chunks" if cut else ""
+        raise InputError(renumbered(str(error)) + hint) from None
+    rest = select(table, np.arange(shown, len(table)))
+    return replace(rest, locate=lambda row: renumbered(rest.locate(row)))
+
+
+def _named(name: str, opener: Opener) -> Table:
+    with naming(name):
+        table = opener()
+    return replace(table, locate=lambda row: f"{name}, {table.locate(row)}")
