@@ -56,6 +56,8 @@ class Session:
         self.queue: Queue | None = None
         self.past: list[Settings] = []
         self.future: list[Settings] = []
+        #: What the last change did beside what was asked, in a sentence, or nothing.
+        self.side_effect = ""
 
     @property
     def model(self) -> VCAPP:
@@ -220,12 +222,18 @@ class Session:
             settings = replace(settings, calibrate=None)
             if check:
                 self.workbench.model(settings)
+            before = self.settings
             self._move(settings)
+            lost = ["the calibration"] * bool(before.calibrate)
+            if settings.events != before.events and any(c.recipe.edits for c in before.columns):
+                lost.append("your clicks on peaks")
+            if lost:
+                self.side_effect = f"That change dropped {' and '.join(lost)}. Undo takes it back."
 
     def _move(self, settings: Settings) -> None:
         if settings != self.settings:
             self.past.append(self.settings)
-            self.settings, self.future = settings, []
+            self.settings, self.future, self.side_effect = settings, [], ""
 
 
 def _written(write: Any, content: Any, name: str) -> bytes:

@@ -47,7 +47,8 @@ def whole_window(ordered: Floats, log: bool) -> Window:
     if high - low > 1.5 * (_quantile(ordered, 0.995) - low) > 0:
         high = _quantile(ordered, 0.995)
     margin = (high - low) / 50 or abs(high) / 10 or 1.0
-    return Window(float(low - margin), float(high + margin), False)
+    start = max(low - margin, 0.0) if ordered[0] > 0 else low - margin
+    return Window(float(start), float(high + margin), False)
 
 
 def bar_edges(window: Window, count: int, integer: bool) -> Floats:
@@ -80,6 +81,21 @@ def histogram(ordered: Floats, fit: Distribution, window: Window, integer: bool)
         "trace": inside / widths,
         "model": np.diff(fit.cdf(edges)) / widths,
     }
+
+
+def spikes(ordered: Floats, fit: Distribution, window: Window, values: Floats) -> Columns:
+    """In place of a histogram, a thin bar for each of a few distinct ``values``.
+
+    The fit's share at a value is that of all that is nearer to it than to another.
+    """
+    model = np.diff(np.r_[0, fit.cdf((values[1:] + values[:-1]) / 2), 1])
+    shares = np.diff(np.r_[0, np.searchsorted(ordered, values, "right")]) / len(ordered)
+    shown = (values >= window.low) & (values <= window.high)
+    values, shares, model = values[shown], shares[shown], model[shown]
+    low, high, log = window
+    half = (values * np.log(high / low) if log else high - low) / (1.5 * _BARS)
+    bars = {"left": values - half, "right": values + half, "middle": values}
+    return bars | {"inside": shares, "trace": shares, "model": model}
 
 
 def tail_points(ordered: Floats, log: bool) -> Floats:

@@ -11,7 +11,8 @@ import xarray as xr
 
 from vcapp.distributions import Bins, Distribution, fit_distribution, summarise
 from vcapp.errors import FitWarning
-from vcapp.process import VCAPP, fit
+from vcapp.process import VCAPP
+from vcapp.process.fitting import fit_quietly
 from vcapp.queueing import Queue
 from vcapp.studio.peaks import add_peak, remove_peak
 from vcapp.studio.settings import Recipe, Settings
@@ -25,6 +26,8 @@ class Workbench:
 
     def __init__(self, trace: xr.Dataset) -> None:
         self.trace = trace
+        #: These take long, and are never forgotten.
+        self._calibrated: dict[Settings, VCAPP] = {}
         # Each workbench has caches of its own, which go when it goes.
         sizes = {"ordered": 2, "bins": 64, "marginal": 256, "model": 32, "queue_figures": 64}
         for name, size in sizes.items():
@@ -63,15 +66,17 @@ class Workbench:
 
     def model(self, settings: Settings) -> VCAPP:
         """The whole model. What it misses is in its diagnostics, and raises no warning."""
+        if settings in self._calibrated:
+            return self._calibrated[settings]
         variables = settings.variables
         marginals = {
             name: self.marginal(name, settings.events, variable.recipe)
             for name, variable in variables.items()
             if not is_text(self.trace[name])  # fit itself puts labels in order
         }
-        # Unlike catch_warnings, this is safe beside other threads.
+        # For calibration's warning. Unlike catch_warnings, this is safe beside other threads.
         warnings.filterwarnings("ignore", category=FitWarning, module=__name__)
-        return fit(
+        model, _ = fit_quietly(
             self.part(settings),
             lags=settings.lags,
             marginals=marginals,
@@ -79,6 +84,7 @@ class Workbench:
             coupling={name: variable.coupling for name, variable in variables.items()},
             calibrate=settings.calibrate,
         )
+        return self._calibrated.setdefault(settings, model) if settings.calibrate else model
 
     def queue_figures(self, settings: Settings, queue: Queue, source: str) -> xr.Dataset:
         """The queue of the "trace", the "model" or the "independent" one, on the trace's server."""

@@ -52,7 +52,7 @@ class Comparing(Step):
         self._restore = page.button("Go on from it", partial(self._use, self.session.restore))
         self._discard = page.button("Discard it", partial(self._use, self.session.discard))
         keep = page.button("Keep under this name", self._keep)
-        self.results = parts.stack()
+        self.results = parts.stack(parts.text())
         self.layout = parts.stack(
             parts.heading(
                 "Which fit is best?",

@@ -92,7 +92,7 @@ class Correlations(Step):
         self._coupling = Select(title="Its coupling", options=_COUPLINGS, width=150)
         self.watch(self._coupling, self._couple)
         self._name = ""
-        self.results = parts.stack()
+        self.results = parts.stack(parts.text())
         controls = self._lags, self._base, self._p, self._q, self._variable, self._coupling
         self.layout = parts.stack(
             parts.heading(
@@ -129,7 +129,7 @@ class Correlations(Step):
         )
         low, high = drawn.min(initial=0), drawn.max(initial=0.05)
         shared = Range1d(low - (high - low) / 15, high + (high - low) / 15)
-        height = {1: 340, 2: 200}.get(len(names), 160)
+        height = {1: 340, 2: 210}.get(len(names), 175)
         panels = []
         for pair in pairs:
             plot = correlation_chart(record.target, pair, height=height, y_range=shared)

@@ -86,7 +86,7 @@ class Distributions(Step):
             "Forget my clicks", lambda: self._refit(self._method.value, self._size.value)
         )
         self._figures, self._title = parts.text(), parts.text()
-        self._charts = parts.stack()
+        self._charts = parts.stack(parts.text())
         self.results = parts.stack(self._figures, self._charts)
         controls = self._variable, self._method, self._size, self._axes, self._unzoom, self._afresh
         self.layout = parts.stack(
@@ -120,16 +120,17 @@ class Distributions(Step):
             return _Seen(name, events, _labels(fit))
         ordered, bins = bench.ordered(name, events), bench.bins(name, events)
         log = self._log.setdefault(name, summaries.suits_log(ordered))
-        window = self._zoom or summaries.whole_window(ordered, log)
+        zoom = self._zoom
+        window = zoom or summaries.whole_window(ordered, log)
         before = None
         if recipe.edits:
             before = bench.marginal(
                 name, events, Recipe(recipe.method, recipe.size, recipe.edits[:-1])
             )
-        picture = Picture.of(ordered, fit, window, bins.integer)
+        picture = Picture.of(ordered, fit, window, bins)
         hidden = 1 - picture.bars["inside"].sum()
         remark = f"{percent(hidden)} of the events lie outside this view" if hidden > 1e-9 else ""
-        if window.log and ordered[0] <= 0 and not self._zoom:
+        if window.log and ordered[0] <= 0 and not zoom:
             what = "zero" if ordered[0] == 0 else "zero or less"
             remark = f"{percent(hidden)} are {what}, which a log axis cannot show"
         return _Seen(name, events, _figures(fit, before, bins), picture, has_peaks(fit), remark)
@@ -142,7 +143,6 @@ class Distributions(Step):
         log_share = 1 in self._axes.active
         with self.page.quietly():
             self._axes.active = [0] * picture.window.log + [1] * log_share
-        self._title.text = join(parts.caption("Histogram", remark))
         drawn = name, events, picture.window.log, log_share
         if self._plots and drawn == self._drawn:
             self._plots.show(picture)
@@ -158,6 +158,8 @@ class Distributions(Step):
             both.cols = ["minmax(0, 5fr)", "minmax(0, 3fr)"]
             key = parts.text(parts.key({"trace": parts.BARS, "fit": parts.MODEL}))
             self._charts.children, self._drawn = [both, key], drawn
+        hint = "" if editable else "this fit has no peaks to edit"
+        self._title.text = join(parts.caption(f"Histogram of {name}", remark or hint))
         self._plots.strip.background_fill_alpha = float(editable)
 
     def _click(self, edit: Callable[..., None], *arguments: Any) -> None:

@@ -8,7 +8,7 @@ from bokeh.events import RangesUpdate, Tap
 from bokeh.models import BoxZoomTool, ColumnDataSource, HoverTool, Range1d
 
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution
+from vcapp.distributions import Bins, Distribution
 from vcapp.report.wording import number, percent
 from vcapp.studio import summaries
 from vcapp.studio.peaks import has_peaks, peaks_of
@@ -17,6 +17,8 @@ from vcapp.studio.views import parts
 
 #: How far a click may be from what it means, as a share of the axis.
 _REACH = 0.012
+#: Up to this many distinct values, each has its own bar.
+_FEW = 32
 
 
 class Picture(NamedTuple):
@@ -26,9 +28,11 @@ class Picture(NamedTuple):
     bars: Columns
     peaks: Columns
     tail: Columns
+    #: The bars are single values, with nothing between them.
+    apart: bool
 
     @classmethod
-    def of(cls, ordered: Floats, fit: Distribution, window: Window, integer: bool) -> "Picture":
+    def of(cls, ordered: Floats, fit: Distribution, window: Window, bins: Bins) -> "Picture":
         """The picture of sorted values and their fit."""
         places, weights = peaks_of(fit) if has_peaks(fit) else np.empty((2, 0))
         shown = (places >= window.low) & (places <= window.high)
@@ -39,7 +43,11 @@ class Picture(NamedTuple):
         points = summaries.tail_points(ordered, window.log)
         tail = {"x": points, "trace": summaries.shares_above(ordered, points)}
         tail["model"] = fit.sf(points)
-        return cls(window, summaries.histogram(ordered, fit, window, integer), peaks, tail)
+        if len(bins.counts) <= _FEW and bins.exact.all() and bins.count > 3 * len(bins.counts):
+            return cls(window, summaries.spikes(ordered, fit, window, bins.lows), peaks, tail, True)
+        bars = summaries.histogram(ordered, fit, window, bins.integer)
+        whole = Window(float(bars["left"][0]), float(bars["right"][-1]), window.log)
+        return cls(whole, bars, peaks, tail, False)
 
 
 def tail_chart(height: int, log: bool, points: Floats, shares: Floats) -> Any:
@@ -118,9 +126,11 @@ class MarginalPlots:
             line_width=0.4,
             line_color="white",
         )
-        plot.line(
-            "middle", "model", source=self._bars, color=parts.MODEL, line_width=2, line_join="round"
-        )
+        fitted = {"x": "middle", "y": "model", "source": self._bars, "color": parts.MODEL}
+        if picture.apart:
+            plot.scatter(size=9, **fitted)
+        else:
+            plot.line(line_width=2, line_join="round", **fitted)
         plot.add_tools(drag := BoxZoomTool(dimensions="width"))
         plot.toolbar.active_drag = drag
         plot.on_event(Tap, lambda event: self._inside(event) and add(event.x, self._reach(event.x)))
@@ -132,13 +142,14 @@ class MarginalPlots:
     def show(self, picture: Picture) -> None:
         """Show another fit, or another window, on the same axes."""
         self._window, bars = picture.window, dict(picture.bars)
-        top = max(bars["trace"].max(), min(bars["model"].max(), 2 * bars["trace"].max())) or 1.0
+        top = bars["trace"].max(initial=0)
+        top = np.clip(bars["model"].max(initial=0), top, 2 * top) or 1.0
         if self._log_share:
             self._y.update(start=bars["trace"][bars["trace"] > 0].min(initial=top) / 3, end=2 * top)
             bars |= {name: drawable(bars[name]) for name in ("trace", "model")}
         else:
             self._y.update(start=0, end=1.06 * top)
-        self._x.update(start=float(bars["left"][0]), end=float(bars["right"][-1]))
+        self._x.update(start=picture.window.low, end=picture.window.high)
         self._bars.data, self._peaks.data = dict(bars), dict(picture.peaks)
         self._tail.data = {"x": picture.tail["x"], "model": drawable(picture.tail["model"])}
 

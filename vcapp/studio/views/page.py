@@ -76,14 +76,14 @@ class Page:
         self._status = Div(styles={"flex": "1 1 auto"})
         self._stop = self.button("Stop", self._stop_jobs)
         self._stop.update(visible=False, align="center")
-        self._body = parts.stack()
+        self._body = parts.stack(parts.text())
         top = Row(title, self._undo, self._redo, keep, spacing=8, sizing_mode="stretch_width")
         toast = Row(self._status, self._stop, spacing=8, styles=_TOAST)
         frame = parts.stack(top, self._tabs, spacing=4, styles={"padding-top": "14px"})
         page = parts.stack(frame, self._body, self._next, spacing=16)
         document.add_root(Column(page, toast, sizing_mode="stretch_width"))
         document.add_root(self.courier.parcel)
-        document.add_periodic_callback(self._show_status, 250)
+        document.add_periodic_callback(self._tick, 250)
         self._turn()
 
     def button(self, label: str, press: Callable[[], object], primary: bool = False) -> Button:
@@ -102,6 +102,9 @@ class Page:
                 self.say(f"{job.problem} Nothing was changed.", "problem")
             elif then:
                 then(job.result)
+            elif self.session.side_effect:
+                self.say(self.session.side_effect, "remark")
+                self.session.side_effect = ""
             self.refresh()
 
         self._message = ""
@@ -137,6 +140,7 @@ class Page:
     def refresh(self) -> None:
         """Show the present settings in the open step."""
         step, settings = self._steps[self._index], self.session.settings
+        self._shown = settings
         self._undo.disabled, self._redo.disabled = not self.session.past, not self.session.future
         with self.quietly():
             step.sync(settings)
@@ -173,8 +177,7 @@ class Page:
     ) -> Job:
         def on_the_loop() -> None:
             self._jobs.remove(job)
-            with self._document.models.freeze():
-                finish(job)
+            finish(job)
             self._show_status()
 
         def done(_: Job) -> None:
@@ -188,6 +191,11 @@ class Page:
     def _stop_jobs(self) -> None:
         for job in self._jobs:
             job.stopped = True
+
+    def _tick(self) -> None:
+        if not self._jobs and self.session.settings is not self._shown:  # changed from elsewhere
+            self.refresh()
+        self._show_status()
 
     def _show_status(self) -> None:
         job = self._jobs[0] if self._jobs else None

@@ -19,6 +19,8 @@ _TICK = """
 const size = Math.abs(tick), value = Number(tick.toPrecision(9))
 if (percent && (size >= 1e-5 || size < 1e-15)) return `${Number((100 * tick).toFixed(6))}%`
 if (size < 1e-15 && ticks.some((other) => Math.abs(other) > 1e-9)) return "0"
+for (const [unit, suffix] of [[1e6, "M"], [1e3, "k"]])
+  if (size >= Math.max(unit, 1e4) && size < 1e9 && value % unit == 0) return value / unit + suffix
 if (size && (size < 1e-4 || size >= 1e7)) return value.toExponential()
 return value.toLocaleString("en", {maximumFractionDigits: 12})
 """
@@ -41,7 +43,13 @@ def theme() -> Theme:
     attributes = {
         "Widget": {"stylesheets": [asset("controls.css")], "margin": 0},
         "Div": {"stylesheets": [asset("text.css")], "disable_math": True},
-        "Plot": {"outline_line_color": None, "min_border_left": _MARGIN, "min_border_right": 18},
+        "Plot": {
+            "outline_line_color": None,
+            "min_border_left": _MARGIN,
+            "min_border_right": 18,
+            # A canvas of fractional width keeps stray pixels along its edge.
+            "stylesheets": [":host { clip-path: inset(2px); }"],
+        },
         "Axis": texts | lines | {"axis_line_color": SHADE},
         "Grid": {"grid_line_color": RULE},
     }

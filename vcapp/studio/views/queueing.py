@@ -67,7 +67,7 @@ class Queueing(Step):
         calibrate = page.button(
             "Calibrate to it", lambda: self._start("Calibrating", self.session.calibrate)
         )
-        self.results = parts.stack()
+        self.results = parts.stack(parts.text())
         self.layout = parts.stack(
             parts.heading(
                 "Does the model load a server as the trace does?",
@@ -126,7 +126,11 @@ class Queueing(Step):
             title = parts.text(parts.caption(FIGURES[figure].capitalize()))
             panels.append(parts.stack(title, plot, spacing=0))
         errors = [
-            (name.capitalize(), worst_error(run, trace), "worst error, number in system")
+            (
+                name.capitalize(),
+                f"{worst_error(run, trace)} off",
+                "at worst, in the number in system",
+            )
             for name, run in models.items()
         ]
         rows = [

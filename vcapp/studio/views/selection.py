@@ -59,7 +59,7 @@ class Selection(Step):
         self._key = parts.text(
             parts.key({"mean of a stretch": parts.MODEL, "its middle 90%": _BAND})
         )
-        self.results = parts.stack(spacing=2)
+        self.results = parts.stack(self._key, spacing=2)
         self.layout = parts.stack(
             parts.heading(
                 "What should be modelled?",

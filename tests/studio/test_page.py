@@ -1,0 +1,185 @@
+"""The page, in a real browser."""
+
+import threading
+import time
+
+import pytest
+
+import vcapp
+from vcapp._progress import progress
+from vcapp.studio import Studio
+from vcapp.studio.peaks import peaks_of
+from vcapp.trace import demo_trace
+
+pytest.importorskip("bokeh")
+
+_PLOT = """(name) => {
+    const view = [...Bokeh.index.all_views()].find((view) => view.model.name == name)
+    if (!view?.has_finished() || !view.el.isConnected || !view.frame.bbox.width) return null
+"""
+_PLACE = f"""([name, x]) => ({_PLOT}
+    const box = view.el.getBoundingClientRect()
+    return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.bbox.vcenter]
+}})(name)"""
+_CURVE = _PLOT + "return Array.from(view.model.renderers[1].data_source.data.model) }"
+
+
+class User:
+    """Does what a person would, and waits as one would."""
+
+    def __init__(self, seen, studio):
+        self.seen, self.page, self.url = seen, seen.page, studio.url
+        self.page.set_default_timeout(120_000)
+        self.sees("What should be modelled?")
+
+    def sees(self, text):
+        self.page.get_by_text(text).first.wait_for()
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label).first.click()
+
+    def type(self, label, text):
+        self.page.get_by_label(label).fill(text)
+        self.page.get_by_label(label).press("Enter")
+
+    def place(self, plot, x):
+        self.page.wait_for_function(_PLACE, arg=[plot, x])
+        self.page.wait_for_timeout(300)  # for the layout to settle
+        return self.page.wait_for_function(_PLACE, arg=[plot, x]).json_value()
+
+    def click(self, plot, x):
+        self.page.mouse.click(*self.place(plot, x), delay=20)
+
+    def drag(self, plot, start, stop):
+        first, last = self.place(plot, start), self.place(plot, stop)
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        self.page.mouse.move(*last, steps=4)
+        self.page.mouse.up()
+
+    def curve(self):
+        return self.page.wait_for_function(_CURVE, arg="histogram").json_value()
+
+    def until(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            self.page.wait_for_timeout(50)
+
+    def download(self, what):
+        with self.page.expect_download() as started:
+            self.press(f"Download the {what}")
+        return started.value.path()
+
+    def check_all_was_quiet(self):
+        assert self.seen.errors == []
+        own = self.url, "data:", f"blob:{self.url}"
+        assert [url for url in self.seen.requests if not url.startswith(own)] == []
+
+
+def test_from_a_trace_to_a_model_and_its_python(visit, trace_file, built_by):
+    with Studio(trace_file) as studio:
+        user, session = User(visit(studio.url), studio), studio.session
+        user.drag("timeline", 2, 15)
+        user.until(lambda: session.settings.events.start)
+        assert session.trace.gap[: session.settings.events.start].sum() == pytest.approx(2, abs=0.1)
+
+        user.press("Next: Distributions")
+        branches = len(peaks_of(session.marginal("gap"))[0])
+        user.sees(f"{branches} branches")
+        user.press("Keep this fit")
+        user.sees("Kept as “Fit 1”")
+        before = user.curve()
+        user.click("histogram", 0.002)
+        user.sees(f"{branches + 1} branches")
+        user.until(lambda: user.curve() != before)
+        (edit,) = session.settings.variables["gap"].recipe.edits
+        assert edit.at == pytest.approx(0.002, abs=edit.within)
+        user.click("peaks", peaks_of(session.marginal("gap"))[0][2])
+        user.sees(f"{branches} branches")
+        user.press("Undo")
+        user.sees(f"{branches + 1} branches")
+        user.drag("histogram", 0.001, 0.004)
+        user.sees("Zoom out")
+
+        user.press("Next: Correlations")
+        user.sees("VAR(30)")
+        user.type("Lags", "8")
+        user.sees("VAR(8)")
+        user.press("Next: Queue")
+        user.press("Run the queue")
+        user.sees("Share of arrivals lost")
+        user.press("Next: Compare")
+        user.sees("Worst queue error")
+        assert user.page.locator("th").all_inner_texts() == ["", "present", "Fit 1"]
+
+        user.press("Next: Download")
+        model, program = user.download("model"), user.download("Python").read_text()
+        assert vcapp.load(model).base.order == (8, 0)
+        assert "add_peak" in program
+        assert built_by(program) == model.read_bytes()
+        sample = vcapp.read_trace(user.download("sample"))
+        assert (sample["size"] == vcapp.load(model).sample(100_000, rng=0)["size"]).all()
+        assert "packets.csv" in user.download("report").read_text()
+        user.check_all_was_quiet()
+
+
+def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_path):
+    vcapp.write_trace(hostile_trace, path := tmp_path / "<img src=z>{{7*7}}.csv")
+    _, markup, code = hostile_trace
+    with Studio(path) as studio:
+        user = User(visit(studio.url), studio)
+
+        def shows(text):
+            user.sees(text)
+            assert user.page.locator("img, mjx-container").count() == 0
+
+        shows(path.name)
+        shows(f"{code}text, with 3 different labels")
+        user.press("Distributions")
+        user.page.get_by_label("Variable").select_option(code)
+        shows("<img src=y>")
+        user.page.get_by_label("Variable").select_option(markup)
+        user.click("histogram", 250)
+        user.sees("before the last click")
+        settings = studio.session.settings
+        user.press("Correlations")
+        shows(f"with later {markup}")
+        user.type("Lags", "<img src=w>")
+        shows("not '<img src=w>'. Nothing was changed.")
+        user.type("Lags", "2000")
+        shows("too large")
+        user.until(lambda: user.page.get_by_label("Lags").input_value() == "30")
+        user.press("Compare")
+        shows(f"KS distance of {markup}")
+        user.page.reload()
+        user.press("Download")
+        shows(f'values = trace["{markup}"]')
+        assert studio.session.settings == settings
+        user.check_all_was_quiet()
+
+
+def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monkeypatch):
+    def endless(queue):
+        with progress(None, "calibrating", "rounds") as bar:
+            while not threading.Event().wait(0.05):
+                bar.update()
+
+    with Studio(demo_trace(1_000_000)) as studio:
+        monkeypatch.setattr(studio.session, "calibrate", endless)
+        seen, sizes = visit("about:blank"), []
+        seen.page.on("websocket", lambda ws: ws.on("framereceived", lambda f: sizes.append(len(f))))
+        seen.page.goto(studio.url)
+        user = User(seen, studio)
+        user.place("timeline", 1)
+        user.press("Queue")
+        user.press("Calibrate to it")
+        user.sees("rounds")
+        user.press("Distributions")
+        user.sees("KS distance")
+        user.curve()
+        user.press("Stop")
+        user.sees("Stopped. Nothing was changed.")
+        assert 0 < sum(sizes) < 400_000  # the events take 16,000,000
+        user.check_all_was_quiet()
+    user.sees("The connection to the studio is lost")
