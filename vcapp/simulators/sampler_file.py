@@ -27,6 +27,8 @@ from vcapp.varma.state_space import StateSpace, square_root
 FORMAT = "vcapp-sampler"
 VERSION = 1
 
+_LARGEST = 1e100
+
 
 def export(model: Any, path: FilePath) -> None:
     """Write what the C++ sampler needs. The file appears whole or not at all.
@@ -144,6 +146,11 @@ def _chain(model: MAP) -> Iterator[str]:
 def _numbers(values: Iterable[float]) -> str:
     """With every digit. Subnormal numbers become 0, as some C++ libraries refuse to read them."""
     array = np.asarray(values, dtype=np.float64)
+    if not (largest := np.abs(array).max(initial=0)) <= _LARGEST:
+        raise InputError(
+            f"the C++ sampler takes numbers up to 1e100, but this model has {largest:g}: "
+            "use another unit"
+        )
     array = np.where(np.abs(array) < np.finfo(np.float64).tiny, 0.0, array)
     return " ".join(repr(value).removesuffix(".0") for value in array.tolist())
 

@@ -20,7 +20,8 @@ function(vcapp_link_ns3 target)
   endforeach()
 endfunction()
 
-add_library(vcapp-ns3 STATIC vcapp-application.cc)
+# As an archive, it would be left out of a program that asks for the application only by name.
+add_library(vcapp-ns3 OBJECT vcapp-application.cc)
 add_library(vcapp::ns3 ALIAS vcapp-ns3)
 target_include_directories(vcapp-ns3 PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
 target_include_directories(vcapp-ns3 SYSTEM PUBLIC "${NS3_INCLUDE_DIR}")
