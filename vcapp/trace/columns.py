@@ -101,7 +101,7 @@ def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
     if raw and values.dtype.kind == "i" and _numbers_the_rows(values):
         return "is an identifier, with a number of its own for each row"
     if not is_text(values) and suggests_time(name) and epoch_unit(values.min(), values.max()):
-        return "holds dates, as numbers"
+        return "holds times, counted from an epoch"
     return None
 
 
