@@ -73,6 +73,8 @@ def fit_many(
     FitWarning
         Once, if any stream has no model or has warnings of its own, which are in the summary.
     """
+    if not isinstance(by, str):
+        raise InputError(f"by must name one column, not {by!r}: join several keys into one")
     if lazy := is_lazy(data):
         from vcapp.process import many_graph
 

@@ -55,8 +55,6 @@ class Streams:
         cls, table: Table, by: str, columns: Columns, time: Time, time_unit: str | None
     ) -> "Streams":
         """Decide what the columns mean: by all rows or, if those have a fault, by a long stream."""
-        if not isinstance(by, str):
-            raise InputError(f"by must name one column, not {by!r}: join several keys into one")
         by = resolve(by, table.columns)
         if columns is not None:
             columns = [n for n in ([columns] if isinstance(columns, str) else columns) if n != by]
