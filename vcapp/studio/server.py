@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import warnings
 from concurrent.futures import Future
 from typing import Any
 
@@ -9,6 +10,7 @@ from bokeh.resources import Resources
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.views.static_handler import StaticHandler
+from bokeh.util.warnings import BokehUserWarning
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest, split_host_and_port
 from tornado.ioloop import IOLoop
@@ -75,6 +77,8 @@ class Server:
                 f"port {port} cannot be used ({error.strerror}): choose another, or leave it out"
             ) from None
         self.url = f"http://{_ADDRESS}:{sockets[0].getsockname()[1]}/"
+        # A click on a button that has only just appeared makes the browser describe it again.
+        warnings.filterwarnings("ignore", "reference already known", BokehUserWarning)
         self._workers = Workers()
         started: Future[Any] = Future()
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, CustomJS, NumericInput, Select
@@ -56,27 +56,27 @@ class Downloads(Step):
         )
         python = partial(self._send, "Writing", "fit_model.py", lambda: _encoded(session.python()))
         sampling = self._events, self._seed, self._format
-        offers = [
-            ("Model", "for vcapp.load and vcapp sample", [], model),
-            ("Report", "one page that judges the model against the trace", [], report),
-            ("Sample", "synthetic events", sampling, self._sample),
-            ("Python", "builds this very model again", [], python),
-        ]
         self.results = parts.text()
         panels = [
-            parts.stack(
-                parts.text(parts.caption(title, remark)),
-                parts.line_up(
-                    *controls,
-                    page.button(
-                        f"Download the {title if title == 'Python' else title.lower()}",
-                        press,
-                        title == "Model",
-                    ),
-                ),
-                spacing=6,
-            )
-            for title, remark, controls, press in offers
+            _offer(
+                "Model",
+                "for vcapp.load and vcapp sample",
+                page.button("Download the model", model, True),
+            ),
+            _offer(
+                "Report",
+                "one page that judges the model",
+                page.button("Download the report", report),
+            ),
+            _offer(
+                "Sample",
+                "synthetic events",
+                *sampling,
+                page.button("Download the sample", self._sample),
+            ),
+            _offer(
+                "Python", "builds this very model again", page.button("Download the Python", python)
+            ),
         ]
         self.layout = parts.stack(
             parts.heading("Take it with you", "The studio saves nothing by itself."),
@@ -102,6 +102,12 @@ class Downloads(Step):
 
     def _send(self, label: str, name: str, make: Callable[[], bytes]) -> None:
         self.page.change(label, make, partial(self.page.courier.send, name))
+
+
+def _offer(title: str, remark: str, *controls: Any) -> Any:
+    return parts.stack(
+        parts.text(parts.caption(title, remark)), parts.line_up(*controls), spacing=6
+    )
 
 
 def _encoded(text: str) -> bytes:

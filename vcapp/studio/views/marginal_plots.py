@@ -1,6 +1,7 @@
 """A variable's histogram with its strip of peaks, and its tail."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class MarginalPlots:
         self._x, self._y = Range1d(), Range1d()
         self.show(picture)
         log = picture.window.log
-        shared = {"x_range": self._x, "x_axis_type": "log" if log else "linear"}
+        shared: dict[str, Any] = {"x_range": self._x, "x_axis_type": "log" if log else "linear"}
 
         self.strip = parts.chart(
             32,
@@ -108,7 +109,7 @@ class MarginalPlots:
             hover_color="#c2412b",
         )
         self.strip.add_tools(HoverTool(renderers=[marks], tooltips="@text: click to remove"))
-        self.strip.on_event(Tap, lambda event: self._near_a_peak(event.x) and remove(event.x))
+        self.strip.on_event(Tap, partial(self._tap_strip, remove))
 
         scale = "log" if log_share else "linear"
         self.histogram = plot = parts.chart(
@@ -133,7 +134,7 @@ class MarginalPlots:
             plot.line(line_width=2, line_join="round", **fitted)
         plot.add_tools(drag := BoxZoomTool(dimensions="width"))
         plot.toolbar.active_drag = drag
-        plot.on_event(Tap, lambda event: self._inside(event) and add(event.x, self._reach(event.x)))
+        plot.on_event(Tap, partial(self._tap_histogram, add))
         plot.on_event(RangesUpdate, lambda event: zoom(Window(event.x0, event.x1, log)))
 
         self.tail = tail_chart(362, log, picture.tail["x"], picture.tail["trace"])
@@ -153,14 +154,15 @@ class MarginalPlots:
         self._bars.data, self._peaks.data = dict(bars), dict(picture.peaks)
         self._tail.data = {"x": picture.tail["x"], "model": drawable(picture.tail["model"])}
 
-    def _inside(self, event: Any) -> bool:
-        return self._x.start <= event.x <= self._x.end and self._y.start <= event.y <= self._y.end
+    def _tap_histogram(self, add: Callable[[float, float], None], event: Any) -> None:
+        if self._x.start <= event.x <= self._x.end and self._y.start <= event.y <= self._y.end:
+            add(event.x, self._reach(event.x))
+
+    def _tap_strip(self, remove: Callable[[float], None], event: Any) -> None:
+        places = np.asarray(self._peaks.data["at"])
+        if (np.abs(places - event.x) <= 1.5 * self._reach(event.x)).any():
+            remove(event.x)
 
     def _reach(self, at: float) -> float:
         low, high, log = self._window
         return _REACH * (at * np.log(high / low) if log else high - low)
-
-    def _near_a_peak(self, at: float) -> bool:
-        return bool(
-            (np.abs(np.asarray(self._peaks.data["at"]) - at) <= 1.5 * self._reach(at)).any()
-        )

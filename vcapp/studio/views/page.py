@@ -198,13 +198,13 @@ class Page:
         self._show_status()
 
     def _show_status(self) -> None:
-        job = self._jobs[0] if self._jobs else None
+        job = min(self._jobs, key=lambda one: one.stopped, default=None)
         seconds = job.seconds if job else 0.0
         self._stop.visible = seconds > _LONG
         if job is None or seconds < _NOTICED:
             self._status.text = self._message
             return
-        words = ["Stopping after this step…" if job.stopped else f"{job.label}…"]
+        words = ["Stopping after this step" if job.stopped else job.label]
         if seconds > _LONG:
             words += [job.detail, f"{seconds:.0f} s"]
         if seconds > _SLOW and not job.detail:
