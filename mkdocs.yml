@@ -61,6 +61,7 @@ plugins:
             separate_signature: true
             show_attribute_values: false
             show_bases: false
+            show_if_no_docstring: true
             show_labels: false
             show_overloads: false
             show_root_heading: true
@@ -75,8 +76,10 @@ nav:
   - Guides:
       - Fit:
           - Read a log: guides/reading-a-log.md
+          - The studio: guides/studio.md
           - Long memory: guides/long-memory.md
           - Short traces, text variables: guides/many-traces.md
+          - Many streams: guides/many-streams.md
           - A model without data: guides/without-data.md
       - Judge:
           - The report: guides/report.md
@@ -85,6 +88,7 @@ nav:
           - What if: guides/what-if.md
           - Load generators: guides/load-generators.md
           - A live system: guides/live-replay.md
+          - Large traces and clusters: guides/cluster.md
       - Simulate:
           - Ciw: guides/ciw.md
           - SimPy and your own: guides/simpy.md
