@@ -81,6 +81,14 @@ def test_the_first_events_are_stationary(base):
     assert stats.kstest(white.ravel(), "norm").pvalue > 1e-3
 
 
+def test_several_poles_near_one_start_and_stay_stationary():
+    base = VARMA(-np.poly([0.9999, 0.9998, 0.999, 0.997, 0.96])[1:], [], 1)
+    rng, count = np.random.default_rng(0), 400
+    ends = np.array([base.sample(20_000, rng)[[0, 2000, -1], 0] for _ in range(count)])
+    variances = (ends**2).mean(axis=0) / base.covariance(0).item()
+    np.testing.assert_allclose(variances, 1, atol=4 * np.sqrt(2 / count))
+
+
 @given(**orders)
 def test_yule_walker_recovers_a_var(seed, k, p):
     base = random_varma(seed, k, p, 0)

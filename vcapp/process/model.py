@@ -281,7 +281,7 @@ class VCAPP(Immutable):
     def _seeker(self) -> "Seeker":
         from vcapp.process.seeking import Seeker, memory_in_blocks
 
-        memory = memory_in_blocks(self.base.state_space)
+        memory = memory_in_blocks(self.base.state_space.well_conditioned)
         labels = tuple(marginal.labels for marginal in self.marginals.values())
         return Seeker(self._sampler, self.base.block_filter, memory, labels)
 

@@ -59,7 +59,7 @@ def _process(model: Any) -> Iterator[str]:
             f"the C++ sampler runs a VCAPP, a MAP or a distribution, not a {type(model).__name__}"
         )
     yield "process coupled"
-    yield from _base(base.state_space)
+    yield from _base(base.state_space.well_conditioned)
     for name, coupling in couplings.items():
         yield from _variable(name, coupling.marginal)
         yield from _coupling(coupling)
@@ -121,7 +121,10 @@ def _table(transfer: Transfer) -> Iterator[str]:
     pieces, terms = transfer.coefficients.shape
     yield f"table {pieces} {terms}"
     yield _numbers(transfer.knots)
-    yield from map(_numbers, transfer.coefficients)
+    rows = transfer.coefficients.copy()  # rounding errors must not make the quantile fall
+    rows[:, 0] = np.maximum.accumulate(rows[:, 0])
+    rows[rows[:, 1:].sum(axis=1) < 0, 1:] = 0
+    yield from map(_numbers, rows)
 
 
 def _series(series: Series) -> Iterator[str]:

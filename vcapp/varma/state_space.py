@@ -111,6 +111,19 @@ class StateSpace:
         solution = solve_discrete_lyapunov(self.transition, noise, method="bilinear")
         return (solution + solution.T) / 2
 
+    @cached_property
+    def well_conditioned(self) -> "StateSpace":
+        """The form to simulate: the Schur form, if this one would blow up the start's rounding.
+
+        That happens with several poles near 1. The Schur form is dense, and so slower to run.
+        """
+        if not self._triangular:
+            return self
+        cov = self.state_covariance
+        sizes = np.sqrt(np.maximum(cov.diagonal(), 1e-300))
+        sound = np.linalg.eigvalsh(cov / np.outer(sizes, sizes))[0] > 1e-10
+        return self if sound else self._triangular[1]
+
     def covariance(self, lags: Ints) -> Floats:
         """(lags, k, k): ``[i, a, b]`` is Cov(a at t, b at t + lags[i]), for increasing lags."""
         if self._triangular:
