@@ -156,3 +156,9 @@ def test_diagnostics_survive_as_plain_data():
     assert str(Diagnostics.from_dict(diagnostics.to_dict())) == str(diagnostics)
     with pytest.raises(InputError, match="damaged"):
         Diagnostics.from_dict(diagnostics.to_dict() | {"target": [[[1]]]})
+
+
+def test_a_coarse_clock_is_named_as_the_cause_of_a_miss():
+    gaps = np.diff(np.floor(np.cumsum(np.random.default_rng(0).gamma(5, 0.02, 10_000))))
+    with pytest.warns(FitWarning, match="all the correlations at once.*spread=True"):
+        vcapp.fit({"gap": gaps})

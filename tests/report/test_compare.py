@@ -108,3 +108,30 @@ def test_a_list_of_traces_against_a_markovian_process():
     comparison = vcapp.compare([process.sample(500, rng=seed) for seed in range(20)], process)
     assert comparison.matches
     assert "20 traces" in comparison.to_html()
+
+
+def test_means_by_label_that_one_order_cannot_carry_are_found():
+    random = np.random.default_rng(0)
+    place = random.integers(4, size=6000)
+    data = {"place": np.array(list("abcd"))[place]}
+    for name, means in {"dwell": [1, 2, 4, 8], "traffic": [9, 1, 9, 1]}.items():
+        data[name] = random.exponential(np.take(means, place))
+    model = vcapp.fit(data, lags=1)
+    comparison = vcapp.compare(data, model)
+    assert "label means" in set(comparison.checks.query("model == 'model'").check)
+    assert "label's mean" in comparison.remedies("model")[0].text
+    assert vcapp.compare(model.sample(6000, rng=1), model).matches
+
+
+def test_a_model_that_is_too_bursty_is_not_told_to_remember_longer():
+    slow = vcapp.VCAPP.from_correlation({"x": vcapp.HyperErlang([1], [1], [1])}, [1, 0.99])
+    values = np.random.default_rng(0).exponential(size=20_000)
+    remedies = vcapp.compare({"x": values}, slow, queue=False).remedies("model")
+    assert "end sooner" in remedies[-1].text
+
+
+def test_a_few_gaps_that_carry_the_variance_are_pointed_out():
+    gaps = np.random.default_rng(0).exponential(size=40_000)
+    assert not quirks(vcapp.as_trace({"gap": gaps}), "gap", None)
+    gaps[-6:] = 80
+    assert "variance comes from" in quirks(vcapp.as_trace({"gap": gaps}), "gap", None)[0]

@@ -31,7 +31,11 @@ def marginal_misses(
     if abs(fit.model_std - fit.trace_std) > max(_DEVIATION_TOLERANCE * fit.trace_std, noise):
         misses.append(f"its standard deviation is {fit.model_std:.5g} against {fit.trace_std:.5g}")
     if misses:
-        advice = "Try another method" if automatic else "Try more states, or the method 'auto'"
+        advice = (
+            "Try another method"
+            if automatic
+            else "Try the method 'auto' or, for a phase-type fit, more states"
+        )
         yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. {advice}."
 
 
@@ -59,7 +63,7 @@ def correlation_misses(
     too_small = compact and errors.max() > 1.25 * match.errors.max()
     if too_small:
         cause = "a base of this order comes no closer"
-    elif lowest[a, b] <= wanted <= highest[a, b]:
+    elif max(lowest[a, b] - wanted, wanted - highest[a, b]) < errors.max() / 4:
         cause = "no Gaussian base gives these marginals all the correlations at once"
     else:
         cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
@@ -71,6 +75,8 @@ def correlation_misses(
         advice = f"That is within the sampling noise of {events:,} events."
     elif too_small:
         advice = "Try a higher order."
+    elif "gap" in (names[a], names[b]) and match.couplings["gap"].marginal.cdf(0.0) > 0.5:
+        advice = "Most gaps are 0: if the clock is coarse, read with spread=True (--spread)."
     elif any(match.couplings[names[i]].is_noisy for i in (a, b)):
         advice = "The coupling 'quantile' reaches further."
     elif errors.max() < 2 / np.sqrt(events):

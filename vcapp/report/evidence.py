@@ -63,6 +63,9 @@ class Probe:
             if name in self.labels:
                 counts = np.bincount(values, minlength=len(self.labels[name]))
                 figures["shares", name] = counts / len(values)
+                for other in self.points:
+                    means = statistics.means_by_code(columns[other], values, counts)
+                    figures["label means", name, other] = means
                 continue
             figures["shares", name] = statistics.shares_up_to(values, self.points[name])
             figures["moments", name] = np.array([values.mean(), values.std()])

@@ -1,7 +1,8 @@
 """The checks. A model differs where it is off by more than a tolerance *and* more than chance."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ CHECKS = {
     "spread": ("distributions", 0.10, "the standard deviation, relative"),
     "tail": ("distributions", 0.20, "the 99% and 99.9% quantiles, relative"),
     "correlation": ("correlations", 0.03, "any correlation at any lag"),
+    "label means": ("correlations", 0.20, "a number's mean with each label; listed if it differs"),
     "burstiness": ("burstiness", 0.20, "the standard deviation of sums of many events, relative"),
     "queue length": ("queue", 0.10, "the mean number of jobs in the system, relative"),
     "long waits": ("queue", 0.20, "the wait that 1% of the jobs exceed, relative"),
@@ -29,6 +31,7 @@ CHECKS = {
 #: Neighbouring points of one curve move together, and count as at most this many tests.
 _TESTS_A_CURVE = 20
 _SMALL_LOSS = 0.004
+_FEWEST_WITH_LABEL = 100
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Finding:
     text: str
     #: The lag, the number of events or the load at which the error is found.
     at: float | None = None
+    #: For burstiness: whether the model has more than the trace.
+    excess: bool = False
 
     @property
     def topic(self) -> str:
@@ -68,6 +73,9 @@ class Judge:
             yield from self._labels(name) if name in self.probe.labels else self._numbers(name)
         if len(self.probe.lags) > 1 or len(self.probe.variables) > 1:
             yield self._correlation()
+        for label, name in product(self.probe.labels, self.probe.points):
+            if (finding := self._label_means(label, name)).status == DIFFERS:
+                yield finding
         yield from (self._burstiness(name) for name in self.probe.points)
         if self.probe.queue:
             yield from self._queue(self.probe.queue.load)
@@ -173,6 +181,28 @@ class Judge:
         lags = np.broadcast_to(self.probe.lags[:, None, None], trace.shape)
         return _worst("correlation", None, np.abs(model - trace), real, tell, lags)
 
+    def _label_means(self, label: str, name: str) -> Finding:
+        """A correlation sees labels in one order only, and so can miss what each goes with."""
+        trace, model, samples = self._figures(("label means", label, name))
+        mean, deviation = self.trace.figures["moments", name]
+        counts = self.trace.figures["shares", label] * self.probe.events
+        signed = min(self.trace.columns[name].min(), samples.min()) < 0 or not mean
+        found, drawn = (x if signed else np.log(x + mean / 10) for x in (trace, samples))
+        tests = len(trace) * len(self.probe.labels)
+        real = self.chance.exceeded(found, drawn, tests=tests) & (counts >= _FEWEST_WITH_LABEL)
+        return _worst(
+            "label means",
+            name,
+            _relative(model, trace, deviation if signed else mean / 10),
+            real,
+            lambda i: _against(
+                f"Where {quoted(label)} is {quoted(self.probe.labels[label][i])}, the mean of "
+                f"{quoted(name)}",
+                model[i],
+                trace[i],
+            ),
+        )
+
     def _burstiness(self, name: str) -> Finding:
         trace, model, samples = (np.sqrt(x[..., 1:]) for x in self._figures(("sums", name)))
         runs = self.probe.runs[1:]
@@ -188,7 +218,8 @@ class Judge:
 
         least = np.sqrt(runs / (3 * self.probe.events))  # that of independent normal values
         real = self.chance.exceeded(np.log(trace + 1e-3), np.log(samples + 1e-3), least_error=least)
-        return _worst("burstiness", name, _relative(model, trace), real, tell, runs)
+        finding = _worst("burstiness", name, _relative(model, trace), real, tell, runs)
+        return replace(finding, excess=bool((model > trace)[runs == finding.at].any()))
 
     def _queue(self, loads: Floats) -> Iterator[Finding]:
         """Samples ran at their own means' loads, so a difference in the means is judged apart."""

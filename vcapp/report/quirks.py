@@ -23,7 +23,7 @@ def quirks(trace: xr.Dataset, arrivals: str | None, service: str | None) -> list
         if is_text(values):
             continue
         if name == arrivals:
-            notes += _quiet_start(values) or _pause(values)
+            notes += _quiet_start(values) or _pause(values) or _outliers(values)
         if name == "gap":
             notes += _ties(values)
         elif name == service or values.dtype.kind == "f" or values.max() >= _CODES:
@@ -67,6 +67,20 @@ def _pause(gaps: np.ndarray) -> list[str]:
         f"One pause, before event {place + 1:,}, lasts {seconds(gaps[place])}: {percent(share)} of "
         "the trace's time. If the recording was interrupted, cut the trace there and fit the parts "
         "as a list."
+    ]
+
+
+def _outliers(gaps: np.ndarray) -> list[str]:
+    count = min(10, len(gaps) // 1000)
+    if not count or not gaps.var():
+        return []
+    rest, longest = np.split(np.partition(gaps, -count), [-count])
+    if (share := 1 - rest.var() / gaps.var()) < 1 / 3:
+        return []
+    return [
+        f"{percent(share)} of the gaps' variance comes from just {counted(count, 'gap')} of at "
+        f"least {seconds(longest.min())}, and the model's correlations and queue follow it. If "
+        "such gaps are pauses, or the recording's start or end, cut them off and fit again."
     ]
 
 

@@ -48,6 +48,12 @@ def shares_up_to(values: np.ndarray, points: Floats) -> Floats:
     return np.searchsorted(np.sort(values), points, side="right") / len(values)
 
 
+def means_by_code(values: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> Floats:
+    """The mean of the values with each code, or that of all where a code does not occur."""
+    sums = np.bincount(codes, values, len(counts))
+    return np.where(counts > 0, sums / np.maximum(counts, 1), values.mean())
+
+
 def run_lengths(events: int) -> Ints:
     """The numbers of successive events whose sums a trace of this length can speak for."""
     steps = np.outer(10 ** np.arange(9), [1, 2, 5]).ravel()

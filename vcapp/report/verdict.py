@@ -39,6 +39,12 @@ class Remedy:
     shell: str = ""
 
 
+_FOR_LABEL_MEANS = Remedy(
+    "A model puts the labels in one order, and does not keep each label's own mean. Divide the "
+    "number by its label's mean before the fit, and multiply the sample back."
+)
+
+
 def answers(findings: Sequence[Finding]) -> dict[str, Answer]:
     """One model's answer on each topic that was checked."""
     result = {}
@@ -53,7 +59,7 @@ def answers(findings: Sequence[Finding]) -> dict[str, Answer]:
         if status == MATCHES:
             sentences = [_agreement(topic, found)]
         elif status == WITHIN_CHANCE:
-            sentences = [sentences[0], "The trace is too short to tell if that is chance."]
+            sentences = [sentences[0], "A trace of this length cannot tell that from chance."]
         elif (more := len(sentences) - _MOST_SENTENCES) > 0:
             rest = "One more check differs." if more == 1 else f"{more} more checks differ."
             sentences[_MOST_SENTENCES:] = [rest]
@@ -100,7 +106,7 @@ def headline(findings: Mapping[str, Sequence[Finding]]) -> str:
     if not right:
         return f"{subject} {'does not' if wrong else 'may or may not'} match the trace."
     but = f", but not its {listed(wrong, 'or')}" if wrong else ""
-    doubt = f" The trace is too short to judge the {listed(unsure, 'or')}." if unsure else ""
+    doubt = f" The trace cannot tell if the errors in {listed(unsure)} are real." if unsure else ""
     return f"{subject} has the trace's {listed(right)}{but}.{doubt}"
 
 
@@ -138,10 +144,13 @@ def remedies(
             )
         )
     fitted_lag = int(diagnostics.target["lag"][-1]) if diagnostics else 0
-    if "correlations" in wrong:
-        result.append(_for_correlations(model, int(wrong["correlations"][0].at or 0), fitted_lag))
+    for finding in {f.check: f for f in wrong.get("correlations", ())}.values():
+        if finding.check == "correlation":
+            result.append(_for_correlations(model, int(finding.at or 0), fitted_lag))
+        else:
+            result.append(_FOR_LABEL_MEANS)
     if "burstiness" in wrong:
-        result.append(_for_burstiness(int(max(f.at or 0 for f in wrong["burstiness"])), fitted_lag))
+        result.append(_for_burstiness(model, wrong["burstiness"], fitted_lag))
     if "queue" in wrong and probe.queue:
         result.append(_for_queue(model, probe.queue))
     return result
@@ -173,15 +182,22 @@ def _for_correlations(model: Model, lag: int, fitted_lag: int) -> Remedy:
     )
 
 
-def _for_burstiness(run: int, fitted_lag: int) -> Remedy:
+def _for_burstiness(model: Model, wrong: Sequence[Finding], fitted_lag: int) -> Remedy:
+    run, excess = int(max(f.at or 0 for f in wrong)), wrong[0].excess
+    if excess and getattr(calibration_of(model), "moved", False):
+        return Remedy(
+            "Calibration added slow swings for the queue's sake. If long totals matter more to you "
+            "than the queue, fit without it, or limit it with max_move."
+        )
     if run <= 2 * fitted_lag:
         return Remedy(
             "Small errors in many correlations add up in long totals. Where the totals matter, "
             "check them against the plots of burstiness."
         )
     far = [lag for power in range(9) for step in (1, 2, 5) if (lag := step * 10**power) <= run]
+    how = "end sooner than the model's" if excess else "last longer than the model remembers"
     return Remedy(
-        f"The trace's spells last longer than the model remembers. Fit lags as far as {run:,}.",
+        f"The trace's spells {how}. Fit lags as far as {run:,}.",
         f"lags={far}, order='auto'",
         f"--lags {','.join(map(str, far))} --order auto",
     )
