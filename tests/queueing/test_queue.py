@@ -247,3 +247,8 @@ def test_a_scipy_distribution_gives_the_gaps():
 
     result = vcapp.Queue(0.5).run(stats.expon(), rng=1, events=200_000)
     assert float(result.mean_in_system[0]) == pytest.approx(1.0, abs=0.04)
+
+
+def test_a_finite_queue_lists_every_number_of_jobs():
+    result = vcapp.Queue(0.1, 50, servers=2).run([1.0, 2.0, 1.5], rng=0)
+    assert result["jobs"].values.tolist() == list(range(53))

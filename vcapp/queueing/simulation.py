@@ -16,6 +16,7 @@ from vcapp.queueing.result import CONFIDENCE, QUANTILES
 BATCHES = 20
 
 _MOST_CORRELATION = 0.8
+_LISTED_CAPACITY = 10_000  # a larger queue lists only up to the most jobs that occurred
 _NEVER_FULL = 2**17  # a waiting room that `Sweep` takes for unlimited
 
 
@@ -56,8 +57,10 @@ class Station:
             self._occupancy = np.pad(self._occupancy, [(0, 0), (0, size)])
 
     def in_system(self) -> Floats:
-        """The share of the time with 0, 1, ... jobs in the system, up to the most that occurred."""
+        """The share of the time with 0, 1, ... jobs in the system."""
         time = np.trim_zeros(self._occupancy.sum(axis=0), "b")
+        if self._capacity <= _LISTED_CAPACITY:
+            time = np.pad(time, (0, self._capacity + 1 - len(time)))
         return time / time.sum()
 
     def figures(self) -> dict[str, Floats]:
