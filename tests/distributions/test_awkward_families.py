@@ -32,3 +32,9 @@ def test_a_free_lower_end_does_not_collapse_on_the_lowest_value(family):
         values = np.random.default_rng(seed).exponential(1, 12)
         fitted = vcapp.fit_distribution(values, family)
         assert stats.kstest(values, fitted.cdf).statistic < 0.38  # the 5% point
+
+
+def test_a_family_goes_by_its_everyday_name():
+    values = np.random.default_rng(0).lognormal(0, 0.5, 500)
+    fitted = vcapp.fit_distribution(values, "lognormal")
+    assert fitted.parameters["s"] == pytest.approx(np.log(values).std(), rel=0.01)

@@ -113,7 +113,7 @@ def test_the_newer_interface_works_or_is_refused():
         (lambda: BODY.scaled(0), "must be positive"),
         (lambda: Discrete([0], [1], ["a"]).scaled(2), "text"),
         (lambda: fit_distribution([0.5, 2], "poisson"), "whole"),
-        (lambda: fit_distribution([0.5, 2], "lognormal"), "scipy.stats"),
+        (lambda: fit_distribution([0.5, 2], "lognorml"), "scipy.stats"),
     ],
 )
 def test_refusals(call, message):

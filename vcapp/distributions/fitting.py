@@ -17,6 +17,14 @@ from vcapp.distributions.scipy_distribution import is_family
 from vcapp.errors import InputError
 
 _MOST_STATES = 10_000
+#: Everyday names of the families that scipy abbreviates.
+_SCIPY_NAMES = {
+    "exponential": "expon",
+    "geometric": "geom",
+    "lognormal": "lognorm",
+    "normal": "norm",
+    "weibull": "weibull_min",
+}
 
 
 def fit_distribution(
@@ -60,7 +68,8 @@ def fit_distribution(
         number of values, in about a thousand pieces.
 
         A family of ``scipy.stats`` by its name, such as ``"lognorm"``, or ``"johnson"`` for the
-        best of Johnson's families.
+        best of Johnson's families. ``"exponential"``, ``"geometric"``, ``"lognormal"``,
+        ``"normal"`` and ``"weibull"`` are understood too.
     states
         The number of phases, for the methods that take one.
     weights
@@ -101,14 +110,15 @@ def fit_distribution(
 def _fitter(method: str) -> Callable[..., Distribution]:
     if isinstance(method, str) and method in METHODS:
         return METHODS[method]
-    if not is_family(method):
+    family = _SCIPY_NAMES.get(method, method) if isinstance(method, str) else method
+    if not is_family(family):
         raise InputError(
             f"method must be one of {', '.join(map(repr, METHODS))} or the name of a family in "
             f"scipy.stats, such as 'lognorm', not {method!r}"
         )
     from vcapp.distributions.fitters.families import fit_family
 
-    return lambda bins, states: fit_family(bins, method)
+    return lambda bins, states: fit_family(bins, family)
 
 
 def _check_options(fitter: Callable[..., Distribution], method: str, given: list[str]) -> None:
