@@ -145,3 +145,15 @@ heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.graphs"
 assert not set(heavy) & set(sys.modules)
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)
+
+
+def test_one_method_for_all_passes_over_text(log):
+    model = vcapp.fit(log[:500], 1, marginals="moments")
+    assert sorted(model.marginals["kind"].labels) == ["404", "get", "put"]
+
+
+def test_the_longest_frame_of_a_pool_decides_what_the_columns_mean(log):
+    log = log.assign(request=[f"r{number}" for number in log.index])
+    traces = vcapp.trace.as_traces([log[200:210], log[:200]])
+    assert [dict(trace.sizes) for trace in traces] == [{"event": 9}, {"event": 199}]
+    assert list(traces[0]) == ["gap", "size", "kind"]

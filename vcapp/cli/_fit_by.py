@@ -1,7 +1,7 @@
 """``vcapp fit --by``."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ def fit_streams(
     paths: tuple[str, ...],
     by: str,
     output: str,
-    choices: Callable[[list[str]], dict[str, Any]],
+    choices: Callable[[list[str], Collection[str]], dict[str, Any]],
     workers: int | None,
     scheduler: str | None,
     min_events: int,
@@ -49,7 +49,7 @@ def fit_streams(
         models = fit_many(
             table,
             by,
-            **choices(list(streams.reading.sources)),
+            **choices(list(streams.reading.sources), streams.reading.texts),
             min_events=min_events,
             columns=columns,
             time=time,

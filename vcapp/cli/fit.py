@@ -1,5 +1,6 @@
 """``vcapp fit``."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -128,13 +129,14 @@ def command(
     queue = make_queue(described) if calibrate else None
     piped = output == "-"
 
-    def choices(names: list[str]) -> dict[str, Any]:
+    def choices(names: list[str], texts: Collection[str]) -> dict[str, Any]:
+        numbers = [name for name in names if name not in texts] or names
         return {
             "lags": lags,
-            "marginals": per_variable(marginal, names),
+            "marginals": per_variable(marginal, numbers),
             "order": "auto" if order is None and isinstance(lags, list) else order,
             "coupling": per_variable(coupling, names),
-            "states": per_variable(states, names, Count(least=1)),
+            "states": per_variable(states, numbers, Count(least=1)),
         }
 
     spreads = options["spread"] or options["tick"] is not None
@@ -155,8 +157,9 @@ def command(
             fit_and_save(traces, output, lags, marginal, states, **for_map)
             return
         names = [str(name) for name in traces[0].data_vars]
+        texts = [name for name in names if vcapp.trace.is_text(traces[0][name])]
         with warnings_shown() as shown:
-            model = vcapp.fit(traces, **choices(names), calibrate=queue, max_move=max_move)
+            model = vcapp.fit(traces, **choices(names, texts), calibrate=queue, max_move=max_move)
     vcapp.save(model, output)
     if diagnostics := model.diagnostics:
         unseen = tuple(note for note in diagnostics.notes if note not in shown)

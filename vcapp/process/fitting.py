@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ from vcapp.process.misses import CORRELATION_TOLERANCE, correlation_misses, marg
 from vcapp.process.model import VCAPP, by_variable, couple_all
 from vcapp.process.omega import process_correlation
 from vcapp.process.solving import Order, Wanted, checked_order, solve
-from vcapp.trace import as_traces, lag_list
+from vcapp.trace import as_traces, correlation_array, is_text, lag_list
 from vcapp.trace.scheduling import is_scheduler_set, run_all
 
 _MARGINALS_FOR_TASKS = 8  # fewer are done before they would reach the workers
@@ -100,8 +100,8 @@ def fit_quietly(
     """What `fit` returns, and what it would warn of."""
     traces = as_traces(trace, lazy=True)
     names = [str(name) for name in traces[0].data_vars]
-    choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
-    sizes = by_variable(states, names, "states", None)
+    texts = [name for name in names if is_text(traces[0][name])]
+    choices, sizes = marginal_choices(marginals, states, names, texts)
     kinds = by_variable(coupling, names, "coupling", "auto")
     if calibrate is not None:
         from vcapp.process import calibration
@@ -114,7 +114,9 @@ def fit_quietly(
 
     evidence = gather(traces, asked, choices, sizes)
     events, measured = sum(evidence.lengths), evidence.correlation
-    target = measured.sel(lag=asked)
+    target = correlation_array(
+        measured.values[np.isin(measured["lag"].values, asked)], asked, names
+    )
 
     given = choices | evidence.labelled
     calls = [partial(_fit_marginal, n, evidence.bins[n], given[n], sizes[n]) for n in names]
@@ -127,7 +129,7 @@ def fit_quietly(
     free = [name for name in names if kinds[name] == "auto"]
     found, base = solve(first, wanted, chosen, free, widen=True)
     base_correlation = base.state_space.correlation(asked)
-    reached = target.copy(data=process_correlation(found.omega, base_correlation))
+    reached = correlation_array(process_correlation(found.omega, base_correlation), asked, names)
 
     fits = {}
     misses: list[str] = []
@@ -146,6 +148,18 @@ def fit_quietly(
     if calibrate is not None:
         model = calibration.calibrate(model, traces, calibrate, max_move=max_move)
     return model, misses
+
+
+def marginal_choices(
+    marginals: Any, states: Any, names: Sequence[str], texts: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each variable's marginal and states. One method or size for all passes over the ``texts``."""
+    choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
+    sizes = by_variable(states, names, "states", None)
+    if len(texts) < len(names):
+        choices |= dict.fromkeys(texts, "auto") if isinstance(marginals, str) else {}
+        sizes |= {} if isinstance(states, Mapping) else dict.fromkeys(texts)
+    return choices, sizes
 
 
 def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:

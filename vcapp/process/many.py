@@ -15,7 +15,7 @@ from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.process.collection import ModelCollection, Stream
 from vcapp.process.coupling import KINDS
 from vcapp.process.evidence import FEWEST_EVENTS
-from vcapp.process.fitting import fit_quietly
+from vcapp.process.fitting import fit_quietly, marginal_choices
 from vcapp.process.model import by_variable
 from vcapp.process.solving import Order, checked_order
 from vcapp.trace import lag_list, make_trace
@@ -89,11 +89,8 @@ def fit_many(
     kinds = by_variable(coupling, names, "coupling", "auto")
     for kind in kinds.values():
         _checks.one_of(kind, "coupling", ("auto", *KINDS))
-    choices = {
-        "marginals": by_variable(marginals, names, "marginals", "auto"),
-        "coupling": kinds,
-        "states": by_variable(states, names, "states", None),
-    }
+    methods, sizes = marginal_choices(marginals, states, names, streams.reading.texts)
+    choices = {"marginals": methods, "coupling": kinds, "states": sizes}
     least = max(_checks.whole_number(min_events, "min_events"), FEWEST_EVENTS, int(asked[-1]) + 1)
     job = _Job(streams, asked.tolist(), order, choices, least)
 

@@ -98,12 +98,7 @@ def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
         return [as_trace(trace.compute()) for trace in as_traces(data, lazy=True)]
     if not _is_several(data):
         return [as_trace(data)]
-    traces = []
-    for number, part in enumerate(data):
-        try:
-            traces.append(as_trace(part))
-        except InputError as error:
-            raise InputError(f"trace {number} of the list: {error}") from None
+    traces = _each_as_trace(data)
     names = list(traces[0].data_vars)
     for number, trace in enumerate(traces):
         if set(trace.data_vars) != set(names):
@@ -115,6 +110,28 @@ def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
             if is_text(trace[name]) != is_text(traces[0][name]):
                 raise InputError(f"{name!r} is text in only one of the traces 0 and {number}")
     return [trace[names] for trace in traces]
+
+
+def _each_as_trace(parts: Sequence[Any]) -> list[xr.Dataset]:
+    """Of frames with the same columns, the longest decides what those mean."""
+    frames = all(isinstance(part, pd.DataFrame) for part in parts)
+    alike = frames and all(part.columns.equals(parts[0].columns) for part in parts)
+    longest = int(np.argmax([len(part) for part in parts])) if alike else 0
+    traces: dict[int, xr.Dataset] = {}
+    meaning: dict[str, Any] = {}
+    for number in dict.fromkeys([longest, *range(len(parts))]):
+        try:
+            trace = traces[number] = as_trace(parts[number], **meaning)
+        except InputError as error:
+            raise InputError(f"trace {number} of the list: {error}") from None
+        if alike and number == longest and "event_" not in trace:
+            unit = trace.attrs.get("time_unit")
+            meaning = {
+                "columns": list(trace.data_vars),
+                "time": trace.attrs["time_column"] or False,
+                "time_unit": unit if unit in UNITS else None,
+            }
+    return [traces[number] for number in range(len(parts))]
 
 
 @dataclass

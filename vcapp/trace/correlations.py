@@ -95,9 +95,8 @@ def lag_list(lags: int | Iterable[int]) -> Ints:
 
 def correlation_array(values: Floats, lags: Ints, names: Sequence[str]) -> xr.DataArray:
     """Label an array of the shape (lags, k, k)."""
-    return xr.DataArray(
-        values,
-        dims=("lag", "source", "target"),
-        coords={"lag": lags, "source": list(names), "target": list(names)},
-        name="correlation",
-    )
+    # Given a bare array, xarray would import dask.array, which small work should not wait for.
+    axes = {"lag": lags, "source": list(names), "target": list(names)}
+    coords = {dim: xr.Variable(dim, np.array(axis), fastpath=True) for dim, axis in axes.items()}
+    data = xr.Variable(tuple(axes), np.asarray(values), fastpath=True)
+    return xr.DataArray(data, coords, tuple(axes), name="correlation")

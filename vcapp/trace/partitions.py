@@ -165,7 +165,8 @@ def _in_time_order(
         whole = [replace(scans[index], untimed_ends=(False, False)) for index in order]
         return [partitions[index] for index in order], whole, moved
     cuts = sorted({scans[index].span[0] for index in order})
-    recut, waiting, current = [], order[::-1], []
+    recut, waiting = [], order[::-1]
+    current: list[int] = []
     for low, high in zip(cuts, [*cuts[1:], None], strict=True):
         current = [index for index in current if scans[index].span[1] >= low]
         while waiting and scans[waiting[-1]].span[0] == low:
@@ -185,7 +186,8 @@ def _assembled(reading: Reading, partitions: Sequence[Any], scans: list[_Scan]) 
     gapped = None in reading.sources.values()
     timed = [scan for scan in scans if scan.timed]
     dtypes = [np.result_type(*kinds) for kinds in zip(*(s.dtypes for s in timed), strict=True)]
-    pieces, sizes, previous = [], [], None
+    pieces, sizes = [], []
+    previous: _Scan | None = None
     for partition, scan in zip(partitions, scans, strict=True):
         if not scan.timed:
             previous = None if scan.rows else previous
@@ -204,7 +206,9 @@ def _assembled(reading: Reading, partitions: Sequence[Any], scans: list[_Scan]) 
 
     def array(index: int, dtype: Any) -> Any:
         name = f"column-{index}-{pieces[0].key}"
-        tasks = {(name, at): (getitem, piece.key, index) for at, piece in enumerate(pieces)}
+        tasks: dict[Any, Any] = {
+            (name, at): (getitem, piece.key, index) for at, piece in enumerate(pieces)
+        }
         graph = HighLevelGraph.from_collections(name, tasks, pieces)
         return da.Array(graph, name, (tuple(sizes),), meta=np.empty(0, dtype))
 
