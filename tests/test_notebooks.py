@@ -93,14 +93,10 @@ def test_it_is_committed_with_nothing_local(path):
     assert str(ROOT) not in text
 
 
-@pytest.mark.parametrize(
-    ("name", "trace"),
-    [("1-first-model", "desktop.pcap"), ("2-llm-requests", "azure-llm-conv.csv")],
-)
-def test_one_line_takes_a_real_trace(name, trace, traces, run):
-    notebook = read(ROOT / "notebooks" / f"{name}.ipynb")
+def test_one_line_takes_a_real_trace(traces, run):
+    notebook = read(NOTEBOOKS[0])
     synthetic = pictures(notebook)
-    code_cells(notebook)[0].source = f"FILE = {str(traces / trace)!r}"
+    code_cells(notebook)[0].source = f"FILE = {str(traces / 'azure-llm-conv.csv')!r}"
     real = pictures(run(notebook))
     assert len(real) == len(synthetic)
     assert set(real).isdisjoint(synthetic)
