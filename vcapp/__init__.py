@@ -6,7 +6,7 @@ Each name is imported on first use, so that ``import vcapp`` and ``vcapp --help`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vcapp.errors import FitWarning, InputError, VcappError
+from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.io import accessor as _accessor
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from vcapp.markov import fit_map as fit_map
     from vcapp.process import VCAPP as VCAPP
     from vcapp.process import fit as fit
+    from vcapp.process import fit_many as fit_many
     from vcapp.queueing import Queue as Queue
     from vcapp.report import compare as compare
     from vcapp.trace import as_trace as as_trace
@@ -51,7 +52,7 @@ _PACKAGE_OF = {
     "write_trace": "io",
 }
 
-__all__ = ["FitWarning", "InputError", "VcappError", *_PACKAGE_OF]
+__all__ = ["FitWarning", "InputError", "TraceWarning", "VcappError", *_PACKAGE_OF]
 
 
 _accessor.register()

@@ -26,6 +26,8 @@ class Discrete(DiscretePhaseType):
     With ``labels``, the values are the codes 0, 1, ... of the labels. ``rvs`` then gives labels,
     ``pmf`` takes labels or codes, and the other methods work on the codes.
 
+    Examples
+    --------
     >>> Discrete([64, 1518], [0.75, 0.25]).mean()
     427.5
     """

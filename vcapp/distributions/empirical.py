@@ -35,6 +35,8 @@ class Empirical(WithAtoms):
     ``pmf`` is the probability of exactly x. ``pdf`` is that probability where there is one, and
     the density elsewhere. ``fit_distribution(values, "empirical")`` makes one from a column.
 
+    Examples
+    --------
     >>> Empirical([0, 1], [0, 3], [0.5, 0.5]).mean()
     1.0
     """

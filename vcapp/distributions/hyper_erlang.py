@@ -26,6 +26,8 @@ class HyperErlang(PhaseType):
     No method costs more for a larger shape. ``alpha`` and ``generator`` are built when asked
     for, up to 5,000 states.
 
+    Examples
+    --------
     >>> HyperErlang([0.5, 0.5], [1, 4000], [1, 1000]).mean()
     2.5
     """

@@ -156,6 +156,8 @@ class PhaseType(_AbsorptionTime, WithDensity):
     ``alpha`` (π) gives the first phase and sums to 1. ``generator`` (D0) has the rates between
     the phases; what a row's sum lacks of 0 is that phase's rate of ending.
 
+    Examples
+    --------
     >>> PhaseType([1, 0], [[-2, 2], [0, -1]]).mean()
     1.5
     """
@@ -232,6 +234,8 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
     ``alpha`` (τ) gives the first phase and sums to 1. ``transitions`` (T) has the probabilities
     of each step; what a row's sum lacks of 1 is that phase's probability of ending.
 
+    Examples
+    --------
     >>> DiscretePhaseType([1], [[0.75]]).mean()
     4.0
     """

@@ -25,6 +25,8 @@ _SUMMED_CELLS = 8192
 class ScipyDistribution(WithAtoms):
     """A family of ``scipy.stats``, continuous or discrete, with given parameters.
 
+    ``mean`` and ``var`` are infinite or NaN where the family has none.
+
     Parameters
     ----------
     family
@@ -36,8 +38,8 @@ class ScipyDistribution(WithAtoms):
     rounded
         A continuous family's values are rounded to whole numbers.
 
-    ``mean`` and ``var`` are infinite or NaN where the family has none.
-
+    Examples
+    --------
     >>> ScipyDistribution("gamma", {"a": 2, "scale": 3}).mean()
     6.0
     """

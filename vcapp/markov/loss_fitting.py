@@ -82,6 +82,8 @@ def lost_packets(received: ArrayLike, first: int | None = None, last: int | None
 
     ``first`` and ``last`` are the numbers that were sent; by default the extremes that arrived.
 
+    Examples
+    --------
     >>> lost_packets([1, 2, 5, 4]).tolist()
     [False, False, True, False, False]
     """

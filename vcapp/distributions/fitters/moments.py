@@ -41,6 +41,8 @@ def from_moments(moments: ArrayLike, states: int | None = None) -> PhaseType:
     matched by least squares, with ``states`` states or as few as do it, and a ``FitWarning`` tells
     of a miss above 0.1%. Impossible moments raise ``InputError``, which names the bound.
 
+    Examples
+    --------
     >>> from_moments([1, 1.5, 3]).states
     2
     """

@@ -47,6 +47,8 @@ def bidiagonal(alpha: ArrayLike, rates: ArrayLike) -> PhaseType:
 def coxian(rates: ArrayLike, onward: ArrayLike) -> PhaseType:
     """A line that is entered at its start. After phase i it goes on with probability ``onward[i]``.
 
+    Examples
+    --------
     >>> coxian([2, 1], [0.5]).mean()
     1.0
     """

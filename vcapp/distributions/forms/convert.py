@@ -37,6 +37,8 @@ def to_canonical(distribution: Chain, form: str = "series") -> Chain:
     with falling rates. All have the same elementary series, and one phase for each phase of the
     distribution that can be reached.
 
+    Examples
+    --------
     >>> to_canonical(HyperErlang([0.5, 0.5], [1, 1], [1, 2])).alpha
     array([0.25, 0.75])
     """

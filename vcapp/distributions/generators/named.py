@@ -55,6 +55,8 @@ def cost(
 ) -> Cost:
     """The operations that ``generate`` takes for a value: on average, or in the ``worst`` case.
 
+    Examples
+    --------
     >>> from vcapp import HyperErlang
     >>> cost(HyperErlang([0.5, 0.5], [2, 4], [1, 2]), "simple_count")
     Cost(uniforms=4.0, logarithms=1.0, exponentials=0.0)

@@ -35,6 +35,8 @@ def split_phase(
     The long way is the phase followed by one of a higher ``rate``, by default twice its own; the
     short way is a copy of that faster phase alone.
 
+    Examples
+    --------
     >>> split_phase(PhaseType([1], [[-1]])).alpha
     array([0.5, 0. , 0.5])
     """

@@ -34,6 +34,8 @@ class Lag1Range(NamedTuple):
 def lag1_range(distribution: PhaseType) -> Lag1Range:
     """The range of lag-1 correlation of the MAPs with this ``alpha`` and ``generator``.
 
+    Examples
+    --------
     >>> round(lag1_range(PhaseType([0.5, 0.5], [[-1, 0], [0, -3]])).highest, 4)
     0.1667
     """

@@ -43,6 +43,8 @@ def wider_forms(distribution: Distribution, process: str = "vcapp") -> Iterator[
     With ``process="map"`` the measure is the highest lag-1 correlation of a MAP, and the forms
     are those of ``widest_form``, with up to 8 more states and 40 in all.
 
+    Examples
+    --------
     >>> [form.states for form in wider_forms(PhaseType([1], [[-1]]))][:3]
     [2, 3, 4]
     """
