@@ -137,11 +137,11 @@ def test_many_marginals_and_inversions_run_as_tasks(monkeypatch, assert_same_mod
 
 
 def test_small_work_loads_no_collection_or_scheduler():
-    """xarray itself imports the top of Dask."""
+    """xarray may import the top of Dask by itself."""
     code = """
 import sys, vcapp
 vcapp.fit(vcapp.trace.demo_trace(500), 1).sample(9)
-heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.graphs"
+heavy = "dask.dataframe", "distributed", "vcapp.trace.graphs"
 assert not set(heavy) & set(sys.modules)
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)
