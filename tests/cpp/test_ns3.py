@@ -1,4 +1,4 @@
-"""The application and the trace file in real ns-3. Its network is simulated, and opens no socket."""
+"""The application and the trace file in real ns-3, whose simulated network opens no socket."""
 
 import numpy as np
 import pandas as pd

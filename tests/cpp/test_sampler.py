@@ -144,11 +144,23 @@ def test_the_first_event_is_stationary(name, driver, tmp_path):
         assert_marginal_agrees(marginal, values)
 
 
-def test_bases_with_poles_near_one_are_accepted(in_cpp):
-    ar = -np.poly([0.9999, 0.999, 0.99, 0.9])[1:, None, None]
-    ma = np.poly([0.9997, 0.997, 0.97])[1:, None, None]
-    for base in VARMA(ar, ma, [[1.0]]), VARMA(-np.poly([0.999, 0.99])[1:, None, None], None, [[1]]):
-        assert np.abs(in_cpp(one(stats.norm(), "quantile", base), 1000)).max() < 6
+@pytest.mark.parametrize(
+    ("poles", "zeros"),
+    [
+        ([0.9999, 0.999, 0.99, 0.9], [0.9997, 0.997, 0.97]),
+        ([0.999, 0.99], []),
+        ([0.9999, 0.9998, 0.999, 0.997, 0.96], []),
+    ],
+)
+def test_bases_with_poles_near_one_stay_standard_normal(poles, zeros, in_cpp):
+    ma = np.poly(zeros)[1:, None, None] if zeros else None
+    base = VARMA(-np.poly(poles)[1:, None, None], ma, [[1.0]])
+    assert np.abs(in_cpp(one(stats.norm(), "quantile", base), 50_000)).max() < 6
+
+
+def test_a_branch_too_narrow_for_an_accurate_quantile_still_runs(in_cpp):
+    marginal = HyperErlang([0.5, 0.5], [1, 10**9], [1.0, 1e8])
+    assert_marginal_agrees(marginal, in_cpp(one(marginal, "branch_quantile"), 65_536)[:, 0])
 
 
 def test_names_and_labels_stay_text(driver, tmp_path):

@@ -58,9 +58,9 @@ def command(
     )
     warned, interrupted = quiet, False
     try:
-        for count, event in enumerate(replay):
+        for event in replay:
             sys.stdout.write(json.dumps(event) + "\n")
-            if not warned and count % 64 == 0 and replay.lateness.last > _FAR_BEHIND:
+            if not warned and replay.lateness.last > _FAR_BEHIND:
                 warned = True
                 message = "over a second behind: lower --speed, or read the events faster"
                 warnings.warn(message, TraceWarning, stacklevel=1)

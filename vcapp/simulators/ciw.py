@@ -19,7 +19,7 @@ from vcapp.simulators.sources import as_source
 from vcapp.simulators.stream import Event, Stream, as_stream
 
 try:
-    from ciw.dists import Distribution
+    from ciw.dists import Distribution  # type: ignore[import-untyped]
 except ImportError as error:
     raise ImportError(f"this needs Ciw ({error}): pip install 'vcapp[simulators]'") from None
 
@@ -42,12 +42,13 @@ class Sequence(Distribution):
 
     #: The event of the latest value.
     event: Event | None = None
+    _option = "variable"
 
     def __init__(self, model: Any, rng: Seed = None, *, variable: str | None = None) -> None:
         fixed = rng is not None or isinstance(model, Stream)
         self._stream = copy.copy(as_stream(model, rng)) if fixed else None
         self._source = self._stream._source if self._stream else as_source(model)
-        self._variable = self._source.gap(variable)
+        self._variable = self._source.times(variable, self._option)
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
         """The next value."""
@@ -73,6 +74,8 @@ class Arrivals(Sequence):
     gap : str, optional
         The variable that gives the time between arrivals; by default ``gap``, or the only one.
     """
+
+    _option = "gap"
 
     def __init__(self, model: Any, rng: Seed = None, *, gap: str | None = None) -> None:
         super().__init__(model, rng, variable=gap)

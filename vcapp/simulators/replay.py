@@ -83,7 +83,7 @@ class Replay:
         self._most = math.inf if events is None else _checks.whole_number(events, "events")
         self._duration = math.inf if duration is None else positive(duration, "duration")
         self._stream = as_stream(model, rng)
-        self._gap = self._stream._source.gap(gap)
+        self._gap = self._stream._source.times(gap)
         self._clock, self._sleep = clock, sleep
         self._start: float | None = None
         self._pending: Event | None = None  # kept through an interrupted or cancelled wait

@@ -50,7 +50,7 @@ def simpy_source(
         raise InputError(f"handle must be a function of one event, not {handle!r}")
     limit = None if events is None else _checks.whole_number(events, "events")
     stream = as_stream(model, rng)
-    return env.process(_arrivals(env, islice(stream, limit), stream._source.gap(gap), handle))
+    return env.process(_arrivals(env, islice(stream, limit), stream._source.times(gap), handle))
 
 
 def _arrivals(

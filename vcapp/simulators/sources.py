@@ -34,23 +34,20 @@ class Source(ABC):
     def bounds(self, variable: str) -> tuple[float, float] | None:
         """A variable's lowest and highest value; None for text."""
 
-    def duration(self, variable: Any, role: str) -> str:
-        """``variable``, if its values can be lengths of time."""
-        bounds = self.bounds(_checks.one_of(variable, role, self.variables))
+    def times(self, variable: str | None, option: str = "gap") -> str:
+        """The variable that gives lengths of time: the one named, ``gap``, or the only one."""
+        if variable is None:
+            if "gap" not in self.variables and len(self.variables) > 1:
+                raise InputError(
+                    f"none of the variables {', '.join(map(repr, self.variables))} is 'gap': "
+                    f"say which gives the times, with the option {option}"
+                )
+            variable = "gap" if "gap" in self.variables else self.variables[0]
+        bounds = self.bounds(_checks.one_of(variable, option, self.variables))
         if bounds is None or bounds[0] < 0:
             fault = "is text" if bounds is None else f"goes down to {bounds[0]:g}"
-            raise InputError(f"{variable!r} {fault}, so it cannot give times: name another {role}")
+            raise InputError(f"{variable!r} {fault}, so it cannot give times: use another variable")
         return variable
-
-    def gap(self, variable: str | None) -> str:
-        """The variable that spaces the events: the one named, ``gap``, or the only one."""
-        if variable is None and "gap" not in self.variables and len(self.variables) > 1:
-            raise InputError(
-                f"none of the variables {', '.join(map(repr, self.variables))} is 'gap': "
-                "say which is the time between events, with the option gap"
-            )
-        usual = "gap" if "gap" in self.variables else self.variables[0]
-        return self.duration(usual if variable is None else variable, "gap")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
