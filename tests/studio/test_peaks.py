@@ -64,6 +64,8 @@ def test_refusals_say_why():
         add_peak(AUTO, BINS, 500)
     with pytest.raises(vcapp.InputError, match="use the method auto"):
         add_peak(vcapp.fit_distribution(BINS, "expon"), BINS, 3)
+    with pytest.raises(vcapp.InputError, match="exact share"):
+        add_peak(vcapp.fit_distribution([1, 2] * 9), [1, 2] * 9, 1)
     with pytest.raises(vcapp.InputError, match="last branch"):
         remove_peak(vcapp.fit_distribution(BINS, "hyper_erlang", 1), BINS, 3)
     with pytest.raises(vcapp.InputError, match="within"):

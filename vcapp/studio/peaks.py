@@ -14,7 +14,7 @@ import numpy as np
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions import Bins, Distribution, ErlangMixture, HyperErlang, summarise
+from vcapp.distributions import Bins, Discrete, Distribution, ErlangMixture, HyperErlang, summarise
 from vcapp.distributions._erlang import log_peak
 from vcapp.distributions.base import positive
 from vcapp.distributions.fitters._em import Cells, expect, maximise
@@ -110,6 +110,8 @@ def _body(distribution: Distribution) -> tuple[HyperErlang, float]:
         return distribution, 0.0
     if isinstance(distribution, ErlangMixture):
         return distribution.body, distribution.shift
+    if isinstance(distribution, Discrete):
+        raise InputError("this fit keeps every value with its exact share, so it has no peaks")
     raise InputError(
         "only a fit that is made of Erlang branches has peaks to edit: use the method auto, "
         "hyper_erlang, cluster or segments"

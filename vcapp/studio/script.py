@@ -81,6 +81,8 @@ def _call(head: str, arguments: list[Any], keywords: dict[str, Any]) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, _Code):
         return value
+    if hasattr(value, "tolist"):  # NumPy's and pandas's arrays and scalars
+        value = value.tolist()
     if isinstance(value, str):
         text = repr(str(value))
         return text if "'" in value or '"' in value else f'"{text[1:-1]}"'
@@ -89,4 +91,4 @@ def _literal(value: Any) -> str:
     if isinstance(value, list | tuple):
         items = ", ".join(map(_literal, value))
         return f"[{items}]" if isinstance(value, list) or len(value) < 2 else f"({items})"
-    return repr(value.item() if hasattr(value, "item") else value)
+    return repr(value)

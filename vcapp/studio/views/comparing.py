@@ -124,7 +124,7 @@ class Comparing(Step):
             except InputError:
                 facts["Worst queue error"] = "cannot be run"
         for name, fit in record.fits.items():
-            form = ", ".join(parts.form_of(model.marginals[name]).split(", ")[:2])
+            form = ", ".join(parts.form_of(model.marginals[name])[:2])
             detail = tag("span.quiet", f" · {form} · {fit.coupling.replace('_', ' ')}")
             facts[f"KS distance of {name}"] = tag("span", f"{fit.ks:.4f}", detail)
         return facts

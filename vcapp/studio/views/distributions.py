@@ -188,13 +188,13 @@ def _figures(fit: Distribution, before: Distribution | None, bins: Bins) -> Html
     remark = "the largest gap between the two cdfs"
     if before is not None:
         remark = f"{ks_distance(before, bins):.4f} before the last click"
-    size, _, rest = parts.form_of(fit).partition(", ")
+    size, *rest = parts.form_of(fit)
     return parts.figures(
         [
             ("KS distance", f"{ks_distance(fit, bins):.4f}", remark),
             ("Mean", number(fit.mean()), f"trace: {number(bins.mean)}"),
             ("Standard deviation", number(fit.std()), f"trace: {number(bins.std)}"),
-            ("Fit", size, rest),
+            ("Fit", size, ", ".join(rest)),
         ]
     )
 

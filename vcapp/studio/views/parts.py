@@ -1,5 +1,6 @@
 """What the steps are built from. A user's text reaches the page only through `markup`'s escapes."""
 
+import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from typing import Any
@@ -109,10 +110,10 @@ def notes(sentences: Sequence[str]) -> Html | None:
     return tag("div.notes", (tag("p", one) for one in sentences)) if sentences else None
 
 
-def form_of(distribution: Distribution) -> str:
-    """What a distribution says of itself, less its moments."""
+def form_of(distribution: Distribution) -> list[str]:
+    """What a distribution says of itself, less its moments, in phrases."""
     kind, _, details = repr(distribution)[1:-1].rsplit(", mean ", 1)[0].partition(": ")
-    return details or kind
+    return re.split(r", (?![^(]*\))", details or kind)
 
 
 def chart(height: int, x: str = "", *, percent: bool = False, **options: Any) -> Any:
