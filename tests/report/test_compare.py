@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import vcapp
 from vcapp.report import statistics
+from vcapp.report.findings import Finding, as_traded
 from vcapp.report.quirks import quirks
+from vcapp.report.verdict import headline
 from vcapp.trace import demo_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
@@ -135,3 +139,24 @@ def test_a_few_gaps_that_carry_the_variance_are_pointed_out():
     assert not quirks(vcapp.as_trace({"gap": gaps}), "gap", None)
     gaps[-6:] = 80
     assert "variance comes from" in quirks(vcapp.as_trace({"gap": gaps}), "gap", None)[0]
+
+
+def test_only_the_error_that_calibration_made_counts_as_a_trade():
+    record = SimpleNamespace(correlation_error_before=0.001, correlation_error_after=0.05)
+    within, beyond = (Finding("correlation", None, "differs", x, "") for x in (0.05, 0.2))
+    assert as_traded(within, record).status == "traded"
+    assert as_traded(beyond, record).status == as_traded(within, None).status == "differs"
+
+
+def test_the_headline_names_what_is_known_and_what_is_open():
+    def told(statuses):
+        return headline({"model": [Finding(c, None, s, 0.1, "") for c, s in statuses.items()]})
+
+    assert told({"shape": "matches", "loss": "matches"}) == "The model matches the trace."
+    assert told({"queue length": "matches", "loss": "cannot tell"}) == (
+        "The model has the trace's mean queue. "
+        "The trace cannot tell if the errors in loss are real."
+    )
+    assert told({"shape": "cannot tell", "loss": "differs"}).startswith(
+        "The model misses the trace's queue."
+    )

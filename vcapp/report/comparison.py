@@ -17,8 +17,8 @@ from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
 from vcapp.report import statistics
 from vcapp.report.evidence import Evidence, Probe
-from vcapp.report.findings import CHECKS, DIFFERS, Finding, Judge
-from vcapp.report.protocol import INDEPENDENT, TRACE, Model
+from vcapp.report.findings import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
+from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
 from vcapp.report.verdict import Remedy, answers, headline, remedies
 from vcapp.trace import correlation_array
 
@@ -83,15 +83,18 @@ class Comparison(Immutable):
     @property
     def matches(self) -> bool:
         """Whether no given model is shown to differ. Some checks may be unable to tell."""
-        return all(f.status != DIFFERS for name in self.names for f in self.findings[name])
+        return not {f.status for n in self.names for f in self.findings[n]} & {DIFFERS, TRADED}
 
     @cached_property
     def findings(self) -> Mapping[str, tuple[Finding, ...]]:
         """Each model's findings; ``checks`` has them as a table."""
         trace = self.evidence[TRACE]
         return {
-            name: tuple(Judge(self.probe, trace, self.evidence[name]).findings())
-            for name in self.models
+            name: tuple(
+                as_traded(finding, calibration_of(model))
+                for finding in Judge(self.probe, trace, self.evidence[name]).findings()
+            )
+            for name, model in self.models.items()
         }
 
     def remedies(self, name: str) -> list[Remedy]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,8 @@ from vcapp.report.chance import Chance
 from vcapp.report.evidence import Evidence, Probe
 from vcapp.report.wording import number, off_by, percent, quoted, seconds
 
-MATCHES, WITHIN_CHANCE, DIFFERS = STATUSES = ("matches", "cannot tell", "differs")
+STATUSES = ("matches", "cannot tell", "traded", "differs")
+MATCHES, WITHIN_CHANCE, TRADED, DIFFERS = STATUSES
 
 #: For each check: its topic, its tolerance, and what that is a tolerance of.
 CHECKS = {
@@ -269,6 +271,17 @@ class Judge:
                 ),
                 loads,
             )
+
+
+def as_traded(finding: Finding, calibration: Any) -> Finding:
+    """The finding, told as a trade if it is the error in a correlation that calibration made."""
+    if finding.check != "correlation" or finding.status == MATCHES or not calibration:
+        return finding
+    before, after = calibration.correlation_error_before, calibration.correlation_error_after
+    if before > CHECKS["correlation"][1] or finding.error > 1.01 * after:
+        return finding
+    text = f"{finding.text} Calibration gave that up for the queue."
+    return replace(finding, status=TRADED, text=text)
 
 
 def _relative(model: Floats, trace: Floats, least: ArrayLike = 0.0) -> Floats:

@@ -63,6 +63,8 @@ def answers(findings: Sequence[Finding]) -> dict[str, Answer]:
         elif (more := len(sentences) - _MOST_SENTENCES) > 0:
             rest = "One more check differs." if more == 1 else f"{more} more checks differ."
             sentences[_MOST_SENTENCES:] = [rest]
+        if status != MATCHES and _mean_queue_matches(found):
+            sentences.insert(0, _agreement(topic, found))
         figure = f"{main:.{2 if main >= 0.1 else 3}f}" if topic == "correlations" else percent(main)
         result[topic] = Answer(status, tuple(sentences), figure)
     return result
@@ -97,17 +99,35 @@ def headline(findings: Mapping[str, Sequence[Finding]]) -> str:
 
     best = min(named, key=distance)
     found = answers(named[best])
-    right, unsure, wrong = (
+    right, unsure, traded, wrong = (
         [topic for topic, answer in found.items() if answer.status == status] for status in STATUSES
     )
+    if "queue" in unsure and _mean_queue_matches(named[best]):
+        right.append("mean queue")
+        unsure[-1:] = [
+            f.check for f in named[best] if (f.topic, f.status) == ("queue", WITHIN_CHANCE)
+        ]
     subject = "The model" if len(named) == 1 else f"{quoted(best)} comes closest. It"
-    if not wrong and not unsure:
+    if not (wrong or unsure or traded):
         return f"{subject} matches the trace."
-    if not right:
-        return f"{subject} {'does not' if wrong else 'may or may not'} match the trace."
-    but = f", but not its {listed(wrong, 'or')}" if wrong else ""
-    doubt = f" The trace cannot tell if the errors in {listed(unsure)} are real." if unsure else ""
-    return f"{subject} has the trace's {listed(right)}{but}.{doubt}"
+    if right:
+        claim = f"has the trace's {listed(right)}"
+        claim += f", but not its {listed(wrong, 'or')}" if wrong else ""
+    elif wrong:
+        claim = f"misses the trace's {listed(wrong)}"
+    else:
+        claim = "may or may not match the trace"
+    sentences = [
+        f"{subject} {claim}.",
+        *["Its correlations were traded for the queue."] * len(traded),
+    ]
+    if unsure:
+        sentences.append(f"The trace cannot tell if the errors in {listed(unsure)} are real.")
+    return " ".join(sentences)
+
+
+def _mean_queue_matches(findings: Sequence[Finding]) -> bool:
+    return any((f.check, f.status) == ("queue length", MATCHES) for f in findings)
 
 
 def remedies(
