@@ -123,3 +123,10 @@ def test_amounts_with_units_are_numbers_unless_they_are_few(read):
     np.testing.assert_array_equal(trace["size"], SIZES * 1024)
     np.testing.assert_array_equal(trace.cpu, SIZES / 1000)
     assert set(trace.block.values) == {"4 KB", "5 KB"}
+
+
+def test_numbers_that_were_made_text_in_memory_stay_labels():
+    frame = pd.DataFrame({"location": SIZES % 3, "size": SIZES}).astype(str)
+    trace = vcapp.as_trace(frame)
+    assert trace.location.values.tolist() == frame["location"].tolist()
+    np.testing.assert_array_equal(trace["size"], SIZES)

@@ -10,7 +10,7 @@ from vcapp.errors import InputError
 from vcapp.trace.clock import epoch_unit
 from vcapp.trace.dataset import is_text
 from vcapp.trace.dates import holds_dates, split_date
-from vcapp.trace.names import suggests_duration, suggests_identifier, suggests_time
+from vcapp.trace.names import suggests_amount, suggests_duration, suggests_identifier, suggests_time
 from vcapp.trace.quantities import durations, with_units
 from vcapp.trace.table import MISSING_WORDS, Table, tidy
 
@@ -150,7 +150,7 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
 
     labels = np.array([*(_label(value, settled) for value in distinct), ""], dtype=object)
     missing = codes < 0 if settled else (labels == "")[codes]
-    if not settled:
+    if not settled and (table.raw or not _are_codes(name, distinct)):
         parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
         absent = np.array([label in MISSING_WORDS for label in labels])[codes]
         words = np.isnan(parsed)[codes] & ~absent
@@ -174,6 +174,12 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
     unchanged = bool((labels[:-1] == distinct).all())
     values = column.to_numpy() if unchanged else labels[codes]
     return Column(values, missing if missing.any() else None)
+
+
+def _are_codes(name: str, distinct: np.ndarray) -> bool:
+    """Whether data in memory has a few whole numbers that someone made text, to be labels."""
+    few = len(distinct) <= MOST_CATEGORIES and not (suggests_amount(name) or suggests_time(name))
+    return few and all(isinstance(value, str) and value.isdecimal() for value in distinct)
 
 
 def _label(value: object, settled: bool) -> str:
