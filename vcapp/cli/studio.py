@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vcapp.cli._options import trace_options
+from vcapp.cli._options import chosen_columns, trace_options
 
 
 @click.command("studio")
@@ -30,11 +30,10 @@ def command(
 
     from vcapp.studio import Studio
 
-    if time and no_time:
-        raise click.UsageError("--time and --no-time exclude each other.")
+    names, clock = chosen_columns(columns, time, no_time)
     options = {
-        "columns": columns and [name for name in columns.split(",") if name.strip()],
-        "time": False if no_time else time,
+        "columns": names,
+        "time": clock,
         "spread": (spread or None) if tick is None else tick,
         **options,
     }

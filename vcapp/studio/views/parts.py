@@ -49,7 +49,7 @@ def theme() -> Theme:
             "min_border_left": _MARGIN,
             "min_border_right": 18,
             # A canvas of fractional width keeps stray pixels along its edge.
-            "stylesheets": [":host { clip-path: inset(2px); }"],
+            "stylesheets": [":host { clip-path: inset(2px 4px 2px 2px); }"],
         },
         "Axis": texts | lines | {"axis_line_color": SHADE},
         "Grid": {"grid_line_color": RULE},

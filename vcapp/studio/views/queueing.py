@@ -22,7 +22,7 @@ from vcapp.trace import is_text
 if TYPE_CHECKING:
     from vcapp.studio.views.page import Page
 
-_COLOURS = {"model": parts.MODEL, "before calibration": PALETTE[3], "independent": BASELINE}
+_COLOURS = {"model": parts.MODEL, "before calibration": PALETTE[1], "independent": BASELINE}
 _FIRST = Queue(waiting_room=50)
 
 
