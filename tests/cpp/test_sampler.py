@@ -84,8 +84,10 @@ def in_cpp(driver, tmp_path):
 def assert_marginal_agrees(marginal, values):
     points = np.unique(marginal.ppf([0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.998]))
     shares = (values.reshape(BATCHES, -1, 1) <= points).mean(axis=1)
-    error = shares.std(axis=0, ddof=1) / np.sqrt(BATCHES)
-    assert (np.abs(shares.mean(axis=0) - marginal.cdf(points)) <= 5 * error + 1e-12).all()
+    exact = marginal.cdf(points)
+    # A tail too rare to occur gives the batches no spread, but still has the binomial error.
+    error = np.maximum(stats.sem(shares), np.sqrt(exact * (1 - exact) / len(values)))
+    assert (np.abs(shares.mean(axis=0) - exact) <= 5 * error + 1e-12).all()
     assert marginal.support()[0] <= values.min() and values.max() <= marginal.support()[1]
     assert not marginal.integer or (values == np.round(values)).all()
 
