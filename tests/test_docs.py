@@ -4,6 +4,7 @@ import pkgutil
 import re
 import shlex
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.filterwarnings("error::vcapp.TraceWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """Each page begins in an empty folder. Only the tutorial makes the files that commands need."""
@@ -57,7 +59,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "example"}
     for language, code in BLOCK.findall(text_of(page)):
         if language == "python":
-            exec(compile(code, name_of(page), "exec"), namespace)
+            with pytest.warns(vcapp.FitWarning) if "# warns" in code else nullcontext():
+                exec(compile(code, name_of(page), "exec"), namespace)
         elif language == "sh" and page == TUTORIAL:
             for arguments in commands_in(code):
                 result = CliRunner().invoke(main, arguments)
