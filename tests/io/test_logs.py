@@ -6,6 +6,8 @@ import pytest
 
 import vcapp
 from vcapp.errors import InputError
+from vcapp.trace.columns import read_column
+from vcapp.trace.table import as_table
 
 N = 60
 RANDOM = np.random.default_rng(0)
@@ -130,3 +132,8 @@ def test_numbers_that_were_made_text_in_memory_stay_labels():
     trace = vcapp.as_trace(frame)
     assert trace.location.values.tolist() == frame["location"].tolist()
     np.testing.assert_array_equal(trace["size"], SIZES)
+
+
+def test_a_converted_column_says_so():
+    table = as_table({"latency": [f"{n}.5 ms" for n in range(12, 40)]})
+    assert read_column(table, "latency").note.endswith("'12.5 ms' is 0.0125.")

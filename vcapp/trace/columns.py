@@ -1,6 +1,6 @@
 """Turning one column into a variable: float64, int64 or text. Or the reason why it is none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,8 @@ class Column:
 
     values: np.ndarray
     missing: NDArray[np.bool_] | None = None
+    #: A sentence for the user, if the values are not as they were spelled.
+    note: str = ""
 
     @property
     def present(self) -> np.ndarray:
@@ -164,7 +166,11 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
         if amounts is None and len(distinct) > _FEW_LABELS:
             amounts = with_units(labels.tolist())
         if amounts is not None:
-            return _from_numbers(pd.Series(amounts[codes]), table, name)
+            first = int(np.isfinite(amounts).argmax())
+            note = (
+                f"Column {name!r} was read as numbers: {labels[first]!r} is {amounts[first]:.12g}."
+            )
+            return replace(_from_numbers(pd.Series(amounts[codes]), table, name), note=note)
         if _are_strays(int(words.sum()), int((~absent).sum()), parsed[~np.isnan(parsed)]):
             row = int(words.argmax())
             raise InputError(
