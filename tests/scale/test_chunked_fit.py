@@ -141,7 +141,7 @@ def test_small_work_loads_no_collection_or_scheduler():
     code = """
 import sys, vcapp
 vcapp.fit(vcapp.trace.demo_trace(500), 1).sample(9)
-heavy = "dask.dataframe", "distributed", "vcapp.trace.graphs"
+heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.graphs"
 assert not set(heavy) & set(sys.modules)
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)

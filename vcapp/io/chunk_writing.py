@@ -45,7 +45,9 @@ def write_parquet_folder(trace: xr.Dataset, path: FilePath) -> None:
 
 def write_zarr_store(trace: xr.Dataset, path: FilePath) -> None:
     """The store that `write_zarr` makes. No two tasks share one of its chunks."""
-    sizes = next(v.chunksizes["event"] for v in trace.variables.values() if v.chunks is not None)
+    sizes: Any = next(
+        v.chunksizes["event"] for v in trace.variables.values() if v.chunks is not None
+    )
     if any(size % array_stores.CHUNK for size in sizes[:-1]):
         sizes = max(round(max(sizes) / array_stores.CHUNK), 1) * array_stores.CHUNK
     chunks, timed = Chunks(trace.chunk(event=sizes), time=True), _is_timed(trace)

@@ -59,7 +59,7 @@ def lazy_sample(
     plan = Delayed(shared, {shared: _Plan(seeker, keys, sizes, gap)})
 
     def step(name: str, function: Any, *inputs: Any, dtype: type = object) -> da.Array:
-        meta = np.empty((0,) * len(layout), dtype)
+        meta: np.ndarray = np.empty((0,) * len(layout), dtype)
         return da.map_blocks(function, *inputs, chunks=layout, dtype=dtype, meta=meta, token=name)
 
     def listed(name: str, tasks: dict[Any, Any], *inputs: Any) -> da.Array:

@@ -5,6 +5,7 @@ vcapp has no scheduler of its own: tasks run on whichever one the user has set.
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -79,7 +80,7 @@ def compute(tasks: Sequence[Any], label: str) -> list[Any]:
             futures = cluster.compute(list(tasks))
             try:
                 if not bar.disable:
-                    sys.modules["distributed"].progress(futures, notebook=False, out=sys.stderr)
+                    _show_progress(futures)
                 return list(cluster.gather(futures))
             except BaseException:
                 cluster.cancel(futures)
@@ -94,6 +95,16 @@ def compute(tasks: Sequence[Any], label: str) -> list[Any]:
             return list(dask.compute(*tasks, **options))
         with Callback(start_state=count, posttask=lambda *_: bar.update()):
             return list(dask.compute(*tasks, **options))
+
+
+def _show_progress(futures: list[Any]) -> None:
+    """The cluster's own bar, which counts all tasks, once the work has taken a second."""
+    distributed = sys.modules["distributed"]
+    try:
+        distributed.wait(futures, timeout=1)
+    except TimeoutError:
+        distributed.progress(futures, notebook=False, out=sys.stderr)
+        time.sleep(0.3)  # a scheduler that closes while it still feeds the bar logs an error
 
 
 def run_all(
