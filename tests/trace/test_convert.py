@@ -133,7 +133,8 @@ def test_a_counter_with_holes_is_not_the_time():
 
 
 def test_a_gap_is_kept_as_it_is():
-    trace = as_trace({"timestamp": MILLIS[::-1], "gap": STEPS / 1000, "size": SIZES})
+    with pytest.warns(TraceWarning, match="does not follow the times"):
+        trace = as_trace({"timestamp": MILLIS[::-1], "gap": STEPS / 1000, "size": SIZES})
     assert list(trace) == ["gap", "size"]
     assert_array_equal(trace.gap, STEPS / 1000)
 

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import vcapp
+from vcapp._warnings import warn
 from vcapp.cli._cluster_options import running
 from vcapp.cli._options import chosen_columns
 from vcapp.errors import FitWarning, InputError
@@ -63,6 +64,6 @@ def fit_streams(
     click.echo("\n".join([*models.notes, repr(models)]), err=output == "-")
     if failed := [str(key) for key in models.failures]:
         listed = ", ".join(failed[:_MOST_LISTED]) + ", ..." * (len(failed) > _MOST_LISTED)
-        warnings.warn(f"{len(failed):,} streams have no model: {listed}.", FitWarning, stacklevel=1)
+        warn(f"{len(failed):,} streams have no model: {listed}.", FitWarning)
     if output != "-":
         click.echo(f"Wrote {output}; vcapp.load({output!r}).summary has every reason and warning")

@@ -3,11 +3,11 @@
 import json
 import sys
 import time
-import warnings
 
 import click
 
 import vcapp
+from vcapp._warnings import warn
 from vcapp.cli._options import FILE, Count
 from vcapp.errors import TraceWarning
 
@@ -63,7 +63,7 @@ def command(
             if not warned and replay.lateness.last > _FAR_BEHIND:
                 warned = True
                 message = "over a second behind: lower --speed, or read the events faster"
-                warnings.warn(message, TraceWarning, stacklevel=1)
+                warn(message, TraceWarning)
     except KeyboardInterrupt:
         interrupted = True
     sys.stdout.flush()

@@ -1,7 +1,6 @@
 """Fitting a trace into a format whose fields are fixed: which variable goes where, and rounding."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -9,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace import is_text
 from vcapp.trace.names import suggests_amount
@@ -189,4 +189,4 @@ def _could_be_anything(variable: str, field: str) -> bool:
 
 
 def _warn(sentence: str) -> None:
-    warnings.warn(sentence, TraceWarning, stacklevel=2)
+    warn(sentence, TraceWarning)

@@ -1,10 +1,10 @@
 """One value a line, with or without their count on the first line, as G-FIT takes them."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.io.access_log import is_access_log, read_access_log
 from vcapp.io.delimited import read_delimited
@@ -39,7 +39,7 @@ def read_text(data: bytes, hints: Hints) -> Table:
         f"Took {first:.0f} on {table.locate(0)} for a count, though {len(rest):,} values follow, "
         f"so the file may be incomplete; {_WAY_OUT}."
     )
-    warnings.warn(note, TraceWarning, stacklevel=3)
+    warn(note, TraceWarning)
     return _without_count(table, note)
 
 

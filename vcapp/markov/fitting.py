@@ -1,6 +1,5 @@
 """``fit_map``: from a trace to a MAP, by a named method."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from vcapp._checks import one_of, whole_number
 from vcapp._typing import Floats, Ints
+from vcapp._warnings import warn
 from vcapp.distributions import Bins, PhaseType, fit_distribution, ks_distance, summarise
 from vcapp.distributions.base import flag
 from vcapp.distributions.phase_type import check_size
@@ -114,7 +114,7 @@ def fit_map(
             "more states, or use the method 'moments'."
         )
     for miss in misses:
-        warnings.warn(miss, FitWarning, stacklevel=2)
+        warn(miss, FitWarning)
     reached = tuple(model.correlation(chosen.tolist()).values.ravel().tolist())
     record = MAPDiagnostics(
         method=method + ", refined" * refine,

@@ -4,7 +4,6 @@ Where a packet's fate tells the state, the estimates are counts. Otherwise they 
 hidden Markov chain. Driven by time, the chain moves by exp(Q gap) before each packet.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, one_of, whole_number
 from vcapp._typing import Floats
+from vcapp._warnings import warn
 from vcapp.distributions import summarise
 from vcapp.errors import FitWarning, InputError
 from vcapp.markov import hidden
@@ -67,12 +67,11 @@ def fit_loss(
     else:
         found = LossModel.extended_gilbert(_onward(lost, states or 2))
     if abs(found.loss_rate - lost.mean()) > 0.2 * lost.mean() + 2 / len(lost):
-        warnings.warn(
+        warn(
             f"The model loses {found.loss_rate:.3%}, but the trace {lost.mean():.3%}: "
             "it has too few bad periods, or they go with the rate of sending. Use a longer trace, "
             "or driven_by='packet'.",
             FitWarning,
-            stacklevel=2,
         )
     return found
 
@@ -221,11 +220,10 @@ def _by_time(lost: np.ndarray, gaps: Floats, partial_loss: bool, n: int) -> Loss
     moves, fates = _split(_best(step, starts, len(lost)), n)
     model = _good_first(as_generator(moves) / cells.unit, fates[1], "time")
     if _correlation(model, float(np.quantile(gaps, 0.1))) < 2 / np.sqrt(len(lost)):
-        warnings.warn(
+        warn(
             "Even close packets are lost independently, so the trace does not tell how fast the "
             "states change: use model='bernoulli', or probe more often.",
             FitWarning,
-            stacklevel=3,
         )
     return model
 

@@ -66,7 +66,7 @@ def _try_series(
     uniforms: Floats,
     values: Floats,
     doubtful: Ints,
-) -> int:
+) -> np.uint64:
     """Give each event a candidate of its series' first stage, without a branch on the outcome.
 
     That settles nearly every simple series. The other events are listed in
@@ -80,7 +80,7 @@ def _try_series(
         taken = _is_simple(stages, row) & _random.is_surely_gamma(shape, y, uniforms[event])
         doubtful[count] = event
         count += np.uint64(not taken)
-    return np.int64(count)
+    return count
 
 
 @step
@@ -119,7 +119,7 @@ def sample(
     size = padded(min(BLOCK, n))
     base = np.empty(padded(size * k + width))
     z, normals, uniforms = np.empty(size), np.empty(size), np.empty(size)
-    doubtful = np.empty(len(z), np.int32)
+    doubtful = np.empty(size, np.int64)
     for start in range(0, n, BLOCK):
         block, count = first_block + start // BLOCK, min(BLOCK, n - start)
         filter_block(key, block, panels, width, state, count * k, base)
@@ -144,7 +144,7 @@ def sample(
                     if not (
                         _is_simple(stages, row) and _random.is_gamma(shape, y, uniforms[event])
                     ):
-                        values[event], stream = draw_series(stages, row, stream)
+                        values[event], stream = draw_series(stages, int(row), stream)
             elif kinds[variable] == BRANCH_QUANTILE:
                 for event in range(count):
                     cell = min(max((z[event] + REACH) * (PIECES / (2 * REACH)), 0.0), PIECES - 1.0)

@@ -6,7 +6,6 @@ trace's (``calibration_search``). The outcome is then run beside the given model
 numbers, and is kept only if it is better.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -18,6 +17,7 @@ import xarray as xr
 
 from vcapp._progress import progress
 from vcapp._typing import Floats, Ints
+from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.calibration_search import FIRST_ROUNDS, FLOORS, LONG_ROUNDS, MAIN_ROUNDS, Search
 from vcapp.process.calibration_trials import Trials
@@ -89,7 +89,7 @@ def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None
     missed = np.abs(found[0] - wanted[0, asked]) - noise > TOLERANCE * wanted[0, asked]
     misses = [_miss(record, max_move)] if missed.any() else []
     for miss in misses:
-        warnings.warn(miss, FitWarning, stacklevel=3)
+        warn(miss, FitWarning)
     after = replace(after, notes=(*before.notes, *misses), calibration=record)
     return VCAPP._assemble(model._couplings, tuned.base, after)
 

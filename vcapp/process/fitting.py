@@ -1,6 +1,5 @@
 """Fit a VCAPP to a trace (Kriege and Buchholz 2016, figure 2, with a repair before step 5)."""
 
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from vcapp._typing import Ints
+from vcapp._warnings import warn
 from vcapp.distributions import (
     Bins,
     Distribution,
@@ -82,7 +82,7 @@ def fit(
         trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
     )
     for miss in misses:
-        warnings.warn(miss, FitWarning, stacklevel=2)
+        warn(miss, FitWarning)
     return model
 
 

@@ -1,6 +1,5 @@
 """``fit_many``: a model for each stream of a table."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vcapp import _checks
+from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.process.collection import ModelCollection, Stream
 from vcapp.process.coupling import KINDS
@@ -103,10 +103,10 @@ def fit_many(
     with suppress(TypeError):  # keys of several types stay in the order of their text
         results = sorted(results, key=_key)
     if keyless := sum(count for _, count in batches):
-        warnings.warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning, stacklevel=2)
+        warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning)
     models = ModelCollection(streams.by, names, results, streams.notes)
     if message := _shortfall(models):
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message, FitWarning)
     return models
 
 

@@ -23,7 +23,8 @@ def marginal_misses(
     misses = []
     if fit.ks > max(_KS_TOLERANCE, 1.63 / np.sqrt(events)):  # the KS test's 1% point
         misses.append(f"its KS distance is {fit.ks:.3f}")
-    memory = _memory(measured.sel(source=name, target=name))
+    index = measured["source"].values.tolist().index(name)
+    memory = _memory(measured["lag"].values, measured.values[:, index, index])
     noise = 0.0 if automatic else 3 * fit.trace_std * np.sqrt(memory / events)
     scale = max(abs(fit.trace_mean), fit.trace_std / 10)
     if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
@@ -39,9 +40,8 @@ def marginal_misses(
         yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. {advice}."
 
 
-def _memory(own: xr.DataArray) -> float:
+def _memory(lags: np.ndarray, values: np.ndarray) -> float:
     """How many times correlation widens the variance of a mean, if it dies away geometrically."""
-    lags, values = own["lag"].values, own.values
     last = float(np.clip(values[-1], 1e-9, 0.999))
     beyond = -last * lags[-1] / np.log(last)
     return max(1.0, 2 * (float(np.trapezoid(values, lags)) + beyond))

@@ -1,6 +1,5 @@
 """Models without data: marginals and the correlations that they should have."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import xarray as xr
 
 from vcapp import _checks
 from vcapp._typing import Floats, Ints
+from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.coupling import Coupling, couple
 from vcapp.process.matching import Match
@@ -125,11 +125,10 @@ def specify(
         cause = (
             obstacle or f"No closer base than a VARMA{base.order} was found: try a higher order."
         )
-        warnings.warn(
+        warn(
             f"The correlation of {place_of(worst, lags, names)} is {reached[worst]:.4f} against "
             f"{target[worst]:.4f}. {cause}",
             FitWarning,
-            stacklevel=3,
         )
     return found.couplings, base
 

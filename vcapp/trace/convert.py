@@ -1,7 +1,6 @@
 """The one way from data to a trace."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._checks import one_of
+from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.clock import UNITS, read_clock
 from vcapp.trace.columns import (
@@ -89,51 +89,6 @@ def as_trace(
     return table_to_trace(table, columns, time, time_unit, spread)
 
 
-def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
-    """One trace or a list of them, as a list of traces with the same variables in one order.
-
-    Those that are backed by Dask are loaded, unless ``lazy``.
-    """
-    if not lazy and is_lazy(data):
-        return [as_trace(trace.compute()) for trace in as_traces(data, lazy=True)]
-    if not _is_several(data):
-        return [as_trace(data)]
-    traces = _each_as_trace(data)
-    names = list(traces[0].data_vars)
-    for number, trace in enumerate(traces):
-        if set(trace.data_vars) != set(names):
-            raise InputError(
-                f"traces are pooled only if they have the same variables, but trace 0 has {names} "
-                f"and trace {number} has {list(trace.data_vars)}"
-            )
-        for name in names:
-            if is_text(trace[name]) != is_text(traces[0][name]):
-                raise InputError(f"{name!r} is text in only one of the traces 0 and {number}")
-    return [trace[names] for trace in traces]
-
-
-def _each_as_trace(parts: Sequence[Any]) -> list[xr.Dataset]:
-    """Of frames with the same columns, the longest decides what those mean."""
-    frames = all(isinstance(part, pd.DataFrame) for part in parts)
-    alike = frames and all(part.columns.equals(parts[0].columns) for part in parts)
-    longest = int(np.argmax([len(part) for part in parts])) if alike else 0
-    traces: dict[int, xr.Dataset] = {}
-    meaning: dict[str, Any] = {}
-    for number in dict.fromkeys([longest, *range(len(parts))]):
-        try:
-            trace = traces[number] = as_trace(parts[number], **meaning)
-        except InputError as error:
-            raise InputError(f"trace {number} of the list: {error}") from None
-        if alike and number == longest and "event_" not in trace:
-            unit = trace.attrs.get("time_unit")
-            meaning = {
-                "columns": list(trace.data_vars),
-                "time": trace.attrs["time_column"] or False,
-                "time_unit": unit if unit in UNITS else None,
-            }
-    return [traces[number] for number in range(len(parts))]
-
-
 @dataclass
 class _Draft:
     """A trace in the making. Its arrays have one value for each row of the table."""
@@ -147,7 +102,7 @@ class _Draft:
 
     def warn(self, sentence: str) -> None:
         self.notes.append(sentence)
-        warnings.warn(sentence, TraceWarning, stacklevel=5)
+        warn(sentence, TraceWarning)
 
 
 def table_to_trace(
@@ -169,6 +124,11 @@ def table_to_trace(
     clock: str | None
     if time is not None and time is not False:
         clock = resolve(time, table.columns)
+        if own_gap and _is_no_gap(table, own_gap, clock):
+            renamed = table.renamed(f"{n}_" if n == own_gap else n for n in table.columns)
+            note = f"Column {own_gap!r} is called '{own_gap}_': it is not the time between events."
+            renamed = replace(renamed, notes=(*table.notes, note))
+            return table_to_trace(renamed, columns, time, time_unit, spread)
         if own_gap:
             raise InputError(
                 f"the data already has a column {own_gap!r}, so it takes no time column: "
@@ -180,6 +140,11 @@ def table_to_trace(
         clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))
     if own_gap and time is not False:
         clock = _keep_time(draft, table, clock, wanted or ())
+        if clock and not table.settled and _is_no_gap(table, own_gap, clock):
+            draft.warn(
+                f"Column {own_gap!r} was taken for the seconds between events, but does not follow "
+                f"the times in {clock!r}: to use those, say time={clock!r} (--time)."
+            )
     elif clock:
         wanted = wanted and list(dict.fromkeys("gap" if n == clock else n for n in wanted))
         _add_gaps(
@@ -245,19 +210,6 @@ def _recheck(trace: xr.Dataset, columns: Columns) -> xr.Dataset:
     return result.assign_coords({n: c for n, c in trace.coords.items() if c.ndim == 0})
 
 
-def _is_several(data: Any) -> bool:
-    if not isinstance(data, list | tuple) or not data:
-        return False
-    first = data[0]
-    if isinstance(first, xr.Dataset):
-        return True
-    if isinstance(first, Mapping):  # not records, which hold one value a key
-        return all(np.ndim(value) for value in first.values())
-    if isinstance(first, list | tuple):  # not rows, which are many and short
-        return len(first) > len(data) or len({np.size(part) for part in data}) > 1
-    return bool(getattr(first, "ndim", 0))
-
-
 def _listed(names: Iterable[str]) -> str:
     names = list(names)
     return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
@@ -303,6 +255,24 @@ def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[s
         return None
     draft.coordinates[name] = values
     return name
+
+
+def _is_no_gap(table: Table, gap: str, time: str) -> bool:
+    """Whether a column that is named like the gaps has nothing to do with the times beside it."""
+    head = Table({name: table.columns[name].iloc[:2000] for name in (gap, time)})
+    try:
+        clock = read_clock(head, time)
+    except InputError:
+        return False
+    own = pd.to_numeric(head.columns[gap], errors="coerce").to_numpy(float, na_value=np.nan)
+    own, steps = (
+        own[clock.known][np.argsort(clock.ticks, kind="stable")],
+        np.diff(np.sort(clock.ticks)),
+    )
+    if len(steps) < 100 or np.count_nonzero(steps) < len(steps) / 2:
+        return False
+    ranks = pd.DataFrame({"step": steps, "before": own[1:], "after": own[:-1]}).corr("spearman")
+    return bool(ranks["step"].iloc[1:].max() < 0.2)
 
 
 def _add_gaps(draft: _Draft, table: Table, name: str, unit: str | None, needed: bool) -> None:
@@ -389,6 +359,7 @@ def _rows(count: int) -> str:
 def _finish(draft: _Draft, table: Table) -> xr.Dataset:
     if not draft.variables:
         raise InputError(" ".join(["no column can be a variable.", *draft.notes]))
+    draft.notes += [column.note for column in draft.variables.values() if column.note]
     _drop_incomplete_rows(draft, table)
     variables = {name: column.values[draft.rows] for name, column in draft.variables.items()}
     if "gap" in variables:

@@ -10,10 +10,10 @@ from vcapp._checks import whole_number
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.trace import lagged
-from vcapp.trace.convert import as_traces
 from vcapp.trace.dataset import numeric_values
 from vcapp.trace.passes import Passes
 from vcapp.trace.scheduling import is_lazy
+from vcapp.trace.several import as_traces
 
 _MOST_LAGS = 10**8
 

@@ -21,6 +21,7 @@ import xarray as xr
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.convert import Columns, Time, table_to_trace
 from vcapp.trace.dataset import make_trace, provenance
@@ -141,7 +142,7 @@ def lazy_trace(
         doubts.append(f"Dropped {dropped:,} of {rows:,} rows with a missing value or time.")
     for doubt in dict.fromkeys(doubts):
         notes.append(doubt)
-        warnings.warn(doubt, TraceWarning, stacklevel=3)
+        warn(doubt, TraceWarning)
     trace.attrs = model.attrs | {"rows_dropped": dropped, "notes": "\n".join(notes)}
     trace.attrs.update({"rows_out_of_order": disorder} if disorder else {})
     return trace

@@ -1,6 +1,5 @@
 """Passes over traces that are backed by Dask: what is done to a chunk, and how results merge."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -12,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._typing import Ints
+from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace import lagged
 from vcapp.trace.columns import MOST_LABELS
@@ -100,10 +100,8 @@ class Passes:
         if not sum(self.lengths):
             raise InputError("every row misses a value (NaN): leave a column out")
         if dropped := before - sum(self.lengths):
-            warnings.warn(
-                f"Dropped {dropped:,} of {before:,} rows with a missing value (NaN).",
-                TraceWarning,
-                stacklevel=4,
+            warn(
+                f"Dropped {dropped:,} of {before:,} rows with a missing value (NaN).", TraceWarning
             )
         whole = results[0]._replace(stretch=None)
         for found in results[1:]:

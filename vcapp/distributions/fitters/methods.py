@@ -1,6 +1,5 @@
 """The named methods. Each takes the summary, the number of states if given, and its own options."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import whole_number
+from vcapp._warnings import warn
 from vcapp.distributions._moments import shifted_moment
 from vcapp.distributions.base import Distribution, flag
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
@@ -100,11 +100,10 @@ def by_moments(bins: Bins, states: int | None, *, moments: int | None = None) ->
             if states is not None or len(orders) > 3:
                 raise
             if len(orders) == 3:
-                warnings.warn(
+                warn(
                     f"three moments would take more than {most} states, so two are matched: "
                     "method='auto' follows the whole distribution",
                     FitWarning,
-                    stacklevel=5,
                 )
             return two_moment_mixture(unit, (positive.std / unit) ** 2)
         # Rounding adds to the moments, so those of the body are lowered until the sums agree.

@@ -10,7 +10,6 @@ More moments are matched in the series canonical form, by least squares on their
 with the lower ones weighing more (Kriege 2012, section 6.2).
 """
 
-import warnings
 from math import comb, factorial
 
 import numpy as np
@@ -19,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats
+from vcapp._warnings import warn
 from vcapp.distributions.forms.basic_series import basic_series, insert_rate, line_moves
 from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
 from vcapp.distributions.phase_type import PhaseType, from_chain
@@ -53,11 +53,10 @@ def from_moments(moments: ArrayLike, states: int | None = None) -> PhaseType:
     result = matching(given, most, exactly=len(given) <= 3)
     misses = np.array([result.moment(k + 1) for k in range(len(given))]) / given - 1
     if abs(misses[worst := int(np.abs(misses).argmax())]) > _CLOSE:
-        warnings.warn(
+        warn(
             f"with {result.states} states, moment {worst + 1} is missed by {misses[worst]:.2%}: "
             "allow more states, or give fewer moments",
             FitWarning,
-            stacklevel=2,
         )
     return result
 
