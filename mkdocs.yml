@@ -116,7 +116,6 @@ nav:
           - Phase-type toolbox: reference/api-phase-type.md
           - MAPs and loss: reference/api-markov.md
           - Simulators and studio: reference/api-simulators.md
-      - The toolbox at a glance: reference/distributions.md
   - Background:
       - The method: background/method.md
       - Marginals: background/marginals.md

@@ -4,7 +4,6 @@ import pkgutil
 import re
 import shlex
 import tomllib
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -59,8 +58,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "example"}
     for language, code in BLOCK.findall(text_of(page)):
         if language == "python":
-            with pytest.warns(vcapp.FitWarning) if "# warns" in code else nullcontext():
-                exec(compile(code, name_of(page), "exec"), namespace)
+            exec(compile(code, name_of(page), "exec"), namespace)
         elif language == "sh" and page == TUTORIAL:
             for arguments in commands_in(code):
                 result = CliRunner().invoke(main, arguments)
