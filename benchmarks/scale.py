@@ -87,4 +87,4 @@ def _fit_many(frame: pd.DataFrame, workers: int) -> float:
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=workers, **options), warnings.catch_warnings(action="ignore"):
         vcapp.process.fit_many(frame[frame["user"] < 16], "user", lags=5)
-        return best_time(lambda: vcapp.process.fit_many(frame, "user", lags=5), 1)
+        return best_time(lambda: vcapp.process.fit_many(frame, "user", lags=5), 2)

@@ -59,7 +59,11 @@ def interface():
         for name, options in ENTRY.findall(page.read_text()):
             listed = re.search(r" members: \[(.*?)\]", options, re.DOTALL)
             members = listed and re.findall(r"\w+", listed[1])
-            lines.update(describe(name, resolve_name(name), members))
+            hidden = [re.compile(pattern) for pattern in re.findall(r'"!(.*?)"', options)]
+            for line in describe(name, resolve_name(name), members):
+                member = re.match(r"\.?(\w*)", line.removeprefix(name))[1]
+                if not any(pattern.search(member) for pattern in hidden):
+                    lines.add(line)
     for name, command in main.commands.items():
         for p in command.params:
             words = [p.name.upper()] if isinstance(p, click.Argument) else p.opts + p.secondary_opts

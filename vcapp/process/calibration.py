@@ -34,6 +34,7 @@ LIMITS = (0.05, 0.1, 0.2)
 #: A relative error of the mean number in system beyond which the queue counts as missed.
 TOLERANCE = 0.1
 
+_SAFELY_FOLLOWED = 0.08  # the search's own estimate can be 0.02 too low
 _SCALES = (1, 4, 16, 64, 256, 1024)
 _HARD = 0.07  # an error after the first rounds that calls for long runs
 _CHECK_EVENTS = 8_000_000
@@ -134,10 +135,8 @@ def _tuned_base(
         search.run(LONG_ROUNDS if hard else MAIN_ROUNDS, limits[0], bar.update)
         theta, error = search.theta, search.error
         for last, limit in pairwise(limits):
-            if (
-                np.abs(search.errors[0, 1:]).max() < 0.95 * TOLERANCE
-                or search.moved(theta) < 0.9 * last
-            ):
+            followed = np.abs(search.errors[0, 1:]).max() < _SAFELY_FOLLOWED
+            if followed or search.moved(theta) < 0.9 * last:
                 break
             search.run(MAIN_ROUNDS, limit, bar.update)
             if search.error > 0.85 * error:

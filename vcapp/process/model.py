@@ -37,7 +37,7 @@ class VCAPP(Immutable):
 
     Parameters
     ----------
-    marginals : {name: distribution}
+    marginals : dict
         Each variable's distribution, ours or a frozen one of ``scipy.stats``, in the base's order.
         ``gap`` is the time since the previous event.
     base : VARMA
@@ -85,7 +85,7 @@ class VCAPP(Immutable):
 
         Parameters
         ----------
-        marginals : {name: distribution}
+        marginals : dict
         correlation : DataArray or (H + 1, k, k) array
             Over (lag, source, target), from lag 0. A DataArray may have any lags. A (k, k) matrix
             is lag 0 alone; for one variable, a list from lag 0 will do.
