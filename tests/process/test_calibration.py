@@ -40,7 +40,7 @@ def test_the_printed_table_is_met_within_3_percent(traces):
 
 @pytest.mark.parametrize(("max_move", "bound"), [(0.05, 0.0501), (None, 0.1001)])
 def test_bellcore_is_followed_at_other_loads(traces, max_move, bound):
-    """At 0.05 the queue is about 10% off at a given load, so the default may take the next step."""
+    """At 0.05 the queue is 10% off at a given load, so the default takes the next step."""
     trace, queue = vcapp.read_trace(traces / "bellcore-100k.TL"), Queue([0.3, 0.5, 0.8], 50, "x1")
     model = vcapp.fit(trace, calibrate=queue, max_move=max_move)
     assert errors(queue.replace(load=[0.4, 0.65, 0.9]), model, trace).max() < 0.1

@@ -69,7 +69,7 @@ def log_likelihood(d0: Floats, d1: Floats, start: Floats, runs: Iterable[Floats]
 
 def _ladder(jump: Floats, count: int) -> tuple[Floats, Floats]:
     """exp(D0 t) for 1, 2, 4, ... ticks: rows that sum to 1, and the logs of their true sums."""
-    step = term = np.eye(len(jump)) / np.e
+    step = term = np.eye(len(jump)) * np.exp(-1.0)
     for order in range(1, min(len(jump) + 20, 170)):
         term = term @ jump / order
         step = step + term

@@ -136,12 +136,11 @@ def _tuned_base(
         theta, error = search.theta, search.error
         for last, limit in pairwise(limits):
             followed = np.abs(search.errors[0, 1:]).max() < _SAFELY_FOLLOWED
-            if followed or search.moved(theta) < 0.9 * last:
+            if followed or search.moved(search.theta) < 0.9 * last:
                 break
             search.run(MAIN_ROUNDS, limit, bar.update)
-            if search.error > 0.85 * error:
-                break
-            theta, error = search.theta, search.error
+            if search.error < 0.85 * error:
+                theta, error = search.theta, search.error
     return family.process(theta) if theta.any() else None
 
 

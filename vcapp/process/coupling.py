@@ -41,8 +41,8 @@ class Coupling:
     #: The power of the value that ``transfer`` and what follows from it describe.
     power: int = 1
 
-    def __reduce__(self) -> tuple[type, tuple[Distribution, str]]:
-        return Coupling, (self.marginal, self.kind)  # the tables are ten times as large
+    def __reduce__(self) -> tuple[type, tuple[Distribution, str, int]]:
+        return Coupling, (self.marginal, self.kind, self.power)  # without the large tables
 
     @cached_property
     def series(self) -> Series:

@@ -71,7 +71,7 @@ def fit(
         The size of the marginals, for the methods that take one.
     max_move : float, optional
         With ``calibrate``: the most that a correlation may move. By default 0.05, and more only if
-        the queue is still missed by about 10%.
+        the queue is still missed by over 8%.
 
     Warns
     -----
