@@ -83,7 +83,11 @@ def test_an_infinite_variance_is_refused(frozen):
 
 
 @pytest.mark.filterwarnings("ignore:The marginal")
-@pytest.mark.parametrize("choice", ["empirical", "lognorm", "johnson", stats.lognorm(0.6)], ids=str)
+@pytest.mark.parametrize(
+    "choice",
+    ["empirical", "lognorm", "johnson", stats.lognorm(0.6)],
+    ids=lambda choice: choice if isinstance(choice, str) else "frozen",
+)
 def test_fitted_and_given_arta_marginals(choice, assert_sample_agrees):
     trace = VCAPP({"x": stats.lognorm(0.6)}, AR1).sample(20_000, rng=0)
     model = vcapp.fit(trace, 3, choice)
