@@ -38,3 +38,14 @@ def test_a_converted_unit_is_announced_and_warnings_point_at_the_caller(tmp_path
         trace = vcapp.read_trace(tmp_path / "log.csv")
     assert "'12.5 ms' is 0.0125" in trace.attrs["notes"]
     assert caught[0].filename == __file__
+
+
+def test_whole_numbers_beyond_64_bits_are_floats(tmp_path):
+    (tmp_path / "log.jsonl").write_text('{"a": "3"}\n{"a": -9223372036854775809}\n')
+    assert vcapp.read_trace(tmp_path / "log.jsonl")["a"].values.tolist() == [3, -(2.0**63)]
+
+
+@pytest.mark.parametrize("records", [[{"a": 1}, []], [{"a": 1}, 2], [[1, 2], None]])
+def test_records_of_mixed_forms_are_refused(records):
+    with pytest.raises(vcapp.InputError, match="record 2"):
+        vcapp.as_trace(records)

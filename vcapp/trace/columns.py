@@ -158,7 +158,7 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
         words = np.isnan(parsed)[codes] & ~absent
         if not words.any():
             labels[np.isnan(parsed)] = "0"
-            whole = pd.to_numeric(labels).dtype.kind == "i"
+            whole = pd.to_numeric(labels, errors="coerce").dtype.kind == "i"
             values = labels.astype(np.int64 if whole else np.float64)[codes]  # rounds correctly
             _from_numbers(pd.Series(values), table, name)  # refuses infinity
             return Column(values, absent if absent.any() else None)

@@ -96,6 +96,12 @@ def as_table(data: Any) -> Table:
     if isinstance(data, pd.Series):
         data = data.to_frame()
     elif isinstance(data, list | tuple) and data and isinstance(data[0], Mapping | list | tuple):
+        kind = Mapping if isinstance(data[0], Mapping) else list | tuple
+        for number, row in enumerate(data, 1):
+            if not isinstance(row, kind):
+                raise InputError(
+                    f"record {number} is {row!r:.40}, unlike the first: give all one form"
+                )
         data = pd.DataFrame(list(data))
     if isinstance(data, pd.DataFrame):
         return _from_frame(data)
