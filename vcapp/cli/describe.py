@@ -1,7 +1,6 @@
 """``vcapp describe``."""
 
 import json
-import math
 from typing import Any
 
 import click
@@ -16,13 +15,10 @@ _HEADINGS = {"q50": "median", "q99": "99%"}
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for other programs.")
 def command(as_json: bool, **source: Any) -> None:
     """Show how a trace is read, and its statistics."""
-    from vcapp.trace import summary
-    from vcapp.trace.memory import assess
+    from vcapp.trace import describe
 
     trace, notes = read(**source)
-    memory = assess(trace)
-    hurst = {name: value for name, value in memory.hurst.items() if math.isfinite(value)}
-    facts = summary(trace) | {"memory": {"hurst": hurst, "advice": list(memory.advice)}}
+    facts = describe(trace)
     if as_json:
         click.echo(json.dumps(facts, indent=2, allow_nan=False))
         return

@@ -27,8 +27,8 @@ class TraceAccessor:
         return vcapp.as_trace(self._dataset, *args, **options)
 
     def describe(self) -> dict[str, Any]:
-        """The statistics that ``vcapp describe`` shows."""
-        return dict(vcapp.trace.summary(self.as_trace()))
+        """See `vcapp.trace.describe`."""
+        return vcapp.trace.describe(self._dataset)
 
     def correlation(self, *args: Any, **options: Any) -> "xr.DataArray":
         """See `vcapp.correlation`."""
@@ -36,7 +36,7 @@ class TraceAccessor:
 
     def spread(self, *args: Any, **options: Any) -> "xr.Dataset":
         """See `vcapp.trace.spread_events`."""
-        return vcapp.trace.spread_events(self.as_trace(), *args, **options)
+        return vcapp.trace.spread_events(self._dataset, *args, **options)
 
     def fit(self, *args: Any, **options: Any) -> "vcapp.VCAPP":
         """See `vcapp.fit`."""
@@ -44,9 +44,7 @@ class TraceAccessor:
 
     def compare(self, *args: Any, **options: Any) -> Any:
         """See `vcapp.compare`."""
-        from vcapp.report import compare
-
-        return compare(self._dataset, *args, **options)
+        return vcapp.compare(self._dataset, *args, **options)
 
     def write(self, *args: Any, **options: Any) -> None:
         """See `vcapp.write_trace`."""

@@ -1,13 +1,12 @@
 """The trace, an ``xarray.Dataset`` over ``event``: how data becomes one, and its statistics."""
 
-from vcapp.trace.convert import as_trace, table_to_trace
+from vcapp.trace.convert import as_trace, spread_events, table_to_trace
 from vcapp.trace.correlations import correlation, correlation_array, lag_list
 from vcapp.trace.dataset import is_text, make_trace, numeric_values, provenance
 from vcapp.trace.demo import demo_trace
-from vcapp.trace.describe import summary
+from vcapp.trace.description import describe
 from vcapp.trace.several import as_traces
 from vcapp.trace.table import Table
-from vcapp.trace.ticks import spread_events
 
 __all__ = [
     "Table",
@@ -16,12 +15,12 @@ __all__ = [
     "correlation",
     "correlation_array",
     "demo_trace",
+    "describe",
     "is_text",
     "lag_list",
     "make_trace",
     "numeric_values",
     "provenance",
     "spread_events",
-    "summary",
     "table_to_trace",
 ]

@@ -92,7 +92,8 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
         if table.time_zone is None:
             doubt = doubt or dates.clock_change_doubt(column, name)
         else:
-            column = dates.in_zone(column, table.time_zone, name)
+            column, twice = dates.in_zone(column, table.time_zone, name)
+            doubt = doubt or twice
     if column.dtype.kind in "mM":
         index = pd.Index(column)
         reading = "dates" if column.dtype.kind == "M" else "clock times"
@@ -100,6 +101,26 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     if column.dtype.kind not in "iuf":
         raise InputError(f"column {name!r} holds {column.dtype} values, which are not times")
     return _number_clock(column, table, name, known, unit)
+
+
+def clock_columns(table: Table, name: str) -> tuple[str, ...]:
+    """All the columns that `read_clock` takes the times ``name`` from."""
+    if name in (parts := dates.split_date(table)).values():
+        return tuple(parts.values())
+    day = dates.TIME_OF_DAY.fullmatch(_example(table, name)) and _day_column(table, name)
+    return (name, day) if day else (name,)
+
+
+def is_cyclic(table: Table, name: str) -> bool:
+    """Whether the times lack the day or the year, which the order of the rows then has to tell."""
+    example = _example(table, name)
+    short = dates.TIME_OF_DAY.fullmatch(example) or dates.NO_YEAR.fullmatch(example)
+    return bool(short) and len(clock_columns(table, name)) == 1
+
+
+def _example(table: Table, name: str) -> str:
+    texts = (str(value).strip() for value in table.columns[name].iloc[:200].dropna())
+    return next((text for text in texts if text not in MISSING_WORDS), "")
 
 
 def epoch_unit(low: float, high: float) -> str | None:

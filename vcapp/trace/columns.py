@@ -1,5 +1,6 @@
 """Turning one column into a variable: float64, int64 or text. Or the reason why it is none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,9 +44,12 @@ class Column:
         return self.values if self.missing is None else self.values[~self.missing]
 
 
-def read_column(table: Table, name: str, settled: bool = False) -> Column:
-    """The column as numbers or labels. If ``settled``, text that spells numbers stays text."""
-    column = table.columns[name]
+def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
+    """The column as numbers or labels. In a settled table, text that spells numbers stays text.
+
+    ``numeric`` says that other rows have shown it to hold numbers, however few these rows have.
+    """
+    column, settled = table.columns[name], table.settled
     if isinstance(column.dtype, pd.CategoricalDtype):
         column, settled = column.astype(object), True
     if not settled and name in split_date(table).values():
@@ -56,8 +60,32 @@ def read_column(table: Table, name: str, settled: bool = False) -> Column:
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     if column.dtype.kind in "OSUT":
-        return _from_objects(column.astype(object), table, name, settled)
+        return _from_objects(column.astype(object), table, name, settled, numeric)
     return _from_numbers(column, table, name)
+
+
+def check_labels(name: str, count: int) -> None:
+    """Refuse a text variable with too many distinct labels."""
+    if count > MOST_LABELS:
+        raise InputError(
+            f"column {name!r} has {count:,} distinct labels, above the limit of "
+            f"{MOST_LABELS:,} categories: group them, or leave the column out"
+        )
+
+
+def check_gaps(gaps: np.ndarray, locate: Callable[[int], str] | None = None) -> None:
+    """Refuse values that cannot be times between events. ``locate`` gives a value's place."""
+    if is_text(gaps) and len(gaps):
+        raise InputError(
+            f"'gap' must hold seconds, not text such as {gaps[0]!r}: rename the column"
+        )
+    if gaps.min(initial=0) < 0:
+        index = int((gaps < 0).argmax())
+        raise InputError(
+            f"{f'{locate(index)}: ' if locate else ''}the gap {gaps[index]} is negative, but a gap "
+            "is the time since the previous event: sort the events by time first, or rename the "
+            "column"
+        )
 
 
 def holds_durations(name: str, column: pd.Series) -> bool:
@@ -135,7 +163,9 @@ def _from_numbers(column: pd.Series, table: Table, name: str) -> Column:
     return Column(values, np.isnan(values))
 
 
-def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> Column:
+def _from_objects(
+    column: pd.Series, table: Table, name: str, settled: bool, numeric: bool
+) -> Column:
     """Each distinct object is looked at once, so labels cost little more than hashing them."""
     try:
         codes, distinct = pd.factorize(column.to_numpy())
@@ -152,7 +182,7 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
 
     labels = np.array([*(_label(value, settled) for value in distinct), ""], dtype=object)
     missing = codes < 0 if settled else (labels == "")[codes]
-    if not settled and (table.raw or not _are_codes(name, distinct)):
+    if not settled and (numeric or table.raw or not _are_codes(name, distinct)):
         parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
         absent = np.array([label in MISSING_WORDS for label in labels])[codes]
         words = np.isnan(parsed)[codes] & ~absent
@@ -163,7 +193,7 @@ def _from_objects(column: pd.Series, table: Table, name: str, settled: bool) -> 
             _from_numbers(pd.Series(values), table, name)  # refuses infinity
             return Column(values, absent if absent.any() else None)
         amounts = durations(labels.tolist()) if suggests_duration(name) else None
-        if amounts is None and len(distinct) > _FEW_LABELS:
+        if amounts is None and (numeric or len(distinct) > _FEW_LABELS):
             amounts = with_units(labels.tolist())
         if amounts is not None:
             first = int(np.isfinite(amounts).argmax())

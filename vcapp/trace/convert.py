@@ -1,34 +1,26 @@
 """The one way from data to a trace."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vcapp._checks import one_of
-from vcapp._warnings import warn
-from vcapp.errors import InputError, TraceWarning
+from vcapp._typing import Seed
+from vcapp.errors import InputError
+from vcapp.trace.choosing import Columns, Time, chosen, listed, matches
+from vcapp.trace.choosing import resolve as resolve
 from vcapp.trace.clock import UNITS, read_clock
-from vcapp.trace.columns import (
-    MOST_LABELS,
-    Column,
-    Unusable,
-    is_counter,
-    read_column,
-    reason_to_leave_out,
-)
-from vcapp.trace.dataset import is_text, make_trace, over_events, provenance
-from vcapp.trace.names import means_instant, means_time, suggests_time
+from vcapp.trace.dataset import provenance
+from vcapp.trace.draft import SOURCE, Draft
+from vcapp.trace.names import is_unnamed, means_instant, means_time, suggests_gap, suggests_time
 from vcapp.trace.scheduling import is_lazy
-from vcapp.trace.table import Table, as_table, tidy
-from vcapp.trace.ticks import coarse_clock_advice, spread_events
-from vcapp.trace.timeline import find_time, never_falls, timeline
-
-Columns: TypeAlias = str | Iterable[str] | None
-Time: TypeAlias = str | Literal[False] | None
+from vcapp.trace.table import Empty, Table, as_table
+from vcapp.trace.ticks import coarse_clock_advice, spread_within_ticks
+from vcapp.trace.timeline import find_time
 
 
 def as_trace(
@@ -55,12 +47,13 @@ def as_trace(
         with no name are ``x0``, ``x1``, ... A long Dask DataFrame or Dask-backed Dataset gives a
         Dask-backed trace.
     columns
-        The variables to keep, in order; ``"gap"`` is one. By default, all that can be modelled.
+        The variables to keep, in order; ``"gap"`` is one, and also names a bare list of gaps. By
+        default, all that can be modelled.
     time
         The time column. By default it is found by name or content; False means there is none.
     time_unit
-        The unit of a time column of numbers: ns, us, ms, s, min, h or d. By default its name or
-        its size as a count from 1970 decides, or else it is seconds.
+        The unit of a time column of numbers: ns, 100ns, us, ms, s, min, h or d. By default its name
+        or its size as a count from 1970 decides, or else it is seconds.
     time_zone
         The zone of dates that state none, such as "Europe/Berlin". It matters at a clock change.
     day_first
@@ -80,7 +73,7 @@ def as_trace(
 
         if time is None and time_unit is None and not spread and _is_trace(data):
             names = [str(name) for name in data.data_vars]
-            return data[_wanted(columns, names) or names]
+            return data[chosen(columns, names) or names]
         dates = {"time_zone": time_zone, "day_first": day_first}
         return lazy_trace(partitions_of(data), columns, time, time_unit, spread, **dates)
     if _is_trace(data) and time is None and time_unit is None:
@@ -89,20 +82,13 @@ def as_trace(
     return table_to_trace(table, columns, time, time_unit, spread)
 
 
-@dataclass
-class _Draft:
-    """A trace in the making. Its arrays have one value for each row of the table."""
+def spread_events(trace: Any, tick: float | None = None, rng: Seed = 0) -> xr.Dataset:
+    """Move each event to a random time within its tick of the clock, keeping their order.
 
-    variables: dict[str, Column] = field(default_factory=dict)
-    coordinates: dict[str, np.ndarray] = field(default_factory=dict)
-    #: The rows that are events, in order.
-    rows: slice | np.ndarray = field(default_factory=lambda: slice(None))
-    attrs: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def warn(self, sentence: str) -> None:
-        self.notes.append(sentence)
-        warn(sentence, TraceWarning)
+    ``tick`` is in seconds; by default it is found from the gaps. The default ``rng`` is fixed, so
+    that the same file always gives the same model.
+    """
+    return spread_within_ticks(as_trace(trace), tick, rng)
 
 
 def table_to_trace(
@@ -114,66 +100,56 @@ def table_to_trace(
 ) -> xr.Dataset:
     """Give each column of a table its meaning. The arguments are those of `as_trace`."""
     if not len(table):
-        raise InputError("the trace is empty: it has no events")
+        raise Empty
     if time_unit is not None:
         one_of(time_unit, "time_unit", UNITS)
-    own_gap = next(iter(_matches("gap", table.columns)), None)
-    wanted = _wanted(columns, [*table.columns] if own_gap else [*table.columns, "gap"])
-    draft = _Draft(attrs={"time_column": "", "rows_dropped": 0}, notes=list(table.notes))
-
-    clock: str | None
+    own_gap = next(iter(matches("gap", table.columns)), None)
+    wanted = chosen(columns, [*table.columns] if own_gap else [*table.columns, "gap"])
+    clock: str | None = None
     if time is not None and time is not False:
         clock = resolve(time, table.columns)
-        if own_gap and _is_no_gap(table, own_gap, clock):
-            renamed = table.renamed(f"{n}_" if n == own_gap else n for n in table.columns)
-            note = f"Column {own_gap!r} is called '{own_gap}_': it is not the time between events."
-            renamed = replace(renamed, notes=(*table.notes, note))
-            return table_to_trace(renamed, columns, time, time_unit, spread)
         if own_gap:
-            raise InputError(
-                f"the data already has a column {own_gap!r}, so it takes no time column: "
-                f"leave the choice of {clock!r} out, or rename {own_gap!r}"
-            )
-    elif time is False or (table.settled and "time" not in table.columns):
-        clock = None
-    else:
+            table = _gap_set_aside(table, own_gap, clock)
+            trace = table_to_trace(table, columns, time, time_unit, spread)
+            if f"{own_gap}_" in trace:
+                trace[f"{own_gap}_"].attrs[SOURCE] = own_gap
+            return trace
+    elif time is None and not (table.settled and "time" not in table.columns):
         clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))
+
+    draft = Draft(table, {"time_column": "", "rows_dropped": 0}, list(table.notes))
     if own_gap and time is not False:
-        clock = _keep_time(draft, table, clock, wanted or ())
-        if clock and not table.settled and _is_no_gap(table, own_gap, clock):
-            draft.warn(
-                f"Column {own_gap!r} was taken for the seconds between events, but does not follow "
-                f"the times in {clock!r}: to use those, say time={clock!r} (--time)."
-            )
+        clock = _keep_time(draft, own_gap, clock, wanted or ())
     elif clock:
         wanted = wanted and list(dict.fromkeys("gap" if n == clock else n for n in wanted))
-        _add_gaps(
-            draft, table, clock, time_unit, "gap" in wanted if wanted else clock == table.time
-        )
-    if wanted and "gap" in wanted and not own_gap and not clock:
-        raise InputError(
-            f"there is no 'gap', since no time column was found among {_listed(table.columns)}: "
-            "name one with time= (--time)"
-        )
+        draft.add_gaps(clock, time_unit, "gap" in wanted if wanted else clock == table.time)
+    elif wanted and "gap" in wanted and not own_gap:
+        own_gap = _bare_gaps(table, wanted)
+        wanted = [own_gap if name == "gap" else name for name in wanted]
+        draft.notes.append(f"Column {own_gap!r} was taken for gap, the seconds between events.")
+    if time_unit not in (None, "s") and not draft.attrs["time_column"]:
+        why = f"{own_gap!r} is kept as it is" if own_gap else "name one with time= (--time)"
+        draft.warn(f"The unit {time_unit!r} was not used, as there is no time column: {why}.")
 
     for name in wanted or table.usual or table.columns:
-        if name in table.columns and name != clock:
-            chosen = wanted is not None or name == own_gap or table.settled
-            _add_column(draft, table, name, chosen, timed=bool(clock), warn=time is None)
+        if name not in table.columns or name == clock:
+            continue
+        if wanted or name == own_gap or table.settled:
+            draft.add(name)
+        else:
+            draft.consider(name, timed=bool(clock), time_is_open=time is None)
     if wanted:
         draft.variables = {name: draft.variables[name] for name in wanted}
-    if own_gap in draft.variables:
-        draft.variables = {"gap" if n == own_gap else n: c for n, c in draft.variables.items()}
     gap = None if own_gap or spread else draft.variables.get("gap")
     if gap and (advice := coarse_clock_advice(gap.values[draft.rows])):
         draft.warn(advice)
-    return _spread(_finish(draft, table), spread)
+    return _spread(draft.finish({own_gap: "gap"} if own_gap else {}), spread)
 
 
 def _spread(trace: xr.Dataset, spread: bool | float) -> xr.Dataset:
     if spread is False or spread is None:
         return trace
-    return spread_events(trace, None if spread is True else spread)
+    return spread_within_ticks(trace, None if spread is True else spread, rng=0)
 
 
 def _is_trace(data: Any) -> bool:
@@ -197,54 +173,48 @@ def _is_trace(data: Any) -> bool:
 def _recheck(trace: xr.Dataset, columns: Columns) -> xr.Dataset:
     """A trace's values may have been changed since it was made, so they are checked again."""
     if not trace.sizes["event"]:
-        raise InputError("the trace is empty: it has no events")
+        raise Empty
     names = [str(name) for name in trace.data_vars]
-    trace = trace[_wanted(columns, names) or names]
-    table = Table({str(name): pd.Series(array.values, copy=False) for name, array in trace.items()})
-    draft = _Draft(attrs=dict(trace.attrs), notes=provenance(trace))
-    draft.variables = {name: _required(table, name, settled=True) for name in table.columns}
+    trace = trace[chosen(columns, names) or names]
+    series = {str(name): pd.Series(array.values, copy=False) for name, array in trace.items()}
+    draft = Draft(Table(series, settled=True), dict(trace.attrs), provenance(trace))
+    for name in series:
+        draft.require(name)
     draft.coordinates = {str(n): c.values for n, c in trace.coords.items() if c.ndim == 1}
-    result = _finish(draft, table)
-    for name in set(result.variables) & set(trace.variables):
-        result[name].attrs.update(trace[name].attrs)
+    result = draft.finish({})
+    for key in set(result.variables) & set(trace.variables):
+        result[key].attrs.update(trace[key].attrs)
     return result.assign_coords({n: c for n, c in trace.coords.items() if c.ndim == 0})
 
 
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
-
-
-def _matches(name: str, names: Iterable[str]) -> list[str]:
-    """The name itself, or else those that differ from it only in case and padding."""
-    names = list(names)
-    folded = tidy(name).casefold()
-    return [name] if name in names else [other for other in names if other.casefold() == folded]
-
-
-def resolve(name: Any, names: Iterable[str]) -> str:
-    """The one of ``names`` that the user means by ``name``."""
-    found = _matches(name, names) if isinstance(name, str) else []
-    if len(found) != 1:
-        raise InputError(f"there is no column {name!r}: choose from {_listed(names)}")
+def _bare_gaps(table: Table, wanted: Sequence[str]) -> str:
+    """The column that is meant by ``gap`` in data that has no times."""
+    others = [name for name in table.columns if name not in wanted]
+    found = [n for n in others if suggests_gap(n) or (is_unnamed(n) and len(others) == 1)]
+    if len(found) != 1 or table.columns[found[0]].is_monotonic_increasing:
+        raise InputError(
+            f"there is no 'gap', since no time column was found among {listed(table.columns)}: "
+            "name one with time= (--time) or, if a column has the seconds between events, call "
+            "it gap"
+        )
     return found[0]
 
 
-def _wanted(columns: Columns, names: Sequence[str]) -> list[str] | None:
-    if columns is None:
-        return None
-    listed = (
-        list(columns)
-        if isinstance(columns, Iterable) and not isinstance(columns, str)
-        else [columns]
-    )
-    if not listed:
-        raise InputError(f"columns is empty: choose from {_listed(names)}")
-    return list(dict.fromkeys(resolve(name, names) for name in listed))
+def _gap_set_aside(table: Table, gap: str, time: str) -> Table:
+    """The table, ready for a time column that the user names beside a column ``gap``."""
+    if not _is_no_gap(table, gap, time):
+        raise InputError(
+            f"the data already has a column {gap!r}, so it takes no time column: "
+            f"leave the choice of {time!r} out, or rename {gap!r}"
+        )
+    note = f"Column {gap!r} is called '{gap}_': it is not the time between events."
+    renamed = table.renamed(f"{name}_" if name == gap else name for name in table.columns)
+    return replace(renamed, notes=(*table.notes, note))
 
 
-def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[str]) -> str | None:
+def _keep_time(draft: Draft, gap: str, name: str | None, wanted: Sequence[str]) -> str | None:
     """Beside a ``gap``, the times themselves are only a coordinate."""
+    table = draft.table
     if "time" in table.columns and table.columns["time"].is_monotonic_increasing:
         name = "time"  # as in a sample, however short
     if name is None or name in wanted:
@@ -254,6 +224,11 @@ def _keep_time(draft: _Draft, table: Table, name: str | None, wanted: Sequence[s
     if may_be_duration and np.count_nonzero(values[1:] < values[:-1]) > 0.2 * len(values):
         return None
     draft.coordinates[name] = values
+    if not table.settled and _is_no_gap(table, gap, name):
+        draft.warn(
+            f"Column {gap!r} was taken for the seconds between events, but does not follow "
+            f"the times in {name!r}: to use those, say time={name!r} (--time)."
+        )
     return name
 
 
@@ -273,140 +248,3 @@ def _is_no_gap(table: Table, gap: str, time: str) -> bool:
         return False
     ranks = pd.DataFrame({"step": steps, "before": own[1:], "after": own[:-1]}).corr("spearman")
     return bool(ranks["step"].iloc[1:].max() < 0.2)
-
-
-def _add_gaps(draft: _Draft, table: Table, name: str, unit: str | None, needed: bool) -> None:
-    clock = read_clock(table, name, unit)
-    line = timeline(clock)
-    rows = slice(None) if line.rows is None else line.rows
-    later = slice(1, None) if line.rows is None else line.rows[1:]
-    untimed = len(table) - len(line.time)
-    draft.attrs.update(time_column=name, time_unit=clock.unit, rows_dropped=untimed)
-    draft.coordinates["time"] = line.time
-    if line.rows is not None:
-        draft.coordinates["time"] = np.zeros(len(table))
-        draft.coordinates["time"][rows] = line.time
-
-    if line.regular and not needed:
-        draft.rows = rows
-        draft.notes.append(
-            f"Column {name!r} ({clock.reading}) is the time, in even steps of "
-            f"{np.nanmean(line.gaps):.6g} s, so there is no gap to model."
-        )
-    elif len(line.gaps) == 0:
-        raise InputError(f"the trace has one time in {name!r}, but it takes two to make a gap")
-    else:
-        gaps = np.zeros(len(table))
-        gaps[later] = line.gaps
-        draft.rows = later
-        draft.variables["gap"] = Column(gaps, np.isnan(gaps) if untimed else None)
-        draft.notes.append(f"Column {name!r} ({clock.reading}) became gap, in seconds.")
-    if clock.doubt:
-        draft.warn(clock.doubt)
-    if line.out_of_order:
-        draft.attrs["rows_out_of_order"] = line.out_of_order
-        draft.warn(f"Sorted the rows by {name!r}: {_rows(line.out_of_order)} came out of order.")
-    if untimed:
-        first = table.locate(int(clock.known.argmin()))
-        draft.warn(f"Dropped {_rows(untimed)} with no time in {name!r} (first: {first}).")
-
-
-def _required(table: Table, name: str, settled: bool = False) -> Column:
-    try:
-        return read_column(table, name, settled)
-    except Unusable as reason:
-        raise InputError(f"column {name!r} cannot be a variable: it {reason}") from None
-
-
-def _add_column(
-    draft: _Draft, table: Table, name: str, chosen: bool, timed: bool, warn: bool
-) -> None:
-    if chosen:
-        column = draft.variables[name] = _required(table, name, table.settled)
-        if is_text(column.values) and (labels := len(pd.unique(column.values))) > MOST_LABELS:
-            raise InputError(
-                f"column {name!r} has {labels:,} distinct labels, above the limit of "
-                f"{MOST_LABELS:,} categories: group them, or leave the column out"
-            )
-        return
-    alone = len(table.columns) == 1
-    try:
-        column = read_column(table, name)
-        if not alone and column.missing is None and is_counter(name, column.values):
-            draft.coordinates[name] = column.values
-            raise Unusable("counts the rows")
-        reason = reason_to_leave_out(name, column, table.raw and not alone)
-    except Unusable as unusable:
-        reason = str(unusable)
-    rising = not reason and not is_text(column.values) and never_falls(column.present)
-    if rising and timed and table.raw:
-        reason = "never decreases, so it is a running count or another time"
-    if reason:
-        draft.notes.append(f"Left out {name!r}: it {reason}.")
-    else:
-        draft.variables[name] = column
-        if rising and warn and not timed:
-            draft.warn(
-                f"Column {name!r} never decreases, but was kept as a variable: "
-                f"if it is the time, say so with time={name!r} (--time)."
-            )
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row" + "s" * (count != 1)
-
-
-def _finish(draft: _Draft, table: Table) -> xr.Dataset:
-    if not draft.variables:
-        raise InputError(" ".join(["no column can be a variable.", *draft.notes]))
-    draft.notes += [column.note for column in draft.variables.values() if column.note]
-    _drop_incomplete_rows(draft, table)
-    variables = {name: column.values[draft.rows] for name, column in draft.variables.items()}
-    if "gap" in variables:
-        _check_gaps(variables["gap"], draft, table)
-    if "event" in variables:  # xarray would take it for the dimension's index
-        variables = {"event_" if name == "event" else name: v for name, v in variables.items()}
-        draft.notes.append("Column 'event' is called 'event_', since the dimension has its name.")
-    trace = make_trace(variables).assign_coords(
-        {n: over_events(v[draft.rows]) for n, v in draft.coordinates.items() if n not in variables}
-    )
-    trace.attrs = {**draft.attrs, "notes": "\n".join(draft.notes)} if draft.notes else draft.attrs
-    return trace
-
-
-def _drop_incomplete_rows(draft: _Draft, table: Table) -> None:
-    """The gaps were taken before, so each event that stays keeps its own."""
-    missing = {
-        name: column.missing[draft.rows]
-        for name, column in draft.variables.items()
-        if column.missing is not None and column.missing[draft.rows].any()
-    }
-    if not missing:
-        return
-    rows = np.arange(len(table))[draft.rows]
-    incomplete = np.logical_or.reduce(list(missing.values()))
-    if incomplete.all():
-        raise InputError(
-            f"every row misses a value (NaN) in {_listed(missing)}: leave a column out"
-        )
-    count = int(incomplete.sum())
-    draft.rows = rows[~incomplete]
-    draft.attrs["rows_dropped"] = draft.attrs.get("rows_dropped", 0) + count
-    draft.warn(
-        f"Dropped {_rows(count)} of {len(table):,} with a missing value (NaN) in "
-        f"{_listed(missing)} (first: {table.locate(int(rows[incomplete].min()))})."
-    )
-
-
-def _check_gaps(gaps: np.ndarray, draft: _Draft, table: Table) -> None:
-    if is_text(gaps):
-        raise InputError(
-            f"'gap' must hold seconds, not text such as {gaps[0]!r}: rename the column"
-        )
-    if gaps.min() < 0:
-        index = int((gaps < 0).argmax())
-        raise InputError(
-            f"{table.locate(int(np.arange(len(table))[draft.rows][index]))}: the gap {gaps[index]} "
-            "is negative, but a gap is the time since the previous event: sort the events by time "
-            "first, or rename the column"
-        )

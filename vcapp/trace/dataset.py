@@ -25,6 +25,11 @@ def is_text(values: np.ndarray | xr.DataArray) -> bool:
     return values.dtype.kind in "OUT"
 
 
+def has_time(trace: xr.Dataset) -> bool:
+    """Whether each event has a ``time``, as a coordinate."""
+    return "time" in trace.coords and trace["time"].dims == ("event",)
+
+
 def numeric_values(traces: Sequence[xr.Dataset], name: str) -> list[np.ndarray]:
     """One variable of each trace as numbers: a label is its rank among all the traces' labels."""
     parts = [trace[name].values for trace in traces]

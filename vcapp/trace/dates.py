@@ -18,7 +18,7 @@ _DATE = re.compile(
     r"|\d{8}T\d{6}|(?<![\w:])\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d|\d\.\d\d \d\d?:\d\d"
     rf"|\b\d\d?[- ]{_MONTH}[- ,]+\d\d|\b{_MONTH} +\d\d?,? \d{{4}}"
 )
-_NO_YEAR = re.compile(rf"{_MONTH} +\d\d? \d\d:\d\d:\d\d(\.\d+)?")
+NO_YEAR = re.compile(rf"{_MONTH} +\d\d? \d\d:\d\d:\d\d(\.\d+)?")
 #: Abbreviations with one usual meaning, by their hours from UTC.
 _ZONES = {
     name: f"{hours:+03d}00"
@@ -98,7 +98,7 @@ def parse_times_of_day(text: pd.Series) -> pd.Series:
 
 def parse_dates(text: pd.Series, name: str, day_first: bool | None) -> tuple[pd.Series, str]:
     """Dates (NaT where the text is none), and the doubt about them. Zoned ones are in UTC."""
-    example, yearless = text.iloc[0], _NO_YEAR.fullmatch(text.iloc[0])
+    example, yearless = text.iloc[0], NO_YEAR.fullmatch(text.iloc[0])
     text = _plain(text)
     layouts = next(filter(None, map(_layouts, text.iloc[:9])), ["ISO8601"])
     if day_first is not None:
@@ -120,8 +120,11 @@ def parse_dates(text: pd.Series, name: str, day_first: bool | None) -> tuple[pd.
     return best if zoned else best.dt.tz_localize(None), doubt
 
 
-def in_zone(dates: pd.Series, zone: str, name: str) -> pd.Series:
-    """Local dates as instants. In the hour that comes twice, the rows' order tells which it is."""
+def in_zone(dates: pd.Series, zone: str, name: str) -> tuple[pd.Series, str]:
+    """Local dates as instants, and the doubt about them.
+
+    In the hour that comes twice, the rows' order tells which it is.
+    """
     try:
         rules = ZoneInfo(zone)
     except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
@@ -131,19 +134,27 @@ def in_zone(dates: pd.Series, zone: str, name: str) -> pd.Series:
     twice = dates.dt.tz_localize(rules, ambiguous="NaT", nonexistent="shift_forward").isna()
     local = pd.Series(dates.to_numpy()[twice], index=np.flatnonzero(twice))
     newest_first = dates.iloc[0] > dates.iloc[-1]
-    summer = np.ones(len(dates), dtype=bool)
+    earliest = len(dates) - 1 if newest_first else 0
+    summer, doubt = np.ones(len(dates), dtype=bool), ""
     for _, night in local.groupby(local.dt.year):
         night = night.iloc[::-1] if newest_first else night
         steps = np.diff(night.to_numpy()).astype(np.int64)
         if len(steps) and steps.min() < 0:
             summer[night.index[steps.argmin() + 1 :]] = False
+        elif twice.all():
+            doubt = (
+                f"Some times in {name!r} lie in the hour that comes twice in {zone}, and nothing "
+                "shows in which: they were taken for the first."
+            )
+        elif night.index[0] == earliest:  # the rows begin in that hour, and go on beyond it
+            summer[night.index] = False
     instants = dates.dt.tz_localize(rules, ambiguous=summer, nonexistent="NaT")
     if instants.isna().any():
         raise InputError(
             f"{dates[instants.isna()].iloc[0]} in {name!r} is skipped by the clocks of {zone}: "
             "choose another time zone"
         )
-    return instants
+    return instants, doubt
 
 
 def clock_change_doubt(dates: pd.Series, name: str) -> str:
@@ -174,7 +185,7 @@ def _plain(text: pd.Series) -> pd.Series:
         text = text.str.replace(r"(/\d{4}):", r"\1 ", regex=True)
     if re.search(r"\s\s|[^\S ]", example) or re.search(_MONTH, example):
         text = text.str.replace("[ \t\u00a0\u202f]+", " ", regex=True)
-    if _NO_YEAR.fullmatch(example):  # as in syslog
+    if NO_YEAR.fullmatch(example):  # as in syslog
         return "2000 " + text
     if zone := _ZONE.search(example):
         # A zone that is unknown, or repeats an offset, changes no gap as long as it stays the same.

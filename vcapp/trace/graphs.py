@@ -13,6 +13,7 @@ from dask.optimization import cull
 
 from vcapp._checks import whole_number
 from vcapp.errors import InputError
+from vcapp.trace.dataset import has_time
 from vcapp.trace.passes import Columns
 from vcapp.trace.scheduling import compute, worker_count
 
@@ -39,7 +40,7 @@ class Chunks:
     """The chunks of one trace. A trace in memory is cut up as well, to be pooled with others."""
 
     def __init__(self, trace: xr.Dataset, time: bool = False) -> None:
-        timed = time and "time" in trace.coords and trace["time"].dims == ("event",)
+        timed = time and has_time(trace)
         trace = trace.drop_vars([name for name in trace.coords if not (timed and name == "time")])
         lazy = [array for array in trace.variables.values() if array.chunks is not None]
         sizes = lazy[0].chunksizes["event"] if lazy else chunk_size("auto", len(trace))

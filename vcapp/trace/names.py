@@ -92,6 +92,18 @@ def suggests_duration(name: str) -> bool:
     return bool(words & _SPANS) and not words & (_INSTANTS | _ENDS | {"start", "at", "clock"})
 
 
+def suggests_gap(name: str) -> bool:
+    """Whether the name is of the seconds between events, as ``interarrival`` and ``iat`` are."""
+    words = set(_words(name))
+    between = words & {"gap", "gaps", "iat", "interarrival", "interarrivals"} or "inter" in words
+    return bool(between) and unit_in(name) in (None, "s")
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether the name is one of x0, x1, ..., which columns with no header get."""
+    return name[:1] == "x" and name[1:].isdigit()
+
+
 def arrival_rank(name: str) -> int:
     """How unlikely a time is to be the arrival's: ``submit_time`` is 0, and ``end_time`` is 3."""
     words = set(_words(name))

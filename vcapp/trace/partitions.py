@@ -2,11 +2,12 @@
 
 The first rows decide what the columns mean. One pass then finds each partition's length and its
 first and last time, from which come the order of the partitions and the gaps across their borders.
-Neighbours that overlap in time are cut anew at their first times.
+Neighbours that overlap in time are cut anew at their first times. A partition is an `Opener`, or a
+``dask.delayed`` that gives one.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -23,15 +24,14 @@ from dask.highlevelgraph import HighLevelGraph
 
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
-from vcapp.trace.convert import Columns, Time, table_to_trace
+from vcapp.trace.choosing import Columns, Time
+from vcapp.trace.clock import is_cyclic
+from vcapp.trace.convert import table_to_trace
 from vcapp.trace.dataset import make_trace, provenance
 from vcapp.trace.graphs import Chunks, chunk_size
 from vcapp.trace.parts import Reading, concatenate, select
 from vcapp.trace.scheduling import compute
-from vcapp.trace.table import Table, as_table
-
-#: Reads one partition. A partition is one of these, or a ``dask.delayed`` that gives one.
-Opener = Callable[[], Table]
+from vcapp.trace.table import Opener, Table, as_table, one_dimension
 
 #: So many rows decide what the columns mean.
 HEAD_ROWS = 100_000
@@ -39,6 +39,7 @@ HEAD_ROWS = 100_000
 MOST_SORTED = 1 << 23
 
 _EVEN = 1.12  # the longest step of a regular clock over its shortest, as rounding may make it
+_IN_MEMORY = "read the trace into memory, with no chunks (--chunks none)"
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,7 @@ def partitions_of(data: Any) -> list[Any]:
         pieces = list(data.to_delayed().ravel())
     elif isinstance(data, xr.Dataset | xr.DataArray):
         data = data.to_dataset(name=data.name or "x0") if isinstance(data, xr.DataArray) else data
-        along = {dimension for array in data.data_vars.values() for dimension in array.dims}
-        if len(along) != 1:
-            raise InputError(
-                f"a trace has one dimension, but this Dataset has {sorted(map(str, along))}: "
-                "select along the others first"
-            )
-        shape = tuple(along)
+        shape = one_dimension(data)
         coords = [str(name) for name, array in data.coords.items() if array.dims == shape]
         arrays = {name: ("event", data[name].data) for name in [*coords, *data.data_vars]}
         chunks = Chunks(xr.Dataset({f"_{name}": array for name, array in arrays.items()}))
@@ -109,9 +104,7 @@ def lazy_trace(
         trace = table_to_trace(head, columns, time, time_unit, spread)
         return trace.chunk(chunk_size(chunks, len(trace)))
     if spread:
-        raise InputError(
-            "spread needs the whole trace in memory: leave out spread (--spread), or chunks"
-        )
+        raise InputError(f"spread (--spread) needs the whole trace: leave it out, or {_IN_MEMORY}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = table_to_trace(head, columns, time, time_unit)
@@ -125,6 +118,8 @@ def lazy_trace(
     disorder = sum(scan.out_of_order for scan in scans)
     doubts += [scan.doubt for scan in scans if scan.doubt]
     if reading.clock:
+        if is_cyclic(head, reading.clock):
+            _check_one_cycle(reading.clock, scans)
         partitions, scans, moved = _in_time_order(reading, partitions, scans)
         disorder += moved
         shortest, longest = min(s.steps[0] for s in scans), max(s.steps[1] for s in scans)
@@ -153,6 +148,16 @@ def _scanned(reading: Reading, partitions: Sequence[Any]) -> list[_Scan]:
     return compute([scan(partition) for partition in partitions], "reading")
 
 
+def _check_one_cycle(clock: str, scans: list[_Scan]) -> None:
+    """A partition alone cannot tell how many midnights or New Years came before it."""
+    spans = [scan.span for scan in scans if scan.timed]
+    if any(earlier[1] - later[0] > 3600 for earlier, later in pairwise(spans)):
+        raise InputError(
+            f"the times in {clock!r} lack the day or the year, and start anew part way through, "
+            f"which chunks cannot follow: {_IN_MEMORY}"
+        )
+
+
 def _in_time_order(
     reading: Reading, partitions: Sequence[Any], scans: list[_Scan]
 ) -> tuple[Sequence[Any], list[_Scan], int]:
@@ -176,7 +181,7 @@ def _in_time_order(
             raise InputError(
                 f"the rows are not in the order of {reading.clock!r}, and {len(current)} "
                 "partitions overlap in time: sort them first (Dask's sort_values does that), or "
-                "read them into memory"
+                f"{_IN_MEMORY}"
             )
         sources = [partitions[index] for index in sorted(current)]
         recut.append(delayed(partial(partial, _between, reading, low, high))(*sources))

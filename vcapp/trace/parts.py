@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 
 from vcapp._typing import Floats
 from vcapp.errors import InputError
-from vcapp.trace.clock import Clock, read_clock
+from vcapp.trace.clock import Clock, clock_columns, read_clock
 from vcapp.trace.columns import Column, Unusable, read_column
 from vcapp.trace.dataset import is_text
+from vcapp.trace.draft import SOURCE
 from vcapp.trace.table import MISSING_WORDS, Table, tidy
 from vcapp.trace.timeline import timeline
 
@@ -51,6 +52,8 @@ class Reading:
     #: The time column that orders the rows, if any, and the unit of its numbers.
     clock: str | None
     unit: str | None
+    #: That column, and any others that hold a part of the time.
+    clock_columns: tuple[str, ...]
     time_zone: str | None
     day_first: bool | None
     #: Whether a column ``time`` stands beside a ``gap``, as a coordinate.
@@ -60,15 +63,14 @@ class Reading:
     def of(cls, table: Table, trace: xr.Dataset) -> "Reading":
         """The reading by which ``table`` became ``trace``."""
         clock = trace.attrs.get("time_column") or None
-        own_gap = next((name for name in table.columns if name.casefold() == "gap"), None)
-        renamed = {"gap": own_gap, "event_": "event"}
-        names = [str(name) for name in trace.data_vars]
+        sources = {str(name): array.attrs.get(SOURCE, name) for name, array in trace.items()}
         unit = trace.attrs.get("time_unit")
         return cls(
-            {name: name if name in table.columns else renamed[name] for name in names},
-            frozenset(name for name in names if is_text(trace[name])),
+            sources | {"gap": None} if clock and "gap" in sources else sources,
+            frozenset(name for name in sources if is_text(trace[name])),
             clock,
             None if unit == "date" else unit,
+            clock_columns(table, clock) if clock and unit == "date" else (clock,) if clock else (),
             table.time_zone,
             _day_first(table, clock) if clock and unit == "date" else table.day_first,
             not clock and "time" in trace.coords and trace["time"].dtype.kind in "iuf",
@@ -125,7 +127,7 @@ class Reading:
         if text:
             return _labels(column, exact=table.settled or column.dtype.name == "category")
         try:
-            found = read_column(table, source)
+            found = read_column(table, source, numeric=True)
         except Unusable as reason:
             raise InputError(f"{table.locate(0)} and on: column {source!r} {reason}") from None
         if is_text(found.values):

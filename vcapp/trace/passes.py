@@ -14,7 +14,7 @@ from vcapp._typing import Ints
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace import lagged
-from vcapp.trace.columns import MOST_LABELS
+from vcapp.trace.columns import check_gaps, check_labels
 from vcapp.trace.dataset import is_text
 from vcapp.trace.lagged import LaggedSums
 from vcapp.trace.scheduling import compute
@@ -54,11 +54,7 @@ class LabelCounts(NamedTuple):
 
     def merge(self, other: "LabelCounts") -> "LabelCounts":
         counts = self.counts + other.counts
-        if len(counts) > MOST_LABELS:
-            raise InputError(
-                f"column {self.name!r} has more distinct labels than the limit of "
-                f"{MOST_LABELS:,} categories: group them, or leave the column out"
-            )
+        check_labels(self.name, len(counts))
         return LabelCounts(self.name, counts)
 
 
@@ -152,11 +148,8 @@ def complete_events(columns: Columns) -> Columns:
     if missing:
         kept = ~np.logical_or.reduce(missing)
         checked = {name: values[kept] for name, values in checked.items()}
-    if "gap" in checked and (lowest := checked["gap"].min(initial=0)) < 0:
-        raise InputError(
-            f"the gap {lowest} is negative, but a gap is the time since the previous event: sort "
-            "the events by time first, or rename the column"
-        )
+    if "gap" in checked:
+        check_gaps(checked["gap"])
     return checked
 
 

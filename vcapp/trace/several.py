@@ -12,6 +12,7 @@ from vcapp.trace.clock import UNITS
 from vcapp.trace.convert import as_trace
 from vcapp.trace.dataset import is_text
 from vcapp.trace.scheduling import is_lazy
+from vcapp.trace.ticks import advising_once
 
 
 def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
@@ -23,7 +24,8 @@ def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
         return [as_trace(trace.compute()) for trace in as_traces(data, lazy=True)]
     if not _is_several(data):
         return [as_trace(data)]
-    traces = _each_as_trace(data)
+    with advising_once():
+        traces = _each_as_trace(data)
     names = list(traces[0].data_vars)
     for number, trace in enumerate(traces):
         if set(trace.data_vars) != set(names):

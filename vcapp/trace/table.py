@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,6 +19,13 @@ FORMULA_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NU
 MISSING_WORDS = frozenset(
     ["", "-", "?", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "NaT", "null", "NULL", "None"]
 ).union(FORMULA_ERRORS)
+
+
+class Empty(InputError):
+    """There is no event. That is no fault in one file of many."""
+
+    def __init__(self, message: str = "the trace is empty: it has no events") -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,10 @@ class Table:
             columns={name: self.columns[before] for name, before in old.items()},
             spelling=spelling and (lambda name: spelling(old[name])),
         )
+
+
+#: Reads one part of a table.
+Opener = Callable[[], Table]
 
 
 def numbered_row(row: int) -> str:
@@ -112,16 +123,22 @@ def as_table(data: Any) -> Table:
     return _from_array(data)
 
 
-def _from_dataset(data: xr.Dataset) -> Table:
+def one_dimension(data: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions of a Dataset's variables, which must not be several."""
     dimensions = {dimension for variable in data.data_vars.values() for dimension in variable.dims}
     if len(dimensions) > 1:
         raise InputError(
             f"a trace has one dimension, but this Dataset has {sorted(map(str, dimensions))}: "
             "select along the others first"
         )
+    return tuple(dimensions)
+
+
+def _from_dataset(data: xr.Dataset) -> Table:
+    dimensions = one_dimension(data)
     pairs = [(name, variable.values) for name, variable in data.data_vars.items()]
     for name, coordinate in data.coords.items():
-        if coordinate.ndim == 1 and set(coordinate.dims) == dimensions:
+        if coordinate.ndim == 1 and coordinate.dims == dimensions:
             pairs = _with_index(pairs, name, coordinate.values)
     return _from_pairs(pairs)
 

@@ -4,6 +4,9 @@ Given their number, the events of a Poisson process within one tick lie as sorte
 Spreading them so keeps their order and each tick's count, and adds no structure of its own.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 
 import numpy as np
@@ -13,6 +16,18 @@ from vcapp._checks import generator
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.trace.dataset import over_events, provenance
+
+_ADVISED: ContextVar[set[str] | None] = ContextVar("advised", default=None)
+
+
+@contextmanager
+def advising_once() -> Iterator[None]:
+    """Within this, as for traces that are pooled, each coarse clock is pointed out only once."""
+    token = _ADVISED.set(set())
+    try:
+        yield
+    finally:
+        _ADVISED.reset(token)
 
 
 def find_tick(gaps: Floats) -> float | None:
@@ -33,6 +48,10 @@ def coarse_clock_advice(gaps: Floats) -> str | None:
         return None
     if np.count_nonzero((gaps > 0) & (gaps < 1.5 * tick)) < 0.1 * nonzero:
         return None  # batches, seen by a fine clock
+    if (advised := _ADVISED.get()) is not None:
+        if f"{tick:.2g}" in advised:
+            return None
+        advised.add(f"{tick:.2g}")
     return (
         f"{1 - nonzero / len(gaps):.0%} of the gaps are 0, because the clock is coarse: it ticks "
         f"every {tick:.3g} s. A model would copy that; spread=True (--spread) spreads the events "
@@ -40,12 +59,8 @@ def coarse_clock_advice(gaps: Floats) -> str | None:
     )
 
 
-def spread_events(trace: xr.Dataset, tick: float | None = None, rng: Seed = 0) -> xr.Dataset:
-    """Move each event to a random time within its tick of the clock, keeping their order.
-
-    ``tick`` is in seconds; by default it is found from the gaps. The default ``rng`` is fixed, so
-    that the same file always gives the same model.
-    """
+def spread_within_ticks(trace: xr.Dataset, tick: float | None, rng: Seed) -> xr.Dataset:
+    """What `spread_events` does, for a trace that has been checked."""
     if "gap" not in trace.data_vars:
         raise InputError("there is no 'gap' to spread: name a time column with time= (--time)")
     gaps = trace["gap"].values.astype(np.float64)

@@ -143,8 +143,7 @@ def _is_unnamed_time(name: str, values: np.ndarray, leading: bool) -> bool:
         return False
     if epoch_unit(values[0], values[0]) and epoch_unit(values.min(), values.max()):
         return bool((values[1:] >= values[:-1]).all()) or _mostly_ordered(values)
-    headerless = name[0] == "x" and name[1:].isdigit()
-    if not (leading or headerless) or not _mostly_ordered(values, 0.05, rising=True):
+    if not (leading or names.is_unnamed(name)) or not _mostly_ordered(values, 0.05, rising=True):
         return False
     return _spread_evenly(values if never_falls(values) else np.sort(values))
 

@@ -4,17 +4,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from vcapp.trace.convert import as_trace
 from vcapp.trace.correlations import correlation
 from vcapp.trace.dataset import is_text, provenance
+from vcapp.trace.memory import assess
+from vcapp.trace.scheduling import is_lazy
 
 _LAGS = (0, 1, 2, 10, 100, 1000)
 _COMMONEST = 5
 
 
-def summary(trace: xr.Dataset) -> dict[str, Any]:
-    """What ``vcapp describe`` shows. ``["correlation"][a][b][h]`` is of a at t with b at t + h."""
+def describe(trace: Any) -> dict[str, Any]:
+    """A trace's statistics as plain data, as ``vcapp describe --json`` prints them.
+
+    Returns
+    -------
+    dict
+        ``events`` and ``duration``; ``time_column``, ``time_unit``, ``rows_dropped`` and ``notes``,
+        on how the data was read; ``variables``, with each one's statistics; ``correlation``, where
+        ``[a][b][h]`` is that of a at t with b at t + h; and ``memory``, with each variable's
+        ``hurst`` parameter and ``advice`` on far correlations, trends and cycles.
+    """
+    trace = as_trace(as_trace(trace).compute()) if is_lazy(trace) else as_trace(trace)
+    memory = assess(trace)
     events = trace.sizes["event"]
     variables = {str(name): _statistics(array.values) for name, array in trace.items()}
     varying = [name for name, facts in variables.items() if facts["distinct"] > 1]
@@ -38,6 +51,7 @@ def summary(trace: xr.Dataset) -> dict[str, Any]:
         "notes": provenance(trace),
         "variables": variables,
         "correlation": by_pair,
+        "memory": {"hurst": memory.hurst, "advice": list(memory.advice)},
     }
 
 
