@@ -33,12 +33,12 @@ def arguments(name, function):
         yield f"{name}({p.name}{default}), {where}"
 
 
-def describe(name, thing, members=None):
+def describe(name, thing, members=None, constructor=True):
     if inspect.ismodule(thing):
         for member in members or thing.__all__:
             yield from describe(f"{name}.{member}", getattr(thing, member))
     elif inspect.isclass(thing):
-        yield from arguments(name, thing)
+        yield from arguments(name, thing) if constructor else [name]
         for member in members or own_members(thing):
             value = getattr(thing, member, None)
             full = f"{name}.{member}"
@@ -60,7 +60,8 @@ def interface():
             listed = re.search(r" members: \[(.*?)\]", options, re.DOTALL)
             members = listed and re.findall(r"\w+", listed[1])
             hidden = [re.compile(pattern) for pattern in re.findall(r'"!(.*?)"', options)]
-            for line in describe(name, resolve_name(name), members):
+            constructor = "merge_init_into_class: false" not in options
+            for line in describe(name, resolve_name(name), members, constructor):
                 member = re.match(r"\.?(\w*)", line.removeprefix(name))[1]
                 if not any(pattern.search(member) for pattern in hidden):
                     lines.add(line)

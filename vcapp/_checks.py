@@ -1,13 +1,15 @@
 """Argument checks that all packages share. Each returns the value in its working form."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
+
+Choice = TypeVar("Choice")
 
 
 def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
@@ -40,11 +42,35 @@ def finite_array(values: Any, name: str, ndim: int | None = None) -> Floats:
     return array
 
 
+def number(value: Any, name: str) -> float:
+    """A finite number."""
+    return float(finite_array(value, name, ndim=0))
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above 0."""
+    if (checked := number(value, name)) <= 0:
+        raise InputError(f"{name} must be positive, not {checked:g}")
+    return checked
+
+
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     """One of a few names."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def by_variable(
+    choice: Choice | Mapping[str, Choice] | None, names: Sequence[str], what: str, default: Choice
+) -> dict[str, Choice]:
+    """Spell out an argument that is one choice for all variables, or choices for some."""
+    if not isinstance(choice, Mapping):
+        return dict.fromkeys(names, default if choice is None else choice)
+    for name in choice:
+        if name not in names:
+            raise InputError(f"{what} names {name!r}, but the variables are {', '.join(names)}")
+    return {name: choice.get(name, default) for name in names}
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """The base of models and distributions, which never change once they are made."""
 
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,6 +17,14 @@ class Immutable:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         self.__dict__.update(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which can be far larger than the rest."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)

@@ -49,7 +49,7 @@ def test_bellcore_is_followed_at_other_loads(traces, max_move, bound):
 
 def test_the_trade_is_recorded_repeatable_and_saved(brief, gaps, tmp_path):
     trace, plain = gaps
-    model, again = (calibration.calibrate(plain, trace, QUEUE, max_move=0.3) for _ in range(2))
+    model, again = (calibration.calibrate(plain, trace, QUEUE, 0.3)[0] for _ in range(2))
     assert model.sample(100, rng=0).equals(again.sample(100, rng=0))
     assert model.marginals["gap"] is plain.marginals["gap"]
 
@@ -80,14 +80,14 @@ def test_the_trade_is_recorded_repeatable_and_saved(brief, gaps, tmp_path):
 
 def test_a_tight_limit_is_kept_and_the_miss_is_told(brief, gaps):
     with pytest.warns(FitWarning, match=r"still missed.*more than 0\.002"):
-        model = calibration.calibrate(gaps[1], gaps[0], QUEUE, max_move=0.002)
+        model = vcapp.fit(gaps[0], gaps[1].base.order[0], calibrate=QUEUE, max_move=0.002)
     assert 0 < model.diagnostics.calibration.moved <= 0.002
 
 
 def test_a_base_that_is_worse_is_not_returned(brief, gaps, monkeypatch):
     monkeypatch.setattr(calibration, "_tuned_base", lambda *_: vcapp.VARMA(None, None, 1.0))
-    with pytest.warns(FitWarning, match="still missed"):
-        model = calibration.calibrate(gaps[1], gaps[0], QUEUE)
+    model, (miss,) = calibration.calibrate(gaps[1], gaps[0], QUEUE)
+    assert "still missed" in miss and miss in model.diagnostics.notes
     record = model.diagnostics.calibration
     assert model.base is gaps[1].base
     assert (record.moved, record.error_after) == (0, record.error_before)

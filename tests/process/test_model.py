@@ -121,3 +121,30 @@ def test_bad_models_are_refused(marginals, coupling, message):
 def test_bad_sample_arguments_are_refused(model, n, rng):
     with pytest.raises(InputError):
         model.sample(n, rng)
+
+
+@pytest.mark.parametrize("root", [0.6, 0.999])
+def test_a_long_sample_is_the_same_on_any_number_of_threads(root):
+    import dask
+
+    marginals = {"gap": stats.lognorm(1), "size": stats.poisson(4)}
+    model = VCAPP(marginals, VARMA([[[root, 0.1], [0, -0.5]]], None, np.eye(2)))
+    n = 2**21 + 5
+    with dask.config.set(scheduler="synchronous"):
+        alone = model.sample(n, 3)
+    with dask.config.set(num_workers=3):
+        assert model.sample(n, 3).identical(alone)
+    for size in 2**19, 300_000:
+        assert xr.concat(list(model.batches(n, 3, size)), "event").identical(alone)
+    assert model.sample(1_100_000, 3).identical(alone.head(event=1_100_000))
+    np.testing.assert_array_equal(alone["time"], np.cumsum(alone["gap"].values))
+    # The base runs through the legs' borders as it does without them.
+    z = model.base.sample(n, 3)[:, 0] / np.sqrt(model.base.covariance(0)[0, 0, 0])
+    np.testing.assert_allclose(np.log(alone["gap"]), z, atol=1e-6)
+
+
+def test_a_pickle_leaves_out_the_tables():
+    model = VCAPP(MARGINALS, VARMA(None, None, np.eye(len(MARGINALS))))
+    sample, _ = model.sample(50, 1), model.correlation(1)
+    assert len(pickled := pickle.dumps(model)) < 8000
+    assert pickle.loads(pickled).sample(50, 1).identical(sample)

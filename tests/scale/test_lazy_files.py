@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import vcapp
 from vcapp.cli import main
-from vcapp.process.seeking import Seeker
+from vcapp.process.sampler import Sampler
 
 pytestmark = pytest.mark.usefixtures("short_head")
 
@@ -78,8 +78,8 @@ def test_a_lazy_sample_is_written_and_read_back(model, tmp_path, assert_same_tra
 
 def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
     monkeypatch.setattr(vcapp.trace.graphs, "_VALUES_IN_A_CHUNK", 1)
-    calls, draw = [], Seeker.draw
-    monkeypatch.setattr(Seeker, "draw", lambda *a: calls.append(1) or draw(*a))
+    calls, draw = [], Sampler.stretch
+    monkeypatch.setattr(Sampler, "stretch", lambda *a: calls.append(1) or draw(*a))
     with dask.config.set(num_workers=1):
         vcapp.write_trace(model.sample(2000, 1, chunks=100), tmp_path / "trace.csv")
     assert len(calls) == 39
@@ -87,15 +87,15 @@ def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv"])
 def test_an_interrupted_write_leaves_what_was_there(model, tmp_path, monkeypatch, suffix):
-    path, draw = tmp_path / f"trace.{suffix}", Seeker.draw
+    path, draw = tmp_path / f"trace.{suffix}", Sampler.stretch
     vcapp.write_trace(model.sample(50, 2), path)
 
-    def failing(self, at, start, stop):
+    def failing(self, at, start, stop, variables):
         if stop == 600_000:
             raise KeyboardInterrupt
-        return draw(self, at, start, stop)
+        return draw(self, at, start, stop, variables)
 
-    monkeypatch.setattr(Seeker, "draw", failing)
+    monkeypatch.setattr(Sampler, "stretch", failing)
     with pytest.raises(KeyboardInterrupt), dask.config.set(scheduler="synchronous"):
         vcapp.write_trace(model.sample(600_000, 1, chunks=2**18), path)
     assert list(tmp_path.iterdir()) == [path] and vcapp.read_trace(path).sizes["event"] == 50

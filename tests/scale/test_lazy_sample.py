@@ -9,7 +9,7 @@ from scipy import stats
 
 import vcapp
 from vcapp._random import BLOCK
-from vcapp.process.seeking import Seeker, memory_in_blocks
+from vcapp.process.sampler import Sampler
 
 
 def slow(*roots):
@@ -18,8 +18,8 @@ def slow(*roots):
 
 
 def spy(monkeypatch, name):
-    calls, method = [], getattr(Seeker, name)
-    monkeypatch.setattr(Seeker, name, lambda *a: calls.append(a[1:]) or method(*a))
+    calls, method = [], getattr(Sampler, name)
+    monkeypatch.setattr(Sampler, name, lambda *a: calls.append(a[1:]) or method(*a))
     return calls
 
 
@@ -43,11 +43,9 @@ def test_a_base_with_a_long_memory(assert_same_trace, roots, chunks):
 
 
 def test_the_memory_follows_the_powers_not_the_radius():
-    assert memory_in_blocks(slow(0.9999).base.state_space) == np.ceil(
-        np.log(1e-15) / np.log(0.9999) / BLOCK
-    )
-    assert memory_in_blocks(slow(0.9999, 0.9999).base.state_space) > 100
-    assert memory_in_blocks(slow(0.5).independent().base.state_space) == 0
+    assert slow(0.9999).base.block_filter.memory == np.ceil(np.log(1e-15) / np.log(0.9999) / BLOCK)
+    assert slow(0.9999, 0.9999).base.block_filter.memory > 100
+    assert slow(0.5).independent().base.block_filter.memory == 0
 
 
 def test_the_correlation_across_borders_is_the_models():
@@ -64,7 +62,7 @@ def test_times_never_fall_at_a_border():
 
 
 def test_building_computes_nothing(model, nothing_computed, monkeypatch):
-    draws = spy(monkeypatch, "draw"), spy(monkeypatch, "positions")
+    draws = spy(monkeypatch, "stretch"), spy(monkeypatch, "positions")
     with nothing_computed():
         lazy = model.sample(10**11, 0, chunks=10**7)
         repr(lazy), vcapp.as_trace(lazy), lazy["gap"].mean()
@@ -72,9 +70,9 @@ def test_building_computes_nothing(model, nothing_computed, monkeypatch):
 
 
 def test_a_chunk_is_drawn_alone_and_once(model, monkeypatch):
-    lazy, draws = model.sample(10**9, 0, chunks=10**5), spy(monkeypatch, "draw")
+    lazy, draws = model.sample(10**9, 0, chunks=10**5), spy(monkeypatch, "stretch")
     lazy.drop_vars("time").tail(event=5).compute()
-    assert [start for _, start, _ in draws] == [10**9 - 10**5]
+    assert [start for _, start, *_ in draws] == [10**9 - 10**5]
     lazy.head(event=5).compute()
     assert len(draws) == 2
 

@@ -104,26 +104,25 @@ def sample(
     stages: Floats,
     kinds: Ints,
     whole: np.ndarray,
-    gap: int,
-    clock: float,
+    variables: Ints,
+    first: int,
+    last: int,
     out: Floats,
     integers: Ints,
-    time: Floats,
 ) -> None:
-    """Fill ``out`` (k, n) from the start of a block, and advance ``state``.
+    """Fill ``out[variables, first:last]`` from the start of a block, and advance ``state``.
 
-    ``integers`` is ``out`` seen as int64, and takes the variables that are ``whole``. If ``gap`` is
-    a variable's index, ``time`` takes its running sum from ``clock``.
+    ``integers`` is ``out`` seen as int64, and takes the variables that are ``whole``.
     """
-    k, n = out.shape
-    size = padded(min(BLOCK, n))
+    k = len(out)
+    size = padded(min(BLOCK, last - first))
     base = np.empty(padded(size * k + width))
     z, normals, uniforms = np.empty(size), np.empty(size), np.empty(size)
     doubtful = np.empty(size, np.int64)
-    for start in range(0, n, BLOCK):
-        block, count = first_block + start // BLOCK, min(BLOCK, n - start)
+    for start in range(first, last, BLOCK):
+        block, count = first_block + (start - first) // BLOCK, min(BLOCK, last - start)
         filter_block(key, block, panels, width, state, count * k, base)
-        for variable in range(k):
+        for variable in variables:
             values, guide = out[variable, start : start + count], guides[variable]
             for event in range(count):
                 z[event] = base[np.uint64(event * k + variable)] * scales[variable]
@@ -152,11 +151,14 @@ def sample(
                     values[event] = _evaluate(z[event], pieces, np.uint64(first + np.int64(cell)))
             if whole[variable]:
                 for event in range(count):
-                    values[event] = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)
-            if variable == gap:
+                    z[event] = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)
                 for event in range(count):
-                    clock += values[event]
-                    time[np.uint64(start + event)] = clock
-            if whole[variable]:
-                for event in range(count):
-                    integers[variable, np.uint64(start + event)] = np.int64(values[event])
+                    integers[variable, np.uint64(start + event)] = np.int64(z[event])
+
+
+@kernel
+def running_sum(gaps: np.ndarray, clock: float, out: Floats) -> None:
+    """The times after ``clock``. NumPy's ``cumsum`` takes three times as long."""
+    for event in range(len(gaps)):
+        clock += gaps[event]
+        out[event] = clock

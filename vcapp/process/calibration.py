@@ -17,8 +17,7 @@ import xarray as xr
 
 from vcapp._progress import progress
 from vcapp._typing import Floats, Ints
-from vcapp._warnings import warn
-from vcapp.errors import FitWarning, InputError
+from vcapp.errors import InputError
 from vcapp.process.calibration_search import FIRST_ROUNDS, FLOORS, LONG_ROUNDS, MAIN_ROUNDS, Search
 from vcapp.process.calibration_trials import Trials
 from vcapp.process.diagnostics import Calibration
@@ -42,27 +41,15 @@ _LOAD_RATIO = 1.25  # at most, between neighbouring loads
 _MARGIN = 1.15  # the ratio by which the loads reach beyond those asked for
 
 
-def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None = None) -> VCAPP:
-    """A model with the same marginals, whose queue is nearer to that of ``traces``.
+def calibrate(
+    model: VCAPP, traces: Any, queue: Queue, max_move: float | None = None
+) -> tuple[VCAPP, list[str]]:
+    """The model that ``fit`` made from ``traces``, with a queue nearer to theirs, and any miss.
 
-    Parameters
-    ----------
-    model : VCAPP
-        As ``fit`` made it from ``traces``.
-    queue : Queue
-        Its loads, those between them and those up to 15% beyond are all tuned for.
-    max_move : float, optional
-        The most that a correlation may move. By default that is 0.05, and up to 0.2 only if the
-        queue would be missed otherwise.
-
-    Warns
-    -----
-    FitWarning
-        If the mean number in system is still more than 10% off, beyond the simulation's noise.
+    The queue's loads, those between them and those up to 15% beyond are all tuned for. It is missed
+    if the mean number in system is still more than 10% off, beyond the simulation's noise.
     """
-    if not isinstance(model, VCAPP) or model.diagnostics is None:
-        raise InputError("only a model that fit made can be calibrated: use fit(calibrate=...)")
-    check(queue, model.variables, max_move)
+    assert model.diagnostics is not None
     traces, before = as_traces(traces), model.diagnostics
     lags = _watched_lags(before.target["lag"].values)
     dense = queue.replace(load=_surrounding_loads(queue))
@@ -89,10 +76,8 @@ def calibrate(model: VCAPP, traces: Any, queue: Queue, *, max_move: float | None
     record = Calibration(queue, values, *errors, float(moved))
     missed = np.abs(found[0] - wanted[0, asked]) - noise > TOLERANCE * wanted[0, asked]
     misses = [_miss(record, max_move)] if missed.any() else []
-    for miss in misses:
-        warn(miss, FitWarning)
     after = replace(after, notes=(*before.notes, *misses), calibration=record)
-    return VCAPP._assemble(model._couplings, tuned.base, after)
+    return VCAPP._assemble(model._couplings, tuned.base, after), misses
 
 
 def check(queue: Any, names: Sequence[str], max_move: Any = None) -> None:

@@ -147,7 +147,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         if (n is None) == (duration is None):
             raise InputError("give either n, a number of events, or duration, a time")
         most = _ENDLESS if n is None else _checks.whole_number(n, "n")
-        end = np.inf if duration is None else float(_checks.finite_array(duration, "duration", 0))
+        end = np.inf if duration is None else _checks.number(duration, "duration")
         if end < 0:
             raise InputError(f"duration must not be negative, not {duration!r}")
         streams = [stream for stream in self.streams if stream.model]

@@ -11,6 +11,7 @@
     (Kriege 2012, definition 5.2). The pick's own noise limits the correlation.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -89,6 +90,21 @@ class Coupling:
     def hermite(self) -> Floats:
         """The Hermite coefficients of ``standardised``, from the first power."""
         return self.standardised.hermite_coefficients(TERMS)
+
+
+def couple_all(
+    marginals: Mapping[str, Any], coupling: str | Mapping[str, str]
+) -> dict[str, Coupling]:
+    """Check the marginals and the choice of coupling, and join them."""
+    if not isinstance(marginals, Mapping) or not marginals:
+        raise InputError(f"marginals must map each name to a distribution, not be {marginals!r}")
+    for name in marginals:
+        if not isinstance(name, str):
+            raise InputError(f"a variable's name must be text, not {name!r}")
+        if name == "event" or (name == "time" and "gap" in marginals):
+            raise InputError(f"{name!r} names a coordinate of a sample: rename that variable")
+    kinds = _checks.by_variable(coupling, list(marginals), "coupling", "auto")
+    return {name: couple(name, marginal, kinds[name]) for name, marginal in marginals.items()}
 
 
 def couple(name: str, marginal: Any, kind: str) -> Coupling:

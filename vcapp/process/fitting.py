@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vcapp._checks import by_variable
 from vcapp._typing import Ints
 from vcapp._warnings import warn
 from vcapp.distributions import (
@@ -18,12 +19,12 @@ from vcapp.distributions import (
     ks_distance,
 )
 from vcapp.errors import FitWarning, InputError
-from vcapp.process.coupling import Coupling
+from vcapp.process.coupling import Coupling, couple_all
 from vcapp.process.diagnostics import Diagnostics, MarginalFit
 from vcapp.process.evidence import about, gather
 from vcapp.process.matching import Match
 from vcapp.process.misses import CORRELATION_TOLERANCE, correlation_misses, marginal_misses
-from vcapp.process.model import VCAPP, by_variable, couple_all
+from vcapp.process.model import VCAPP
 from vcapp.process.omega import process_correlation
 from vcapp.process.solving import Order, Wanted, checked_order, solve
 from vcapp.trace import as_traces, correlation_array, is_text, lag_list
@@ -146,7 +147,8 @@ def fit_quietly(
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
     model = VCAPP._assemble(found.couplings, base, diagnostics)
     if calibrate is not None:
-        model = calibration.calibrate(model, traces, calibrate, max_move=max_move)
+        model, queue_misses = calibration.calibrate(model, traces, calibrate, max_move)
+        misses += queue_misses
     return model, misses
 
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from vcapp.process.collection import ModelCollection, Stream
 from vcapp.process.coupling import KINDS
 from vcapp.process.evidence import FEWEST_EVENTS
 from vcapp.process.fitting import fit_quietly, marginal_choices
-from vcapp.process.model import by_variable
 from vcapp.process.solving import Order, checked_order
 from vcapp.trace import lag_list, make_trace
 from vcapp.trace.convert import Columns, Time
 from vcapp.trace.keyed import Streams, keyed_table
 from vcapp.trace.scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 
-_STREAMS_FOR_TASKS = 32  # with fewer, and no scheduler set, Dask is left alone
+# Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
+_EVENTS_FOR_THREADS = 200_000
 _TASKS_PER_WORKER = 16
 _MOST_STREAMS_IN_A_TASK = 16
 
@@ -49,6 +50,9 @@ def fit_many(
     Gaps are taken within each stream, from the time column or a trace's ``time``. Data that has
     only a ``gap`` keeps it. A variable that is constant in a stream is left out of that stream's
     model, and comes back in the collection's sample.
+
+    Short streams gain from several cores only in processes: start a ``distributed.Client``, or
+    set Dask's scheduler to ``"processes"``.
 
     Parameters
     ----------
@@ -86,7 +90,7 @@ def fit_many(
     streams = Streams.of(table, by, columns, time, time_unit)
     names, asked = list(streams.reading.sources), lag_list(lags)
     checked_order(order, asked, len(names))
-    kinds = by_variable(coupling, names, "coupling", "auto")
+    kinds = _checks.by_variable(coupling, names, "coupling", "auto")
     for kind in kinds.values():
         _checks.one_of(kind, "coupling", ("auto", *KINDS))
     methods, sizes = marginal_choices(marginals, states, names, streams.reading.texts)
@@ -101,7 +105,7 @@ def fit_many(
     results = [stream for batch, _ in batches for stream in batch]
     results.sort(key=lambda stream: str(stream.key))
     with suppress(TypeError):  # keys of several types stay in the order of their text
-        results = sorted(results, key=_key)
+        results = sorted(results, key=attrgetter("key"))
     if keyless := sum(count for _, count in batches):
         warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning)
     models = ModelCollection(streams.by, names, results, streams.notes)
@@ -153,7 +157,9 @@ class _Job:
 
 def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Stream], int]]:
     codes, keys = pd.factorize(frame[job.streams.by])
-    as_tasks = len(keys) >= _STREAMS_FOR_TASKS or (len(keys) > 1 and is_scheduler_set())
+    as_tasks = len(keys) > 1 and (
+        is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)
+    )
     count = len(keys)
     if as_tasks:
         count = min(
@@ -164,10 +170,6 @@ def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Stream], 
     batches = frame.groupby(ranks[codes] % count)
     calls = [partial(job.fit_all, rows) for _, rows in batches]
     return run_all(calls, "fitting streams", "streams", as_tasks)
-
-
-def _key(stream: Stream) -> Any:
-    return stream.key
 
 
 def _shortfall(models: ModelCollection) -> str | None:

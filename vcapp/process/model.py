@@ -4,19 +4,18 @@ import html
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from vcapp import _checks, _random
 from vcapp._immutable import Immutable
-from vcapp._random import BLOCK
-from vcapp._typing import Floats, Seed
+from vcapp._typing import Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.process import notation
-from vcapp.process.coupling import Coupling, couple
+from vcapp.process.coupling import Coupling, couple, couple_all
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.moments import joint_moments
 from vcapp.process.omega import Omega, process_correlation
@@ -26,10 +25,8 @@ from vcapp.trace import correlation_array, lag_list, make_trace
 from vcapp.varma import VARMA
 
 if TYPE_CHECKING:
+    from vcapp._sampling import Drawn
     from vcapp.process.sampler import Sampler
-    from vcapp.process.seeking import Seeker
-
-Choice = TypeVar("Choice")
 
 
 class VCAPP(Immutable):
@@ -96,7 +93,7 @@ class VCAPP(Immutable):
             raising an ``InputError`` that names the nearest possible value.
         """
         couplings = couple_all(marginals, coupling)
-        kinds = by_variable(coupling, list(couplings), "coupling", "auto")
+        kinds = _checks.by_variable(coupling, list(couplings), "coupling", "auto")
         free = [name for name, kind in kinds.items() if kind == "auto"]
         lags, target = checked_correlation(correlation, list(couplings))
         return cls._assemble(*specify(couplings, lags, target, order, free, nearest))
@@ -156,6 +153,9 @@ class VCAPP(Immutable):
     ) -> xr.Dataset:
         """n events, stationary from the first. A longer sample with that seed begins alike.
 
+        Millions of events are drawn on Dask's threads, as many as its setting ``num_workers``
+        allows. The values do not depend on that.
+
         Parameters
         ----------
         chunks : int, tuple of int or "auto", optional
@@ -181,27 +181,18 @@ class VCAPP(Immutable):
                 name: object if m.labels is not None else np.int64 if m.integer else np.float64
                 for name, m in self.marginals.items()
             }
-            sample = lazy_sample(self._seeker, dtypes, keys, n, chunks)
+            sample = lazy_sample(self._sampler, dtypes, keys, n, chunks)
         else:
             drawn = (self._sampler.draw(self._sampler.start(key), n) for key in keys.reshape(-1, 4))
-            samples = [self._labelled(columns, time) for columns, time, _ in drawn]
+            samples = list(map(self._labelled, drawn))
             sample = samples[0] if replications is None else _stacked(samples)
         return sample if replications is None else sample.assign_coords(replication=range(count))
 
     def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
         """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
-        n = _checks.whole_number(n, "n")
-        size = -(-_checks.whole_number(size, "size", least=1) // BLOCK) * BLOCK
+        n, size = _checks.whole_number(n, "n"), _checks.whole_number(size, "size", least=1)
         first = self._sampler.start(_random.new_key(rng))
-
-        def parts() -> Iterator[xr.Dataset]:
-            position = first
-            for start in range(0, max(n, 1), size):
-                columns, time, after = self._sampler.draw(position, min(size, n - start))
-                yield self._labelled(columns, time)
-                position = after or position
-
-        return parts()
+        return map(self._labelled, self._sampler.parts(first, n, size))
 
     def with_rate(self, rate: float) -> "VCAPP":
         """The same model at ``rate`` events per unit of time.
@@ -214,12 +205,12 @@ class VCAPP(Immutable):
                 f"a rate needs the variable 'gap', but the model has {', '.join(self.variables)}: "
                 "use scaled"
             )
-        return self.scaled(name, 1 / (_positive(rate, "rate") * self.marginals[name].mean()))
+        return self.scaled(name, 1 / (_checks.positive(rate, "rate") * self.marginals[name].mean()))
 
     def scaled(self, variable: str, factor: float) -> "VCAPP":
         """The same model with one variable multiplied by ``factor``. The base is kept."""
         old = self._couplings[_checks.one_of(variable, "variable", self.variables)]
-        new = couple(variable, old.marginal.scaled(_positive(factor, "factor")), old.kind)
+        new = couple(variable, old.marginal.scaled(_checks.positive(factor, "factor")), old.kind)
         return self._assemble(self._couplings | {variable: new}, self.base)
 
     def with_marginal(
@@ -247,7 +238,7 @@ class VCAPP(Immutable):
         Given ``variables``, only the correlations that one of them has a part in change. Without
         ``lag0``, the values of one event stay as correlated as they are.
         """
-        if not 0 <= (share := float(_checks.finite_array(factor, "factor", 0))) <= 1:
+        if not 0 <= (share := _checks.number(factor, "factor")) <= 1:
             raise InputError(f"factor must lie between 0 and 1, not {factor!r}")
         names = [variables] if isinstance(variables, str) else variables
         names = self.variables if names is None else names
@@ -277,20 +268,9 @@ class VCAPP(Immutable):
         gap = self.variables.index("gap") if "gap" in self._couplings else None
         return Sampler(list(self._couplings.values()), self.base, gap)
 
-    @cached_property
-    def _seeker(self) -> "Seeker":
-        from vcapp.process.seeking import Seeker, memory_in_blocks
-
-        memory = memory_in_blocks(self.base.state_space.well_conditioned)
-        labels = tuple(marginal.labels for marginal in self.marginals.values())
-        return Seeker(self._sampler, self.base.block_filter, memory, labels)
-
-    def _labelled(self, columns: list[np.ndarray], time: Floats | None) -> xr.Dataset:
-        named = {}
-        for (name, marginal), values in zip(self.marginals.items(), columns, strict=True):
-            labels = marginal.labels
-            named[name] = values if labels is None else np.array(labels, dtype=object)[values]
-        return make_trace(named, time)
+    def _labelled(self, drawn: "Drawn") -> xr.Dataset:
+        columns = (self._sampler.labelled(*pair) for pair in enumerate(drawn.columns))
+        return make_trace(dict(zip(self.variables, columns, strict=True)), drawn.time)
 
     def __repr__(self) -> str:
         return f"{self.name}\n{notation.as_text(notation.variables_table(self._couplings))}"
@@ -306,36 +286,3 @@ def _stacked(samples: list[xr.Dataset]) -> xr.Dataset:
         for name in samples[0].variables
     }
     return xr.Dataset(arrays).set_coords(list(samples[0].coords))
-
-
-def _positive(value: Any, name: str) -> float:
-    if not (number := float(_checks.finite_array(value, name, 0))) > 0:
-        raise InputError(f"{name} must be positive, not {value!r}")
-    return number
-
-
-def couple_all(
-    marginals: Mapping[str, Any], coupling: str | Mapping[str, str]
-) -> dict[str, Coupling]:
-    """Check the marginals and the choice of coupling, and join them."""
-    if not isinstance(marginals, Mapping) or not marginals:
-        raise InputError(f"marginals must map each name to a distribution, not be {marginals!r}")
-    for name in marginals:
-        if not isinstance(name, str):
-            raise InputError(f"a variable's name must be text, not {name!r}")
-        if name == "event" or (name == "time" and "gap" in marginals):
-            raise InputError(f"{name!r} names a coordinate of a sample: rename that variable")
-    kinds = by_variable(coupling, list(marginals), "coupling", "auto")
-    return {name: couple(name, marginal, kinds[name]) for name, marginal in marginals.items()}
-
-
-def by_variable(
-    choice: Choice | Mapping[str, Choice] | None, names: Sequence[str], what: str, default: Choice
-) -> dict[str, Choice]:
-    """Spell out an argument that is one choice for all variables, or choices for some."""
-    if not isinstance(choice, Mapping):
-        return dict.fromkeys(names, default if choice is None else choice)
-    for name in choice:
-        if name not in names:
-            raise InputError(f"{what} names {name!r}, but the variables are {', '.join(names)}")
-    return {name: choice.get(name, default) for name in names}

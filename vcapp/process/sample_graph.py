@@ -1,11 +1,11 @@
 """A sample as Dask arrays.
 
 For each chunk, one task finds the base's state at its start, and one draws all its variables. The
-times need the total of all earlier gaps. Those totals come from draws of their own, so no chunk
-waits in memory for another, and work that needs no times pays nothing for them.
+times need the total of all earlier gaps. Those totals come from draws of the gaps alone, so no
+chunk waits in memory for another, and work that needs no times pays nothing for them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import accumulate
 from operator import getitem
@@ -20,10 +20,11 @@ from dask.highlevelgraph import HighLevelGraph
 
 from vcapp._checks import whole_number
 from vcapp._random import BLOCK
+from vcapp._sampling import Position
 from vcapp._typing import Floats, Words
 from vcapp.errors import InputError
-from vcapp.process.sampler import Position
-from vcapp.process.seeking import Seeker
+from vcapp.process._sample_kernels import running_sum
+from vcapp.process.sampler import Sampler
 from vcapp.trace.graphs import CARRIED, chunk_size
 
 _MOST_CHUNKS = 10**7
@@ -32,31 +33,33 @@ _MOST_CHUNKS = 10**7
 class _Plan:
     """What the tasks of a sample share. A chunk's place is (chunk,) or (replication, chunk)."""
 
-    def __init__(self, seeker: Seeker, keys: Words, sizes: tuple[int, ...], gap: int) -> None:
-        self.seeker, self.keys, self.gap = seeker, keys, gap
+    def __init__(self, sampler: Sampler, keys: Words, sizes: tuple[int, ...]) -> None:
+        self.sampler, self.keys = sampler, keys
         self.edges = np.fromiter(accumulate(sizes, initial=0), np.int64)
 
     def positions(self, place: tuple[int, ...], count: int = 1) -> list[Position]:
         starts = self.edges[:-1][place[-1] : place[-1] + count]
-        return self.seeker.positions(self.keys[place[:-1]].copy(), starts.tolist())
+        return self.sampler.positions(self.keys[place[:-1]].copy(), starts.tolist())
 
-    def draw(self, at: Position, place: tuple[int, ...]) -> list[np.ndarray]:
+    def draw(
+        self, at: Position, place: tuple[int, ...], variables: Sequence[int]
+    ) -> list[np.ndarray]:
         start, stop = self.edges[place[-1] : place[-1] + 2].tolist()
-        columns = self.seeker.draw(at, start, stop)
+        columns = self.sampler.stretch(at, start, stop, variables)
         return [values[None] for values in columns] if len(place) > 1 else columns
 
 
 def lazy_sample(
-    seeker: Seeker, dtypes: Mapping[str, type], keys: Words, n: int, chunks: Any
+    sampler: Sampler, dtypes: Mapping[str, type], keys: Words, n: int, chunks: Any
 ) -> xr.Dataset:
     """n events for one key, or for each row of ``keys`` along ``replication``."""
     sizes = _chunk_sizes(chunks, n, len(dtypes))
     layout = (*((1,) * count for count in keys.shape[:-1]), sizes)
     dims = ("replication", "event")[-len(layout) :]
-    token = tokenize(seeker, keys, np.array(sizes))
-    gap = list(dtypes).index("gap") if "gap" in dtypes else -1
+    memory = sampler.base.memory  # found once, and sent to the workers with the sampler
+    token = tokenize(sampler, keys, np.array(sizes))
     shared = f"sampler-{token}"
-    plan = Delayed(shared, {shared: _Plan(seeker, keys, sizes, gap)})
+    plan = Delayed(shared, {shared: _Plan(sampler, keys, sizes)})
 
     def step(name: str, function: Any, *inputs: Any, dtype: type = object) -> da.Array:
         meta: np.ndarray = np.empty((0,) * len(layout), dtype)
@@ -68,8 +71,8 @@ def lazy_sample(
 
     rows = list(np.ndindex(keys.shape[:-1]))
     # Chunks that are shorter than the base's memory share one run over it.
-    group = seeker.memory * BLOCK * len(sizes) // max(n, 1)
-    if group < 2 or seeker.memory == 1:
+    group = memory * BLOCK * len(sizes) // max(n, 1)
+    if group < 2 or memory == 1:
         positions = step("seek", _position, plan)
     else:
         name = f"seek-{token}"
@@ -80,7 +83,7 @@ def lazy_sample(
         name: (dims, step("variable", getitem, drawn, index, dtype=dtype))
         for index, (name, dtype) in enumerate(dtypes.items())
     }
-    if gap < 0:
+    if sampler.gap is None:
         return xr.Dataset(variables)
     totals = step("total", _total, plan, positions)
     name = f"{CARRIED}clock-{token}"
@@ -136,15 +139,17 @@ def _position(plan: _Plan, block_id: tuple[int, ...] = ()) -> Position:
 
 
 def _draw(plan: _Plan, at: Position, block_id: tuple[int, ...] = ()) -> list[np.ndarray]:
-    return plan.draw(at, block_id)
+    return plan.draw(at, block_id, range(plan.sampler.base.variables))
 
 
 def _total(plan: _Plan, at: Position, block_id: tuple[int, ...] = ()) -> float:
-    times = _times(plan.draw(at, block_id)[plan.gap], 0.0)
+    assert plan.sampler.gap is not None
+    times = _times(plan.draw(at, block_id, [plan.sampler.gap])[0], 0.0)
     return float(times.flat[-1]) if times.size else 0.0
 
 
 def _times(gaps: np.ndarray, clock: float) -> Floats:
-    times = np.cumsum(gaps, axis=-1, dtype=np.float64)
+    times = np.empty(gaps.shape)
+    running_sum(gaps.ravel(), 0.0, times.ravel())
     times += clock
     return times

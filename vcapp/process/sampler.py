@@ -1,12 +1,18 @@
-"""A model as the flat arrays that the sampling kernel reads, and a place in its sample."""
+"""A model as the flat arrays that the sampling kernel reads, and any stretch of its samples.
+
+A long sample is cut into legs at fixed places. Each leg rebuilds the base's state at its start, so
+legs can be drawn side by side, and the values do not depend on whether they were.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from vcapp._random import BLOCK
+from vcapp._sampling import BlockSampler, Drawn, Position
 from vcapp._typing import Floats, Words
 from vcapp.distributions.variates import pack
 from vcapp.process import _sample_kernels as kernels
@@ -14,24 +20,20 @@ from vcapp.process.branches import PIECES
 from vcapp.process.coupling import KINDS, Coupling
 from vcapp.process.quantile_table import DEGREE
 from vcapp.process.transfer import Transfer
+from vcapp.trace.scheduling import run_in_stages
 from vcapp.varma import VARMA
 
-
-@dataclass(frozen=True, eq=False)
-class Position:
-    """The start of a block in one endless sample: all that is needed to go on from there."""
-
-    key: Words
-    block: int
-    state: Floats  #: of the base
-    clock: float  #: the time of the event before
+_LEG = 128  # blocks; a multiple of this if the base's memory is long
+_MEMORIES_IN_A_LEG = 16
+_VALUES_FOR_THREADS = 1 << 22  # fewer are drawn before Dask is imported
 
 
-class Sampler:
+class Sampler(BlockSampler):
     """Draws the events of k coupled variables. ``gap`` is the index of the gaps, if any."""
 
     def __init__(self, couplings: Sequence[Coupling], base: VARMA, gap: int | None) -> None:
-        self._filter, self._gap = base.block_filter, gap
+        self.base, self.gap = base.block_filter, gap
+        self._labels = [c.marginal.labels for c in couplings]
         self._whole = np.array([c.marginal.integer for c in couplings])
         cells = np.linspace(-kernels.GUIDE_REACH, kernels.GUIDE_REACH, kernels.GUIDE_CELLS + 1)
         cells = np.append(-np.inf, cells[1:-1] - 1e-9)  # a value may be rounded into the next cell
@@ -66,31 +68,80 @@ class Sampler:
         )
 
     def start(self, key: Words) -> Position:
-        """The stationary start of the sample ``key``."""
-        return Position(key, 0, self._filter.stationary_state(key), 0.0)
+        return Position(key, 0, self.base.stationary_state(key))
 
-    def draw(self, at: Position, n: int) -> tuple[list[np.ndarray], Floats | None, Position | None]:
-        """n events: each variable's values, their times, and the position after them.
+    def positions(self, key: Words, events: Sequence[int]) -> list[Position]:
+        """The starts of the blocks that hold these events, which must be in order. No clocks."""
+        blocks = [event // BLOCK for event in events]
+        states = self.base.states(key, blocks)
+        return [Position(key, *place) for place in zip(blocks, states, strict=True)]
 
-        There is such a position only if n is a whole number of blocks.
-        """
-        out = np.empty((len(self._whole), n))
-        integers = out.view(np.int64)
-        time = np.empty(0 if self._gap is None else n)
-        state = at.state.copy()
-        base: tuple[Any, ...] = at.key, at.block, self._filter.panels, self._filter.width, state
-        rest: tuple[Any, ...] = (
-            -1 if self._gap is None else self._gap,
-            at.clock,
-            out,
-            integers,
-            time,
+    def draw(self, at: Position, n: int) -> Drawn:
+        out, legs = np.empty((len(self._whole), n)), self._legs(at, n)
+        columns = self._columns(out)
+        time = None if self.gap is None else np.empty(n)
+
+        def add_up(start: int, stop: int) -> None:
+            if self.gap is not None and time is not None:
+                clock = time[start - 1] if start else at.clock
+                kernels.running_sum(columns[self.gap][start:stop], clock, time[start:stop])
+
+        states = run_in_stages(
+            [partial(self._fill, at, out, range(len(out)), *leg) for leg in legs],
+            [partial(add_up, *leg) for leg in legs],
+            on_threads=out.size >= _VALUES_FOR_THREADS,
         )
+        if n % BLOCK:
+            return Drawn(columns, time, None)
+        block = at.block + n // BLOCK
+        ends_a_leg = block and block % _LEG == 0 and block % self._leg_length() == 0
+        state = self.base.states(at.key, [block])[0] if ends_a_leg else states[-1]
+        clock = float(time[-1]) if time is not None and n else at.clock
+        return Drawn(columns, time, Position(at.key, block, state, clock))
+
+    def stretch(
+        self, at: Position, start: int, stop: int, variables: Sequence[int]
+    ) -> list[np.ndarray]:
+        """These variables' values for the events from ``start`` to ``stop``, on one thread."""
+        skipped = start - at.block * BLOCK
+        out = np.empty((len(self._whole), skipped + stop - start))
+        for leg in self._legs(at, out.shape[1]):
+            self._fill(at, out, variables, *leg)
+        drawn = self._columns(out)
+        columns = [drawn[variable][skipped:] for variable in variables]
+        if skipped > stop - start:  # a view would keep the skipped values in memory
+            columns = [values.copy() for values in columns]
+        return [self.labelled(*pair) for pair in zip(variables, columns, strict=True)]
+
+    def labelled(self, variable: int, values: np.ndarray) -> np.ndarray:
+        """The values, with labels in place of their codes if the variable is text."""
+        labels = self._labels[variable]
+        return values if labels is None else np.array(labels, dtype=object)[values]
+
+    def _columns(self, out: Floats) -> list[np.ndarray]:
+        return [row.view(np.int64) if self._whole[i] else row for i, row in enumerate(out)]
+
+    def _leg_length(self) -> int:
+        return _LEG * (self.base.memory * _MEMORIES_IN_A_LEG // _LEG + 1)
+
+    def _legs(self, at: Position, n: int) -> list[tuple[int, int]]:
+        """Where each leg's part of the next n events starts and stops."""
+        if at.block % _LEG * BLOCK + n <= _LEG * BLOCK:  # the base's memory need not be known
+            return [(0, n)]
+        length = self._leg_length()
+        first = (length - at.block % length) * BLOCK
+        return list(pairwise([0, *range(first, n, length * BLOCK), n]))
+
+    def _fill(
+        self, at: Position, out: Floats, variables: Sequence[int], start: int, stop: int
+    ) -> Floats:
+        """Draw one of ``_legs`` into ``out``, and return the state after it."""
+        block = at.block + start // BLOCK
+        state = self.base.states(at.key, [block])[0] if start else at.state.copy()
+        base: tuple[Any, ...] = at.key, block, self.base.panels, self.base.width, state
+        rest: tuple[Any, ...] = np.array(variables), start, stop, out, out.view(np.int64)
         kernels.sample(*base, *self._tables, *rest)
-        columns = [(integers if whole else out)[row] for row, whole in enumerate(self._whole)]
-        clock = float(time[-1]) if len(time) else at.clock
-        after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, state, clock)
-        return columns, None if self._gap is None else time, after
+        return state
 
 
 def _choice(coupling: Coupling) -> Transfer:

@@ -62,12 +62,9 @@ def is_scheduler_set() -> bool:
 
 def worker_count() -> int:
     """How many tasks the scheduler runs at once."""
-    import dask
-    from dask.system import CPU_COUNT
-
     if cluster := client():
         return max(sum(cluster.nthreads().values()), 1)
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+    return _local_threads()
 
 
 def compute(tasks: Sequence[Any], label: str) -> list[Any]:
@@ -123,6 +120,40 @@ def run_all(
             results.append(call())
             bar.update()
     return results
+
+
+def run_in_stages(
+    calls: Sequence[Callable[[], Result]], sequels: Sequence[Callable[[], object]], on_threads: bool
+) -> list[Result]:
+    """The results of the calls. Each sequel runs after its call, and after the sequel before it.
+
+    They share memory, so they run on Dask's threads or on this one, whatever scheduler is set.
+    """
+    if len(calls) == 1 or not on_threads or _in_a_task() or _local_threads() == 1:
+        return [(call(), sequel())[0] for call, sequel in zip(calls, sequels, strict=True)]
+    from dask.threaded import get
+
+    keys = [("call", i) for i in range(len(calls))]
+    graph: dict[Any, Any] = {key: (call,) for key, call in zip(keys, calls, strict=True)}
+    last: Any = None
+    for key, sequel in zip(keys, sequels, strict=True):
+        graph["sequel", *key] = (partial(_after, sequel), key, last)
+        last = ("sequel", *key)
+    return list(get(graph, [*keys, last], callbacks=(), chunksize=1)[:-1])
+
+
+def _after(call: Callable[[], object], *_: object) -> None:
+    call()
+
+
+def _local_threads() -> int:
+    """How many threads Dask's settings allow on this machine."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+        return 1
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def in_task(function: Callable[..., Result], *arguments: Any) -> Result:

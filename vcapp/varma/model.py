@@ -130,7 +130,7 @@ class VARMA(Immutable):
         """The process in the form that compiled samplers run."""
         from vcapp.varma.simulation import BlockFilter
 
-        return BlockFilter.of(self.state_space.well_conditioned)
+        return BlockFilter.of(self.state_space)
 
     def __repr__(self) -> str:
         return (

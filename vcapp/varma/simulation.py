@@ -1,18 +1,31 @@
-"""Simulation of a Gaussian base from an exactly stationary start.
+"""Simulation of a Gaussian base from an exactly stationary start, or from any later block.
 
 One event at a time, each value would wait for the one before. So several events are made in one
 step: they, and the state after them, are one matrix times (the state, independent normal numbers).
 That product runs on vector instructions.
+
+Only the state passes from block to block, and it does so linearly: after T events it is
+A^T x + (what the noise of those events adds). The noise is keyed by the block, so the state can be
+rebuilt by starting from zero, so many blocks earlier that A^T x is lost in rounding. T comes from
+the powers of A themselves: with repeated poles, they fall much later than the powers of the
+spectral radius do.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from vcapp._random import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.varma import _kernels
 from vcapp.varma._panel import PANEL, to_panels
 from vcapp.varma.state_space import StateSpace, square_root
+
+_FORGOTTEN = 1e-15  # of a standard deviation
+_MOST_DOUBLINGS = 40
+_BLOCKS_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +37,15 @@ class BlockFilter:
     panels: Floats
     #: The values in a step: those of a whole number of events that divides a block.
     width: int
-    #: (n, n): a square root of the state's stationary covariance.
+    #: (n, n) each: a square root of the state's stationary covariance, and A.
     state_root: Floats
+    transition: Floats
     variables: int
 
     @classmethod
     def of(cls, process: StateSpace) -> "BlockFilter":
         """The filter that makes ``process``."""
+        process = process.well_conditioned
         k, n = process.output.shape
         width = k * 2 ** max(0, int(np.log2(PANEL / k)))
         noise_root = square_root(process.cov)
@@ -42,15 +57,52 @@ class BlockFilter:
         if not (process.is_history and n >= PANEL):
             rows.append(state)
         panels = to_panels(np.vstack(rows))
-        return cls(panels, width, square_root(process.state_covariance), k)
+        return cls(panels, width, square_root(process.state_covariance), process.transition, k)
+
+    @cached_property
+    def memory(self) -> int:
+        """The number of blocks after which the state no longer depends on where it began."""
+        from scipy.linalg import schur
+
+        if not len(self.transition):
+            return 0
+        deviations = np.linalg.norm(self.state_root, axis=1)
+        deviations[deviations == 0] = 1
+        # Powers of a companion matrix can cancel to rounding error. Those of its Schur form do not.
+        triangle = schur(self.transition * deviations / deviations[:, None])[0]
+        with np.errstate(all="ignore"):
+            powers = [np.linalg.matrix_power(triangle, BLOCK)]
+            while not np.linalg.norm(powers[-1]) <= _FORGOTTEN:
+                if len(powers) > _MOST_DOUBLINGS:
+                    return 1 << _MOST_DOUBLINGS
+                powers.append(powers[-1] @ powers[-1])
+            remembered, power = 0, np.eye(len(triangle))
+            for doublings in reversed(range(len(powers) - 1)):
+                if np.linalg.norm(longer := power @ powers[doublings]) > _FORGOTTEN:
+                    remembered, power = remembered + (1 << doublings), longer
+        return remembered + 1
 
     def stationary_state(self, key: Words) -> Floats:
         """The state before the first event of the sample ``key``."""
         return self.state_root @ np.random.default_rng(key).standard_normal(len(self.state_root))
 
+    def states(self, key: Words, blocks: Sequence[int]) -> list[Floats]:
+        """The states before these blocks, which must be in order, from one run over them."""
+        reached, size = max(blocks[0] - self.memory, 0), BLOCK * self.variables
+        state = np.zeros(len(self.state_root)) if reached else self.stationary_state(key)
+        scratch, found = np.empty(min(blocks[-1] - reached, _BLOCKS_AT_ONCE) * size), []
+        for block in blocks:
+            for first in range(reached, block, _BLOCKS_AT_ONCE):
+                self._run(key, first, state, scratch[: (block - first) * size])
+            found.append(state.copy())
+            reached = block
+        return found
+
     def simulate(self, key: Words, n: int) -> Floats:
         """(n, k): the first n events of the sample ``key``."""
-        k = self.variables
-        out = np.empty(n * k)
-        _kernels.simulate(key, 0, self.panels, self.width, self.stationary_state(key), k, out)
-        return out.reshape(n, k)
+        out = np.empty(n * self.variables)
+        self._run(key, 0, self.stationary_state(key), out)
+        return out.reshape(n, self.variables)
+
+    def _run(self, key: Words, block: int, state: Floats, out: Floats) -> None:
+        _kernels.simulate(key, block, self.panels, self.width, state, self.variables, out)
