@@ -10,6 +10,9 @@ import numpy as np
 from vcapp._random import BLOCK
 from vcapp._typing import Floats, Words
 
+#: More events than will ever be drawn.
+ENDLESS = 1 << 62
+
 
 @dataclass(frozen=True, eq=False)
 class Position:

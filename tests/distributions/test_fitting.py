@@ -216,3 +216,32 @@ def test_chunks_give_the_same_summary_and_model(name, monkeypatch):
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         fit_distribution(*arguments)
+
+
+def test_a_light_pile_at_a_timeout_stays_exact():
+    values = np.random.default_rng(0).lognormal(size=N)
+    timeout = float(np.quantile(values, 0.999))
+    fitted = fit_distribution(np.minimum(values, timeout))
+    assert_allclose(fitted.atoms(), [[timeout], [0.001]])
+
+
+def test_multiples_of_a_block_size_stay_multiples():
+    values = 512 * np.ceil(np.random.default_rng(0).lognormal(4, 1, N)).astype(int)
+    assert len(np.unique(values)) > 256
+    assert not (fit_distribution(values).rvs(1000, rng=0) % 512).any()
+
+
+def test_the_erlang_family_has_a_whole_shape():
+    fitted = fit_distribution(np.random.default_rng(0).gamma(3.2, size=N), "erlang")
+    assert fitted.parameters["a"] == 3 and fitted.mean() == pytest.approx(3.2, rel=0.02)
+
+
+def test_a_table_is_not_taken_for_a_column():
+    with pytest.raises(InputError, match=r"values\['size'\]"):
+        fit_distribution(pd.DataFrame({"size": [1.0, 2.0, 4.0]}))
+
+
+def test_the_distance_from_a_plain_column():
+    values = column("exponential")[:4000]
+    fitted = HyperErlang([1], [1], [1.1])
+    assert ks_distance(fitted, values) == pytest.approx(exact_ks(fitted, values))

@@ -54,8 +54,8 @@ def test_the_canonical_form_of_the_thesis_section_3_6():
 
 
 def test_example_2_4_1():
-    assert_allclose(forms.markovian(SIGNED, 5).alpha, [0.88, 0.04, 0, 0.08, 0], atol=1e-15)
-    assert forms.equivalent(forms.markovian(SIGNED), forms.markovian(SIGNED, 6))
+    assert_allclose(forms.markovian(SIGNED, rate=5).alpha, [0.88, 0.04, 0, 0.08, 0], atol=1e-15)
+    assert forms.equivalent(forms.markovian(SIGNED), forms.markovian(SIGNED, rate=6))
 
 
 @pytest.mark.parametrize("name", ["series", "A", "B"])

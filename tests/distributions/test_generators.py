@@ -131,7 +131,9 @@ def test_example_4_2_1():
     assert_allclose(gen.cost(gen.reorder(first), "fe_diagonal").logarithms, 5.64778, atol=1e-5)
     assert_allclose(gen.cost(gen.reorder(second), "fe_diagonal").logarithms, 5.67)
     for heuristic in "eigenvalue", "mean", "exit_rate", "determinant":
-        logs = gen.cost(gen.reorder(first, "bubble_sort", heuristic), "fe_diagonal").logarithms
+        logs = gen.cost(
+            gen.reorder(first, "bubble_sort", heuristic=heuristic), "fe_diagonal"
+        ).logarithms
         assert_allclose(logs, 5.67 if heuristic == "determinant" else 5.64778, atol=1e-5)
 
 

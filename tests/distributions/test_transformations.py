@@ -79,7 +79,7 @@ def test_wider_forms_of_whole_numbers(original):
 def test_no_wider_forms_where_there_are_no_phases_or_too_many():
     cyclic, listed = forms.feedback_erlang(3, 1, 0.5), Discrete([1, 2], [0.5, 0.5])
     for distribution in forms.erlang(5000, 1), cyclic, listed, as_distribution(stats.expon()):
-        assert not list(wider_forms(distribution)) + list(wider_forms(distribution, "map"))
+        assert not list(wider_forms(distribution)) + list(wider_forms(distribution, process="map"))
 
 
 @settings(max_examples=6)
@@ -153,7 +153,9 @@ def test_the_printed_correlations_are_reached(original, states, printed, assert_
 
 
 def test_wider_forms_for_maps_and_for_negative_correlation():
-    found = [tf.lag1_range(form).highest for form in islice(wider_forms(EXAMPLE_13, "map"), 3)]
+    found = [
+        tf.lag1_range(form).highest for form in islice(wider_forms(EXAMPLE_13, process="map"), 3)
+    ]
     assert 0 < found[0] < found[1] < found[2]
     assert tf.lag1_range(tf.widest_form(EXAMPLE_13, lowest=True)).lowest < -0.05
 

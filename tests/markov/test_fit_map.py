@@ -111,7 +111,7 @@ def test_moments_say_what_they_give_up():
 @pytest.mark.parametrize("method", ["correlations", "joint_moments"])
 def test_two_steps_keep_the_distribution_and_find_the_chain(method, sample, figures):
     model = fit_map(sample, method=method, distribution=KNOWN.marginal)
-    assert equivalent(model.marginal, KNOWN.marginal, 1e-7)
+    assert equivalent(model.marginal, KNOWN.marginal, tolerance=1e-7)
     assert figures(model)["lag1"] == pytest.approx(figures(KNOWN)["lag1"], abs=0.01)
     assert model.correlation(20).values == pytest.approx(KNOWN.correlation(20).values, abs=0.015)
 

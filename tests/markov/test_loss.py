@@ -14,10 +14,10 @@ MODELS = [
     ("gilbert", LossModel.gilbert(0.02, 0.3)),
     ("gilbert_elliott", LossModel.gilbert_elliott(0.02, 0.1, 0.6, 0.02)),
     ("extended_gilbert", LossModel.extended_gilbert([0.03, 0.3, 0.8])),
-    ("bernoulli", LossModel.bernoulli(0.05, "time")),
+    ("bernoulli", LossModel.bernoulli(0.05, driven_by="time")),
     ("gilbert", LossModel.gilbert(2, 30, driven_by="time")),
-    ("gilbert_elliott", LossModel.gilbert_elliott(2, 10, 0.6, 0.02, "time")),
-    ("extended_gilbert", LossModel.extended_gilbert([4, 25], [80, 5], "time")),
+    ("gilbert_elliott", LossModel.gilbert_elliott(2, 10, 0.6, 0.02, driven_by="time")),
+    ("extended_gilbert", LossModel.extended_gilbert([4, 25], [80, 5], driven_by="time")),
 ]
 
 
@@ -33,7 +33,7 @@ def bursts(lost):
 
 @pytest.mark.parametrize(("name", "truth"), MODELS)
 def test_a_model_is_recovered_from_its_sample(name, truth, packets):
-    found = fit_loss(truth.sample(packets, rng=1), name, truth.driven_by)
+    found = fit_loss(truth.sample(packets, rng=1), name, driven_by=truth.driven_by)
     # Each parameter rests on 2,500 moves or more, a standard error of about 2% or less.
     assert found.transitions == pytest.approx(truth.transitions, rel=0.08)
     assert found.loss == pytest.approx(truth.loss, rel=0.08)
@@ -169,3 +169,24 @@ def test_a_model_travels(tmp_path):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+def test_sequence_numbers_that_start_again(bits):
+    sent = np.arange(150_000) + 2**bits - 500
+    lost = np.isin(np.arange(len(sent)), [3, 499, 502, 70_000])
+    received = sent[~lost] % 2**bits
+    received[[497, 498]] = received[[498, 497]]  # one comes late, after the counter's end
+    assert np.array_equal(lost_packets(received), lost)
+
+
+def test_a_lost_packet_counts_although_it_has_no_delay():
+    lost = LossModel.gilbert(0.05, 0.3).sample(5000, rng=0)["lost"].values
+    log = pd.DataFrame({"lost": lost, "rtt": np.where(lost, np.nan, 0.02)})
+    assert fit_loss(log).transitions == pytest.approx(fit_loss(lost).transitions)
+
+
+def test_a_regular_clock_drives_a_model_as_its_gaps_do():
+    model, sizes = LossModel.gilbert(2, 30, driven_by="time"), np.arange(3000) % 7
+    regular = model.sample({"time": np.arange(3000) / 128, "size": sizes}, rng=1)
+    assert np.array_equal(regular["lost"], model.sample(3000, rng=1, interval=1 / 128)["lost"])

@@ -92,7 +92,7 @@ def test_the_likelihood_survives_far_tails():
 
 
 def test_scaling_and_superposition(dense):
-    for slower in dense.scaled(3), dense.scaled("gap", 3), dense.scaled(factor=3):
+    for slower in dense.scaled(3), dense.with_rate(dense.rate / 3):
         assert slower.moment(2) == pytest.approx(9 * dense.moment(2))
     assert dense.with_rate(7).rate == pytest.approx(7)
     other = MAP.from_moments(2, 0.5, -0.2)
@@ -102,8 +102,8 @@ def test_scaling_and_superposition(dense):
     assert both.rate * both.index_of_dispersion(4) == pytest.approx(variance)
     with pytest.raises(InputError, match="2,187 states"):
         dense.superpose(*[dense] * 6)
-    with pytest.raises(InputError, match="'size'"):
-        dense.scaled("size", 2)
+    with pytest.raises(InputError, match="factor must be positive"):
+        dense.scaled(0)
 
 
 def test_independent_keeps_the_marginal(dense):
@@ -138,8 +138,8 @@ def test_a_sample_does_not_depend_on_its_parts(dense):
     assert lazy.gap.chunks == ((5000, 5000, 2293),) and lazy.compute().equals(whole)
     assert dense.sample(0).sizes == dense.sample(0, chunks=5).compute().sizes == {"event": 0}
     *_, position = dense._sampler.draw(dense._sampler.start(new_key(4)), BLOCK)
-    columns, time, _ = dense._sampler.draw(pickle.loads(pickle.dumps(position)), 9)
-    assert dense._labelled(columns, time).equals(whole.isel(event=slice(BLOCK, BLOCK + 9)))
+    (gaps,), time, _ = dense._sampler.draw(pickle.loads(pickle.dumps(position)), 9)
+    assert np.array_equal([gaps, time], [whole[name][BLOCK:][:9] for name in ("gap", "time")])
 
 
 def test_a_map_is_immutable_and_travels(dense, tmp_path):

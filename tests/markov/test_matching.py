@@ -116,7 +116,7 @@ EXAMPLE_13 = bidiagonal([2 / 5, 19 / 40, 1 / 8], [1, 2, 4])
 def test_the_printed_correlations_are_reached(distribution, states, printed, figures):
     model = MAP.from_distribution(distribution, "highest", states=states)
     assert model.states <= states and figures(model)["lag1"] > printed - 1e-4
-    assert equivalent(model.marginal, distribution, 1e-7)
+    assert equivalent(model.marginal, distribution, tolerance=1e-7)
 
 
 @pytest.mark.parametrize("lag1", [-0.2, -0.01, 0, 0.1, 0.3])
@@ -124,7 +124,7 @@ def test_a_distribution_gets_the_asked_correlation(lag1, figures):
     for distribution in exponential(2), EXAMPLE_12:
         model = MAP.from_distribution(distribution, lag1)
         assert figures(model)["lag1"] == pytest.approx(lag1, abs=1e-8)
-        assert equivalent(model.marginal, distribution, 1e-7)
+        assert equivalent(model.marginal, distribution, tolerance=1e-7)
 
 
 def test_a_form_that_suffices_is_kept():

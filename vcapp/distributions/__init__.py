@@ -8,6 +8,7 @@ from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitters.methods import METHODS
 from vcapp.distributions.fitters.moments import from_moments
+from vcapp.distributions.fitters.peaks import add_peak, remove_peak
 from vcapp.distributions.fitting import fit_distribution
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
@@ -30,11 +31,13 @@ __all__ = [
     "ScipyDistribution",
     "Series",
     "Survey",
+    "add_peak",
     "as_distribution",
     "compare_fits",
     "fit_distribution",
     "from_moments",
     "ks_distance",
+    "remove_peak",
     "summarise",
     "survey",
     "wider_forms",

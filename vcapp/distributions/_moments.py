@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from vcapp._typing import Floats, Ints
-from vcapp.distributions import _erlang
-from vcapp.distributions._chain import transient
+from vcapp.distributions import erlang
+from vcapp.distributions.chain import as_generator, sojourns, transient
 
 _SUMMED_CELLS = 2048
 _CELL_RULE = leggauss(6)
@@ -69,28 +69,27 @@ def _phase_cumulant(order: int, rates: Floats, geometric: bool) -> Floats:
     return cumulant((1 - rates) / rates)
 
 
-def step_moments(start: Floats, step: Floats, sojourns: Floats, order: int) -> list[float]:
+def step_moments(start: Floats, step: Floats, visits: Floats, order: int) -> list[float]:
     """The moments 0 to ``order`` of a number of steps, which is 0 with what ``start`` lacks of 1.
 
     From X = 1 + X', those for each first phase solve (I - T) m_k = 1 + T Σ C(k, j) m_j, over
-    0 < j < k. ``sojourns`` is the inverse of I - T.
+    0 < j < k. ``visits`` is the inverse of I - T.
     """
     moments: list[Floats] = []
     for k in range(1, order + 1):
         lower = np.zeros(len(start))
         for j, moment in enumerate(moments, start=1):
             lower += float(comb(k, j)) * moment
-        moments.append(sojourns @ (1 + step @ lower))
+        moments.append(visits @ (1 + step @ lower))
     return [1.0, *(float(start @ moment) for moment in moments)]
 
 
 def rounded_moments(start: Floats, moves: Floats, offset: float, order: int) -> list[float]:
     """The moments 0 to ``order`` of a chain's time plus ``offset``, within ±1/2, rounded."""
     step = transient(moves, 1.0)
-    between = step * (1 - np.eye(*step.shape))
-    sojourns = np.linalg.inv(np.diag(between.sum(axis=1)) - between[:, :-1])
+    visits = sojourns(as_generator(step[:, :-1], step[:, -1]))
     first = start @ transient(moves, 0.5 - offset)[:, :-1]
-    return step_moments(first, step[:, :-1], sojourns, order)
+    return step_moments(first, step[:, :-1], visits, order)
 
 
 def log_cell(centres: Floats, shape: Any, rate: Any) -> Floats:
@@ -98,8 +97,8 @@ def log_cell(centres: Floats, shape: Any, rate: Any) -> Floats:
     left, right = np.maximum(centres - 0.5, 0.0), np.maximum(centres + 0.5, 0.0)
     inner, outer = np.empty((2, len(centres)))
     high = centres * rate > shape
-    inner[high], outer[high] = _erlang.tail(np.array([left, right])[:, high], shape, rate, True)
-    outer[~high], inner[~high] = _erlang.tail(np.array([left, right])[:, ~high], shape, rate, False)
+    inner[high], outer[high] = erlang.tail(np.array([left, right])[:, high], shape, rate, True)
+    outer[~high], inner[~high] = erlang.tail(np.array([left, right])[:, ~high], shape, rate, False)
     mass = np.maximum(inner - outer, 0.0)
     result = np.log(mass)
     # Where the difference cancels or underflows, the density is integrated instead.
@@ -107,8 +106,8 @@ def log_cell(centres: Floats, shape: Any, rate: Any) -> Floats:
     if poor.any():
         nodes, weights = (column[:, None] for column in _CELL_RULE)
         half = np.where(left > 0, 0.5, right / 2)[poor]
-        logs = _erlang.log_density(right[poor] - half + half * nodes, shape, rate)
-        result[poor] = _erlang.log_sum(logs + np.log(half * weights))
+        logs = erlang.log_density(right[poor] - half + half * nodes, shape, rate)
+        result[poor] = erlang.log_sum(logs + np.log(half * weights))
     return result
 
 

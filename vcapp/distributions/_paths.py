@@ -12,6 +12,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from vcapp._typing import Floats, Ints
+from vcapp.distributions.chain import distinct_rates
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
@@ -28,10 +29,7 @@ def chain_series(start: Floats, moves: Floats, geometric: bool) -> Series:
             "elementary series: use coupling='quantile'"
         )
     leaving = moves.sum(axis=1)
-    # Rates that differ by the rounding of their row's sum are one rate.
-    rates = np.sort(leaving)
-    rates = rates[np.r_[True, np.diff(rates) > 1e-14 * rates[1:]]]
-    kinds = np.searchsorted(rates, leaving, side="right") - 1
+    rates, kinds = distinct_rates(leaving, 1e-14)  # apart by more than their sums' rounding
     # A multiset is one integer, whose digit d in base n + 1 counts the phases of rate d.
     paths: list[dict[int, float]] = [defaultdict(float) for _ in range(n + 1)]
     for phase in np.flatnonzero(start).tolist():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vcapp._checks import finite_array, generator, whole_number
+from vcapp._checks import finite_array, generator, positive, whole_number
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
 from vcapp.distributions._inverse import first_reaching
@@ -148,9 +148,7 @@ class Distribution(Immutable, ABC):
         values: Any = self._draw(prod(shape), generator(rng))
         if self.integer:
             values = values.astype(np.int64)
-        if self.labels is not None:
-            values = np.array(self.labels, dtype=object)[values]
-        return values.reshape(shape)[()]
+        return labelled(values, self.labels).reshape(shape)[()]
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         if not self.has_series:
@@ -272,12 +270,9 @@ def nonnegative(values: Any, name: str, ndim: int = 1) -> Floats:
     return array
 
 
-def positive(value: Any, name: str) -> float:
-    """A finite number above 0."""
-    number = float(finite_array(value, name, ndim=0))
-    if number <= 0:
-        raise InputError(f"{name} must be positive, not {number:g}")
-    return number
+def labelled(values: np.ndarray, labels: tuple[str, ...] | None) -> np.ndarray:
+    """The values, with labels in place of their codes if there are any."""
+    return values if labels is None else np.array(labels, dtype=object)[values]
 
 
 def flag(value: Any, name: str) -> bool:

@@ -113,6 +113,10 @@ class Bins:
         """Each cell's mean."""
         return self.lows + self.sums / self.counts
 
+    def above(self, origin: float) -> Floats:
+        """Each cell's mean less ``origin``, with all its digits however close the two are."""
+        return self.lows - origin + self.sums / self.counts
+
     @property
     def exact(self) -> np.ndarray:
         """Which cells hold just one distinct value."""
@@ -128,16 +132,12 @@ class Bins:
         """The standard deviation of the values, with their number as the divisor."""
         if len(self.counts) == 1 and self.exact[0]:
             return 0.0
-        between = self.counts @ (self.lows - self.mean + self.sums / self.counts) ** 2
+        between = self.counts @ self.above(self.mean) ** 2
         return float(np.sqrt((self.squares.sum() + between) / self.counts.sum()))
 
     def moment(self, k: int, origin: float = 0.0) -> float:
         """The k-th moment about ``origin``, to second order in the width of a cell."""
-        distances, spreads = (
-            self.lows - origin + self.sums / self.counts,
-            self.squares / self.counts,
-        )
-        ends = distances + np.sqrt(spreads) * np.array([[-1.0], [1.0]])
+        ends = self.above(origin) + np.sqrt(self.squares / self.counts) * np.array([[-1.0], [1.0]])
         return float((ends**k).mean(axis=0) @ self.counts / self.counts.sum())
 
     def select(self, cells: np.ndarray) -> "Bins":
@@ -178,7 +178,12 @@ def survey(values: Any, start: int = 0) -> Survey:
 
 
 def summarise(values: Any, grid: Floats | None = None) -> Bins:
-    """The summary of a column or, with the whole column's ``grid``, of one of its chunks."""
+    """The summary of a column or, with the whole column's ``grid``, of one of its chunks.
+
+    A summary is given back as it is.
+    """
+    if isinstance(values, Bins):
+        return values
     column = _column(values)
     if grid is None:
         grid = _survey(column, 0).grid()
@@ -232,12 +237,15 @@ def _gathered(column: Floats, grid: Floats) -> Bins:
     return Bins(grid, counts, lows, highs, sums, squares, whole and all_whole(np.r_[lows, highs]))
 
 
-def ks_distance(distribution: Distribution, bins: Bins) -> float:
-    """The largest gap between the distribution function and that of the summarised values.
+def ks_distance(distribution: Distribution, values: Any) -> float:
+    """The largest gap between the distribution function and that of a column of numbers.
 
-    Both sides of each cell are compared, so ties and atoms count in full. The result is below
-    the exact distance by at most the share of one cell of several values, about 0.0005.
+    Ties and atoms count in full. With more than 4,096 distinct values, the result may be below the
+    exact distance by about 0.0005.
     """
+    bins = summarise(values)
+    if not len(bins.counts):
+        raise InputError("values is empty, so there is nothing to compare with")
     after = np.cumsum(bins.counts) / bins.count
     before = after - bins.counts / bins.count
     model = distribution.cdf(np.array([np.nextafter(bins.lows, -np.inf), bins.highs]))

@@ -8,6 +8,7 @@ import numpy as np
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, ks_distance
+from vcapp.distributions.chain import distinct_rates
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.fitters.sources import summaries
@@ -54,9 +55,7 @@ def compare_fits(
     if not len(bins.counts) or isinstance(fits, str) or not isinstance(fits, Iterable):
         raise InputError("compare_fits needs some values, and a list or a dict of fits")
     if not isinstance(fits, Mapping):
-        fits = {
-            f if isinstance(f, str) else f"{i}: {type(f).__name__}": f for i, f in enumerate(fits)
-        }
+        fits = {_name(fit, place): fit for place, fit in enumerate(fits)}
     rows = [
         _measures(
             fit_distribution(bins, fit) if isinstance(fit, str) else as_distribution(fit), bins
@@ -64,6 +63,13 @@ def compare_fits(
         for fit in fits.values()
     ]
     return pd.DataFrame(rows, index=pd.Index(list(fits), name="fit"))
+
+
+def _name(fit: Any, place: int) -> str:
+    if isinstance(fit, str):
+        return fit
+    model = as_distribution(fit)
+    return f"{place}: {getattr(model, 'family', type(model).__name__)}"
 
 
 def _measures(model: Distribution, bins: Bins) -> dict[str, float]:
@@ -130,8 +136,7 @@ def _parameters(model: Distribution) -> int:
             return 2 * len(model.values) - 1
         case PhaseType() | DiscretePhaseType():
             start, moves = model.chain()
-            rates = np.sort(moves.sum(axis=1))
-            distinct = 1 + np.count_nonzero(np.diff(rates) > 1e-13 * rates[1:])
+            distinct = len(distinct_rates(moves.sum(axis=1), 1e-13)[0])
             choices = np.count_nonzero(start) - 1 + np.count_nonzero(moves) - len(start)
             return min(int(distinct + choices), 2 * len(start) - 1)
         case PhaseTypeMixture():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._typing import Floats
-from vcapp.distributions import _erlang
+from vcapp.distributions import erlang
 from vcapp.distributions._moments import log_cell, rounded_rule
 from vcapp.distributions._paths import branch_series
 from vcapp.distributions.base import counted
@@ -68,7 +68,7 @@ class ErlangMixture(PhaseTypeMixture):
     def _log_cells(self, centres: Floats) -> Floats:
         branches = zip(self.body.weights, self.body.shapes * 1.0, self.body.rates, strict=True)
         terms = [np.log(weight) + log_cell(centres, *branch) for weight, *branch in branches]
-        return _erlang.log_sum(np.array(terms))
+        return erlang.log_sum(np.array(terms))
 
     def _describe_body(self) -> str:
         return counted(len(self.body.weights), "branch", "branches")

@@ -41,8 +41,8 @@ def fit_distribution(
     Parameters
     ----------
     values
-        A one-dimensional array of numbers or of texts, the ``Bins`` that summarise one, or a
-        distribution to approximate, such as ``scipy.stats.lognorm(1)``.
+        A one-dimensional array of numbers or of texts, or a distribution to approximate, such as
+        ``scipy.stats.lognorm(1)``.
     method
         ``"auto"``: a ``Discrete`` for text and for few distinct values; otherwise an Erlang
         mixture with as many branches as the data needs, with frequent values kept exact. Given

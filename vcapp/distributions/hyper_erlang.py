@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats, Ints
-from vcapp.distributions import _erlang
+from vcapp.distributions import erlang
 from vcapp.distributions._paths import branch_series
 from vcapp.distributions.base import counted, probabilities, same_length
-from vcapp.distributions.phase_type import PhaseType, check_dense
+from vcapp.distributions.phase_type import MOST_DENSE_STATES, PhaseType, check_dense
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
@@ -97,11 +97,11 @@ class HyperErlang(PhaseType):
         return float(weights @ np.prod((shapes + np.arange(order)[:, None]) / rates, axis=0))
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
-        return _erlang.mixture_tail(x, *self._branches, upper)
+        return erlang.mixture_tail(x, *self._branches, upper)
 
     def _log_density(self, x: Floats) -> Floats:
         weights, shapes, rates = (column[:, None] for column in self._branches)
-        return _erlang.log_sum(np.log(weights) + _erlang.log_density(x, shapes, rates))
+        return erlang.log_sum(np.log(weights) + erlang.log_density(x, shapes, rates))
 
     @cached_property
     def _decay(self) -> float:
@@ -115,12 +115,14 @@ class HyperErlang(PhaseType):
 
     def _hazard(self, x: Floats) -> Floats:
         weights, shapes, rates = (column[:, None] for column in self._branches)
-        tails = np.log(weights) + _erlang.log_survival(x, shapes, rates)
-        return np.exp(self._log_density(x) - _erlang.log_sum(tails))
+        tails = np.log(weights) + erlang.log_survival(x, shapes, rates)
+        return np.exp(self._log_density(x) - erlang.log_sum(tails))
 
     def _describe(self) -> str:
         branches = counted(len(self.weights), "branch", "branches")
-        return f"{branches}, {counted(self.states, 'state')}"
+        # A count too large for any matrix says only that some branch is narrow.
+        countable = self.states <= MOST_DENSE_STATES
+        return f"{branches}, {counted(self.states, 'state')}" if countable else branches
 
     def _table(self) -> Mapping[str, Any]:
         return {

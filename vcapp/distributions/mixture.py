@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vcapp._checks import finite_array
+from vcapp._checks import finite_array, number
 from vcapp._typing import Floats
 from vcapp.distributions._moments import nearest_whole, rounded_moments, shifted_moment
 from vcapp.distributions._paths import with_atoms
@@ -74,7 +74,7 @@ class PhaseTypeMixture(WithAtoms):
             body=body,
             atom_values=values,
             atom_weights=weights,
-            shift=float(finite_array(shift, "shift", ndim=0)),
+            shift=number(shift, "shift"),
             integer=integer,
             _body_weight=float(1 - weights.sum()),
         )

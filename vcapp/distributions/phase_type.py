@@ -15,15 +15,6 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._chain import (
-    State,
-    Uniformised,
-    advance,
-    decay_rates,
-    log_flow,
-    reachable,
-    transform,
-)
 from vcapp.distributions._moments import step_moments
 from vcapp.distributions._paths import chain_series, phase_order
 from vcapp.distributions.base import (
@@ -34,6 +25,18 @@ from vcapp.distributions.base import (
     nonnegative,
     probabilities,
     real_array,
+)
+from vcapp.distributions.chain import (
+    State,
+    Uniformised,
+    advance,
+    decay_rates,
+    generator_of,
+    log_flow,
+    off_diagonal,
+    reachable,
+    sojourns,
+    transform,
 )
 from vcapp.distributions.series import Series
 from vcapp.errors import InputError
@@ -59,7 +62,7 @@ class _AbsorptionTime(Distribution):
                 f"{name} must be {len(start)} by {len(start)}, as alpha has {len(start)} "
                 f"entries, but has the shape {matrix.shape}"
             )
-        between = nonnegative(matrix - np.diag(np.diag(matrix)), name, ndim=2)
+        between = nonnegative(off_diagonal(matrix), name, ndim=2)
         exits = row_sum - matrix.sum(axis=1)
         size = np.abs(matrix).sum(axis=1)
         if (wrong := np.flatnonzero(exits < -1e-9 * size)).size:
@@ -120,7 +123,7 @@ class _AbsorptionTime(Distribution):
     @cached_property
     def _sojourns(self) -> Floats:
         """The expected time in phase j, having started in phase i."""
-        return np.linalg.inv(np.diag(self._moves.sum(axis=1)) - self._moves[:, :-1])
+        return sojourns(generator_of(self._moves))
 
     @abstractmethod
     def _state(self, x: Floats) -> State: ...
@@ -140,9 +143,6 @@ class _AbsorptionTime(Distribution):
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         return self._sampler(n, rng)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_sampler"}
 
     def _table(self) -> Mapping[str, Any]:
         shown = range(self.states if self.states <= 12 else 0)
@@ -257,9 +257,9 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
 
     def hazard(self, x: ArrayLike) -> Any:
         """P(X = x) given X ≥ x."""
-        points = real_array(x, "x")
+        mass = self.pmf(points := real_array(x, "x"))
         with np.errstate(invalid="ignore"):
-            return self.pmf(points) / self.sf(np.ceil(points) - 1)
+            return mass / (mass + self.sf(points))
 
     @cached_property
     def _step(self) -> Floats:
@@ -301,10 +301,10 @@ def check_dense(states: int, instead: str) -> None:
 
 def from_chain(start: Floats, moves: Floats, discrete: bool = False) -> Any:
     """The ``PhaseType`` or ``DiscretePhaseType`` whose ``chain()`` this is."""
-    leaving = moves.sum(axis=1)
     if discrete:
-        return DiscretePhaseType(start, moves[:, :-1] + np.diag(np.maximum(1 - leaving, 0.0)))
-    return PhaseType(start, moves[:, :-1] - np.diag(leaving))
+        staying = np.maximum(1 - moves.sum(axis=1), 0.0)
+        return DiscretePhaseType(start, moves[:, :-1] + np.diag(staying))
+    return PhaseType(start, generator_of(moves))
 
 
 def check_size(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from vcapp._checks import finite_array
+from vcapp._checks import number
 from vcapp._typing import Floats
 from vcapp.distributions import _summed
 from vcapp.distributions._moments import nearest_whole
@@ -65,7 +65,7 @@ class ScipyDistribution(WithAtoms):
         self._set(
             family=family,
             _parameters=_checked_parameters(family, {} if parameters is None else parameters),
-            zeros=float(finite_array(zeros, "zeros", ndim=0)),
+            zeros=number(zeros, "zeros"),
             rounded=flag(rounded, "rounded"),
             integer=discrete or bool(rounded),
             _discrete=discrete,
@@ -341,7 +341,4 @@ def _checked_parameters(family: str, given: Mapping[str, float]) -> dict[str, fl
                 f"{family}'s {name} is {values[name]}, which a model file cannot hold: give a "
                 "finite number that is large enough"
             )
-    return {
-        name: float(finite_array(values[name], f"{family}'s {name}", ndim=0))
-        for name in (*shapes, *usual)
-    }
+    return {name: number(values[name], f"{family}'s {name}") for name in (*shapes, *usual)}

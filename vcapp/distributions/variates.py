@@ -4,7 +4,7 @@ import numpy as np
 
 from vcapp import _random
 from vcapp._typing import Floats, Ints, Seed
-from vcapp.distributions import _variate_kernels as kernels
+from vcapp.distributions import variate_kernels as kernels
 from vcapp.distributions.series import Series
 
 _GUIDE_SIZE = 1024

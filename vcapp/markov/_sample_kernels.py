@@ -8,7 +8,7 @@ from vcapp import _random
 from vcapp._jit import inline, kernel
 from vcapp._random import BLOCK
 from vcapp._typing import Floats, Ints, Words
-from vcapp.distributions._variate_kernels import draw_series, locate
+from vcapp.distributions.variate_kernels import draw_series, locate
 
 
 @inline

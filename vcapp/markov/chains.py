@@ -10,8 +10,8 @@ import numpy as np
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._chain import reachable
 from vcapp.distributions.base import nonnegative
+from vcapp.distributions.chain import as_generator, off_diagonal, reachable
 from vcapp.errors import InputError
 
 #: The size of the largest dense chain that is built, solved or saved.
@@ -30,17 +30,6 @@ def square_matrix(values: Any, name: str) -> Floats:
     return matrix
 
 
-def off_diagonal(matrix: Floats) -> Floats:
-    """A copy with zeros on the diagonal."""
-    return matrix - np.diag(np.diag(matrix))
-
-
-def as_generator(moves: Floats, exits: Floats | float = 0.0) -> Floats:
-    """``moves`` with the diagonal that makes each row sum to minus its ``exits``."""
-    between = off_diagonal(moves)
-    return between - np.diag(between.sum(axis=1) + exits)
-
-
 def checked_generator(
     matrix: Floats, name: str, exits: Floats | float = 0.0, whole: str | None = None
 ) -> Floats:
@@ -55,12 +44,6 @@ def checked_generator(
         )
     # Setting what is already right would change its last digits.
     return matrix if (np.abs(excess) <= 1e-14 * size).all() else exact
-
-
-def sojourns(generator: Floats) -> Floats:
-    """The expected time in j from i, before a chain with exits leaves."""
-    # Transposed, the diagonal dominates each column: no pivoting, and small entries keep digits.
-    return np.maximum(np.linalg.inv(-generator.T).T, 0.0)
 
 
 def recurrent(moves: Floats, name: str = "the chain") -> np.ndarray:

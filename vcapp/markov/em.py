@@ -18,10 +18,11 @@ import numpy as np
 from vcapp._progress import progress
 from vcapp._typing import Floats
 from vcapp.distributions import Bins, HyperErlang
-from vcapp.distributions._erlang import log_peak
+from vcapp.distributions.chain import as_generator, off_diagonal
+from vcapp.distributions.erlang import log_peak
 from vcapp.distributions.fitters import hyper_erlang_search as mixtures
-from vcapp.distributions.fitters._em import Cells, maximise
-from vcapp.markov.chains import as_generator, off_diagonal, stationary
+from vcapp.distributions.fitters.em import Cells, maximise
+from vcapp.markov.chains import stationary
 from vcapp.markov.hidden import Coded, converge, in_cells, times_within
 
 _FIRST_EXCERPT = 8192
@@ -77,7 +78,7 @@ def most_likely(runs: Sequence[Floats], bins: Bins, states: int) -> tuple[Floats
     best = list(
         zip(alone.weights, alone.shapes, alone.shapes / alone.rates / cells.unit, strict=True)
     )
-    starts = _some(mixtures._starts(cells, states, rng), rng)
+    starts = _some(mixtures.first_mixtures(cells, states, rng), rng)
     if len(starts) * len(_STAYING) > _MOST_RUNNERS:
         field = [*product([best], _STAYING), *zip(starts, cycle(_STAYING))]
     else:
@@ -88,7 +89,7 @@ def most_likely(runs: Sequence[Floats], bins: Bins, states: int) -> tuple[Floats
         for _ in range(rounds):
             bar.update()
             record = leaders[0].score
-            others = _some(list(mixtures._neighbours(leaders[0].mixture(), cells)), rng)
+            others = _some(list(mixtures.neighbours(leaders[0].mixture(), cells)), rng)
             leaders = _ranked(leaders + _race(cells, data, [Chain.of(s, 0.4) for s in others]))
             if leaders[0].score < record + 1e-4:
                 break

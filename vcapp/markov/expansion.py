@@ -12,9 +12,10 @@ from math import factorial
 
 import numpy as np
 
-from vcapp._checks import finite_array, one_of, whole_number
+from vcapp._checks import number, one_of, whole_number
 from vcapp._typing import Floats, Ints
 from vcapp.distributions import PhaseType
+from vcapp.distributions.chain import sojourns
 from vcapp.distributions.forms import forms_of
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.phase_type import check_size, from_chain
@@ -22,7 +23,7 @@ from vcapp.distributions.transformations import lag1_range
 from vcapp.distributions.transformations.map_forms import map_forms
 from vcapp.distributions.transformations.similarity import MOST_SEARCHED
 from vcapp.errors import InputError
-from vcapp.markov.chains import MOST_STATES, as_generator, powers, sojourns
+from vcapp.markov.chains import MOST_STATES, powers
 
 #: The share of independent gaps in every plan, which keeps the MAP irreducible.
 _MIXED = 1e-6
@@ -55,7 +56,7 @@ def with_lag1(
     """D0 and D1 for the arguments of ``MAP.from_distribution``."""
     if isinstance(lag1, str):
         wanted = np.inf if one_of(lag1, "lag1", ("highest", "lowest")) == "highest" else -np.inf
-    elif not -1 < (wanted := float(finite_array(lag1, "lag1", ndim=0))) < 1:
+    elif not -1 < (wanted := number(lag1, "lag1")) < 1:
         raise InputError(f"lag1 is {wanted:g}, but must lie strictly between -1 and 1")
     reached = []
     for form in forms(distribution, states, lowest=wanted < 0):
@@ -74,8 +75,7 @@ def with_lag1(
         )
     share = min(abs(wanted) / max(reach, 1e-300), 1 - _MIXED)
     start, moves = form.chain()
-    d1 = share * d1 + (1 - share) * np.outer(moves[:, -1], start)
-    return as_generator(moves[:, :-1], d1.sum(axis=1)), d1
+    return form.generator, share * d1 + (1 - share) * np.outer(moves[:, -1], start)
 
 
 class Plans:
@@ -173,7 +173,7 @@ class Plans:
         d1 = np.zeros(self._times.shape)
         plan = (1 - _MIXED) * plan + _MIXED * np.outer(rows, columns)
         d1[np.ix_(self._ends, self._begins)] = plan * (self._exits / plan.sum(axis=1))[:, None]
-        return float(miss @ miss), as_generator(self._form.generator, d1.sum(axis=1)), d1
+        return float(miss @ miss), self._form.generator, d1
 
     def _exact(self, plan: Floats) -> Floats:
         """A plan with exactly the right sums: cut what is too much, and share out what is left."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from vcapp._typing import Floats, Ints
 from vcapp.distributions import Bins, PhaseType
-from vcapp.distributions.fitters._em import Cells, coarsen
+from vcapp.distributions.fitters.em import Cells, coarsen
 from vcapp.distributions.transformations import lag1_range
 from vcapp.errors import InputError
 from vcapp.markov.chains import MOST_STATES

@@ -1,8 +1,9 @@
-"""The gaps of a trace, as a MAP needs them: one variable, not negative, and for a fit not 0."""
+"""The gaps of a trace, as MAPs and loss models need them: not negative, and for a fit not 0."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from vcapp._checks import one_of
 from vcapp._typing import Floats
@@ -40,6 +41,17 @@ def gaps_of(trace: Any, variable: str | None = None) -> Gaps:
                 "negative: sort the events by time"
             )
     return Gaps(runs, name, [other for other in names if other != name])
+
+
+def packet_gaps(trace: xr.Dataset) -> Floats:
+    """The time before each packet: ``gap``, or the step of a regular time column."""
+    if "gap" in trace.data_vars:
+        return gaps_of(trace).runs[0]
+    if "time" not in trace.coords or trace.sizes["event"] < 2:
+        raise InputError("driven by time, the packets need the variable 'gap' or a time column")
+    step = np.diff(trace["time"].values).mean()
+    seconds = step / np.timedelta64(1, "s") if step.dtype.kind == "m" else step
+    return np.full(trace.sizes["event"], float(seconds))
 
 
 def without_zeros(runs: list[Floats]) -> tuple[list[Floats], str]:

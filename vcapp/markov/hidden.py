@@ -12,7 +12,7 @@ import numpy as np
 
 from vcapp._typing import Floats, Ints
 from vcapp.distributions import Bins
-from vcapp.distributions.fitters._em import Cells, coarsen
+from vcapp.distributions.fitters.em import Cells, coarsen
 
 #: One step of EM: from positive parameters to better ones, and the objective of the first.
 Step = Callable[[Floats], tuple[Floats, float]]

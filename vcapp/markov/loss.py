@@ -14,12 +14,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vcapp import _checks, _random
+from vcapp._checks import positive
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
-from vcapp.distributions.base import counted, nonnegative, positive, same_length
+from vcapp.distributions.base import counted, nonnegative, same_length
+from vcapp.distributions.chain import as_generator, off_diagonal
 from vcapp.errors import InputError
 from vcapp.markov import chains, netem
-from vcapp.markov.gaps import gaps_of
+from vcapp.markov.gaps import packet_gaps
 from vcapp.trace import as_trace, make_trace
 from vcapp.trace.dataset import over_events
 
@@ -50,7 +52,9 @@ class LossModel(Immutable):
     #: The share of the packets, or of the time, in each state.
     stationary: Floats
 
-    def __init__(self, transitions: ArrayLike, loss: ArrayLike, driven_by: str = "packet") -> None:
+    def __init__(
+        self, transitions: ArrayLike, loss: ArrayLike, *, driven_by: str = "packet"
+    ) -> None:
         moves, chances = chains.square_matrix(transitions, "transitions"), _chances(loss, "loss", 1)
         same_length(transitions=moves, loss=chances)
         if _checks.one_of(driven_by, "driven_by", DRIVES) == "time":
@@ -66,23 +70,23 @@ class LossModel(Immutable):
         self._set(transitions=moves, loss=chances, driven_by=driven_by, stationary=shares)
 
     @classmethod
-    def bernoulli(cls, loss: float, driven_by: str = "packet") -> "LossModel":
+    def bernoulli(cls, loss: float, *, driven_by: str = "packet") -> "LossModel":
         """Each packet is lost with the same probability, whatever drives the model."""
         return cls._from_moves(np.zeros((1, 1)), [_chances(loss, "loss")], driven_by)
 
     @classmethod
     def gilbert(
-        cls, p: float, r: float, bad: float = 1.0, driven_by: str = "packet"
+        cls, p: float, r: float, bad: float = 1.0, *, driven_by: str = "packet"
     ) -> "LossModel":
         """A good state without loss, and a bad one that loses the share ``bad``.
 
         ``p`` leads from good to bad, and ``r`` back: probabilities for each packet, or rates.
         """
-        return cls.gilbert_elliott(p, r, bad, 0.0, driven_by)
+        return cls.gilbert_elliott(p, r, bad, 0.0, driven_by=driven_by)
 
     @classmethod
     def gilbert_elliott(
-        cls, p: float, r: float, bad: float, good: float, driven_by: str = "packet"
+        cls, p: float, r: float, bad: float, good: float, *, driven_by: str = "packet"
     ) -> "LossModel":
         """As ``gilbert``, but the good state loses the share ``good``."""
         check = _rate if driven_by == "time" else _chances
@@ -91,7 +95,7 @@ class LossModel(Immutable):
 
     @classmethod
     def extended_gilbert(
-        cls, onward: ArrayLike, recovery: ArrayLike | None = None, driven_by: str = "packet"
+        cls, onward: ArrayLike, recovery: ArrayLike | None = None, *, driven_by: str = "packet"
     ) -> "LossModel":
         """A state without loss, and a line of states that lose all: a burst remembers its length.
 
@@ -116,12 +120,12 @@ class LossModel(Immutable):
         return cls._from_moves(moves, np.arange(len(moves)) > 0, driven_by)
 
     @classmethod
-    def _from_moves(cls, moves: Floats, loss: ArrayLike, driven_by: str = "packet") -> "LossModel":
+    def _from_moves(cls, moves: Floats, loss: ArrayLike, driven_by: str) -> "LossModel":
         """From the probabilities or rates between different states; the diagonal follows."""
-        matrix = chains.as_generator(moves)
+        matrix = as_generator(moves)
         if driven_by != "time":
             matrix = np.maximum(matrix + np.eye(len(matrix)), 0.0)
-        return cls(matrix, loss, driven_by)
+        return cls(matrix, loss, driven_by=driven_by)
 
     @property
     def states(self) -> int:
@@ -148,7 +152,7 @@ class LossModel(Immutable):
         ends = (self.stationary * self.loss) @ steps @ (1 - self.loss)
         return float(self.loss_rate / ends) if ends else np.inf if self.loss_rate else 0.0
 
-    def per_packet(self, interval: float | None) -> "LossModel":
+    def per_packet(self, interval: float | None = None) -> "LossModel":
         """The packet-driven model that acts alike on packets sent ``interval`` apart."""
         from scipy.linalg import expm
 
@@ -172,7 +176,7 @@ class LossModel(Immutable):
         if np.isscalar(packets):
             n = _checks.whole_number(packets, "packets")
             if interval is None:
-                return make_trace({"lost": self.per_packet(None)._lost(n, np.empty(0), rng)})
+                return make_trace({"lost": self.per_packet()._lost(n, np.empty(0), rng)})
             gaps = np.full(n, positive(interval, "interval"))
             trace = make_trace({"gap": gaps}, np.cumsum(gaps))
         elif interval is not None:
@@ -208,18 +212,14 @@ class LossModel(Immutable):
 
     def _lost_of(self, trace: xr.Dataset, rng: Seed) -> np.ndarray:
         if self.driven_by == "time" and self.states > 1:
-            return self._lost(trace.sizes["event"], gaps_of(trace).runs[0], rng)
-        return self.per_packet(None)._lost(trace.sizes["event"], np.empty(0), rng)
+            return self._lost(trace.sizes["event"], packet_gaps(trace), rng)
+        return self.per_packet()._lost(trace.sizes["event"], np.empty(0), rng)
 
     def _lost(self, n: int, gaps: Floats, rng: Seed) -> np.ndarray:
         from vcapp.markov import _sample_kernels as kernels
         from vcapp.markov.sampler import upper_ends
 
-        moves = self.transitions
-        if self.driven_by == "time":
-            moves = chains.off_diagonal(moves)
-        else:
-            gaps = np.empty(0)
+        moves = off_diagonal(self.transitions) if self.driven_by == "time" else self.transitions
         leaving = moves.sum(axis=1)
         if (count := self.stationary @ leaving * gaps.sum()) > _MOST_MOVES:
             raise InputError(

@@ -15,10 +15,11 @@ from vcapp._checks import finite_array, one_of, whole_number
 from vcapp._typing import Floats
 from vcapp._warnings import warn
 from vcapp.distributions import summarise
+from vcapp.distributions.chain import as_generator, off_diagonal
 from vcapp.errors import FitWarning, InputError
 from vcapp.markov import hidden
-from vcapp.markov.chains import as_generator, off_diagonal, stationary
-from vcapp.markov.gaps import gaps_of
+from vcapp.markov.chains import stationary
+from vcapp.markov.gaps import packet_gaps
 from vcapp.markov.loss import DRIVES, LossModel
 from vcapp.trace import as_trace
 
@@ -29,7 +30,7 @@ _MOST_PACKETS = 2**31
 
 
 def fit_loss(
-    trace: Any, model: str = "gilbert", driven_by: str = "packet", *, states: int | None = None
+    trace: Any, model: str = "gilbert", *, driven_by: str = "packet", states: int | None = None
 ) -> LossModel:
     """Fit a model of packet loss by greatest likelihood.
 
@@ -53,7 +54,7 @@ def fit_loss(
         raise InputError(f"the model {model!r} has a fixed size: states is for 'extended_gilbert'")
     lost, gaps = _packets(trace, timed=driven_by == "time" and model != "bernoulli")
     if model == "bernoulli":
-        return LossModel.bernoulli(lost.mean(), driven_by)
+        return LossModel.bernoulli(lost.mean(), driven_by=driven_by)
     changes = np.diff(lost)
     if not ((changes > 0).any() and (changes < 0).any()):
         raise InputError(
@@ -76,10 +77,12 @@ def fit_loss(
     return found
 
 
-def lost_packets(received: ArrayLike, first: int | None = None, last: int | None = None) -> Any:
+def lost_packets(received: ArrayLike, *, first: int | None = None, last: int | None = None) -> Any:
     """Whether each packet was lost, from the sequence numbers that arrived, in any order.
 
     ``first`` and ``last`` are the numbers that were sent; by default the extremes that arrived.
+    A counter of 16 or 32 bits that starts again from 0, as those of ping and RTP do, is followed if
+    the numbers are in the order of their arrival. ``last`` then counts on past its end.
 
     Examples
     --------
@@ -89,6 +92,7 @@ def lost_packets(received: ArrayLike, first: int | None = None, last: int | None
     numbers = finite_array(received, "received", ndim=1)
     if not len(numbers) or (numbers != np.floor(numbers)).any() or numbers.min() < 0:
         raise InputError("received must hold at least one sequence number, each whole and from 0")
+    numbers = _unwrapped(numbers)
     low, high = int(numbers.min()), int(numbers.max())
     low = low if first is None else whole_number(first, "first", most=low)
     high = high if last is None else whole_number(last, "last", least=high)
@@ -97,11 +101,21 @@ def lost_packets(received: ArrayLike, first: int | None = None, last: int | None
     return lost
 
 
+def _unwrapped(numbers: Floats) -> Floats:
+    """Sequence numbers that count on where their counter started again."""
+    period, steps = 2.0 ** (16 if numbers.max() < 2**16 else 32), np.diff(numbers)
+    if numbers.max() >= period or not (steps < -0.75 * period).any():
+        return numbers
+    if np.median(np.abs(steps)) > period / 256:  # in no order
+        return numbers
+    # A packet that comes late may step back over the start.
+    turns = np.cumsum(np.r_[0, (steps < -period / 2) * 1 - (steps > 0.75 * period)])
+    return numbers + period * (turns - turns.min())
+
+
 def _packets(data: Any, timed: bool) -> tuple[np.ndarray, Floats | None]:
     """1 for each lost packet, and the gaps if they are needed."""
-    trace = as_trace(data) if isinstance(data, dict | pd.DataFrame | xr.Dataset) else None
-    if trace is not None and "lost" not in trace.data_vars:
-        raise InputError(f"the trace needs the variable 'lost', but has {list(trace.data_vars)}")
+    trace = _as_packets(data.to_frame("lost") if timed and isinstance(data, pd.Series) else data)
     fates = finite_array(data if trace is None else trace["lost"], "lost", ndim=1)
     if not len(fates):
         raise InputError("the trace has no packets")
@@ -112,23 +126,19 @@ def _packets(data: Any, timed: bool) -> tuple[np.ndarray, Floats | None]:
         )
     if not timed:
         return fates.astype(np.int64), None
-    if trace is not None and "gap" in trace.data_vars:
-        gaps = gaps_of(trace).runs[0]
-    elif trace is not None and (clock := _regular_clock(trace)) is not None:
-        gaps = np.full(len(fates), clock)
-    else:
-        raise InputError("driven by time, the trace needs the packets' 'gap' beside 'lost'")
-    if not gaps.any():
+    if not (gaps := packet_gaps(xr.Dataset() if trace is None else trace)).any():
         raise InputError("every gap is 0, so no time passes: use driven_by='packet'")
     return fates.astype(np.int64), np.where(gaps > 0, gaps, gaps[gaps > 0].min() / 2)
 
 
-def _regular_clock(trace: xr.Dataset) -> float | None:
-    """The step of a regular time column, which a trace keeps as a coordinate."""
-    if "time" not in trace.coords or trace.sizes["event"] < 2:
+def _as_packets(data: Any) -> xr.Dataset | None:
+    """A table as a trace. Columns with holes go: a lost packet has no delay, but must count."""
+    if not isinstance(data, dict | pd.DataFrame | xr.Dataset):
         return None
-    step = np.diff(trace["time"].values).mean()
-    return float(step / np.timedelta64(1, "s") if step.dtype.kind == "m" else step)
+    if "lost" not in data:
+        raise InputError(f"the trace needs the variable 'lost', but has {list(data)}")
+    kept = [name for name in data if name == "lost" or not pd.isna(np.asarray(data[name])).any()]
+    return as_trace({name: data[name] for name in kept} if isinstance(data, dict) else data[kept])
 
 
 def _onward(lost: np.ndarray, states: int) -> Floats:
@@ -238,4 +248,4 @@ def _correlation(model: LossModel, interval: float) -> float:
 
 def _good_first(transitions: Floats, loss: Floats, driven_by: str) -> LossModel:
     order = np.argsort(loss, kind="stable")
-    return LossModel(transitions[np.ix_(order, order)], loss[order], driven_by)
+    return LossModel(transitions[np.ix_(order, order)], loss[order], driven_by=driven_by)

@@ -17,14 +17,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcapp._checks import finite_array
+from vcapp._checks import number, positive
 from vcapp._typing import Floats
 from vcapp.distributions import PhaseType
-from vcapp.distributions.base import positive
+from vcapp.distributions.chain import generator_of
 from vcapp.distributions.fitters.moments import matching
-from vcapp.distributions.forms import mixture
+from vcapp.distributions.forms import mixture, to_coxian
 from vcapp.errors import InputError
-from vcapp.markov.chains import MOST_STATES, as_generator
+from vcapp.markov.chains import MOST_STATES
 
 #: Where a free decay is tried, from its inner bound to ±1. The paper's is the first, and the later
 #: ones need fewer states.
@@ -32,6 +32,9 @@ _PLACES = 0.5, 0.75, 0.9, 0.99, 0.999
 _MOST_PHASES = 1000  # of one component
 #: The narrower component's m1 m3 / m2² - 1 is at most this many times its SCV.
 _MOST_SKEW = 10
+#: A phase that is entered more rarely goes behind the others. In the stationary vector, other
+#: programs' linear solvers would lose its digits, and with them the third moment's.
+_RARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +84,7 @@ class Switch:
         owner = np.repeat([0, 1], [len(part.chain()[0]) for part in parts])
         steps = (1 - self.decay) * self.weights + self.decay * np.eye(2)
         onward = (steps / self.weights)[np.ix_(owner, owner)] * start
-        d1 = moves[:, -1:] * onward
-        return as_generator(moves[:, :-1], d1.sum(axis=1)), d1
+        return generator_of(moves), moves[:, -1:] * onward
 
 
 def decay_range(scv: float, lag1: float) -> tuple[float, float]:
@@ -99,7 +101,9 @@ def components(moments: Floats, most: int = MOST_STATES) -> list[PhaseType] | No
         parts = [matching(row, min(most, _MOST_PHASES), exactly=True) for row in moments]
     except InputError:
         return None
-    return parts if sum(part.states for part in parts) <= most else None
+    if sum(part.states for part in parts) > most:
+        return None
+    return [to_coxian(p) if p.alpha[p.alpha > 0].min() < _RARE else p for p in parts]
 
 
 def match(
@@ -111,21 +115,20 @@ def match(
     most: int = MOST_STATES,
 ) -> tuple[Floats, Floats]:
     """D0 and D1 for the arguments of ``MAP.from_moments``, with at most ``most`` states."""
-    mean, scv, lag1 = positive(mean, "mean"), positive(scv, "scv"), _number(lag1, "lag1")
-    decay = None if decay is None else _number(decay, "decay")
+    mean, scv, lag1 = positive(mean, "mean"), positive(scv, "scv"), number(lag1, "lag1")
+    decay = None if decay is None else number(decay, "decay")
     if not (lowest := max(-1, -1 / scv)) < lag1 < 1:
         raise InputError(
             f"lag1 is {lag1:.10g}, but with the SCV {scv:.6g} it must lie strictly between "
             f"max(-1, -1/scv) = {lowest:.6g} and 1"
         )
     if third is not None:
-        third = _scaled_third(_number(third, "third"), mean, scv)
+        third = _scaled_third(number(third, "third"), mean, scv)
     if lag1 == 0:
         moments = np.array([[1, 1 + scv, *([] if third is None else [third])]])
         if parts := components(moments, most):
             start, moves = parts[0].chain()
-            d1 = np.outer(moves[:, -1], start)
-            return as_generator(moves[:, :-1], moves[:, -1]) / mean, d1 / mean
+            return generator_of(moves) / mean, np.outer(moves[:, -1], start) / mean
     else:
         for candidate in _decays(scv, lag1, decay, third is not None):
             switch = Switch.of(scv, lag1, candidate)
@@ -143,10 +146,6 @@ def match(
         f"of {most:,} states ({min(most, _MOST_PHASES):,} for one component): ask for "
         f"{', or '.join(remedies)}"
     )
-
-
-def _number(value: float, name: str) -> float:
-    return float(finite_array(value, name, ndim=0))
 
 
 def _scaled_third(third: float, mean: float, scv: float) -> float:

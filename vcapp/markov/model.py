@@ -12,10 +12,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vcapp import _checks, _random
+from vcapp._checks import positive
 from vcapp._immutable import Immutable
+from vcapp._sampling import Drawn
 from vcapp._typing import Floats, Seed
 from vcapp.distributions import PhaseType
-from vcapp.distributions.base import counted, nonnegative, positive, real_array
+from vcapp.distributions.base import counted, nonnegative, real_array
+from vcapp.distributions.chain import generator_of, off_diagonal, sojourns
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.phase_type import check_size
 from vcapp.errors import InputError
@@ -95,7 +98,7 @@ class MAP(Immutable):
         check_phase_type(distribution, "MAP.renewal")
         check_size(distribution.states, "the MAP", chains.MOST_STATES)
         start, moves = distribution.chain()
-        return cls(chains.as_generator(moves[:, :-1], moves[:, -1]), np.outer(moves[:, -1], start))
+        return cls(generator_of(moves), np.outer(moves[:, -1], start))
 
     @classmethod
     def from_moments(
@@ -147,7 +150,7 @@ class MAP(Immutable):
     @property
     def is_mmpp(self) -> bool:
         """Whether no event changes the phase."""
-        return not chains.off_diagonal(self.d1).any()
+        return not off_diagonal(self.d1).any()
 
     @property
     def name(self) -> str:
@@ -225,15 +228,10 @@ class MAP(Immutable):
         runs = gaps_of(trace).runs
         return analysis.log_likelihood(self.d0, self.d1, self.event_stationary, runs)
 
-    def scaled(self, *arguments: Any, factor: float | None = None) -> "MAP":
-        """Each gap times a factor: ``scaled(2)``, or as for a VCAPP ``scaled("gap", 2)``."""
-        *variable, value = (
-            (*arguments, factor) if factor is not None or not arguments else arguments
-        )
-        if variable not in ([], ["gap"]):
-            raise InputError(f"a MAP has only the variable 'gap', not {variable[0]!r}")
-        value = positive(value, "factor")
-        return MAP(self.d0 / value, self.d1 / value)
+    def scaled(self, factor: float) -> "MAP":
+        """The same process with each gap times ``factor``."""
+        factor = positive(factor, "factor")
+        return MAP(self.d0 / factor, self.d1 / factor)
 
     def with_rate(self, rate: float) -> "MAP":
         """The same process at ``rate`` events per unit of time."""
@@ -276,17 +274,14 @@ class MAP(Immutable):
         size = None if chunks is None else _checks.whole_number(chunks, "chunks", least=1)
         first = self._sampler.start(_random.new_key(rng))
         if size is not None:
-            return self._labelled(*self._sampler.lazy(first, n, size))
-        return self._labelled(*self._sampler.draw(first, n)[:2])
+            return _labelled(self._sampler.lazy(first, n, size))
+        return _labelled(self._sampler.draw(first, n))
 
     def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
         """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
-        from vcapp.markov.sampler import whole_blocks
-
         n, size = _checks.whole_number(n, "n"), _checks.whole_number(size, "size", least=1)
         first = self._sampler.start(_random.new_key(rng))
-        parts = self._sampler.parts(first, n, whole_blocks(size))
-        return (self._labelled(*part) for part in parts)
+        return map(_labelled, self._sampler.parts(first, n, size))
 
     def to_code(self, language: str = "numpy") -> str:
         """Statements that set ``D0`` and ``D1``, with every digit, for ``numpy`` or ``matlab``."""
@@ -295,7 +290,7 @@ class MAP(Immutable):
 
     @cached_property
     def _sojourns(self) -> Floats:
-        return chains.sojourns(self.d0)
+        return sojourns(self.d0)
 
     def _covariances(self, first: int, second: int, lags: np.ndarray) -> Floats:
         """Of two powers of the gaps in units of their mean, at lags above 0."""
@@ -309,9 +304,6 @@ class MAP(Immutable):
         from vcapp.markov.sampler import Sampler
 
         return Sampler(self.d0, self.d1, self.event_stationary, self.stationary)
-
-    def _labelled(self, columns: list[np.ndarray], time: Floats | None) -> xr.Dataset:
-        return make_trace({"gap": columns[0]}, time)
 
     def _headline(self) -> str:
         lag1 = round(float(self.correlation(1).values[1, 0, 0]), 12) + 0.0
@@ -332,6 +324,10 @@ class MAP(Immutable):
         else:
             table = self._matrices().to_html(float_format="{:.4g}".format)
         return f"<p><b>{self._headline()}</b></p>{table}"
+
+
+def _labelled(drawn: Drawn) -> xr.Dataset:
+    return make_trace({"gap": drawn.columns[0]}, drawn.time)
 
 
 def _checked(d0: ArrayLike, d1: ArrayLike) -> tuple[Floats, Floats]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vcapp._typing import Floats
+from vcapp.distributions.chain import off_diagonal
 from vcapp.errors import InputError
-from vcapp.markov.chains import off_diagonal
 
 
 def is_extended(transitions: Floats, loss: Floats) -> bool:

@@ -23,7 +23,8 @@ from math import comb
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.markov.chains import as_generator, powers, sojourns, stationary
+from vcapp.distributions.chain import as_generator, sojourns
+from vcapp.markov.chains import powers, stationary
 
 #: An unlimited queue's distribution is listed until this little is left, or this many levels.
 NEGLIGIBLE = 1e-12

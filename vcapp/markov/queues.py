@@ -12,7 +12,7 @@ from vcapp.errors import InputError
 from vcapp.markov import qbd
 from vcapp.markov.chains import MOST_STATES
 from vcapp.markov.model import MAP
-from vcapp.queueing import QUANTILES, Queue, queue_result
+from vcapp.queueing import QUANTILES, Queue, in_words, queue_result
 
 #: A finite room is solved level by level, and a matrix is kept for each.
 _MOST_PLACES = 100_000
@@ -76,7 +76,7 @@ def solve_queue(
         np.array([getattr(solution, name) for solution in solutions])
         for name in ("mean_waiting", "utilisation", "loss", "throughput")
     )
-    unit = queue.mean_service(source.mean())
+    unit = queue.load * source.mean()
     figures = {
         "mean_waiting": waiting,
         "mean_in_system": waiting + busy,
@@ -86,7 +86,7 @@ def solve_queue(
         "utilisation": busy,
     }
     quantiles = np.array([[own.wait_quantile(level) for level in QUANTILES] for own in solutions])
-    words = queue.describe()
+    words = in_words(queue)
     if service is not None:
         kind = server.name if isinstance(service, MAP) else "phase-type"
         words = words.replace("exponential", kind)
@@ -114,7 +114,7 @@ def _as_queue(load: Any, waiting_room: int | None) -> Queue:
         raise InputError("a Queue has its own waiting room: leave waiting_room out")
     if load.servers > 1 or load.service is not None:
         raise InputError(
-            f"this queue has {load.describe()}, but only one server with phase-type or MAP service "
+            f"this queue has {in_words(load)}, but only one server with phase-type or MAP service "
             "is solved exactly: simulate it with Queue.run"
         )
     return load

@@ -1,33 +1,22 @@
-"""A MAP as the flat arrays that the sampling kernel reads, and a place in its sample."""
+"""A MAP as the flat arrays that the sampling kernel reads."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vcapp._random import BLOCK
+from vcapp._sampling import BlockSampler, Drawn, Position, whole_blocks
 from vcapp._typing import Floats, Words
 from vcapp.distributions import HyperErlang
+from vcapp.distributions.chain import off_diagonal
 from vcapp.distributions.variates import pack
 from vcapp.errors import InputError
 from vcapp.markov import _sample_kernels as kernels
-from vcapp.markov.chains import off_diagonal
 
 _MOST_MOVES = 1e7
 
 
-@dataclass(frozen=True, eq=False)
-class Position:
-    """The start of a block in one endless sample: all that is needed to go on from there."""
-
-    key: Words
-    block: int
-    phase: int
-    clock: float  #: the time of the event before
-
-
-class Sampler:
+class Sampler(BlockSampler):
     """Walks the chain. A line of phases with one rate and no choice is one Erlang draw."""
 
     def __init__(self, d0: Floats, d1: Floats, start: Floats, shares: Floats) -> None:
@@ -58,27 +47,17 @@ class Sampler:
 
     def start(self, key: Words) -> Position:
         """The stationary start of the sample ``key``: just after an event."""
-        return Position(key, 0, kernels.first_state(key, self._start), 0.0)
+        return Position(key, 0, kernels.first_state(key, self._start))
 
-    def draw(self, at: Position, n: int) -> tuple[list[np.ndarray], Floats, Position | None]:
-        """n events: their gaps, their times, and the position after them.
-
-        There is such a position only if n is a whole number of blocks.
-        """
+    def draw(self, at: Position, n: int) -> Drawn:
+        """The next n events."""
         gaps, time = np.empty(n), np.empty(n)
-        phase = kernels.arrivals(at.key, at.block, at.phase, at.clock, *self._tables, gaps, time)
+        phase = kernels.arrivals(at.key, at.block, at.state, at.clock, *self._tables, gaps, time)
         clock = float(time[-1]) if n else at.clock
         after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, phase, clock)
-        return [gaps], time, after
+        return Drawn([gaps], time, after)
 
-    def parts(self, at: Position, n: int, size: int) -> Iterator[tuple[list[np.ndarray], Floats]]:
-        """The gaps and the times of n events, ``size`` at a time: a whole number of blocks."""
-        for start in range(0, max(n, 1), size):
-            columns, time, after = self.draw(at, min(size, n - start))
-            yield columns, time
-            at = after or at
-
-    def lazy(self, at: Position, n: int, chunks: int) -> tuple[list[Any], Any]:
+    def lazy(self, at: Position, n: int, chunks: int) -> Drawn:
         """The gaps and the times as Dask arrays. Each task begins where the one before ended."""
         from dask.array import from_delayed
         from dask.array.core import concatenate
@@ -92,7 +71,7 @@ class Sampler:
             gaps.append(from_delayed(part[0][0], (count,), np.float64))
             times.append(from_delayed(part[1], (count,), np.float64))
             position = part[2]
-        return [concatenate(gaps).rechunk(chunks)], concatenate(times).rechunk(chunks)
+        return Drawn([concatenate(gaps).rechunk(chunks)], concatenate(times).rechunk(chunks), None)
 
 
 def upper_ends(weights: Floats) -> Floats:
@@ -100,8 +79,3 @@ def upper_ends(weights: Floats) -> Floats:
     ends = np.cumsum(weights) / (weights.sum() or 1.0)
     ends[np.flatnonzero(weights).max(initial=0) :] = np.inf
     return ends
-
-
-def whole_blocks(events: int) -> int:
-    """``events``, rounded up to a multiple of the block."""
-    return -(-events // BLOCK) * BLOCK

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions import _erlang
+from vcapp.distributions import erlang
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters._em import Cells, coarsen, expect, maximise
+from vcapp.distributions.fitters.em import Cells, coarsen, expect, maximise
 from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
 
 _MOST_BRANCHES = 64
@@ -124,7 +124,7 @@ class Growth:
             # A branch that is narrowed too abruptly loses all its values.
             least = np.minimum(np.maximum(narrow, self._least_shapes(means)), 9 * shapes)
             shapes = np.clip(np.maximum(shapes, least), 1.0, MOST_SHAPE)
-            heights = np.log(weights) + _erlang.log_peak(shapes)
+            heights = np.log(weights) + erlang.log_peak(shapes)
             shares, _ = expect(self.cells, heights, shapes, means)
         return shares[shares.sum(axis=1) > 0.01 * self.cells.weights.min()]
 
@@ -150,7 +150,7 @@ class Growth:
         points = self.ends[2 * self.tail_cells + 1]
         slack = _TAIL_SLACK * np.minimum(points, np.sqrt(self.variance))
         ratios = np.r_[points - slack, points + slack] / means[:, None]
-        model = weights @ _erlang.tail(ratios, shapes[:, None], shapes[:, None], upper=True)
+        model = weights @ erlang.tail(ratios, shapes[:, None], shapes[:, None], upper=True)
         most, least = np.log(np.clip(model.reshape(2, -1) / self.tail_shares, 0.01, 100))
         errors = np.maximum(least, -most) / self.tail_goals
         return float(errors.max()), int(self.tail_cells[np.argmax(errors)])
@@ -184,7 +184,7 @@ class Growth:
     def _misses(self, shares: Floats, weights: Floats, shapes: Floats, means: Floats) -> Floats:
         after = np.cumsum(shares, axis=1)
         observed = np.stack([after - shares, after], axis=2).reshape(-1, len(self.ends))
-        return observed - weights[:, None] * _erlang.rough_cdf(self.ends / means[:, None], shapes)
+        return observed - weights[:, None] * erlang.rough_cdf(self.ends / means[:, None], shapes)
 
     def _split(self, mixture: Mixture) -> Floats:
         """The shares, with those cut in two that are too wide or to blame for the distance."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
-from vcapp.distributions.bins import Bins
+from vcapp.distributions.bins import MOST_DISTINCT, Bins
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
 from vcapp.distributions.fitters._growth import Growth
@@ -20,7 +20,13 @@ _ENOUGH = 200
 #: A value with this share of the column is an atom, if it is seen often enough to be no accident.
 _ATOM_SHARE = 0.006
 _ATOM_COUNT = 4
+#: If no more real values than this are seen that often, a much smaller share makes one an atom.
+_FEW_TIES = 8
+#: Branches cannot follow values of which this many times the KS goal lies within the narrowest.
+_CROWDED = 10
 _MOST_DISCRETE = 256
+#: The body begins at most as far below the lowest value as about so many values reach above it.
+_EDGE = 16
 
 
 def fit_auto(bins: Bins) -> Distribution:
@@ -29,16 +35,14 @@ def fit_auto(bins: Bins) -> Distribution:
         return Discrete(bins.lows, bins.counts / bins.count)
     atomic = _frequent(bins)
     origin = _origin(bins.select(~atomic)) if not atomic.all() else 0.0
-    if not bins.integer:
-        atomic |= _unresolvable(bins, origin)
-    values, weights = _atoms(bins, atomic)
+    atomic |= _unresolvable(bins, origin)
+    values, weights = _atoms(bins, atomic, origin)
     rest = bins.select(~atomic)
     if len(rest.counts) < 2:
         return Discrete(np.r_[values, rest.means], np.r_[weights, rest.counts / bins.count])
     share = rest.count / bins.count
-    goal = max(_KS_GOAL, _KS_NOISE / np.sqrt(bins.count)) / share
     within = _WITHIN * max(_ENOUGH / bins.count, 1.0) * bins.std**2 / share
-    body = Growth(rest, origin, goal, within, _ceiling(bins)).run()
+    body = Growth(rest, origin, _goal(bins) / share, within, _ceiling(bins)).run()
     return assemble(body, values, weights, origin, bins)
 
 
@@ -62,10 +66,19 @@ def assemble(
     return model
 
 
+def _goal(bins: Bins) -> float:
+    return max(_KS_GOAL, _KS_NOISE / bins.count**0.5)
+
+
 def _is_discrete(bins: Bins) -> bool:
     """Few values, and little chance of a new one (Good's estimate: the share seen only once)."""
     unseen = np.count_nonzero(bins.counts == 1) / bins.count
-    few = len(bins.counts) <= _MOST_DISCRETE and bins.exact.all()
+    if not bins.exact.all() or len(bins.counts) > MOST_DISTINCT:
+        return False
+    # Branches would fill the room between the multiples of a block size.
+    if bins.integer and unseen <= 0.1 and np.gcd.reduce(bins.lows[bins.lows > 0].astype(int)) > 1:
+        return True
+    few = len(bins.counts) <= _MOST_DISCRETE
     # A short column that fills a range of whole numbers leaves nothing to smooth over.
     filled = bins.integer and bins.highs[-1] - bins.lows[0] < min(1.5 * len(bins.counts), 16)
     return bool(few and (unseen <= 0.02 or filled or len(bins.counts) == 1))
@@ -73,11 +86,15 @@ def _is_discrete(bins: Bins) -> bool:
 
 def _frequent(bins: Bins) -> np.ndarray:
     """The cells of single values that a smooth body could not stand for."""
-    atomic = bins.exact & (bins.counts >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT))
+    tied = bins.exact & (bins.counts >= _ATOM_COUNT)
+    atomic = tied & (bins.counts >= _ATOM_SHARE * bins.count)
     # A zero, and a lone negative value such as -1 for "unknown", must not drag the body below 0.
     special = bins.exact & (bins.lows <= 0) & (np.count_nonzero(bins.lows < 0) <= 1)
+    special[-1] |= _is_piled(bins)
     if not bins.integer:
-        return atomic | special
+        light = tied & (bins.counts >= max(_ATOM_SHARE / 10 * bins.count, 2 * _ATOM_COUNT))
+        light &= ~np.r_[False, tied[:-1]] & ~np.r_[tied[1:], False]  # not the ticks of a clock
+        return special | atomic | (light & (np.count_nonzero(tied) <= _FEW_TIES))
     # A rounded body makes ties of its own, so only a value well above its neighbours is an atom.
     below = np.r_[0, np.cumsum(bins.counts)]
     left = below[:-1] - below[np.searchsorted(bins.lows, bins.lows - 3)]
@@ -87,7 +104,7 @@ def _frequent(bins: Bins) -> np.ndarray:
 
 
 def _unresolvable(bins: Bins, origin: float) -> np.ndarray:
-    """The cells that tie up to rounding error: much weight, closer than any branch is narrow."""
+    """The cells with much weight closer than any branch is narrow, as in a rounded tie."""
     narrowest = np.abs(bins.lows - origin) / np.sqrt(MOST_SHAPE)
     below = np.r_[0, np.cumsum(bins.counts)]
     near, around = (
@@ -96,6 +113,8 @@ def _unresolvable(bins: Bins, origin: float) -> np.ndarray:
         for reach in (2 * narrowest, 8 * narrowest)
     )
     cores = (near >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT)) & (near > 0.75 * around)
+    cores |= near >= _CROWDED * _goal(bins) * bins.count
+    cores &= narrowest > bins.integer / 2  # or else rounding narrows a branch further
     # A cluster's flanks go with its core.
     centres = np.r_[-np.inf, bins.means[cores], np.inf]
     after = np.searchsorted(centres, bins.means)
@@ -103,18 +122,19 @@ def _unresolvable(bins: Bins, origin: float) -> np.ndarray:
     return distances <= 8 * narrowest
 
 
-def _atoms(bins: Bins, atomic: np.ndarray) -> tuple[Floats, Floats]:
+def _atoms(bins: Bins, atomic: np.ndarray, origin: float) -> tuple[Floats, Floats]:
     """Values and weights for the ``atomic`` cells. Light ones join their near neighbours."""
     if not atomic.any():
         return np.empty(0), np.empty(0)
     cells = bins.select(atomic)
     light = cells.counts < _ATOM_SHARE * bins.count / 2
     gaps = cells.lows[1:] - cells.highs[:-1]
-    apart = gaps > np.minimum(1e-4 * np.abs(cells.lows[1:]), 1e-3 * bins.std)
+    sizes = np.maximum(np.abs(cells.lows[1:]), cells.lows[1:] - origin)
+    apart = gaps > np.minimum(1e-4 * sizes, 1e-3 * bins.std)
     steps = np.floor(np.cumsum(cells.counts) / (_ATOM_SHARE * bins.count))
     new = apart | ~light[1:] | ~light[:-1] | (np.diff(steps) > 0)
     joined = cells.join(np.flatnonzero(np.r_[True, new]))
-    return joined.means, joined.counts / bins.count
+    return joined.means.round() if bins.integer else joined.means, joined.counts / bins.count
 
 
 def _origin(bins: Bins) -> float:
@@ -127,15 +147,21 @@ def _origin(bins: Bins) -> float:
     ranks = np.cumsum(bins.counts) / bins.count
     first, third = bins.means[np.searchsorted(ranks, [0.25, 0.75])]
     margin = (third - first or high - low) * np.clip(4 / np.sqrt(bins.count), 0.1, 1.0)
+    # Where the values begin at a cliff, the body must not reach far beyond it.
+    nearby = bins.means[np.count_nonzero(ranks[:-1] <= _EDGE / bins.count)]
+    margin = min(margin, nearby - low or margin)
     origin = min(low - margin, float(np.nextafter(low, -np.inf)))
     return max(origin, 0.0) if low > 0 else origin
+
+
+def _is_piled(bins: Bins) -> bool:
+    """Whether values pile up on the highest, as at a timeout or a limit."""
+    before = bins.counts[:-1][bins.highs[:-1] >= bins.highs[-1] - 3].sum() if bins.integer else 0
+    return bool(bins.exact[-1] and bins.counts[-1] >= max(_ATOM_COUNT, before))
 
 
 def _ceiling(bins: Bins) -> float:
     """The highest value if the column ends as at a limit; else 0 if it is negative, or infinity."""
     high = float(bins.highs[-1])
-    piled = bins.exact[-1] and bins.counts[-1] >= _ATOM_COUNT
-    if bins.integer:
-        piled = piled and bins.counts[-1] >= bins.counts[:-1][bins.highs[:-1] >= high - 3].sum()
     cliff = bins.counts[bins.lows >= high - 0.05 * bins.std].sum() >= max(16, 0.002 * bins.count)
-    return high if piled or cliff else 0.0 if high <= 0 else np.inf
+    return high if _is_piled(bins) or cliff else 0.0 if high <= 0 else np.inf

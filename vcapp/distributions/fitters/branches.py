@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._erlang import log_peak
-from vcapp.distributions.fitters._em import Cells
+from vcapp.distributions.erlang import log_peak
+from vcapp.distributions.fitters.em import Cells
 from vcapp.distributions.fitters.moments import matching
 from vcapp.distributions.forms.build import erlang, feedback_erlang
 from vcapp.distributions.phase_type import PhaseType

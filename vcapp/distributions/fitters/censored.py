@@ -8,9 +8,9 @@ The winner's weights and rates are then taken to the maximum of the censored lik
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions import _erlang
+from vcapp.distributions import erlang
 from vcapp.distributions.bins import Bins, summarise_weighted
-from vcapp.distributions.fitters._em import Cells, coarsen
+from vcapp.distributions.fitters.em import Cells, coarsen
 from vcapp.distributions.fitters.hyper_erlang_search import search
 from vcapp.distributions.hyper_erlang import HyperErlang
 
@@ -58,14 +58,14 @@ def _climbed(
 
     def loss(x: Floats) -> tuple[float, Floats]:
         shares, rates = softmax(x[: len(shapes)]), np.exp(x[len(shapes) :, None])
-        tails = _erlang.log_survival(times, shapes, rates)
-        heights = _erlang.log_peak(shapes) + shapes * (1 + np.log(rates / shapes))
+        tails = erlang.log_survival(times, shapes, rates)
+        heights = erlang.log_peak(shapes) + shapes * (1 + np.log(rates / shapes))
         terms = np.log(shares)[:, None] + np.hstack(
             [heights + (shapes - 1) * logs - rates * means, tails]
         )
-        total = _erlang.log_sum(terms)
+        total = erlang.log_sum(terms)
         owned = np.exp(terms - total) * weights
-        hazards = np.exp(_erlang.log_density(times, shapes, rates) - tails)
+        hazards = np.exp(erlang.log_density(times, shapes, rates) - tails)
         slopes = np.hstack([shapes - rates * means, -times * hazards])
         return -total @ weights, -np.r_[owned.sum(axis=1) - shares, (owned * slopes).sum(axis=1)]
 

@@ -40,7 +40,7 @@ class Grid:
         parts = [bins] if censored is None else [bins, censored]
         kinds = np.concatenate([np.full(len(p.counts), kind) for kind, p in enumerate(parts)])
         counts = np.concatenate([part.counts for part in parts])
-        times = np.concatenate([p.lows - origin + p.sums / p.counts for p in parts])
+        times = np.concatenate([part.above(origin) for part in parts])
         unit = 1.0 if discrete else float(counts @ times / counts.sum())
         if discrete:  # a value of k ends in the step after the node k - 1
             times, tick = times - (kinds == 0), 1.0

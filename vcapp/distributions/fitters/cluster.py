@@ -14,14 +14,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vcapp._checks import finite_array, one_of, whole_number
+from vcapp._checks import finite_array, one_of, positive, whole_number
 from vcapp._typing import Floats
-from vcapp.distributions import _erlang
-from vcapp.distributions.base import positive
+from vcapp.distributions import erlang
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters._em import Cells, coarsen, expect, maximise
 from vcapp.distributions.fitters.branches import BRANCHES, Cluster
-from vcapp.distributions.fitters.peaks import automatic_centres
+from vcapp.distributions.fitters.centres import automatic_centres
+from vcapp.distributions.fitters.em import Cells, coarsen, expect, maximise
 from vcapp.distributions.forms.closure import mixture
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.phase_type import PhaseType
@@ -34,7 +33,7 @@ _DENSE_STATES = 200
 _SEGMENT_STEPS = 20
 
 _REFINEMENTS: dict[str, Callable[[Floats, Floats], Floats]] = {
-    "probabilistic": lambda logs, sizes: np.exp((t := logs + np.log(sizes)) - _erlang.log_sum(t)),
+    "probabilistic": lambda logs, sizes: np.exp((t := logs + np.log(sizes)) - erlang.log_sum(t)),
     "density": lambda logs, sizes: np.eye(len(logs))[:, logs.argmax(axis=0)],
 }
 
@@ -49,21 +48,21 @@ def fit_clusters(
     rounds: int | None,
 ) -> PhaseType:
     """A mixture for the values' distances above ``origin``, with at most ``states`` phases."""
-    fit_branch, erlang = BRANCHES[one_of(branches, "branches", BRANCHES)], branches == "erlang"
+    fit_branch, dense = BRANCHES[one_of(branches, "branches", BRANCHES)], branches != "erlang"
     if refinement is not None:
         one_of(refinement, "refinement", _REFINEMENTS)
-    rounds = (100 if erlang else 12) if rounds is None else whole_number(rounds, "rounds")
-    cells = Cells.of(coarsen(bins, origin, 1024 if erlang else 384, 0.5), origin, bins.integer / 12)
-    states = states or (None if erlang else _DENSE_STATES)
+    rounds = (12 if dense else 100) if rounds is None else whole_number(rounds, "rounds")
+    cells = Cells.of(coarsen(bins, origin, 384 if dense else 1024, 0.5), origin, bins.integer / 12)
+    states = states or (_DENSE_STATES if dense else None)
     shares = _k_means(cells, _centres(centres, bins, origin, cells, states), rounds)
-    best = -np.inf, [], np.empty(0)  # type: tuple[float, list[PhaseType], Floats]
+    best: tuple[float, list[PhaseType], Floats] = -np.inf, [], np.empty(0)
     for _ in range(1 + rounds * (refinement is not None)):
         clusters = [Cluster.of(cells, row) for row in shares if row @ cells.weights > 1e-12]
         longest = _longest(clusters, states)
         parts = [fit_branch(cluster, longest) for cluster in clusters]
         sizes = np.array([[cluster.weight] for cluster in clusters])
         logs = np.maximum([part.logpdf(cells.means) for part in parts], -1e250)
-        score = float(_erlang.log_sum(logs + np.log(sizes)) @ cells.weights)
+        score = float(erlang.log_sum(logs + np.log(sizes)) @ cells.weights)
         settled = abs(score - best[0]) < 1e-7
         best = max(best, (score, parts, sizes[:, 0]), key=lambda fit: fit[0])
         if settled or refinement is None:
@@ -138,7 +137,7 @@ def _segment(bins: Bins, origin: float) -> PhaseType:
         weights = np.full(count, 1 / count)
         means = np.interp(np.cumsum(weights) - weights / 2, ranks, cells.means)
         for _ in range(_SEGMENT_STEPS):
-            shares, score = expect(cells, np.log(weights) + _erlang.log_peak(shapes), shapes, means)
+            shares, score = expect(cells, np.log(weights) + erlang.log_peak(shapes), shapes, means)
             weights, _, means = maximise(cells, shares)
         model = HyperErlang(weights / weights.sum(), shapes, shapes / (means * cells.unit))
         fits.append((score * bins.counts.sum() - count * np.log(max(bins.count, 2)), model))

@@ -19,7 +19,7 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters._em import coarsen
+from vcapp.distributions.fitters.em import coarsen
 from vcapp.distributions.scipy_distribution import (
     ScipyDistribution,
     interval_mass,
@@ -154,11 +154,14 @@ class _Problem:
         x, loss = _minimise(lambda x: self.loss(full(x), pinned), start[free])
         if not loss < _INFEASIBLE:
             return None
-        *shapes, loc, scale = full(x)
-        if (
-            below := self.floor
-            - self.family.support(*shapes, loc * self.unit, scale * self.unit)[0]
-        ) > 0:
+        best = full(x)
+        if self.name == "erlang":  # scipy takes any shape: this is a whole one with the same mean
+            wholes = np.maximum(np.floor(best[0]) + np.arange(2), 1)
+            choices = [np.array([k, best[1], best[2] * best[0] / k]) for k in wholes]
+            loss, best = min(((self.loss(c, pinned), c) for c in choices), key=lambda fit: fit[0])
+        *shapes, loc, scale = best
+        below = self.floor - self.family.support(*shapes, loc * self.unit, scale * self.unit)[0]
+        if below > 0:
             loc += 2 * below / self.unit  # lost in the change of unit
         parameters = dict(zip(shape_names(self.family), shapes, strict=True))
         parameters.update(loc=loc * self.unit, scale=scale * self.unit)

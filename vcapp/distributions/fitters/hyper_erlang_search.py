@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._erlang import log_peak
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters._em import Cells, coarsen, expect, maximise
+from vcapp.distributions.erlang import log_peak
+from vcapp.distributions.fitters.em import Cells, coarsen, expect, maximise
 from vcapp.distributions.hyper_erlang import HyperErlang
 
 _MOST_BRANCHES = 16
@@ -59,14 +59,14 @@ def search(bins: Bins, origin: float, states: int) -> HyperErlang:
     cells = Cells.of(coarsen(bins, origin, size, by_width=0.5), origin, blur)
     # The starts are fixed pseudo-random ones, so the same data always gives the same model.
     rng = np.random.default_rng(0)
-    leaders, scores = _race(cells, _starts(cells, states, rng))
+    leaders, scores = _race(cells, first_mixtures(cells, states, rng))
     tried: list[float] = []
     for _ in range(min(2 + states // 3, _MOST_ROUNDS) if states > 2 else 0):
         fresh = [i for i, score in enumerate(scores) if not np.isclose(tried, score, 0, 1e-6).any()]
         if not fresh:
             break
         tried.append(scores[fresh[0]])
-        others = list(_neighbours(leaders[fresh[0]], cells))
+        others = list(neighbours(leaders[fresh[0]], cells))
         others = [others[i] for i in rng.permutation(len(others))[:_MOST_NEIGHBOURS]]
         found, gains = _race(cells, others)
         leaders, scores = _distinct(leaders + found, np.r_[scores, gains])
@@ -80,7 +80,7 @@ def search(bins: Bins, origin: float, states: int) -> HyperErlang:
     return HyperErlang(weights / weights.sum(), shapes, shapes / (means * fine.unit))
 
 
-def _starts(cells: Cells, states: int, rng: np.random.Generator) -> list[Branches]:
+def first_mixtures(cells: Cells, states: int, rng: np.random.Generator) -> list[Branches]:
     """Structures with their branches laid along the data, evenly and at random."""
     if states <= _EXHAUSTIVE:
         cuts = [list(c) for k in range(states) for c in combinations(range(1, states), k)] * 3
@@ -101,7 +101,7 @@ def _quantiles(cells: Cells, levels: Floats) -> Floats:
     return np.interp(levels, np.cumsum(cells.weights) - cells.weights / 2, cells.means)
 
 
-def _neighbours(mixture: Branches, cells: Cells) -> Iterator[Branches]:
+def neighbours(mixture: Branches, cells: Cells) -> Iterator[Branches]:
     """Mixtures in which some states of one branch have gone to another, or to a new one."""
     places = _quantiles(cells, np.array([0.002, 0.05, 0.3, 0.7, 0.97, 1.0])).tolist()
     for i, j in permutations(range(len(mixture)), 2):

@@ -18,6 +18,9 @@ def given_distribution(source: Any) -> Distribution | None:
     """The distribution that is given in place of values, if one is."""
     if isinstance(source, Distribution):
         return source
+    if hasattr(source, "keys") and not hasattr(source, "dtype"):
+        name = next(iter(source), "name")
+        raise InputError(f"values must be one column, not a table: give one, as values[{name!r}]")
     return as_distribution(source) if hasattr(source, "cdf") else None
 
 

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcapp._checks import finite_array, whole_number
+from vcapp._checks import finite_array, positive, whole_number
 from vcapp._typing import Floats
-from vcapp.distributions.base import positive
 from vcapp.distributions.phase_type import MOST_DENSE_STATES
 from vcapp.errors import InputError
 

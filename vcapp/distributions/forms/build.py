@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vcapp._checks import finite_array, whole_number
+from vcapp._checks import finite_array, positive, whole_number
 from vcapp._typing import Floats
-from vcapp.distributions.base import nonnegative, positive, same_length
+from vcapp.distributions.base import nonnegative, same_length
 from vcapp.distributions.forms.basic_series import line_moves
 from vcapp.distributions.forms.blocks import Branches, branch_moves, checked_blocks
 from vcapp.distributions.hyper_erlang import HyperErlang

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vcapp._checks import one_of, whole_number
+from vcapp._checks import one_of, positive, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions._paths import phase_order
-from vcapp.distributions.base import positive
 from vcapp.distributions.forms.arguments import Chain, acyclic_order, chain_of, signed_chain
 from vcapp.distributions.forms.basic_series import basic_series, line_moves, series_chain
 from vcapp.distributions.forms.blocks import Block, SignedForm, branch_moves
@@ -108,7 +107,7 @@ def _real_phases(moves: Floats) -> list[Block]:
     return [Block(1, rate) for rate in (*rates.real, *(b.decay for b in blocks), *pairs)]
 
 
-def to_monocyclic(distribution: PhaseType, most_states: int = 200) -> PhaseType:
+def to_monocyclic(distribution: PhaseType, *, most_states: int = 200) -> PhaseType:
     """Any distribution as a line of feedback-Erlang blocks, the slowest tail first.
 
     For an acyclic distribution that is the series canonical form. A cyclic one may need many more
@@ -149,7 +148,7 @@ def _lines(blocks: tuple[Block, ...], most: int) -> Iterator[list[Block]]:
             yield sorted([*blocks, Block(length, rate)], key=lambda block: block.decay)
 
 
-def markovian(form: SignedForm, rate: float | None = None, most_states: int = 200) -> PhaseType:
+def markovian(form: SignedForm, *, rate: float | None = None, most_states: int = 200) -> PhaseType:
     """A form with negative initial entries as a ``PhaseType``, by adding phases at its end.
 
     Each added phase of rate λ turns the vector α into α (I + Q/λ), and is itself entered with what

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from vcapp._checks import positive
 from vcapp.distributions._paths import phase_order
-from vcapp.distributions.base import Distribution, positive
+from vcapp.distributions.base import Distribution
 from vcapp.distributions.forms.arguments import chain_of
 from vcapp.distributions.forms.blocks import Block, find_branches, is_repeated
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
@@ -54,7 +55,7 @@ def blocks_of(distribution: PhaseType) -> list[list[Block]]:
     return found
 
 
-def equivalent(first: Distribution, second: Distribution, tolerance: float = 1e-9) -> bool:
+def equivalent(first: Distribution, second: Distribution, *, tolerance: float = 1e-9) -> bool:
     """Whether two distributions, in any forms or classes, are the same.
 
     Their distribution functions must agree within ``tolerance`` at 66 quantiles of each, and their

@@ -13,7 +13,7 @@ as it is for nearly equal rates.
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions._chain import decay_rates, transform
+from vcapp.distributions.chain import decay_rates, transform
 from vcapp.distributions.forms.blocks import Block, Branches, branch_transforms, find_branches
 
 _TOLERANCE = 2e-11

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats, Ints
-from vcapp.distributions._chain import transient
+from vcapp.distributions.chain import transient
 from vcapp.distributions.forms.blocks import Branches
 from vcapp.distributions.hyper_erlang import HyperErlang
 

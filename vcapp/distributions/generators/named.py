@@ -3,9 +3,8 @@
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from vcapp._checks import generator, one_of, whole_number
+from vcapp._checks import generator, one_of, positive, whole_number
 from vcapp._typing import Floats, Seed
-from vcapp.distributions.base import positive
 from vcapp.distributions.forms.arguments import check_phase_type, signed_chain
 from vcapp.distributions.forms.blocks import SignedForm
 from vcapp.distributions.generators.methods import PLANS, Cost, Plan, inversion, rejection

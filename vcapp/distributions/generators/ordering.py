@@ -19,6 +19,7 @@ import numpy as np
 from vcapp._checks import one_of, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions._paths import phase_order
+from vcapp.distributions.chain import generator_of
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.forms.blocks import Block, SignedForm, branch_moves
 from vcapp.distributions.forms.recognise import blocks_of
@@ -187,7 +188,7 @@ _SEARCHES = {
 }
 
 
-def reorder(distribution: PhaseType, method: str = "auto", heuristic: str = "cost") -> PhaseType:
+def reorder(distribution: PhaseType, method: str = "auto", *, heuristic: str = "cost") -> PhaseType:
     """The same distribution as the line that is cheapest for ``simple_play`` or ``fe_diagonal``.
 
     An acyclic distribution is ordered phase by phase, and a cyclic one block by block. One that is
@@ -228,8 +229,7 @@ def swap_blocks(distribution: PhaseType, i: int) -> SignedForm:
     with localcontext(prec=_DIGITS):
         line = _line(distribution)
         line = line.swapped(whole_number(i, "i", most=len(line.blocks) - 2))
-    moves = branch_moves([list(line.blocks)])
-    return SignedForm(line.vector, moves[:, :-1] - np.diag(moves.sum(axis=1)))
+    return SignedForm(line.vector, generator_of(branch_moves([list(line.blocks)])))
 
 
 def _line(distribution: PhaseType) -> _Line:

@@ -6,9 +6,8 @@ of rate λ. And two copies of a phase may share its incoming moves in any way.
 
 import numpy as np
 
-from vcapp._checks import whole_number
+from vcapp._checks import positive, whole_number
 from vcapp._typing import Floats
-from vcapp.distributions.base import positive
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.forms.convert import to_canonical
 from vcapp.distributions.phase_type import PhaseType

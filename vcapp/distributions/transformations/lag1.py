@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
+from vcapp.distributions.chain import sojourns
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.phase_type import PhaseType
 
@@ -44,10 +45,10 @@ def lag1_range(distribution: PhaseType) -> Lag1Range:
     check_phase_type(distribution, "lag1_range")
     alpha, generator = np.array(distribution.alpha), distribution.generator
     exits = np.maximum(-generator.sum(axis=1), 0.0)
-    sojourns = np.maximum(np.linalg.inv(-generator.T).T, 0.0)
-    time = alpha @ sojourns
-    before = np.divide(time @ sojourns, time, out=np.zeros(len(time)), where=time > 0)
-    after, mean = sojourns.sum(axis=1), distribution.mean()
+    times = sojourns(generator)
+    time = alpha @ times
+    before = np.divide(time @ times, time, out=np.zeros(len(time)), where=time > 0)
+    after, mean = times.sum(axis=1), distribution.mean()
     ends = []
     for sign in (-1, 1):
         plan = np.empty(generator.shape)

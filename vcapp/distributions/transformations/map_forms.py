@@ -24,7 +24,7 @@ _MOST_TRIED = 4
 
 
 def widest_form(
-    distribution: PhaseType, states: int | None = None, lowest: bool = False
+    distribution: PhaseType, states: int | None = None, *, lowest: bool = False
 ) -> PhaseType:
     """The form of an acyclic distribution on which a MAP reaches the highest lag-1 correlation.
 
@@ -56,8 +56,8 @@ def map_forms(distribution: PhaseType, most: int, lowest: bool = False) -> Itera
         if states - 2 in best:
             larger += [split_phase(best[states - 2], k) for k in _promising(best[states - 2])]
         larger += [form for form in apart if form.states == states]
-        tried = [annealed(form, lowest, _BRIEF_STEPS) for form in larger]
-        best[states] = annealed(max(tried, key=lambda form: reach(form, lowest)), lowest)
+        tried = [annealed(form, lowest=lowest, steps=_BRIEF_STEPS) for form in larger]
+        best[states] = annealed(max(tried, key=lambda form: reach(form, lowest)), lowest=lowest)
         if (reached := reach(best[states], lowest)) > record + 1e-6:
             record = reached
             yield best[states]
@@ -70,7 +70,7 @@ def _same_size(distribution: PhaseType, lowest: bool) -> PhaseType:
         return max(found, distribution, key=lambda form: round(reach(form, False), 9))
     if not lowest and len(start) == 2:
         return optimal_two_phase(distribution)
-    return annealed(distribution, lowest)
+    return annealed(distribution, lowest=lowest)
 
 
 def _series_apart(distribution: PhaseType) -> PhaseType:

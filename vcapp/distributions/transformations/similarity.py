@@ -6,9 +6,9 @@ changes the moves into both and out of i so that the distribution stays the same
 
 import numpy as np
 
-from vcapp._checks import finite_array, whole_number
+from vcapp._checks import number, whole_number
 from vcapp._typing import Floats, Seed
-from vcapp.distributions.forms.arguments import acyclic_order, chain_of
+from vcapp.distributions.forms.arguments import acyclic_order, chain_of, check_phase_type
 from vcapp.distributions.forms.convert import to_canonical, to_triangular
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.distributions.transformations.lag1 import lag1_range
@@ -42,7 +42,7 @@ def similarity_step(distribution: PhaseType, i: int, j: int, delta: float) -> Ph
 
     low, high = step_bounds(distribution, i, j)
     flows, rates = _flows(distribution)
-    delta = float(finite_array(delta, "delta", ndim=0))
+    delta = number(delta, "delta")
     if not delta:
         return distribution
     if not low * (1 + 1e-12) <= delta <= high * (1 + 1e-12) or delta <= -flows[0, int(i)]:
@@ -60,6 +60,7 @@ def optimal_two_phase(distribution: PhaseType) -> PhaseType:
     It is hyperexponential if the squared coefficient of variation is at least 1. Otherwise the
     probability of starting in the slow phase equals that of ending in the fast one.
     """
+    check_phase_type(distribution, "optimal_two_phase")
     canonical = to_canonical(distribution)
     if canonical.states != 2:
         raise InputError(
@@ -74,7 +75,7 @@ def optimal_two_phase(distribution: PhaseType) -> PhaseType:
 
 
 def annealed(
-    distribution: PhaseType, lowest: bool = False, steps: int | None = None, rng: Seed = 0
+    distribution: PhaseType, *, lowest: bool = False, steps: int | None = None, rng: Seed = 0
 ) -> PhaseType:
     """The form with the highest lag-1 correlation that simulated annealing finds, or the lowest.
 

@@ -33,7 +33,7 @@ _MOST_ROUNDED_STATES = 64
 _ADDED = (0, 1, 2, 3, 4, 5, 8, 12, 18, 28, 42, 64)
 
 
-def wider_forms(distribution: Distribution, process: str = "vcapp") -> Iterator[Distribution]:
+def wider_forms(distribution: Distribution, *, process: str = "vcapp") -> Iterator[Distribution]:
     """Representations of the same distribution, each with a wider range under series coupling.
 
     The first is the canonical form, unless that is no wider. The others have 1, 2, ... and at last

@@ -30,7 +30,7 @@ class Cells:
     def of(cls, bins: Bins, origin: float, blur: Floats | float = 0.0) -> "Cells":
         """The cells of ``bins``, with each value spread out by the variance ``blur``."""
         weights = bins.counts / bins.counts.sum()
-        distances = bins.lows - origin + bins.sums / bins.counts
+        distances = bins.above(origin)
         unit = float(weights @ distances)
         means = np.maximum(distances / unit, 1e-200)
         variances = (bins.squares / bins.counts + blur) / unit**2
@@ -47,7 +47,7 @@ def coarsen(bins: Bins, origin: float, size: int, by_width: float) -> Bins:
     """About ``size`` cells: the share ``by_width`` cut by relative width, the rest by weight."""
     if len(bins.counts) <= size:
         return bins
-    logs = np.log(bins.lows - origin + bins.sums / bins.counts)
+    logs = np.log(bins.above(origin))
     # Empty stretches are no reason to spend cells, but each must be a border.
     widths = np.minimum(np.diff(logs, prepend=logs[0]), 0.25)
     weights = (bins.counts + np.r_[0, bins.counts[:-1]]) / (2 * bins.count)

@@ -12,8 +12,8 @@ from math import lgamma, log
 
 import numpy as np
 
-from vcapp._typing import Floats
-from vcapp.distributions._erlang import log_sum
+from vcapp._typing import Floats, Ints
+from vcapp.distributions.erlang import log_sum
 
 #: The probability of absorption, the log of the probability of survival, and (times, phases)
 #: the distribution over the phases given survival.
@@ -147,6 +147,42 @@ def decay_rates(moves: Floats) -> np.ndarray:
     distances = np.maximum(sizes[:-1] / middle, middle / np.maximum(sizes[1:], 1e-300))
     cut = 1 + np.argmin(np.where(jumps, distances, np.inf))
     return np.r_[small[:cut], large[cut:]]
+
+
+def off_diagonal(matrix: Floats) -> Floats:
+    """A copy with zeros on the diagonal."""
+    return matrix - np.diag(np.diag(matrix))
+
+
+def as_generator(moves: Floats, exits: Floats | float = 0.0) -> Floats:
+    """``moves`` with the diagonal that makes each row sum to minus its ``exits``."""
+    between = off_diagonal(moves)
+    return between - np.diag(between.sum(axis=1) + exits)
+
+
+def sojourns(generator: Floats) -> Floats:
+    """The expected time in j from i, before a chain with exits leaves."""
+    # Transposed, the diagonal dominates each column: no pivoting, and small entries keep digits.
+    return np.maximum(np.linalg.inv(-generator.T).T, 0.0)
+
+
+def generator_of(moves: Floats) -> Floats:
+    """The generator of a chain's (n, n + 1) moves, fit to be handed to a user.
+
+    In a triangular one, rates that differ only by the rounding of their rows' sums are made equal.
+    ``scipy.linalg.expm`` divides by such a difference, and can then be off by a tenth.
+    """
+    leaving, between = moves.sum(axis=1), off_diagonal(moves[:, :-1])
+    if not (np.tril(between).any() and np.triu(between).any()):
+        leaving = np.take(*distinct_rates(leaving, 2e-15))
+    return between - np.diag(leaving)
+
+
+def distinct_rates(leaving: Floats, tolerance: float) -> tuple[Floats, Ints]:
+    """The rates that differ by more than this share, in order, and which of them each phase has."""
+    rates = np.sort(leaving)
+    rates = rates[np.r_[True, np.diff(rates) > tolerance * rates[1:]]]
+    return rates, np.searchsorted(rates, leaving, side="right") - 1
 
 
 def reachable(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
