@@ -148,3 +148,12 @@ def test_a_pickle_leaves_out_the_tables():
     sample, _ = model.sample(50, 1), model.correlation(1)
     assert len(pickled := pickle.dumps(model)) < 8000
     assert pickle.loads(pickled).sample(50, 1).identical(sample)
+
+
+@pytest.mark.parametrize("coupling", ["series", "quantile", "branch_quantile"])
+def test_a_block_is_the_same_alone_as_among_others(coupling):
+    marginals = {name: MARGINALS[name] for name in ("gap", "tokens")}
+    model = VCAPP(marginals, VARMA([0.5 * np.eye(2)], None, np.eye(2)), coupling)
+    whole = model.sample(13_001, 2)
+    assert xr.concat(list(model.batches(13_001, 2, 1)), "event").identical(whole)
+    assert model.sample(4100, 2).identical(whole.head(event=4100))

@@ -7,16 +7,9 @@ from vcapp._jit import inline, kernel, step
 from vcapp._random import BLOCK
 from vcapp._random_arrays import fill_normal, fill_uniform, padded
 from vcapp._typing import Floats, Ints, Words
-from vcapp.distributions._variate_kernels import (
-    CONSTANT,
-    MORE,
-    SCALE,
-    SHAPE,
-    SPREAD,
-    draw_series,
-    locate,
-)
+from vcapp.distributions.variate_kernels import draw_series, locate
 from vcapp.process.branches import PIECES
+from vcapp.process.quantile_table import DEGREE
 from vcapp.process.transfer import REACH
 from vcapp.varma._kernels import filter_block
 
@@ -28,65 +21,54 @@ GUIDE_REACH = 5.0
 #: The columns of a row of ``pieces``; the polynomial's coefficients follow, lowest power first.
 LEFT, INVERSE_WIDTH, LOWEST, HIGHEST, COEFFICIENTS = range(5)
 
+#: The columns of a row of ``candidates``, which draw a series that is an atom or one gamma stage.
+#: Any other series has a NaN there, so that its candidate is never accepted.
+CONSTANT, SHAPE, SPREAD, SCALE = range(4)
+
 #: The couplings, in the order of ``coupling.KINDS``.
 SERIES, QUANTILE, BRANCH_QUANTILE = range(3)
 
 _LARGEST_INTEGER = 9e18
+_U = np.uint64
+
+
+@step
+def _find_pieces(z: Floats, uppers: Floats, guide: Ints, found: np.ndarray) -> None:
+    for event in range(len(z)):
+        cell = (z[event] + GUIDE_REACH) * (GUIDE_CELLS / (2 * GUIDE_REACH))
+        found[event] = np.int32(min(max(cell, 0.0), GUIDE_CELLS - 1.0))
+    for event in range(len(z)):
+        found[event] = locate(z[event], uppers, guide[found[event]])
+
+
+@step
+def _evaluate(z: Floats, rows: np.ndarray, pieces: Floats, values: Floats) -> None:
+    for event in range(len(z)):
+        row = _U(rows[event]) * _U(COEFFICIENTS + DEGREE + 1)
+        t = (z[event] - pieces[row + _U(LEFT)]) * pieces[row + _U(INVERSE_WIDTH)]
+        t, value = min(max(t, 0.0), 1.0), 0.0
+        for power in range(DEGREE, -1, -1):
+            value = value * t + pieces[row + _U(COEFFICIENTS + power)]
+        values[event] = min(max(value, pieces[row + _U(LOWEST)]), pieces[row + _U(HIGHEST)])
 
 
 @inline
-def _piece(z: float, uppers: Floats, guide: Ints) -> np.uint64:
-    cell = min(max((z + GUIDE_REACH) * (GUIDE_CELLS / (2 * GUIDE_REACH)), 0.0), GUIDE_CELLS - 1.0)
-    return locate(z, uppers, guide[np.uint64(np.int64(cell))])
-
-
-@inline
-def _evaluate(z: float, pieces: Floats, row: np.uint64) -> float:
-    t = min(max((z - pieces[row, LEFT]) * pieces[row, INVERSE_WIDTH], 0.0), 1.0)
-    value = pieces[row, COEFFICIENTS + 5]
-    for power in range(4, -1, -1):
-        value = value * t + pieces[row, COEFFICIENTS + power]
-    return min(max(value, pieces[row, LOWEST]), pieces[row, HIGHEST])
-
-
-@inline
-def _is_simple(stages: Floats, row: np.uint64) -> bool:
-    """Whether a series is an atom or one gamma stage."""
-    return (stages[row, SHAPE] >= 0) & (stages[row, MORE] == 0)
+def _candidate(series: np.uint32, normal: float, candidates: Floats) -> tuple[float, float, float]:
+    """The value, and the d and y by which ``_random.is_gamma`` judges it."""
+    row = _U(4) * _U(series)
+    y = candidates[row + _U(SPREAD)] * normal
+    value = candidates[row + _U(CONSTANT)] + candidates[row + _U(SCALE)] * (1 + y) ** 3
+    return value, candidates[row + _U(SHAPE)], y
 
 
 @step
 def _try_series(
-    base: Floats,
-    uppers: Floats,
-    guide: Ints,
-    firsts: Ints,
-    stages: Floats,
-    normals: Floats,
-    uniforms: Floats,
-    values: Floats,
-    doubtful: Ints,
-) -> np.uint64:
-    """Give each event a candidate of its series' first stage, without a branch on the outcome.
-
-    That settles nearly every simple series. The other events are listed in
-    ``doubtful``, and their number is returned.
-    """
-    count = np.uint64(0)
+    found: np.ndarray, normals: Floats, uniforms: Floats, candidates: Floats, values: Floats
+) -> None:
+    """Give each event its candidate, or NaN where that is in doubt, without a branch."""
     for event in range(len(values)):
-        row = np.uint64(firsts[_piece(base[event], uppers, guide)])
-        shape, y = stages[row, SHAPE], stages[row, SPREAD] * normals[event]
-        values[event] = stages[row, CONSTANT] + stages[row, SCALE] * (1 + y) * (1 + y) * (1 + y)
-        taken = _is_simple(stages, row) & _random.is_surely_gamma(shape, y, uniforms[event])
-        doubtful[count] = event
-        count += np.uint64(not taken)
-    return count
-
-
-@step
-def _look_up(base: Floats, uppers: Floats, guide: Ints, pieces: Floats, values: Floats) -> None:
-    for event in range(len(values)):
-        values[event] = _evaluate(base[event], pieces, _piece(base[event], uppers, guide))
+        value, shape, y = _candidate(found[event], normals[event], candidates)
+        values[event] = value if _random.is_surely_gamma(shape, y, uniforms[event]) else np.nan
 
 
 @kernel
@@ -100,6 +82,7 @@ def sample(
     guides: Ints,
     uppers: Floats,
     pieces: Floats,
+    candidates: Floats,
     firsts: Ints,
     stages: Floats,
     kinds: Ints,
@@ -112,48 +95,49 @@ def sample(
 ) -> None:
     """Fill ``out[variables, first:last]`` from the start of a block, and advance ``state``.
 
-    ``integers`` is ``out`` seen as int64, and takes the variables that are ``whole``.
+    ``pieces`` and ``candidates`` are flat, with their rows end to end. ``integers`` is ``out`` seen
+    as int64, and takes the variables that are ``whole``.
     """
     k = len(out)
     size = padded(min(BLOCK, last - first))
-    base = np.empty(padded(size * k + width))
-    z, normals, uniforms = np.empty(size), np.empty(size), np.empty(size)
-    doubtful = np.empty(size, np.int64)
+    base, found = np.empty(padded(size * k + width)), np.empty(size, np.uint32)
+    z, normals, uniforms, values = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for start in range(first, last, BLOCK):
         block, count = first_block + (start - first) // BLOCK, min(BLOCK, last - start)
         filter_block(key, block, panels, width, state, count * k, base)
+        for event in range(count, size):
+            z[event] = 0
         for variable in variables:
-            values, guide = out[variable, start : start + count], guides[variable]
+            kind, scale = kinds[variable], scales[variable]
             for event in range(count):
-                z[event] = base[np.uint64(event * k + variable)] * scales[variable]
-            if kinds[variable] == QUANTILE:
-                _look_up(z, uppers, guide, pieces, values)
-            else:
-                candidates = _random.seed(key, block, 1 + variable)
-                fill_normal(candidates, normals)
-            if kinds[variable] == SERIES:
-                fill_uniform(candidates, uniforms)
-                left = _try_series(
-                    z, uppers, guide, firsts, stages, normals, uniforms, values, doubtful
-                )
-                stream = _random.seed(key, block, 1 + k + variable)
-                for event in doubtful[:left]:
-                    row = np.uint64(firsts[_piece(z[event], uppers, guide)])
-                    shape, y = stages[row, SHAPE], stages[row, SPREAD] * normals[event]
-                    if not (
-                        _is_simple(stages, row) and _random.is_gamma(shape, y, uniforms[event])
-                    ):
-                        values[event], stream = draw_series(stages, int(row), stream)
-            elif kinds[variable] == BRANCH_QUANTILE:
-                for event in range(count):
+                z[event] = base[_U(event * k + variable)] * scale
+            own = _random.seed(key, block, 1 + variable)
+            if kind != QUANTILE:
+                fill_normal(own, normals)
+            _find_pieces(normals if kind == BRANCH_QUANTILE else z, uppers, guides[variable], found)
+            if kind == BRANCH_QUANTILE:
+                for event in range(size):
                     cell = min(max((z[event] + REACH) * (PIECES / (2 * REACH)), 0.0), PIECES - 1.0)
-                    first = firsts[_piece(normals[event], uppers, guide)]
-                    values[event] = _evaluate(z[event], pieces, np.uint64(first + np.int64(cell)))
+                    found[event] = firsts[found[event]] + np.int64(cell)
+            if kind != SERIES:
+                _evaluate(z, found, pieces, values)
+            else:
+                fill_uniform(own, uniforms)
+                _try_series(found, normals, uniforms, candidates, values)
+                stream = _random.seed(key, block, 1 + k + variable)
+                for event in range(count):
+                    if np.isnan(values[event]):
+                        value, shape, y = _candidate(found[event], normals[event], candidates)
+                        if not _random.is_gamma(shape, y, uniforms[event]):
+                            value, stream = draw_series(stages, firsts[found[event]], stream)
+                        values[event] = value
             if whole[variable]:
                 for event in range(count):
-                    z[event] = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)
+                    rounded = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)
+                    integers[variable, _U(start + event)] = np.int64(rounded)
+            else:
                 for event in range(count):
-                    integers[variable, np.uint64(start + event)] = np.int64(z[event])
+                    out[variable, _U(start + event)] = values[event]
 
 
 @kernel

@@ -14,18 +14,18 @@ import xarray as xr
 
 from vcapp import _checks, _random
 from vcapp._immutable import Immutable
+from vcapp._sampling import ENDLESS
 from vcapp._typing import Seed
 from vcapp.errors import InputError
 from vcapp.process.merging import Columns, merged
 from vcapp.process.model import VCAPP
 from vcapp.trace import make_trace
 
-_ENDLESS = 1 << 62
 _BATCH = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class Outcome:
     """What became of one stream: a model, or the reason why it has none."""
 
     key: Hashable
@@ -57,7 +57,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
     #: The name of the key's column, and those of the variables.
     by: str
     variables: tuple[str, ...]
-    streams: tuple[Stream, ...]
+    streams: tuple[Outcome, ...]
     #: What the columns were taken to mean, in sentences.
     notes: tuple[str, ...]
     _models: dict[Any, VCAPP]
@@ -66,7 +66,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         self,
         by: str,
         variables: Iterable[str],
-        streams: Iterable[Stream],
+        streams: Iterable[Outcome],
         notes: Iterable[str] = (),
     ) -> None:
         variables, streams = tuple(variables), tuple(streams)
@@ -146,7 +146,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         """``sample`` in consecutive parts, in memory that does not grow with their number."""
         if (n is None) == (duration is None):
             raise InputError("give either n, a number of events, or duration, a time")
-        most = _ENDLESS if n is None else _checks.whole_number(n, "n")
+        most = ENDLESS if n is None else _checks.whole_number(n, "n")
         end = np.inf if duration is None else _checks.number(duration, "duration")
         if end < 0:
             raise InputError(f"duration must not be negative, not {duration!r}")
@@ -179,13 +179,13 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         return parts()
 
     def _endless(
-        self, stream: Stream, entropy: list[int], size: int
+        self, stream: Outcome, entropy: list[int], size: int
     ) -> Iterator[tuple[np.ndarray, Columns]]:
         """A stream's times and other values. Its seed depends on its key, not on other streams."""
         assert stream.model is not None
         name = int.from_bytes(hashlib.sha256(str(stream.key).encode(errors="replace")).digest())
         drawn = 0
-        for batch in stream.model.batches(_ENDLESS, np.random.SeedSequence([*entropy, name]), size):
+        for batch in stream.model.batches(ENDLESS, np.random.SeedSequence([*entropy, name]), size):
             count = batch.sizes["event"]
             columns = {str(name): array.values for name, array in batch.variables.items()}
             for variable, value in stream.constants.items():

@@ -12,7 +12,7 @@ import xarray as xr
 from vcapp import _checks
 from vcapp._typing import Floats
 from vcapp.errors import InputError
-from vcapp.queueing import FIGURES, Queue
+from vcapp.queueing import FIGURES, Queue, arguments_of, in_words
 from vcapp.trace import correlation_array
 
 _COSTS = "correlation_error_before", "correlation_error_after", "moved"
@@ -73,7 +73,7 @@ class Calibration:
 
     def summary(self) -> str:
         """The trade, in words."""
-        queue, figure = f"a queue with {self.queue.describe()}", FIGURES[self.figure]
+        queue, figure = f"a queue with {in_words(self.queue)}", FIGURES[self.figure]
         if not self.moved:
             return (
                 f"Calibration kept the model as it was, since it found none that is clearly better "
@@ -92,7 +92,7 @@ class Calibration:
             for name, values in zip(self.RECORDED, self.values, strict=True)
         }
         costs = {name: getattr(self, name) for name in _COSTS}
-        return {"queue": self.queue.to_dict(), **figures, **costs}
+        return {"queue": arguments_of(self.queue), **figures, **costs}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Calibration":

@@ -13,13 +13,13 @@ import pandas as pd
 from vcapp import _checks
 from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
-from vcapp.process.collection import ModelCollection, Stream
+from vcapp.process.collection import ModelCollection, Outcome
 from vcapp.process.coupling import KINDS
 from vcapp.process.evidence import FEWEST_EVENTS
 from vcapp.process.fitting import fit_quietly, marginal_choices
 from vcapp.process.solving import Order, checked_order
 from vcapp.trace import lag_list, make_trace
-from vcapp.trace.convert import Columns, Time
+from vcapp.trace.choosing import Columns, Time
 from vcapp.trace.keyed import Streams, keyed_table
 from vcapp.trace.scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 
@@ -125,12 +125,12 @@ class _Job:
     choices: dict[str, dict[str, Any]]
     least: int
 
-    def fit_all(self, frame: pd.DataFrame) -> tuple[list[Stream], int]:
+    def fit_all(self, frame: pd.DataFrame) -> tuple[list[Outcome], int]:
         """The streams in ``frame``, and the number of rows that have no key."""
         fitted = [in_task(self._fit, key, rows) for key, rows in self.streams.split(frame)]
         return fitted, int(frame[self.streams.by].isna().sum())
 
-    def _fit(self, key: Hashable, rows: pd.DataFrame) -> Stream:
+    def _fit(self, key: Hashable, rows: pd.DataFrame) -> Outcome:
         events = len(rows)
         try:
             variables, notes = self.streams.variables(rows)
@@ -151,11 +151,11 @@ class _Job:
             model, misses = fit_quietly(trace, self.lags, order=self.order, **choices)
         except Exception as error:  # whatever it is, the other streams go on
             known = isinstance(error, VcappError)
-            return Stream(key, events, reason=str(error) if known else repr(error))
-        return Stream(key, events, model, None, constants, (*notes, *misses))
+            return Outcome(key, events, reason=str(error) if known else repr(error))
+        return Outcome(key, events, model, None, constants, (*notes, *misses))
 
 
-def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Stream], int]]:
+def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Outcome], int]]:
     codes, keys = pd.factorize(frame[job.streams.by])
     as_tasks = len(keys) > 1 and (
         is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)

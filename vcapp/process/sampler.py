@@ -14,6 +14,8 @@ import numpy as np
 from vcapp._random import BLOCK
 from vcapp._sampling import BlockSampler, Drawn, Position
 from vcapp._typing import Floats, Words
+from vcapp.distributions import variate_kernels as variates
+from vcapp.distributions.base import labelled
 from vcapp.distributions.variates import pack
 from vcapp.process import _sample_kernels as kernels
 from vcapp.process.branches import PIECES
@@ -38,7 +40,7 @@ class Sampler(BlockSampler):
         cells = np.linspace(-kernels.GUIDE_REACH, kernels.GUIDE_REACH, kernels.GUIDE_CELLS + 1)
         cells = np.append(-np.inf, cells[1:-1] - 1e-9)  # a value may be rounded into the next cell
         uppers: list[Floats] = []
-        guides, pieces, firsts, stages = [], [], [], [np.zeros((1, 5))]
+        guides, pieces, candidates, firsts, stages = [], [], [], [], [np.zeros((1, 5))]
         choices = [_choice(coupling) for coupling in couplings]
         branches: list[Floats] = []  # their pieces follow those of all the choices
         for coupling, choice in zip(couplings, choices, strict=True):
@@ -46,10 +48,12 @@ class Sampler(BlockSampler):
             guides.append(sum(map(len, uppers)) + np.searchsorted(inner, cells, side="right"))
             uppers.append(np.append(inner, np.inf))
             pieces.append(_piece_rows(choice))
+            candidates.append(np.zeros((len(inner) + 1, 4)))
             if coupling.kind == "series":
                 first_rows, rows = pack(coupling.series)
                 firsts.append(first_rows + sum(map(len, stages)))
                 stages.append(rows)
+                candidates[-1] = _candidate_rows(rows[first_rows])
             elif coupling.kind == "branch_quantile":
                 first = sum(len(c.coefficients) for c in choices) + PIECES * len(branches)
                 firsts.append(first + PIECES * np.arange(len(coupling.branches)))
@@ -60,7 +64,8 @@ class Sampler(BlockSampler):
             1 / base.state_space.deviations,
             np.array(guides, dtype=np.int32),
             np.concatenate(uppers),
-            np.concatenate(pieces + branches),
+            np.concatenate(pieces + branches).ravel(),
+            np.concatenate(candidates).ravel(),
             np.concatenate(firsts),
             np.concatenate(stages),
             np.array([KINDS.index(c.kind) for c in couplings]),
@@ -115,8 +120,7 @@ class Sampler(BlockSampler):
 
     def labelled(self, variable: int, values: np.ndarray) -> np.ndarray:
         """The values, with labels in place of their codes if the variable is text."""
-        labels = self._labels[variable]
-        return values if labels is None else np.array(labels, dtype=object)[values]
+        return labelled(values, self._labels[variable])
 
     def _columns(self, out: Floats) -> list[np.ndarray]:
         return [row.view(np.int64) if self._whole[i] else row for i, row in enumerate(out)]
@@ -149,6 +153,13 @@ def _choice(coupling: Coupling) -> Transfer:
     if coupling.kind == "quantile":
         return coupling.transfer
     return Transfer.steps(coupling.series.means, coupling.series.weights)
+
+
+def _candidate_rows(stages: Floats) -> Floats:
+    """From each series' first stage."""
+    rows = stages[:, [variates.CONSTANT, variates.SHAPE, variates.SPREAD, variates.SCALE]]
+    rows[(stages[:, variates.SHAPE] < 0) | (stages[:, variates.MORE] != 0)] = np.nan
+    return rows
 
 
 def _piece_rows(transfer: Transfer) -> Floats:
