@@ -3,17 +3,18 @@ import pytest
 from click.testing import CliRunner
 
 from vcapp import Queue
-from vcapp.cli._queue_options import make_queue, queue_options, queue_options_given
+from vcapp.cli._options import typed
+from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options
 
 
 @click.command()
 @queue_options
 def command(**options):
-    click.echo(f"{make_queue(options)!r} {options} {queue_options_given()}")
+    click.echo(f"{make_queue(options)!r} {options} {typed(*QUEUE_KEYS)}")
 
 
 @pytest.mark.parametrize(
-    ("line", "queue", "typed"),
+    ("line", "queue", "flags"),
     [
         ("", Queue([0.3, 0.5, 0.8], 50), []),
         ("--load 1/3,0.5 --load 1", Queue([1 / 3, 0.5, 1], 50), ["--load"]),
@@ -25,8 +26,8 @@ def command(**options):
         ),
     ],
 )
-def test_options_make_the_queue(line, queue, typed):
-    assert CliRunner().invoke(command, line).output == f"{queue!r} {{}} {typed}\n"
+def test_options_make_the_queue(line, queue, flags):
+    assert CliRunner().invoke(command, line).output == f"{queue!r} {{}} {flags}\n"
 
 
 @pytest.mark.parametrize("line", ["--load high", "--load 1/0", "--waiting-room -1", "--servers 0"])

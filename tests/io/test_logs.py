@@ -137,3 +137,41 @@ def test_numbers_that_were_made_text_in_memory_stay_labels():
 def test_a_converted_column_says_so():
     table = as_table({"latency": [f"{n}.5 ms" for n in range(12, 40)]})
     assert read_column(table, "latency").note.endswith("'12.5 ms' is 0.0125.")
+
+
+def test_amounts_with_a_decimal_comma(read):
+    lines = [f"{s / 10:.1f} ms;{s}".replace(".", ",") for s in SIZES]
+    np.testing.assert_allclose(read("latency;size\n", lines).latency, SIZES / 1e4)
+
+
+@pytest.mark.parametrize(("head", "name"), [("latency\n", "latency"), ("", "x0")])
+def test_a_list_of_amounts_is_one_column(read, head, name):
+    trace = read(head, [f"{s / 1000} s" if s % 2 else f"{s} ms" for s in SIZES])
+    assert list(trace) == [name]
+    np.testing.assert_array_equal(trace[name], SIZES / 1000)
+
+
+def test_a_stray_word_among_amounts_is_named(read):
+    lines = ["timeout" if row == 30 else f"{s + row} ms" for row, s in enumerate(SIZES)]
+    with pytest.raises(InputError, match="line 32: 'timeout' in column 'latency' is not a number"):
+        read("latency\n", lines)
+
+
+@pytest.mark.parametrize(
+    "form", ['"{:%b %d, %Y @ %H:%M:%S}"', "{:%Y-%m-%d_%H:%M:%S}", "{:%d %b %Y at %H:%M:%S}"]
+)
+def test_a_word_or_sign_before_the_time_of_day(read, form):
+    np.testing.assert_array_equal(read("when\n", map(form.format, TIMES)).gap, GAPS[1:])
+
+
+def test_an_evening_that_looks_like_the_year(read):
+    times = TIMES - TIMES[0] + pd.Timestamp("2024-03-05 20:24:00")
+    lines = times.strftime("%a %b %d %H:%M:%S %Y")
+    np.testing.assert_array_equal(read("when\n", [f'"{line}"' for line in lines]).gap, GAPS[1:])
+
+
+def test_a_bare_list_may_be_called_gap(read):
+    trace = read("", map(str, GAPS / 8), columns=["gap"])
+    np.testing.assert_array_equal(trace.gap, GAPS / 8)
+    with pytest.raises(InputError, match="no time column"):
+        read("size,cost\n", [f"{s},{g}" for s, g in zip(SIZES, GAPS, strict=True)], columns=["gap"])

@@ -1,5 +1,7 @@
+import copy
 import json
 import pickle
+from itertools import islice
 from pathlib import Path
 
 import dask
@@ -13,6 +15,7 @@ from click.testing import CliRunner
 import vcapp
 from vcapp.cli import main
 from vcapp.process import fit_many
+from vcapp.simulators import Stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
 
@@ -153,3 +156,43 @@ def test_the_nasa_log_by_user(traces, tmp_path, monkeypatch):
 def test_tasks_give_the_same(frame, models):
     with dask.config.set(scheduler="threads"):
         pd.testing.assert_frame_equal(fit_many(frame, "user", **QUICK).summary, models.summary)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_the_command_in_chunks(frame, models, tmp_path, short_head, assert_same_model, suffix):
+    # The keys of the first rows pass for numbers, which the later ones are not.
+    names = {"ann": "7", "bob": "8", "<cy>": "<cy>", "rare": "9"}
+    rows = frame[(frame["user"] != "<cy>") | (frame.index > 3000)]
+    rows, path = rows.assign(user=rows["user"].map(names)), tmp_path / f"log.{suffix}"
+    rows.to_csv(path, index=False) if suffix == "csv" else rows.to_parquet(path, row_group_size=500)
+    options = f"--by user --lags 2 --marginal empirical --chunks 500 --workers 1 -o {path}.json"
+    result = CliRunner().invoke(main, ["fit", str(path), *options.split()])
+    assert result.exit_code == 0, result.output
+    found = vcapp.load(f"{path}.json")
+    assert list(found) == ["7", "8", "<cy>"] and list(found.failures) == ["9"]
+    for user in "ann", "bob":
+        assert_same_model(found[names[user]], models[user])
+
+
+def test_a_time_in_two_columns(frame, models, assert_same_model):
+    times = frame["timestamp"].dt
+    split = frame.assign(date=times.strftime("%Y-%m-%d"), time=times.strftime("%H:%M:%S.%f"))
+    assert_same_model(
+        fit_many(split.drop(columns="timestamp"), "user", **QUICK)["ann"], models["ann"]
+    )
+
+
+def test_a_collection_too_large_for_a_file_keeps_its_models(models, tmp_path, monkeypatch):
+    vcapp.save(models, path := tmp_path / "models.json")
+    monkeypatch.setattr("vcapp.io.model_file.MOST_BYTES", path.stat().st_size - 1)
+    with pytest.warns(vcapp.FitWarning, match="without their diagnostics"):
+        vcapp.save(models, path)
+    assert vcapp.load(path).sample(500, rng=1).identical(models.sample(500, rng=1))
+
+
+def test_a_collection_drives_a_simulator(models):
+    wanted = models.sample(9000, rng=1).to_dataframe().to_dict("records")
+    stream = Stream(models, rng=1)
+    assert list(islice(stream, 5000)) == wanted[:5000]
+    for each in pickle.loads(pickle.dumps(stream)), copy.copy(stream), stream:
+        assert list(islice(each, 4000)) == wanted[5000:]

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import vcapp
 from vcapp.cli import main
+from vcapp.io import write_batches
 from vcapp.process.sampler import Sampler
 
 pytestmark = pytest.mark.usefixtures("short_head")
@@ -123,3 +124,64 @@ def test_the_commands(model, tmp_path, monkeypatch, assert_same_trace, assert_sa
     assert_same_model(vcapp.load("again.json"), vcapp.fit(model.sample(9000, 1), 2))
     result = CliRunner().invoke(main, ["sample", "model.json", "-n9", "-oa.csv", "--workers=2"])
     assert result.exit_code == 2 and "Parquet and Zarr" in result.output
+
+
+@pytest.mark.parametrize("chunks", [None, 1000])
+def test_a_folder_that_is_partitioned_by_a_key(log, tmp_path, assert_same_trace, chunks):
+    log.to_parquet(tmp_path / "log", partition_cols=["kind"])
+    (tmp_path / "log" / "kind=get" / "empty.parquet").touch()
+    with pytest.warns(vcapp.TraceWarning, match="Sorted"):
+        found = vcapp.read_trace(tmp_path / "log", ["gap", "size", "kind"], chunks=chunks)
+    assert_same_trace(found, vcapp.as_trace(log))
+
+
+def test_a_folder_by_day_and_by_a_number(log, tmp_path):
+    keyed = log.assign(day=np.repeat(["2024-03-01", "2024-03-02"], 3000), rack=log.index // 1000)
+    keyed.to_parquet(tmp_path / "log", partition_cols=["day", "rack"])
+    trace = vcapp.read_trace(tmp_path / "log", ["gap", "rack"])
+    assert trace["rack"].values.tolist() == keyed["rack"].tolist()[1:]
+    assert "day" not in vcapp.read_trace(tmp_path / "log")
+
+
+def test_a_column_that_varies_only_later_is_pointed_out(log, tmp_path):
+    log.assign(zone=np.arange(len(log)) // 5000).to_csv(tmp_path / "log.csv", index=False)
+    with pytest.warns(vcapp.TraceWarning, match="'zone' is constant at first"):
+        assert "zone" not in vcapp.read_trace(tmp_path / "log.csv", chunks=1000)
+
+
+def test_times_of_day_across_midnight_are_not_misread(log, tmp_path):
+    times = log["timestamp"] - pd.Timedelta(minutes=40)
+    log.assign(timestamp=times.dt.strftime("%H:%M:%S.%f")).to_csv(tmp_path / "a.csv", index=False)
+    np.testing.assert_allclose(vcapp.read_trace(tmp_path / "a.csv").gap, vcapp.as_trace(log).gap)
+    with pytest.raises(vcapp.InputError, match="--chunks none"):
+        vcapp.read_trace(tmp_path / "a.csv", chunks=1000)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda log: log.assign(size=log["size"].astype(str) + " KiB", n=log.index % 20 * 2.5),
+        lambda log: log.assign(gap=np.random.default_rng(0).random(len(log))),
+    ],
+    ids=["amounts", "another gap"],
+)
+def test_columns_mean_in_chunks_what_they_mean_whole(log, tmp_path, assert_same_trace, change):
+    change(log).to_csv(path := tmp_path / "log.csv", index=False)
+    lazy = vcapp.read_trace(path, time="timestamp", chunks=1000)
+    assert_same_trace(lazy, vcapp.read_trace(path, time="timestamp"))
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "nc", "parquet", "csv"])
+def test_batches_must_agree(model, tmp_path, assert_same_trace, suffix):
+    path, whole = tmp_path / f"trace.{suffix}", model.sample(900, 1)
+    first, second = whole.isel(event=slice(300)), whole.isel(event=slice(300, None))
+    write_batches([first, first.head(event=0), second[["kind", "size", "gap"]]], path)
+    for batches, complaint in [
+        ([first, second.drop_vars("size")], "batch 1 has"),
+        ([first, second.assign(size=second["size"] / 2)], "batch 1 has"),
+        ([first.to_dataframe()], "no Dataset"),
+        ([], "empty"),
+    ]:
+        with pytest.raises(vcapp.InputError, match=complaint):
+            write_batches(batches, path)
+    assert_same_trace(vcapp.read_trace(path), whole)

@@ -2,41 +2,39 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
 import click
 
-from vcapp.cli._options import Count
+from vcapp.cli._options import Count, together
 from vcapp.errors import InputError
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
-    """``--workers`` and ``--scheduler``, which a command passes to `running`, and ``--chunks``."""
-    decorators = [
-        click.option(
-            "--workers", metavar="N", type=Count(least=1), help="The cores to use on this machine."
-        ),
-        click.option(
-            "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
-        ),
-        click.option(
-            "--chunks",
-            metavar="N|auto",
-            callback=_chunks,
-            help="Work in chunks of about N events, in bounded memory.",
-        ),
-    ]
-    for decorator in reversed(decorators):
-        command = decorator(command)
-    return command
-
-
 def _chunks(context: click.Context, parameter: click.Parameter, given: str | None) -> object:
-    return given if given in (None, "auto") else Count(least=1).convert(given, parameter, context)
+    if given in (None, "auto", "none"):
+        return given
+    return Count(least=1).convert(given, parameter, context)
+
+
+#: ``--workers`` and ``--scheduler``, which a command passes to `running`, and ``--chunks``.
+cluster_options = together(
+    click.option(
+        "--workers", metavar="N", type=Count(least=1), help="The cores to use on this machine."
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+    ),
+    click.option(
+        "--chunks",
+        metavar="N|auto|none",
+        callback=_chunks,
+        help="Work in chunks of about N events, in bounded memory.",
+    ),
+)
 
 
 @contextmanager

@@ -3,15 +3,18 @@
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import vcapp
 from vcapp._warnings import warn
 from vcapp.cli._cluster_options import running
-from vcapp.cli._options import chosen_columns
 from vcapp.errors import FitWarning, InputError
+
+if TYPE_CHECKING:
+    from vcapp.trace.table import Opener, Table
 
 _STREAMS_FOR_PROCESSES = 48  # fewer are fitted before the processes have started
 _MOST_LISTED = 20
@@ -22,48 +25,84 @@ def fit_streams(
     by: str,
     output: str,
     choices: Callable[[list[str], Collection[str]], dict[str, Any]],
+    min_events: int,
     workers: int | None,
     scheduler: str | None,
-    min_events: int,
-    options: dict[str, Any],
+    *,
+    columns: list[str] | None = None,
+    time: Any = None,
+    time_unit: str | None = None,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
+    format: str | None = None,
+    chunks: int | str | None = None,
+    **hints: str,
 ) -> None:
     """Fit a model to each stream, write the collection, and print its summary."""
-    from vcapp.io.streams import naming
-    from vcapp.io.support import Hints
-    from vcapp.io.traces import read_table
-    from vcapp.process import fit_many
     from vcapp.trace.keyed import Streams
-    from vcapp.trace.parts import concatenate
+    from vcapp.trace.table import EmptyTrace
 
-    hints = Hints(*(options[key] for key in ("decimal", "delimiter", "encoding", "sheet")))
-    dates = {key: options[key] for key in ("time_zone", "day_first")}
-    columns, time = chosen_columns(options["columns"], options["time"], options["no_time"])
-    tables = []
-    for path in paths:
-        with naming(path):
-            tables.append(read_table(path, options["format"], hints))
-    table = replace(concatenate(tables), **dates)
-    streams = Streams.of(table, by, columns, time, options["time_unit"])
-    many = table.columns[streams.by].nunique() >= _STREAMS_FOR_PROCESSES
-    with running(workers, scheduler, processes=many or bool(workers)), warnings.catch_warnings():
+    head, parts = _read(paths, format, hints, chunks)
+    if not len(head):
+        raise EmptyTrace
+    head = replace(head, time_zone=time_zone, day_first=day_first)
+    streams = Streams.of(head, by, columns, time, time_unit)
+    reading = streams.reading
+    many = parts or head.columns[streams.by].nunique() >= _STREAMS_FOR_PROCESSES
+    with running(workers, scheduler, processes=bool(many or workers)), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*The summary has them all", FitWarning)
-        models = fit_many(
-            table,
-            by,
-            **choices(list(streams.reading.sources), streams.reading.texts),
+        data = head
+        if parts:  # a frame knows nothing of its file, so it is told what the head has shown
+            from vcapp.trace.frames import dask_frame
+
+            data = dask_frame(parts, streams)
+            columns = [source or "gap" for source in reading.sources.values()]
+            time, time_unit, day_first = reading.clock or False, reading.unit, reading.day_first
+        models = vcapp.fit_many(
+            data,
+            streams.by,
+            **choices(list(reading.sources), reading.texts),
             min_events=min_events,
             columns=columns,
             time=time,
-            time_unit=options["time_unit"],
-            **dates,
+            time_unit=time_unit,
+            time_zone=time_zone,
+            day_first=day_first,
         )
     if not models:
         key, reason = next(iter(models.failures.items()))
         raise InputError(f"none of the streams could be fitted; {models.by} {key!r}: {reason}")
     vcapp.save(models, output)
-    click.echo("\n".join([*models.notes, repr(models)]), err=output == "-")
+    click.echo("\n".join([*streams.notes, repr(models)]), err=output == "-")
     if failed := [str(key) for key in models.failures]:
         listed = ", ".join(failed[:_MOST_LISTED]) + ", ..." * (len(failed) > _MOST_LISTED)
         warn(f"{len(failed):,} streams have no model: {listed}.", FitWarning)
     if output != "-":
         click.echo(f"Wrote {output}; vcapp.load({output!r}).summary has every reason and warning")
+
+
+def _read(
+    paths: tuple[str, ...], format: str | None, given: dict[str, str], chunks: int | str | None
+) -> tuple["Table", list["Opener"]]:
+    """The whole table, or else its first rows and all its parts."""
+    from vcapp.io.file_parts import named_part
+    from vcapp.io.streams import naming
+    from vcapp.io.support import Hints
+    from vcapp.io.traces import read_parts, read_table
+    from vcapp.trace.parts import concatenate
+
+    hints, parts = Hints(**given), list["Opener"]()
+    for path in paths:
+        with naming(path):
+            found = (
+                read_parts(path, format, hints, chunks)
+                if chunks
+                else [partial(read_table, path, format, hints)]
+            )
+        parts += [partial(named_part, path, part) for part in found]
+    if not chunks:
+        return concatenate([part() for part in parts]), []
+    from vcapp.trace.partitions import head_of
+
+    head, whole = head_of(parts)
+    return head, [] if whole else parts

@@ -1,60 +1,50 @@
 """``vcapp fit --model map``."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 import vcapp
-from vcapp.cli._options import Count, per_variable, warnings_shown
+from vcapp.cli._options import Count, per_variable, refuse, together, warnings_shown
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 #: The options that only one kind of model takes.
 _ONLY = {"map": ("method", "refine"), "vcapp": ("order", "coupling", "calibrate", "max_move")}
 _MOST_PRINTED = 50
 
 
-def map_options(command: Command) -> Command:
-    """Add ``--model``, ``--method`` and ``--refine``. ``take_map_options`` reads them."""
-    options = [
-        click.option(
-            "--model",
-            type=click.Choice(list(_ONLY)[::-1]),
-            default="vcapp",
-            help="vcapp (the default), or map: a Markovian arrival process of the gaps, with "
-            "--states states (4 by default). Its D0 and D1 are printed for NumPy and MATLAB.",
-        ),
-        click.option(
-            "--method",
-            metavar="METHOD",
-            default="em",
-            help="For a MAP: em (the default), moments, correlations or joint_moments. The last "
-            "two first fit the distribution that --marginal names.",
-        ),
-        click.option(
-            "--refine",
-            is_flag=True,
-            help="For a MAP: after em, free all rates; after moments, fit lags and density.",
-        ),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+#: `take_map_options` reads these.
+map_options = together(
+    click.option(
+        "--model",
+        type=click.Choice(list(_ONLY)[::-1]),
+        default="vcapp",
+        help="vcapp (the default), or map: a Markovian arrival process of the gaps, with "
+        "--states states (4 by default). Its D0 and D1 are printed for NumPy and MATLAB.",
+    ),
+    click.option(
+        "--method",
+        metavar="METHOD",
+        default="em",
+        help="For a MAP: em (the default), moments, correlations or joint_moments. The last "
+        "two first fit the distribution that --marginal names.",
+    ),
+    click.option(
+        "--refine",
+        is_flag=True,
+        help="For a MAP: after em, free all rates; after moments, fit lags and density.",
+    ),
+)
 
 
 def take_map_options(options: dict[str, Any]) -> dict[str, Any] | None:
     """The arguments for ``fit_and_save`` if a MAP is asked for, taken out of ``options``."""
-    context, model = click.get_current_context(), options.pop("model")
+    model = options.pop("model")
     (other,) = set(_ONLY) - {model}
-    for name in _ONLY[other]:
-        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"--{name.replace('_', '-')} is only for --model {other}.")
+    refuse(_ONLY[other], f"is only for --model {other}")
     taken = {name: options.pop(name) for name in _ONLY["map"]}
     return taken if model == "map" else None
 

@@ -4,16 +4,21 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
+from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import click
+from click import option
+from click.core import ParameterSource
 
 import vcapp
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 #: A file's name, or "-". Whether it can be used is found out on opening it.
 FILE = click.Path(allow_dash=True, readable=False)
@@ -40,73 +45,103 @@ class Count(click.ParamType):
         )
 
 
-def trace_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The argument TRACE and the options for reading it, which a command passes on to `read`."""
-    return click.argument("path", metavar="TRACE", type=FILE)(reading_options(command))
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator. The help lists them in this order."""
+    return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
 
 
-def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options for reading a trace, which a command passes on to `read` with a path."""
-    option = click.option
-    decorators = [
-        option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
-        option("--time", metavar="COLUMN", help="The time column, if not the one found."),
-        option("--no-time", is_flag=True, help="Take no column for the time."),
-        option("--time-unit", metavar="UNIT", help="Of the time: ns, us, ms, s, min, h or d."),
-        option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
-        option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
-        option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
-        option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
-        option("--format", metavar="F", help="The trace's format, if its content misleads."),
-        option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
-        option("--delimiter", metavar="MARK", help="A character, tab or space."),
-        option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
-        option("--sheet", metavar="NAME", help="Of a workbook; by default the longest."),
-    ]
-    for decorator in reversed(decorators):
-        command = decorator(command)
-    return command
+def typed(*keys: str) -> list[str]:
+    """Those of the options with these keys that the user typed, such as ``["--max-move"]``."""
+    source = click.get_current_context().get_parameter_source
+    given = (key for key in keys if source(key) is ParameterSource.COMMANDLINE)
+    return [f"--{key.replace('_', '-')}" for key in given]
 
 
-def read(
-    path: str,
+def refuse(keys: Iterable[str], reason: str) -> None:
+    """Refuse the options with these keys, if the user typed any. ``reason`` follows its name."""
+    for flag in typed(*keys):
+        raise click.UsageError(f"{flag} {reason}.")
+
+
+def output_option(metavar: str, help: str, default: str | None = None) -> Decorator:
+    """``-o``, which is required unless it has a default."""
+    given: dict[str, Any] = {"default": default} if default else {"required": True}
+    return option(
+        "-o", "--output", metavar=metavar, type=FILE, help=help, show_default=True, **given
+    )
+
+
+def seed_option(help: str = "The same seed gives the same events.", **default: Any) -> Decorator:
+    """``--seed``."""
+    return option("--seed", metavar="S", type=click.IntRange(min=0), help=help, **default)
+
+
+#: The options for reading a trace. A command passes them on to `read` or `reading_arguments`.
+reading_options = together(
+    option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
+    option("--time", metavar="COLUMN", help="The time column, if not the one found."),
+    option("--no-time", is_flag=True, help="Take no column for the time."),
+    option("--time-unit", metavar="UNIT", help="Of the time: ns, 100ns, us, ms, s, min, h or d."),
+    option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
+    option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
+    option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
+    option("--format", metavar="F", help="The trace's format, if its content misleads."),
+    option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
+    option("--delimiter", metavar="MARK", help="A character, tab or space."),
+    option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
+    option("--sheet", metavar="NAME", help="Of a workbook; by default the longest."),
+)
+#: The same, with the argument TRACE.
+trace_options = together(click.argument("path", metavar="TRACE", type=FILE), reading_options)
+
+
+def reading_arguments(
     columns: str | None,
     time: str | None,
     no_time: bool,
-    spread: bool = False,
-    tick: float | None = None,
-    **options: Any,
-) -> tuple["xr.Dataset", list[str]]:
+    spread: bool,
+    tick: float | None,
+    **others: Any,
+) -> dict[str, Any]:
+    """The arguments of ``read_trace`` that the options stand for, less those left open."""
+    if no_time:
+        refuse(["time"], "and --no-time exclude each other")
+    arguments = {
+        "columns": None if columns is None else [n for n in columns.split(",") if n.strip()],
+        "time": False if no_time else time,
+        "spread": (spread or None) if tick is None else tick,
+    }
+    return {name: value for name, value in (arguments | others).items() if value is not None}
+
+
+def read(path: str, prefix: str = "", **options: Any) -> tuple["xr.Dataset", list[str]]:
     """The trace, and those notes on its reading that have not been shown as warnings."""
     from vcapp.trace import provenance
 
-    names, clock = chosen_columns(columns, time, no_time)
-    with warnings_shown() as shown:
-        trace = vcapp.read_trace(
-            path, names, clock, spread=spread if tick is None else tick, **options
+    with warnings_shown(prefix) as shown:
+        trace = vcapp.read_trace(path, **reading_arguments(**options))
+    return trace, [prefix + note for note in provenance(trace) if note not in shown]
+
+
+def load_model(path: str, kind: Callable[[Any], bool]) -> Any:
+    """A model of events, which is one that ``kind`` accepts."""
+    if not kind(model := vcapp.load(path)):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
         )
-    return trace, [note for note in provenance(trace) if note not in shown]
-
-
-def chosen_columns(
-    columns: str | None, time: str | None, no_time: bool
-) -> tuple[list[str] | None, str | Literal[False] | None]:
-    """The arguments ``columns`` and ``time`` that the options stand for."""
-    if time and no_time:
-        raise click.UsageError("--time and --no-time exclude each other.")
-    names = None if columns is None else [name for name in columns.split(",") if name.strip()]
-    return names, False if no_time else time
+    return model
 
 
 @contextmanager
-def warnings_shown() -> Iterator[set[str]]:
+def warnings_shown(prefix: str = "") -> Iterator[set[str]]:
     """Collect the warnings as they are shown, so that a summary need not repeat them."""
     shown: set[str] = set()
     show = warnings.showwarning
 
     def collect(message: Warning | str, *args: Any, **kwargs: Any) -> None:
         shown.add(str(message))
-        show(message, *args, **kwargs)
+        show(f"{prefix}{message}", *args, **kwargs)
 
     with warnings.catch_warnings():
         warnings.showwarning = collect

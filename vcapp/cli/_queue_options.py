@@ -1,12 +1,11 @@
 """The options that describe a queue, for the commands that run one."""
 
-from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from vcapp.cli._options import Count
+from vcapp.cli._options import Count, together
 
 if TYPE_CHECKING:
     from vcapp.queueing import Queue
@@ -30,55 +29,44 @@ def _room(context: click.Context, parameter: click.Parameter, given: str) -> int
     return Count().convert(given, parameter, context)
 
 
-def queue_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options of a queue, which a command passes on to `make_queue`."""
-    decorators = [
-        click.option(
-            "--load",
-            metavar="A,B",
-            multiple=True,
-            default=["0.3,0.5,0.8"],
-            show_default=True,
-            callback=_loads,
-            help="The queue's loads: mean service over mean gap, for each server.",
-        ),
-        click.option(
-            "--waiting-room",
-            metavar="N",
-            default="50",
-            show_default=True,
-            callback=_room,
-            help="The places beside those in service, or 'unlimited'.",
-        ),
-        click.option(
-            "--service",
-            metavar="VAR",
-            help="The variable that service times are proportional to; else they are exponential.",
-        ),
-        click.option(
-            "--servers",
-            metavar="N",
-            type=Count(least=1),
-            default=1,
-            show_default=True,
-            help="The number of servers.",
-        ),
-        click.option(
-            "--exponential",
-            is_flag=True,
-            help="The --service variable gives the mean of an exponential time.",
-        ),
-    ]
-    for decorator in reversed(decorators):
-        command = decorator(command)
-    return command
-
-
-def queue_options_given() -> list[str]:
-    """Those of the options that the user typed, such as ``["--load"]``."""
-    source = click.get_current_context().get_parameter_source
-    typed = [key for key in QUEUE_KEYS if source(key) is click.core.ParameterSource.COMMANDLINE]
-    return [f"--{key.replace('_', '-')}" for key in typed]
+#: The options of a queue, which a command passes on to `make_queue`.
+queue_options = together(
+    click.option(
+        "--load",
+        metavar="A,B",
+        multiple=True,
+        default=["0.3,0.5,0.8"],
+        show_default=True,
+        callback=_loads,
+        help="The queue's loads: mean service over mean gap, for each server.",
+    ),
+    click.option(
+        "--waiting-room",
+        metavar="N",
+        default="50",
+        show_default=True,
+        callback=_room,
+        help="The places beside those in service, or 'unlimited'.",
+    ),
+    click.option(
+        "--service",
+        metavar="VAR",
+        help="The variable that service times are proportional to; else they are exponential.",
+    ),
+    click.option(
+        "--servers",
+        metavar="N",
+        type=Count(least=1),
+        default=1,
+        show_default=True,
+        help="The number of servers.",
+    ),
+    click.option(
+        "--exponential",
+        is_flag=True,
+        help="The --service variable gives the mean of an exponential time.",
+    ),
+)
 
 
 def make_queue(options: dict[str, Any]) -> "Queue":

@@ -3,18 +3,13 @@
 import click
 
 import vcapp
-from vcapp.cli._options import FILE, check_output
+from vcapp.cli._options import FILE, check_output, output_option
 
 
 @click.command("export")
 @click.argument("path", metavar="MODEL", type=FILE)
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    type=FILE,
-    required=True,
-    help="The file for the C++ sampler, such as model.vcapp, or - for standard output.",
+@output_option(
+    "FILE", "The file for the C++ sampler, such as model.vcapp, or - for standard output."
 )
 def command(path: str, output: str) -> None:
     """Write a model for the C++ sampler and ns-3.

@@ -14,12 +14,15 @@ from vcapp.cli._options import (
     FILE,
     Count,
     check_output,
+    output_option,
     per_variable,
     read,
+    reading_arguments,
     reading_options,
+    refuse,
     warnings_shown,
 )
-from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options, queue_options_given
+from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,14 +51,7 @@ def _order(
 
 @click.command("fit")
 @click.argument("paths", metavar="TRACE...", type=FILE, nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    metavar="MODEL",
-    type=FILE,
-    required=True,
-    help="The model file: JSON, or ProFiDo's XML by the suffix .xml.",
-)
+@output_option("MODEL", "The model file: JSON, or ProFiDo's XML by the suffix .xml.")
 @click.option(
     "--lags",
     metavar="H|A,B",
@@ -121,9 +117,18 @@ def command(
 
     An option with [VAR=] holds for all variables or for the named one, and may be repeated.
     """
+    from vcapp.trace.ticks import advising_once
+
     for_map = take_map_options(options)
-    if not calibrate and (given := queue_options_given()):
-        raise click.UsageError(f"{given[0]} describes the queue of --calibrate: add that.")
+    if not calibrate:
+        refuse(QUEUE_KEYS, "describes the queue of --calibrate: add that")
+        refuse(["max_move"], "is a limit for --calibrate: add that")
+    if by is None:
+        refuse(["min_events"], "is for the streams of --by: add that")
+    elif for_map:
+        raise click.UsageError("--model map and --by exclude each other.")
+    else:
+        refuse(["calibrate", "spread", "tick"], "and --by exclude each other")
     check_output(output, *paths)
     described = {key: options.pop(key) for key in QUEUE_KEYS}
     queue = make_queue(described) if calibrate else None
@@ -140,19 +145,15 @@ def command(
         }
 
     spreads = options["spread"] or options["tick"] is not None
-    if by is not None:
-        others = {"--model map": for_map, "--calibrate": calibrate or max_move is not None}
-        for name, used in (others | {"--spread": spreads, "--chunks": chunks}).items():
-            if used:
-                raise click.UsageError(f"--by and {name} exclude each other.")
-        fit_streams(paths, by, output, choices, workers, scheduler, min_events, options)
-        return
-    if min_events:
-        raise click.UsageError("--min-events is for the streams of --by: add that.")
     if not (chunks or spreads or calibrate or for_map or "-" in paths):
-        chunks = "auto" if workers or scheduler or _are_large(paths) else None
-    with running(workers, scheduler):
-        traces = _read_all(paths, options | {"chunks": chunks}, piped)
+        chunks = "auto" if (by is None and (workers or scheduler)) or _are_large(paths) else None
+    options["chunks"] = None if chunks == "none" else chunks
+    if by is not None:
+        reading = reading_arguments(**options)
+        fit_streams(paths, by, output, choices, min_events, workers, scheduler, **reading)
+        return
+    with running(workers, scheduler), advising_once():
+        traces = _read_all(paths, options, piped)
         if for_map:
             fit_and_save(traces, output, lags, marginal, states, **for_map)
             return
@@ -178,9 +179,9 @@ def _are_large(paths: tuple[str, ...]) -> bool:
 def _read_all(paths: tuple[str, ...], options: dict[str, Any], piped: bool) -> list["xr.Dataset"]:
     traces: list[xr.Dataset] = []
     for path in paths:
-        trace, notes = read(path, **options)
+        trace, notes = read(path, f"{path}: " * (len(paths) > 1), **options)
         for note in notes:
-            click.echo(f"{path}: {note}" if len(paths) > 1 else note, err=piped)
+            click.echo(note, err=piped)
         if traces and set(trace) != set(traces[0]):
             raise InputError(
                 f"{paths[0]} has the variables {list(traces[0])}, but {path} has {list(trace)}: "

@@ -8,7 +8,7 @@ import click
 
 import vcapp
 from vcapp._warnings import warn
-from vcapp.cli._options import FILE, Count
+from vcapp.cli._options import FILE, Count, seed_option
 from vcapp.errors import TraceWarning
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
@@ -20,9 +20,7 @@ _FAR_BEHIND = 1.0  # seconds
 @click.option("--speed", metavar="X", type=_POSITIVE, default=1.0, help="2 is twice as fast.")
 @click.option("-n", "--events", metavar="N", type=Count(least=1), help="End after N events.")
 @click.option("--duration", metavar="SECONDS", type=_POSITIVE, help="End after this long.")
-@click.option(
-    "--seed", metavar="S", type=click.IntRange(min=0), help="The same seed gives the same events."
-)
+@seed_option()
 @click.option("--gap", metavar="VAR", help="The variable that spaces the events, if not gap.")
 @click.option("-q", "--quiet", is_flag=True, help="Do not report lateness.")
 def command(

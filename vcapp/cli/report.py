@@ -6,21 +6,23 @@ from typing import Any
 import click
 
 import vcapp
-from vcapp.cli._options import FILE, Count, check_output, read, trace_options
-from vcapp.cli._queue_options import make_queue, queue_options, queue_options_given
-from vcapp.errors import InputError
+from vcapp.cli._options import (
+    FILE,
+    Count,
+    check_output,
+    load_model,
+    output_option,
+    read,
+    refuse,
+    seed_option,
+    trace_options,
+    typed,
+)
+from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options
 
 
 @click.command("report")
-@click.option(
-    "-o",
-    "--output",
-    metavar="PAGE",
-    type=FILE,
-    default="report.html",
-    show_default=True,
-    help="The HTML file, or - for standard output.",
-)
+@output_option("PAGE", "The HTML file, or - for standard output.", default="report.html")
 @trace_options
 @click.argument("models", metavar="[MODEL]...", type=FILE, nargs=-1)
 @click.option(
@@ -34,9 +36,7 @@ from vcapp.errors import InputError
 )
 @queue_options
 @click.option("--no-queue", is_flag=True, help="Leave the queue out.")
-@click.option(
-    "--seed", metavar="S", type=click.IntRange(min=0), default=0, help="For the models' samples."
-)
+@seed_option("For the models' samples.", default=0)
 def command(
     output: str,
     models: tuple[str, ...],
@@ -54,9 +54,8 @@ def command(
     """
     from vcapp.io.streams import open_output
 
-    typed = queue_options_given()
-    if no_queue and typed:
-        raise click.UsageError(f"--no-queue and {typed[0]} exclude each other.")
+    if no_queue:
+        refuse(QUEUE_KEYS, "and --no-queue exclude each other")
     if holdout and models:
         raise click.UsageError(
             "--holdout fits a model itself, since a saved one may have seen the whole trace: "
@@ -72,7 +71,7 @@ def command(
     comparison = vcapp.compare(
         trace,
         loaded or None,
-        queue=queue if typed else not no_queue,
+        queue=queue if typed(*QUEUE_KEYS) else not no_queue,
         lags=lags,
         holdout=holdout,
         rng=seed,
@@ -92,11 +91,5 @@ def _load(paths: tuple[str, ...]) -> dict[str, Any]:
     names = [Path(path).stem for path in paths] if len(paths) != 1 else ["model"]
     if len({*names, TRACE, INDEPENDENT}) < len(names) + 2:
         names = list(paths)
-    models = {}
-    for name, path in zip(names, paths, strict=True):
-        models[name] = model = vcapp.load(path)
-        if not isinstance(model, Model):
-            raise InputError(
-                f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
-            )
-    return models
+    models = (load_model(path, lambda model: isinstance(model, Model)) for path in paths)
+    return dict(zip(names, models, strict=True))

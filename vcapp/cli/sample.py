@@ -9,7 +9,7 @@ import click
 import vcapp
 from vcapp._progress import progress
 from vcapp.cli._cluster_options import cluster_options, running
-from vcapp.cli._options import FILE, Count, check_output
+from vcapp.cli._options import FILE, Count, check_output, load_model, output_option, seed_option
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,17 +35,10 @@ def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
     required=True,
     help="The number of events, such as 5000 or 1e6.",
 )
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    type=FILE,
-    required=True,
-    help="The trace file, or - for standard output. A suffix such as .gz compresses it.",
+@output_option(
+    "FILE", "The trace file, or - for standard output. A suffix such as .gz compresses it."
 )
-@click.option(
-    "--seed", metavar="S", type=click.IntRange(min=0), help="The same seed gives the same events."
-)
+@seed_option()
 @click.option(
     "--format",
     metavar="F",
@@ -84,7 +77,7 @@ def command(
     if output != "-" and not Path(output).is_dir():
         check_output(output, path)
     writer = writer_for(output, format)
-    parallel = bool(workers or scheduler or chunks)
+    parallel = bool(workers or scheduler or chunks not in (None, "none"))
     if parallel and not is_written_in_parallel(output, format):
         raise click.UsageError(
             "only Parquet and Zarr are written in parallel: name a FILE such as trace.parquet, or "
@@ -93,11 +86,7 @@ def command(
     check_output(
         output, path, folder=writer.folder or parallel, parts=parallel and not writer.folder
     )
-    model = vcapp.load(path)
-    if not hasattr(model, "batches"):
-        raise InputError(
-            f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
-        )
+    model = load_model(path, lambda model: hasattr(model, "batches"))
     if parallel and isinstance(model, Mapping):
         raise InputError(
             f"{path} holds many streams, which are merged in one pass: leave out --workers, "
@@ -106,7 +95,9 @@ def command(
     if parallel:
         size = chunks if isinstance(chunks, int) else _CHUNK
         with running(workers, scheduler):
-            vcapp.write_trace(model.sample(events, seed, size), output, format, fields=fields)
+            vcapp.write_trace(
+                model.sample(events, seed, chunks=size), output, format, fields=fields
+            )
     else:
         with progress(events, "sampling") as bar:
             write_batches(_counted(model.batches(events, seed), bar), output, format, fields=fields)

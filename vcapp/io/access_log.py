@@ -10,6 +10,7 @@ from vcapp.io.limits import check_lines
 from vcapp.io.support import Hints
 from vcapp.io.text import as_utf8
 from vcapp.trace import Table
+from vcapp.trace.table import EmptyTrace
 
 _REQUEST = re.compile(
     r"(?P<client>\S+) [^\[]*\[(?P<time>\d\d/\w{3}/\d{4}:[^\]]{8,30})\] "
@@ -41,6 +42,8 @@ def read_access_log(data: bytes, hints: Hints) -> Table:
         last = line[found.end() :].rpartition(" ")[2]
         rows.append((time, client, method, path, status, size.replace("-", "0"), last))
         places.append(number)
+    if not rows:
+        raise EmptyTrace
     names = ("time", "client", "method", "path", "status", "bytes", "last_field")
     cells = dict(zip(names, np.array(rows, dtype=object).T, strict=True))
     if not all(map(_NUMBER.fullmatch, cells["last_field"])):

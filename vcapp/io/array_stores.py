@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import xarray as xr
 
 from vcapp.errors import InputError
@@ -27,6 +28,7 @@ CHUNK = 1 << 18
 _ALL = slice(None)
 #: The attribute with a variable's name, where the format cannot take that as it is.
 _TRUE_NAME = "vcapp_name"
+_SINCE_1970 = "nanoseconds since 1970-01-01"
 
 
 def read_netcdf(data: bytes, _: Hints) -> Table:
@@ -88,15 +90,19 @@ def write_netcdf(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
 def write_zarr(batches: Iterable[xr.Dataset], folder: Path) -> None:
     """Version 2 with consolidated metadata, which old and new readers take."""
     require("zarr", "zarr")
-    for number, batch in enumerate(map(storable, batches)):
-        chunks = {name: {"chunks": (CHUNK,)} for name in batch.variables}
-        options: dict[str, Any] = {"append_dim": "event"} if number else {"encoding": chunks}
-        batch.to_zarr(folder, mode="a" if number else "w", zarr_format=2, **options)
+    start = 0
+    for batch in batches:
+        if not folder.exists():
+            example = storable(batch.isel(event=slice(1)))
+            chunks = {name: {"chunks": (CHUNK,)} for name in example.variables}
+            example.to_zarr(folder, mode="w", zarr_format=2, encoding=chunks)
+        resize_zarr(folder, start + batch.sizes["event"])
+        fill_zarr(batch, start, folder)
+        start += batch.sizes["event"]
 
 
-def create_zarr(example: xr.Dataset, events: int, folder: Path) -> None:
-    """An empty store for so many events like the ``example``, which `fill_zarr` fills."""
-    write_zarr([example], folder)
+def resize_zarr(folder: Path, events: int) -> None:
+    """Make room in a store for so many events, which `fill_zarr` writes."""
     zarr = require("zarr", "zarr")
     for _, array in zarr.open_group(folder, mode="r+", use_consolidated=False).arrays():
         array.resize((events,))
@@ -104,7 +110,7 @@ def create_zarr(example: xr.Dataset, events: int, folder: Path) -> None:
 
 
 def fill_zarr(batch: xr.Dataset, start: int, folder: Path) -> None:
-    """Write the events from number ``start``, which is a multiple of `CHUNK`."""
+    """Write the events from number ``start``. Tasks that run at once must share no `CHUNK`."""
     zarr = require("zarr", "zarr")
     for name, variable in storable(batch).variables.items():
         array = zarr.open_array(folder, path=name, mode="r+", zarr_format=2)
@@ -121,8 +127,13 @@ def storable(batch: xr.Dataset) -> xr.Dataset:
         allowed = re.sub(r"[/\\\x00-\x1f]|^\W", "_", name)
         while allowed in variables or (allowed != name and allowed in columns):
             allowed += "_"
+        attrs = {} if allowed == name else {_TRUE_NAME: name}
+        if values.dtype.kind == "M":  # in one unit for all batches, which xarray would not keep to
+            values, attrs = values.astype("M8[ns]").view("i8"), attrs | {"units": _SINCE_1970}
+        elif values.dtype.kind == "m":
+            values = values / np.timedelta64(1, "s")
         variables[allowed] = over_events(values.astype(object) if is_text(values) else values)
-        variables[allowed].attrs = {} if allowed == name else {_TRUE_NAME: name}
+        variables[allowed].attrs = attrs
     # Zarr lists variables by the alphabet, so the mark also keeps their order.
     dataset = xr.Dataset(variables, attrs={OWN_MARK: "\n".join(variables)})
     return dataset.set_coords("time") if "time" in batch.coords and "time" in dataset else dataset
@@ -144,7 +155,6 @@ def _append_netcdf(h5netcdf: Any, batches: Iterable[xr.Dataset], file: Any) -> N
             target.attrs.update(batch.attrs)
             for name, variable in batch.variables.items():
                 values = variable.values
-                values = values.astype(str).astype(object) if values.dtype.kind in "mM" else values
                 if name not in target.variables:
                     kind = text if is_text(values) else values.dtype
                     chunks = (max(min(end, CHUNK), 1),)

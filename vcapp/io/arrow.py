@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp.io.limits import check_columns
+from vcapp.trace.dataset import has_time
 from vcapp.trace.table import column_names
 
 
@@ -51,8 +52,8 @@ def _objects(text: Any) -> np.ndarray:
 
 def stored_columns(batch: xr.Dataset) -> dict[str, np.ndarray]:
     """What a general format stores of a trace: its time, if it has one, and its variables."""
-    timed = "time" in batch.coords and batch["time"].dims == ("event",)
-    return {str(name): batch[name].values for name in ["time"] * timed + list(batch.data_vars)}
+    names = ["time"] * has_time(batch) + list(batch.data_vars)
+    return {str(name): batch[name].values for name in names}
 
 
 def spelled(values: np.ndarray, spell: Any = str) -> Any:

@@ -19,6 +19,7 @@ from vcapp.errors import InputError
 from vcapp.io import array_stores, parquet
 from vcapp.io.streams import FilePath, open_output_folder
 from vcapp.trace import is_text, make_trace
+from vcapp.trace.dataset import has_time
 from vcapp.trace.graphs import Chunks
 from vcapp.trace.passes import Columns, complete_events
 from vcapp.trace.scheduling import compute
@@ -28,7 +29,7 @@ def batches_of(trace: xr.Dataset) -> Iterator[xr.Dataset]:
     """The chunks in their order."""
     with progress(trace.sizes["event"], "writing") as bar:
         for columns in Chunks(trace, time=True).in_order("computing"):
-            batch = _as_batch(columns, _is_timed(trace))
+            batch = _as_batch(columns, has_time(trace))
             yield batch
             bar.update(batch.sizes["event"])
 
@@ -40,7 +41,7 @@ def write_parquet_folder(trace: xr.Dataset, path: FilePath) -> None:
     with open_output_folder(path, parts=True) as folder:
         folder.mkdir()
         files = [folder / f"part-{index:0{digits}}.parquet" for index in range(len(chunks.sizes))]
-        tasks = chunks.map([partial(_write_part, _is_timed(trace), file) for file in files])
+        tasks = chunks.map([partial(_write_part, has_time(trace), file) for file in files])
         compute([task for task, size in zip(tasks, chunks.sizes, strict=True) if size], "writing")
 
 
@@ -51,20 +52,17 @@ def write_zarr_store(trace: xr.Dataset, path: FilePath) -> None:
     )
     if any(size % array_stores.CHUNK for size in sizes[:-1]):
         sizes = max(round(max(sizes) / array_stores.CHUNK), 1) * array_stores.CHUNK
-    chunks, timed = Chunks(trace.chunk(event=sizes), time=True), _is_timed(trace)
+    chunks, timed = Chunks(trace.chunk(event=sizes), time=True), has_time(trace)
     names = ["time"] * timed + [str(name) for name in trace.data_vars]
     example = {
         name: np.array([""], object) if is_text(trace[name]) else np.zeros(1, trace[name].dtype)
         for name in names
     }
     with open_output_folder(path) as folder:
-        array_stores.create_zarr(_as_batch(example, timed), trace.sizes["event"], folder)
+        array_stores.write_zarr([_as_batch(example, timed)], folder)
+        array_stores.resize_zarr(folder, trace.sizes["event"])
         starts = accumulate(chunks.sizes[:-1], initial=0)
         compute(chunks.map([partial(_write_region, timed, folder, at) for at in starts]), "writing")
-
-
-def _is_timed(trace: xr.Dataset) -> bool:
-    return "time" in trace.coords and trace["time"].dims == ("event",)
 
 
 def _as_batch(columns: Columns, timed: bool) -> xr.Dataset:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from vcapp._checks import finite_array, one_of, whole_number
 from vcapp.distributions import (
     Discrete,
     DiscretePhaseType,
@@ -21,10 +22,11 @@ from vcapp.distributions import (
     ScipyDistribution,
 )
 from vcapp.errors import InputError
-from vcapp.io.markov_codecs import map_diagnostics, map_parts
-from vcapp.markov import MAP, LossModel
+from vcapp.markov import MAP, LossModel, MAPDiagnostics
+from vcapp.markov.diagnostics import Figures
 from vcapp.process import VCAPP, Diagnostics
-from vcapp.process.collection import ModelCollection, Stream
+from vcapp.process.collection import ModelCollection, Outcome
+from vcapp.process.coupling import KINDS
 from vcapp.varma.model import MAX_STATES, VARMA, StateSpaceVARMA
 
 #: Limits on what a file may hold, which are checked before anything is computed from it.
@@ -103,7 +105,8 @@ def _record(
     for name in data:
         if name not in readers:
             raise InputError(
-                f"{where} has the unknown field {name!r}: its fields are {', '.join(readers)}"
+                f"{where} has the unknown field {name!r}: its fields are {', '.join(readers)}; "
+                "if a newer vcapp wrote it, upgrade"
             )
     for name in readers:
         if name not in data and name not in optional:
@@ -135,6 +138,10 @@ def _list_of(read_item: Reader, most: int = MOST_ITEMS) -> Reader:
     return read
 
 
+def _tuple_of(read_item: Reader) -> Reader:
+    return lambda value, place: tuple(_list_of(read_item)(value, place))
+
+
 def _object(kind: type) -> Reader:
     return lambda value, place: decode(value, place, kind)
 
@@ -150,6 +157,14 @@ _by_phase = _list_of(_number, MOST_PHASES)
 _between_phases = _list_of(_by_phase, MOST_PHASES)
 
 
+def _whole(value: Any, place: str) -> int:
+    return whole_number(value, place)
+
+
+def _coupling(value: Any, place: str) -> str:
+    return one_of(value, place, KINDS)
+
+
 def _named_numbers(value: Any, place: str) -> dict[str, float]:
     items = _one("an object", dict)(value, place).items()
     return {name: _number(item, f"{place}.{name}") for name, item in items}
@@ -162,7 +177,7 @@ def _mixture(body: type) -> dict[str, Reader]:
 
 def _variable(value: Any, place: str) -> dict[str, Any]:
     return _record(
-        value, place, {"name": _text, "coupling": _text, "marginal": _object(Distribution)}
+        value, place, {"name": _text, "coupling": _coupling, "marginal": _object(Distribution)}
     )
 
 
@@ -202,6 +217,32 @@ def _build_vcapp(
     return VCAPP(marginals, base, coupling, diagnostics=diagnostics)
 
 
+def _map_parts(model: MAP) -> dict[str, Any]:
+    record = model.diagnostics
+    return {"d0": model.d0, "d1": model.d1, "diagnostics": record and record.to_dict()}
+
+
+def _finite(value: Any, place: str) -> float:
+    return float(finite_array(_number(value, place), place))
+
+
+def _figures(value: Any, place: str) -> Figures:
+    moments = dict.fromkeys(("mean", "scv", "third_moment"), _finite)
+    return Figures(**_record(value, place, moments | {"correlation": _tuple_of(_finite)}))
+
+
+def _map_diagnostics(value: Any, place: str) -> MAPDiagnostics:
+    readers = {"method": _text, "events": _whole, "log_likelihood": _finite, "ks": _finite}
+    readers |= {"lags": _tuple_of(_whole), "trace": _figures, "model": _figures}
+    record = MAPDiagnostics(**_record(value, place, readers | {"notes": _tuple_of(_text)}))
+    lags = list(record.lags)
+    if lags[:1] != [0] or lags != sorted(set(lags)) or lags[-1] > 2**62:
+        raise InputError(f"{place}.lags must rise from 0")
+    if {len(record.trace.correlation), len(record.model.correlation)} != {len(lags)}:
+        raise InputError(f"{place} must have a correlation for each of its {len(lags):,} lags")
+    return record
+
+
 _scalar = _one("text or a number", str, int, float, bool)
 
 
@@ -210,15 +251,15 @@ def _constants(value: Any, place: str) -> dict[str, Any]:
     return {name: _scalar(item, f"{place}.{name}") for name, item in items}
 
 
-def _stream(value: Any, place: str) -> Stream:
-    readers = {"key": _scalar, "events": _one("a whole number", int)}
+def _stream(value: Any, place: str) -> Outcome:
+    readers = {"key": _scalar, "events": _whole}
     optional: dict[str, Reader] = {
         "model": _object(VCAPP),
         "reason": _text,
         "constants": _constants,
-        "warnings": lambda value, place: tuple(_list_of(_text)(value, place)),
+        "warnings": _tuple_of(_text),
     }
-    return Stream(**_record(value, place, readers | optional, optional))
+    return Outcome(**_record(value, place, readers | optional, optional))
 
 
 def _collection_parts(models: ModelCollection) -> dict[str, Any]:
@@ -269,9 +310,9 @@ CODECS: dict[str, Codec] = {
     ),
     "map": Codec(
         MAP,
-        {"d0": _between_phases, "d1": _between_phases, "diagnostics": map_diagnostics},
+        {"d0": _between_phases, "d1": _between_phases, "diagnostics": _map_diagnostics},
         optional={"diagnostics"},
-        take_apart=map_parts,
+        take_apart=_map_parts,
     ),
     "loss_model": Codec(
         LossModel, {"transitions": _between_phases, "loss": _by_phase, "driven_by": _text}

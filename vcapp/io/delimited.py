@@ -22,10 +22,11 @@ from vcapp.io.text import (
     find_decimal_mark,
     guard_formula,
     line_ends,
-    plain_numbers,
+    plain_number,
     unguard_formula,
 )
 from vcapp.trace import Table, is_text
+from vcapp.trace.quantities import UNIT
 from vcapp.trace.table import MISSING_WORDS
 
 _NEWLINE, _SPACE = b"\n "
@@ -46,17 +47,22 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
         if column.dtype.kind == "O":  # what proves the decimal mark may come late
             head[name] += [cell.strip() for cell in column.iloc[:: 1 + len(column) // 5000]]
     numeric = {name: cells for name, cells in head.items() if _mostly_numbers(cells)}
-    mark = hints.decimal or find_decimal_mark(numeric, layout.delimiter)
+    commas = [n for n, cells in head.items() if n not in numeric and "," in "".join(cells)]
+    bare = {name: [UNIT.sub("", cell) for cell in head[name]] for name in commas}
+    amounts = {name: cells for name, cells in bare.items() if _mostly_numbers(cells)}
+    mark = hints.decimal or find_decimal_mark(numeric | amounts, layout.delimiter)
 
     def spelling(name: str) -> pd.Series:
         text = _parse(body, layout, as_text=name)[name]
-        return plain_numbers(text, mark) if mark == "," or name in respelled else text
+        return text.map(partial(plain_number, mark)) if mark == "," or name in respelled else text
 
     kinds = "Of" if mark == "," else "O"
     respelled = {name for name in numeric if columns[name].dtype.kind in kinds}
     for name, column in columns.items():
         if name in respelled:
             columns[name] = spelling(name)
+        elif name in amounts:  # such as "12,5 ms"
+            columns[name] = column.map(partial(_plain_amount, mark))
         elif column.dtype.kind == "O" and b"'" in body:
             columns[name] = column.map(unguard_formula, na_action="ignore")
     locate = partial(_locate, body, layout)
@@ -80,6 +86,11 @@ def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: st
         cells = {n: spelled(v, guard_formula) if is_text(v) else v for n, v in columns.items()}
         arrow_csv.write_csv(pa.table(cells), rows, options)
         file.write(rows.getvalue())
+
+
+def _plain_amount(mark: str, cell: str) -> str:
+    unit = UNIT.search(cell := cell.strip())
+    return plain_number(mark, cell[: unit.start()]) + unit[0] if unit else cell
 
 
 def _mostly_numbers(cells: list[str]) -> bool:

@@ -11,7 +11,8 @@ import xarray as xr
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace import is_text
-from vcapp.trace.names import suggests_amount
+from vcapp.trace.choosing import listed
+from vcapp.trace.names import is_unnamed, suggests_amount
 
 #: From a format's field to the variable that fills it, or to a number for all events.
 Choices: TypeAlias = Mapping[str, str | float]
@@ -61,7 +62,10 @@ class Schema:
                 yield rows
         clock.report()
         for name in sorted(rounded):
-            _warn(f"{self.title} has whole numbers for {name}, so its values were rounded.")
+            warn(
+                f"{self.title} has whole numbers for {name}, so its values were rounded.",
+                TraceWarning,
+            )
 
     def _match(self, batch: xr.Dataset, choices: Choices) -> dict[str, str | float | None]:
         variables = [str(name) for name in batch.data_vars]
@@ -96,7 +100,7 @@ class Schema:
             if isinstance(source, str) and is_text(batch[source]):
                 raise InputError(f"{self.title} needs numbers for {name!r}, but {source!r} is text")
         if unused:
-            _warn(f"{self.title} has no field for {', '.join(map(repr, unused))}: left out.")
+            warn(f"{self.title} has no field for {listed(unused)}: left out.", TraceWarning)
         return sources
 
     def _values(
@@ -154,10 +158,11 @@ class _Clock:
     def report(self) -> None:
         """Warn if the tick is too coarse for the gaps."""
         if self._blurred > 0.05 * self._gaps:
-            _warn(
+            warn(
                 f"{self._schema.title} has a time resolution of one {self._schema.tick_name}, too "
                 f"coarse for these events: rounding changed {self._blurred / self._gaps:.0%} of "
-                f"the gaps by over a tenth, and made {self._merged / self._gaps:.0%} of them 0."
+                f"the gaps by over a tenth, and made {self._merged / self._gaps:.0%} of them 0.",
+                TraceWarning,
             )
 
 
@@ -184,9 +189,4 @@ def _plain(name: str) -> str:
 
 def _could_be_anything(variable: str, field: str) -> bool:
     """Whether a last variable may fill a last field: one with no header, or an amount as a size."""
-    nameless = re.fullmatch(r"x\d+", variable) is not None
-    return nameless or (field == "length" and suggests_amount(variable))
-
-
-def _warn(sentence: str) -> None:
-    warn(sentence, TraceWarning)
+    return is_unnamed(variable) or (field == "length" and suggests_amount(variable))

@@ -6,17 +6,17 @@ header and layout are found as they are in the whole. Any other file is one part
 """
 
 import re
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 
 from vcapp.errors import InputError
-from vcapp.io import array_stores, json_lines, packets, parquet, swf
+from vcapp.io import array_stores, json_lines, parquet
 from vcapp.io.delimited import read_delimited
 from vcapp.io.formats import READERS, Reader, reader_for
 from vcapp.io.packing import COMPRESSIONS
@@ -25,12 +25,12 @@ from vcapp.io.support import Hints
 from vcapp.io.value_lists import read_text
 from vcapp.trace import Table
 from vcapp.trace.parts import select
-
-Opener = Callable[[], Table]
+from vcapp.trace.table import EmptyTrace, Opener
 
 _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 1000  # more than the layout is found from
-_BY_LINE = (read_text, read_delimited, READERS["tsv"], swf.read_swf, packets.read_ns3)
+_BY_LINE = (read_text, *(READERS[name] for name in ("csv", "tsv", "swf", "ns3", "access-log")))
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -61,9 +61,14 @@ def file_parts(path: Path, format: str | None, hints: Hints, rows: int | None) -
     if not path.is_dir():
         return _parts(path, format, hints, rows)
     openers: list[Opener] = []
-    for file in files_in(path):
-        with naming(name := str(file.relative_to(path))):
-            openers += [partial(_named, name, part) for part in _parts(file, format, hints, rows)]
+    names = [file.relative_to(path) for file in files_in(path)]
+    keys = _keys(names)
+    for index, name in enumerate(names):
+        with naming(name):
+            parts = _parts(path / name, format, hints, rows) if (path / name).stat().st_size else []
+        openers += [partial(_in_folder, name, keys.iloc[[index]], part) for part in parts]
+    if not openers:
+        raise EmptyTrace
     return openers
 
 
@@ -102,21 +107,26 @@ def _text_parts(path: Path, head: bytes, reader: Reader, hints: Hints, rows: int
         return []  # UTF-16, or line breaks inside cells
     prefix = b"\n".join([*lines, b""])
     size, step = path.stat().st_size, max(rows * len(prefix) // len(lines), 1)
+    counted, reader = reader is read_text, read_delimited if reader is read_text else reader
     try:
-        with warnings.catch_warnings(action="ignore"):
-            shown = len((read_delimited if reader is read_text else reader)(prefix, hints))
-            if reader is read_text and len(read_text(prefix, hints)) != shown:
-                return []  # a count above the values
+        table = reader(prefix, hints)
     except InputError:
         return []
-    reader = read_delimited if reader is read_text else reader
+    if counted and list(table.columns) == ["x0"] and _may_be_count(table, size / len(prefix)):
+        return []
     edges = [0]
     with path.open("rb") as file:
         while (start := max(edges[-1] + step, len(prefix))) < size:
             file.seek(start - 1)
             edges.append(start - 1 + len(file.readline()))
-    read = partial(_read_lines, path, reader, hints, len(prefix), shown)
+    read = partial(_read_lines, path, reader, hints, len(prefix), len(table))
     return [partial(read, start, stop) for start, stop in pairwise(sorted({*edges, size}))]
+
+
+def _may_be_count(head: Table, share: float) -> bool:
+    """Whether the first value could count those of a file that is ``share`` times as long."""
+    first = pd.to_numeric(head.columns["x0"].iloc[0], errors="coerce")
+    return bool(pd.notna(first) and first % 1 == 0 and first > len(head) * share / 4)
 
 
 def _read_lines(
@@ -146,7 +156,36 @@ def _read_lines(
     return replace(rest, locate=lambda row: renumbered(rest.locate(row)))
 
 
-def _named(name: str, opener: Opener) -> Table:
+def named_part(name: FilePath, opener: Opener) -> Table:
+    """A part of one of several files, whose name goes before its errors and places."""
     with naming(name):
-        table = opener()
+        try:
+            table = opener()
+        except EmptyTrace:
+            return Table({})
     return replace(table, locate=lambda row: f"{name}, {table.locate(row)}")
+
+
+def _keys(names: list[Path]) -> pd.DataFrame:
+    """A row for each file, with a column for each kind of folder such as ``user=7`` above it."""
+    pairs = [[folder.partition("=") for folder in name.parts[:-1]] for name in names]
+    rows = [
+        {unquote(key): unquote(text) for key, sign, text in row if key and sign} for row in pairs
+    ]
+    keys = pd.DataFrame(rows, dtype=object)
+    keys = keys.mask(keys == _NO_KEY)
+    for name, column in keys.items():
+        whole = [re.fullmatch(r"-?\d{1,18}", text) for text in column.dropna()]
+        if any(whole):  # among words, a number is a label
+            keys[name] = column.astype("Int64" if all(whole) else "category")
+    return keys
+
+
+def _in_folder(name: Path, keys: pd.DataFrame, opener: Opener) -> Table:
+    """A `named_part` with the one row of ``keys`` beside each of its own."""
+    table = named_part(name, opener)
+    if table.settled or not len(table):
+        return table
+    rows = keys.iloc[np.zeros(len(table), dtype=int)].reset_index(drop=True)
+    more = {key: column for key, column in rows.items() if key not in table.columns}
+    return replace(table, columns={**table.columns, **more})

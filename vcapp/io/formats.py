@@ -8,6 +8,7 @@ from typing import Any
 from vcapp._checks import one_of
 from vcapp.errors import InputError
 from vcapp.io import array_stores, capture, json_lines, llm_requests, packets, parquet, swf
+from vcapp.io.access_log import is_access_log, read_access_log
 from vcapp.io.delimited import read_delimited, write_delimited
 from vcapp.io.excel import read_excel
 from vcapp.io.fields import Schema
@@ -42,6 +43,7 @@ READERS: dict[str, Reader] = {
     "csv": read_delimited,
     "tsv": _read_tabs,
     "gfit": read_counted,
+    "access-log": read_access_log,
     "jsonl": json_lines.read_json,
     "parquet": parquet.read_parquet,
     "excel": read_excel,
@@ -88,6 +90,12 @@ _MAGIC = {
     b"CDF\x02": "netcdf",
     b"\xd0\xcf\x11\xe0": "excel",
 }
+_TEXTS = {
+    "jsonl": json_lines.is_json,
+    "swf": swf.is_swf,
+    "ns3": packets.is_ns3,
+    "access-log": is_access_log,
+}
 
 
 def reader_for(data: bytes, path: FilePath, format: str | None = None) -> Reader:
@@ -131,5 +139,4 @@ def _by_content(data: bytes) -> str | None:
     if data[257:262] == b"ustar" and 0 in data[:257]:
         raise InputError("the file is a tar archive: unpack it, and name the trace inside")
     head = head_of(data)
-    tests = {"jsonl": json_lines.is_json, "swf": swf.is_swf, "ns3": packets.is_ns3}
-    return next((name for name, test in tests.items() if test(head)), None)
+    return next((name for name, test in _TEXTS.items() if test(head)), None)

@@ -22,7 +22,7 @@ from vcapp.io.limits import LARGEST_RECORD, MOST_COLUMNS, check_columns, check_l
 from vcapp.io.support import Hints, parsing
 from vcapp.io.text import as_utf8, line_ends
 from vcapp.trace import Table
-from vcapp.trace.table import as_table
+from vcapp.trace.table import EmptyTrace, as_table
 
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
@@ -42,7 +42,7 @@ def read_json(data: bytes, hints: Hints) -> Table:
     if b"#" in data or b"//" in data:
         data = _COMMENT.sub(b"", data)
     if not data.strip():
-        raise InputError("the trace is empty: it has no events")
+        raise EmptyTrace
     if _is_document(data):
         columns, locate = _from_document(data), lambda row: f"record {row + 1}"
     else:

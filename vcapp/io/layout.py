@@ -11,7 +11,8 @@ from vcapp.errors import InputError
 from vcapp.io.limits import LONGEST_LINE, check_columns
 from vcapp.io.text import decimal_marks, unguard_formula
 from vcapp.trace.names import means_time, suggests_amount
-from vcapp.trace.table import FORMULA_ERRORS, MISSING_WORDS, column_names
+from vcapp.trace.quantities import UNIT
+from vcapp.trace.table import FORMULA_ERRORS, MISSING_WORDS, EmptyTrace, column_names
 
 #: In order of preference. A space stands for any run of blanks; the last, for a single column.
 _DELIMITERS = ("\t", ";", "|", ",", " ", "\x1f")
@@ -64,7 +65,9 @@ def split(line: str, delimiter: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date, which a name would not be."""
+    """Whether a cell is a number, a date or "12 ms", which a name would not be. "99%" may be."""
+    if (unit := UNIT.search(cell)) and unit[0][0].isspace():
+        cell = cell[: unit.start()]
     return bool(decimal_marks(cell) or _DATE.fullmatch(cell) or cell.lower().lstrip("+-") == "inf")
 
 
@@ -81,7 +84,7 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
             if len(content) == _LINES:
                 break
     if not content:
-        raise InputError("the trace is empty: it has no events")
+        raise EmptyTrace
     if re.match(r"\s*<[?!a-z]", content[0][1]):
         raise InputError("the file holds XML or HTML, not a table of delimited text")
 
@@ -94,7 +97,7 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     check_columns(width)
     start = _first_data_row(rows, width)
     if start == len(rows):
-        raise InputError("the trace is empty: it has a header but no events")
+        raise EmptyTrace("the trace is empty: it has a header but no events")
     header, title = _header(rows[:start], width)
     if not header and title and delimiter != " " and len(title[-1][1]) > width > 1:
         raise InputError(

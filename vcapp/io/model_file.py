@@ -6,7 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NoReturn
 
-from vcapp.errors import InputError
+from vcapp._warnings import warn
+from vcapp.errors import FitWarning, InputError
 from vcapp.io.streams import FilePath, content_suffix, naming, open_output, read_bytes
 
 FORMAT = "vcapp"
@@ -18,7 +19,7 @@ _MOST_CONTAINERS = 2_000_000  # lists and objects, each of which takes far more 
 
 
 def save(model: Any, path: FilePath) -> None:
-    """Write a VCAPP, a distribution or a VARMA as JSON. The file appears whole or not at all.
+    """Write any model, base or distribution as JSON. The file appears whole or not at all.
 
     Every digit is kept, so the loaded model gives the same samples for the same seeds. With the
     suffix ``.xml``, an ARTA, CHEP or CAPP model is written in ProFiDo's format.
@@ -29,8 +30,7 @@ def save(model: Any, path: FilePath) -> None:
         data = profido.to_xml(model)
     else:
         content = codecs.encode(model)
-        text = _dumps({"format": FORMAT, "version": VERSION, **content}) + "\n"
-        data = _within_limits(text.encode(errors="backslashreplace"))
+        data = _document(content)
         codecs.decode(content)  # what could not be loaded is not written
     with open_output(path) as file:
         file.write(data)
@@ -52,6 +52,20 @@ def load(path: FilePath) -> Any:
             raise InputError("this is not a vcapp model file: it is nested too deeply") from None
 
 
+def _document(content: dict[str, Any]) -> bytes:
+    """The file's bytes. Thousands of streams lose the records of their fits, not their models."""
+    text = _dumps({"format": FORMAT, "version": VERSION, **content}) + "\n"
+    try:
+        return _within_limits(text.encode(errors="backslashreplace"))
+    except InputError:
+        models = [stream.get("model", {}) for stream in content.get("streams", ())]
+        if not [record for model in models if (record := model.pop("diagnostics", None))]:
+            raise
+    data = _document(content)
+    warn("The models were saved without their diagnostics, to fit in a model file.", FitWarning)
+    return data
+
+
 def _within_limits(data: bytes) -> bytes:
     _check_size(len(data), data.count(b"[") + data.count(b"{"))
     return data
@@ -61,7 +75,7 @@ def _check_size(size: int, containers: int = 0) -> None:
     if size > MOST_BYTES or containers > _MOST_CONTAINERS:
         raise InputError(
             f"a model file may have at most {MOST_BYTES >> 20} MiB and {_MOST_CONTAINERS:,} lists "
-            "and objects, and this has more: use fewer variables, lags or states"
+            "and objects, and this has more: use fewer variables, lags, states or streams"
         )
 
 
@@ -115,7 +129,7 @@ def _content(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f'this is not a vcapp model file: it lacks "format": "{FORMAT}"')
     version = document.pop("version", None)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version < 1 or version % 1:
         raise InputError(f"the model file is damaged: its version is {version!r}")
     if version > VERSION:
         raise InputError(

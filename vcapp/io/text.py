@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-import pandas as pd
 
 from vcapp.errors import InputError
 
@@ -22,6 +21,10 @@ _NUMBER = {
         rf"[-+−]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_SPACERS}]\d{{3}})+)(?:[{decimal}]\d*)?"
         rf"|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     )
+    for decimal, group in (".,", ",.")
+}
+_PLAIN = {
+    decimal: str.maketrans({decimal: ".", "−": "-", **dict.fromkeys(group + _SPACERS)})
     for decimal, group in (".,", ",.")
 }
 _ACCOUNTING = re.compile(r"\((\d[^()]*)\)|(\d.*\d|\d)-")  # (1.5) and 1.5- are -1.5
@@ -138,17 +141,10 @@ def find_decimal_mark(columns: Mapping[str, Iterable[str]], delimiter: str) -> s
     return "."
 
 
-def plain_numbers(text: pd.Series, decimal: str) -> pd.Series:
-    """Respell the cells that are numbers with a decimal point and no separators."""
-    group = "," if decimal == "." else "."
-    table = str.maketrans({decimal: ".", "−": "-", **dict.fromkeys(group + _SPACERS)})
-    number = _NUMBER[decimal].fullmatch
-
-    def plain(cell: str) -> str:
-        signed = _sign_first(cell.strip())
-        return signed.translate(table) if number(signed) else cell
-
-    return text.map(plain)
+def plain_number(decimal: str, cell: str) -> str:
+    """A cell respelled with a decimal point and no separators, if it is a number."""
+    signed = _sign_first(cell.strip())
+    return signed.translate(_PLAIN[decimal]) if _NUMBER[decimal].fullmatch(signed) else cell
 
 
 def guard_formula(label: str) -> str:

@@ -1,6 +1,6 @@
 """Reading and writing trace files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +20,15 @@ from vcapp.io.streams import (
 )
 from vcapp.io.support import Hints
 from vcapp.trace import Table, as_trace, table_to_trace
-from vcapp.trace.convert import Columns, Time
+from vcapp.trace.choosing import Columns, Time
+from vcapp.trace.dataset import has_time
 from vcapp.trace.parts import concatenate
 from vcapp.trace.scheduling import is_lazy
+from vcapp.trace.table import EmptyTrace, Opener
 
 _BATCH = 1 << 18
 _USUAL_COLUMNS = 4
+_KINDS = {"f": "floats", "i": "integers", "u": "integers", "b": "booleans", "M": "dates"}
 
 
 def read_trace(
@@ -55,14 +58,14 @@ def read_trace(
         The file or Zarr store, a folder of files with the same columns, or "-" for standard input.
     columns
         The variables to keep, in order; ``"gap"`` is one. With no header they are ``x0``, ``x1``,
-        ... by their position in the file.
+        ... by their position in the file. A bare list of gaps may be called ``"gap"``.
     time
         The time column. By default it is found by name or content; False means there is none.
     time_unit, time_zone, day_first, spread
         How to read the times, as in `as_trace`.
     format
-        csv, tsv, gfit, jsonl, parquet, excel, netcdf, zarr, pcap (also for pcapng), swf, mooncake,
-        vidur or ns3. By default the content decides, and then the suffix.
+        csv, tsv, gfit, access-log, jsonl, parquet, excel, netcdf, zarr, pcap (also for pcapng),
+        swf, mooncake, vidur or ns3. By default the content decides, and then the suffix.
     decimal, delimiter, encoding
         Of text whose content leaves them open: for example ",", ";" and "cp1251".
     sheet
@@ -77,12 +80,9 @@ def read_trace(
         if chunks is None:
             table = replace(read_table(path, format, hints), **dates)
             return table_to_trace(table, columns, time, time_unit, spread)
-        from vcapp.trace.graphs import chunk_size
         from vcapp.trace.partitions import lazy_trace
 
-        if path == "-":
-            raise InputError("it can be read only once, and chunks need a file")
-        parts = file_parts(as_path(path), format, hints, chunk_size(chunks, _USUAL_COLUMNS))
+        parts = read_parts(path, format, hints, chunks)
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, **dates)
 
 
@@ -91,6 +91,15 @@ def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
     if path != "-" and as_path(path).is_dir():
         return concatenate([part() for part in file_parts(as_path(path), format, hints, None)])
     return whole_file(path, format, hints)
+
+
+def read_parts(path: FilePath, format: str | None, hints: Hints, chunks: int | str) -> list[Opener]:
+    """The same in parts of about ``chunks`` rows, none of which has been read yet."""
+    from vcapp.trace.graphs import chunk_size
+
+    if path == "-":
+        raise InputError("it can be read only once, and chunks need a file")
+    return file_parts(as_path(path), format, hints, chunk_size(chunks, _USUAL_COLUMNS))
 
 
 def write_trace(
@@ -120,7 +129,7 @@ def write_trace(
         return
     starts = range(0, trace.sizes["event"], _BATCH)
     batches = (trace.isel(event=slice(at, at + _BATCH)) for at in starts)
-    write_batches(batches, path, format, fields=fields)
+    _write(batches, path, format, fields)
 
 
 def _write_chunks(
@@ -129,9 +138,9 @@ def _write_chunks(
     from vcapp.io import chunk_writing
 
     if not trace.sizes["event"]:
-        raise InputError("the trace is empty: it has no events")
+        raise EmptyTrace
     if fields or not is_written_in_parallel(path, format):
-        write_batches(chunk_writing.batches_of(trace), path, format, fields=fields)
+        _write(chunk_writing.batches_of(trace), path, format, fields)
     elif writer_for(path, format).folder:
         chunk_writing.write_zarr_store(trace, path)
     else:
@@ -151,7 +160,39 @@ def write_batches(
     *,
     fields: Choices | None = None,
 ) -> None:
-    """Write consecutive parts of one trace, such as ``model.batches(n)``, in constant memory."""
+    """Write consecutive parts of one trace, such as ``model.batches(n)``, in constant memory.
+
+    Each is a Dataset with the first one's variables. The other arguments are as for `write_trace`.
+    """
+    _write(_alike(batches), path, format, fields)
+
+
+def _alike(batches: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
+    """The batches that have events. The first fixes the columns' order and types in the file."""
+    first = None
+    for number, batch in enumerate(batches):
+        if not isinstance(batch, xr.Dataset) or set(batch.dims) != {"event"}:
+            raise InputError(
+                f"batch {number} is no Dataset over 'event': make it one with vcapp.as_trace, or "
+                "write a whole trace with vcapp.write_trace"
+            )
+        if not batch.sizes["event"]:
+            continue
+        names = ["time"] * has_time(batch) + list(batch.data_vars)
+        kinds = {name: _KINDS.get(batch.variables[name].dtype.kind, "text") for name in names}
+        first = first or kinds
+        if kinds != first:
+            raise InputError(
+                f"batch {number} has {kinds}, but the first has {first}: make them agree"
+            )
+        yield batch if names == list(first) else batch[list(first)]
+    if first is None:
+        raise EmptyTrace
+
+
+def _write(
+    batches: Iterable[xr.Dataset], path: FilePath, format: str | None, fields: Choices | None
+) -> None:
     writer = writer_for(path, format)
     if fields and not writer.schema:
         raise InputError(

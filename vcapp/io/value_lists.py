@@ -6,20 +6,17 @@ import numpy as np
 
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
-from vcapp.io.access_log import is_access_log, read_access_log
 from vcapp.io.delimited import read_delimited
 from vcapp.io.support import Hints
-from vcapp.io.text import head_of
 from vcapp.trace import Table
 from vcapp.trace.columns import ENOUGH_ROWS
+from vcapp.trace.parts import select
 
 _WAY_OUT = "if it is a value, use format='csv' (--format)"
 
 
 def read_text(data: bytes, hints: Hints) -> Table:
-    """An access log, or delimited text less a first number that counts the values below it."""
-    if hints.delimiter is None and is_access_log(head_of(data)):
-        return read_access_log(data, hints)
+    """Delimited text, less a first number that counts the values below it."""
     table = read_delimited(data, hints)
     if list(table.columns) != ["x0"] or len(table) < 3:
         return table
@@ -56,11 +53,4 @@ def read_counted(data: bytes, hints: Hints) -> Table:
 
 
 def _without_count(table: Table, note: str) -> Table:
-    spelling = table.spelling
-    return replace(
-        table,
-        columns={name: column.iloc[1:] for name, column in table.columns.items()},
-        locate=lambda row: table.locate(row + 1),
-        spelling=spelling and (lambda name: spelling(name).iloc[1:]),
-        notes=(*table.notes, note),
-    )
+    return replace(select(table, np.arange(1, len(table))), notes=(*table.notes, note))

@@ -13,7 +13,6 @@ from typing import Any
 
 from vcapp import _checks
 from vcapp._typing import Seed
-from vcapp.distributions.base import positive
 from vcapp.errors import InputError
 from vcapp.simulators.sources import as_source
 from vcapp.simulators.stream import Event, Stream, as_stream
@@ -113,7 +112,8 @@ class Service(Distribution):
             raise InputError(f"variable must be a name or a function of an event, not {variable!r}")
         if not (otherwise is None or isinstance(otherwise, Distribution)):
             raise InputError(f"otherwise must be one of Ciw's distributions, not {otherwise!r}")
-        self._variable, self._scale, self._otherwise = variable, positive(scale, "scale"), otherwise
+        self._variable, self._otherwise = variable, otherwise
+        self._scale = _checks.positive(scale, "scale")
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
         """The service time of the customer ``ind``."""

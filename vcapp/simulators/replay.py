@@ -14,7 +14,6 @@ from typing import Any, Self
 
 from vcapp import _checks
 from vcapp._typing import Seed
-from vcapp.distributions.base import positive
 from vcapp.errors import InputError
 from vcapp.simulators.stream import Event, as_stream
 
@@ -79,9 +78,9 @@ class Replay:
         clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], Any] | None = None,
     ) -> None:
-        self._speed = positive(speed, "speed")
+        self._speed = _checks.positive(speed, "speed")
         self._most = math.inf if events is None else _checks.whole_number(events, "events")
-        self._duration = math.inf if duration is None else positive(duration, "duration")
+        self._duration = math.inf if duration is None else _checks.positive(duration, "duration")
         self._stream = as_stream(model, rng)
         self._gap = self._stream._source.times(gap)
         self._clock, self._sleep = clock, sleep

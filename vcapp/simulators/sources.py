@@ -1,15 +1,23 @@
 """Models, distributions and traces, each as blocks of events that can be drawn again."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
 from vcapp import _checks
-from vcapp._random import BLOCK
-from vcapp._typing import Words
+from vcapp._random import BLOCK, new_key
+from vcapp._sampling import ENDLESS
+from vcapp._typing import Seed
 from vcapp.distributions import Distribution, as_distribution
+from vcapp.distributions.base import labelled
 from vcapp.errors import InputError
+from vcapp.process.collection import ModelCollection
 from vcapp.trace import as_trace, is_text
 
 #: A block's values by name, with ``time`` first if there is a ``gap``.
@@ -23,8 +31,8 @@ class Source(ABC):
     variables: tuple[str, ...]
 
     @abstractmethod
-    def start(self, key: Words) -> Any:
-        """The position of the first block of the sample ``key``."""
+    def start(self, rng: Seed) -> Any:
+        """The position of the first block of a sample."""
 
     @abstractmethod
     def block(self, position: Any) -> tuple[Columns, Any]:
@@ -57,20 +65,60 @@ class _Model(Source):
     def __init__(self, model: Any) -> None:
         self._model, self.name, self.variables = model, model.name, model.variables
 
-    def start(self, key: Words) -> Any:
-        return self._model._sampler.start(key)
+    def start(self, rng: Seed) -> Any:
+        return self._model._sampler.start(new_key(rng))
 
     def block(self, position: Any) -> tuple[Columns, Any]:
         values, time, after = self._model._sampler.draw(position, BLOCK)
         columns = {} if time is None else {"time": time}
         for (name, marginal), column in zip(self._model.marginals.items(), values, strict=True):
-            labels = marginal.labels
-            columns[name] = column if labels is None else np.array(labels, dtype=object)[column]
+            columns[name] = labelled(column, marginal.labels)
         return columns, after
 
     def bounds(self, variable: str) -> tuple[float, float] | None:
         marginal = self._model.marginals[variable]
         return marginal.support() if marginal.labels is None else None
+
+
+@dataclass
+class _Place:
+    """A position in a merged sample, which can only be drawn from its start."""
+
+    seed: np.random.Generator
+    block: int
+    #: The blocks from here on. They go to the first that asks, and others draw their way here.
+    ahead: Iterator[Columns] | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Place, (self.seed, self.block, None)
+
+
+class _Merged(Source):
+    def __init__(self, models: ModelCollection) -> None:
+        self._models, self.name = models, f"{len(models):,} models by {models.by}"
+        self.variables = (*models.variables, models.by)
+        self._example = models.sample(1, 0)
+
+    def start(self, rng: Seed) -> _Place:
+        generator = _checks.generator(rng)
+        return _Place(copy.deepcopy(generator), 0, self._blocks(generator))
+
+    def block(self, position: _Place) -> tuple[Columns, _Place]:
+        ahead, position.ahead = position.ahead, None
+        ahead = ahead or islice(self._blocks(copy.deepcopy(position.seed)), position.block, None)
+        return next(ahead), _Place(position.seed, position.block + 1, ahead)
+
+    def _blocks(self, rng: np.random.Generator) -> Iterator[Columns]:
+        for batch in self._models.batches(ENDLESS, rng):
+            columns = {name: batch[name].values for name in ("time", *self.variables)}
+            for at in range(0, batch.sizes["event"], BLOCK):
+                yield {name: values[at : at + BLOCK] for name, values in columns.items()}
+
+    def bounds(self, variable: str) -> tuple[float, float] | None:
+        if is_text(self._example[variable]):
+            return None
+        marginals = [model.marginals.get(variable) for model in self._models.values()]
+        return min((each.support()[0] for each in marginals if each), default=0.0), np.inf
 
 
 class _Renewal(Source):
@@ -84,8 +132,8 @@ class _Renewal(Source):
             )
         self._gaps, self.name = gaps, repr(gaps)
 
-    def start(self, key: Words) -> Any:
-        return key, 0, 0.0
+    def start(self, rng: Seed) -> Any:
+        return new_key(rng), 0, 0.0
 
     def block(self, position: Any) -> tuple[Columns, Any]:
         key, block, clock = position
@@ -107,7 +155,7 @@ class _Trace(Source):
             time = np.cumsum(self._columns["gap"], dtype=np.float64)
             self._columns = {"time": time} | self._columns
 
-    def start(self, key: Words) -> int:
+    def start(self, rng: Seed) -> int:
         return 0
 
     def block(self, position: int) -> tuple[Columns, int]:
@@ -123,12 +171,14 @@ def as_source(given: Any) -> Source:
     """The events of a model, of a distribution of independent gaps, or of a trace."""
     if isinstance(given, Source):
         return given
+    if isinstance(given, ModelCollection):
+        return _Merged(given)
     if hasattr(type(given), "_sampler") and hasattr(given, "marginals"):
         return _Model(given)
     if hasattr(type(given), "cdf") and not hasattr(given, "shape"):
         return _Renewal(as_distribution(given))
-    if type(given).__module__.startswith("vcapp.") or isinstance(given, str):
-        advice = "read it with vcapp.load" if isinstance(given, str) else "use vcapp.fit"
+    if type(given).__module__.startswith("vcapp.") or isinstance(given, str | PathLike):
+        advice = "read it with vcapp.load" if isinstance(given, str | PathLike) else "use vcapp.fit"
         raise InputError(
             f"events come from a model, a distribution or a trace, not from a "
             f"{type(given).__name__}: {advice}"

@@ -5,7 +5,6 @@ from itertools import repeat
 from operator import length_hint
 from typing import Any, Self
 
-from vcapp import _random
 from vcapp._typing import Seed
 from vcapp.errors import InputError
 from vcapp.simulators.sources import Source, as_source
@@ -17,12 +16,14 @@ Event = dict[str, Any]
 class Stream:
     """An endless iterator of events, with the values of ``model.sample(n, rng)``.
 
-    A copy or a pickle goes on from the same place, without affecting the original.
+    A copy or a pickle goes on from the same place, without affecting the original. For merged
+    models, it gets there by drawing all the events so far again.
 
     Parameters
     ----------
     model
-        A ``VCAPP`` or a ``MAP``; a distribution, for independent gaps; or a trace, which ends.
+        A ``VCAPP`` or a ``MAP``; what ``fit_many`` gives, merged; a distribution, for independent
+        gaps; or a trace, which ends.
     rng
         The seed.
 
@@ -38,7 +39,7 @@ class Stream:
 
     def __init__(self, model: Any, rng: Seed = None) -> None:
         source = as_source(model)
-        self.__setstate__((source, source.start(_random.new_key(rng)), 0, 0))
+        self.__setstate__((source, source.start(rng), 0, 0))
 
     @property
     def variables(self) -> tuple[str, ...]:

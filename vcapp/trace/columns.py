@@ -195,13 +195,17 @@ def _from_objects(
         amounts = durations(labels.tolist()) if suggests_duration(name) else None
         if amounts is None and (numeric or len(distinct) > _FEW_LABELS):
             amounts = with_units(labels.tolist())
+        rows = int((~absent).sum())
+        strays = _are_strays(int(words.sum()), rows, parsed[~np.isnan(parsed)])
         if amounts is not None:
-            first = int(np.isfinite(amounts).argmax())
-            note = (
-                f"Column {name!r} was read as numbers: {labels[first]!r} is {amounts[first]:.12g}."
-            )
-            return replace(_from_numbers(pd.Series(amounts[codes]), table, name), note=note)
-        if _are_strays(int(words.sum()), int((~absent).sum()), parsed[~np.isnan(parsed)]):
+            if not (others := np.isnan(amounts)[codes] & ~absent).any():
+                first = int(np.isfinite(amounts).argmax())
+                example = f"{labels[first]!r} is {amounts[first]:.12g}"
+                note = f"Column {name!r} was read as numbers: {example}."
+                return replace(_from_numbers(pd.Series(amounts[codes]), table, name), note=note)
+            if numeric or others.sum() <= max(1, rows // 1000):
+                words, strays = others, True
+        if strays:
             row = int(words.argmax())
             raise InputError(
                 f"{table.locate(row)}: {labels[codes[row]]!r} in column {name!r} is not a number: "

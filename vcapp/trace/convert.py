@@ -11,14 +11,13 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp._typing import Seed
 from vcapp.errors import InputError
-from vcapp.trace.choosing import Columns, Time, chosen, listed, matches
-from vcapp.trace.choosing import resolve as resolve
+from vcapp.trace.choosing import Columns, Time, chosen, listed, matches, resolve
 from vcapp.trace.clock import UNITS, read_clock
 from vcapp.trace.dataset import provenance
 from vcapp.trace.draft import SOURCE, Draft
 from vcapp.trace.names import is_unnamed, means_instant, means_time, suggests_gap, suggests_time
 from vcapp.trace.scheduling import is_lazy
-from vcapp.trace.table import Empty, Table, as_table
+from vcapp.trace.table import EmptyTrace, Table, as_table
 from vcapp.trace.ticks import coarse_clock_advice, spread_within_ticks
 from vcapp.trace.timeline import find_time
 
@@ -100,7 +99,7 @@ def table_to_trace(
 ) -> xr.Dataset:
     """Give each column of a table its meaning. The arguments are those of `as_trace`."""
     if not len(table):
-        raise Empty
+        raise EmptyTrace
     if time_unit is not None:
         one_of(time_unit, "time_unit", UNITS)
     own_gap = next(iter(matches("gap", table.columns)), None)
@@ -173,7 +172,7 @@ def _is_trace(data: Any) -> bool:
 def _recheck(trace: xr.Dataset, columns: Columns) -> xr.Dataset:
     """A trace's values may have been changed since it was made, so they are checked again."""
     if not trace.sizes["event"]:
-        raise Empty
+        raise EmptyTrace
     names = [str(name) for name in trace.data_vars]
     trace = trace[chosen(columns, names) or names]
     series = {str(name): pd.Series(array.values, copy=False) for name, array in trace.items()}

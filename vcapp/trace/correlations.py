@@ -1,6 +1,7 @@
 """The correlations of a trace, as a DataArray over (lag, source, target)."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from vcapp.trace.scheduling import is_lazy
 from vcapp.trace.several import as_traces
 
 _MOST_LAGS = 10**8
+_MOST_CACHED = 1000
+_DIMENSIONS = ("lag", "source", "target")
 
 
 def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
@@ -96,7 +99,20 @@ def lag_list(lags: int | Iterable[int]) -> Ints:
 def correlation_array(values: Floats, lags: Ints, names: Sequence[str]) -> xr.DataArray:
     """Label an array of the shape (lags, k, k)."""
     # Given a bare array, xarray would import dask.array, which small work should not wait for.
-    axes = {"lag": lags, "source": list(names), "target": list(names)}
-    coords = {dim: xr.Variable(dim, np.array(axis), fastpath=True) for dim, axis in axes.items()}
-    data = xr.Variable(tuple(axes), np.asarray(values), fastpath=True)
-    return xr.DataArray(data, coords, tuple(axes), name="correlation")
+    data = xr.Variable(_DIMENSIONS, np.asarray(values), fastpath=True)
+    if len(lags) > _MOST_CACHED:
+        return _labelled(data, lags, names)
+    return _template(tuple(lags.tolist()), tuple(names)).copy(data=data)
+
+
+@lru_cache(maxsize=16)
+def _template(lags: tuple[int, ...], names: tuple[str, ...]) -> xr.DataArray:
+    """Building the indexes takes far longer than copying them, and small fits come in thousands."""
+    zeros = np.broadcast_to(0.0, (len(lags), len(names), len(names)))
+    return _labelled(xr.Variable(_DIMENSIONS, zeros, fastpath=True), lags, names)
+
+
+def _labelled(data: xr.Variable, lags: Any, names: Sequence[str]) -> xr.DataArray:
+    axes = zip(_DIMENSIONS, (lags, names, names), strict=True)
+    coords = {dim: xr.Variable(dim, np.array(axis), fastpath=True) for dim, axis in axes}
+    return xr.DataArray(data, coords, _DIMENSIONS, name="correlation")

@@ -15,7 +15,7 @@ TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?( ?[AaPp][Mm])?")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 _DATE = re.compile(
     r"(?<![\d.])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)(?![\d.])"
-    r"|\d{8}T\d{6}|(?<![\w:])\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d|\d\.\d\d \d\d?:\d\d"
+    r"|\d{8}T\d{6}|(?<![^\W_])(?<!:)\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d|\d\.\d\d \d\d?:\d\d"
     rf"|\b\d\d?[- ]{_MONTH}[- ,]+\d\d|\b{_MONTH} +\d\d?,? \d{{4}}"
 )
 NO_YEAR = re.compile(rf"{_MONTH} +\d\d? \d\d:\d\d:\d\d(\.\d+)?")
@@ -30,6 +30,7 @@ _ZONES = {
     for name in names.split()
 }
 _ZONE = re.compile(r"(?<=[\dM]) ?\(?\b(?![AP]M\b)([A-Z]{3,4})\)?(?=$| \d{4}$)")
+_BEFORE_TIME = re.compile(r"(?<=\d)(?: @ | at |_)(?=\d\d?:\d\d)")  # Kibana writes the first
 _HOUR = pd.Timedelta(hours=1)
 _PART_RANGES = {
     **{"year": (1000, 9999), "month": (1, 12), "day": (1, 31)},
@@ -183,6 +184,8 @@ def _plain(text: pd.Series) -> pd.Series:
     if re.search(r"^\[|:\d\d,\d|/\d{4}:", example):
         text = text.str.strip("[]").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
         text = text.str.replace(r"(/\d{4}):", r"\1 ", regex=True)
+    if _BEFORE_TIME.search(example):
+        text = text.str.replace(_BEFORE_TIME, " ", regex=True)
     if re.search(r"\s\s|[^\S ]", example) or re.search(_MONTH, example):
         text = text.str.replace("[ \t\u00a0\u202f]+", " ", regex=True)
     if NO_YEAR.fullmatch(example):  # as in syslog
@@ -216,6 +219,8 @@ def _layouts(example: str) -> list[str]:
     """The ways to read a date: two if its day and month could be swapped, the month's first."""
     if re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", example) and not re.search(r"[A-Ya-y]{2}", example):
         return ["ISO8601"]
+    # pandas would take the 20:24 of an evening for the year 2024.
+    example = re.sub(r"(?<![\d:+-])20:\d\d", "13:00", example, count=1)
     short = re.match(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)\b", example)
     named = re.match(rf"\d\d?([- ]){_MONTH}\1(\d\d)\b(?!:)", example)
     # pandas guesses neither a two-digit year nor every hour of a twelve-hour clock.

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from vcapp.errors import InputError
+from vcapp.trace.choosing import Columns, Time, resolve
 from vcapp.trace.clock import epoch_unit
-from vcapp.trace.convert import Columns, Time, resolve, table_to_trace
+from vcapp.trace.convert import table_to_trace
 from vcapp.trace.dataset import provenance
 from vcapp.trace.parts import Events, Reading, select
 from vcapp.trace.table import Table, as_table
@@ -97,7 +98,12 @@ class Streams:
     @property
     def columns(self) -> list[str]:
         """The columns that the streams need."""
-        needed = [self.by, self.reading.clock, self.own_gap, *self.reading.sources.values()]
+        needed = [
+            self.by,
+            *self.reading.clock_columns,
+            self.own_gap,
+            *self.reading.sources.values(),
+        ]
         return [name for name in dict.fromkeys(needed) if name is not None]
 
     def frame(self, table: Table) -> pd.DataFrame:

@@ -13,11 +13,13 @@ from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from math import ceil
+from numbers import Number
 from operator import getitem
 from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
@@ -58,6 +60,8 @@ class _Scan:
     doubt: str = ""
     #: The shortest and the longest step of its clock.
     steps: tuple[float, float] = (np.inf, 0.0)
+    #: The columns that were left out as constant, but have another value here.
+    varying: tuple[str, ...] = ()
 
 
 def partitions_of(data: Any) -> list[Any]:
@@ -113,7 +117,16 @@ def lazy_trace(
     notes.append(f"The first {len(head):,} rows decided what the columns mean.")
     doubts = [text for text in said if not text.startswith(("Dropped ", "Sorted the rows"))]
 
-    scans = _scanned(reading, partitions)
+    unused = () if columns else set(head.usual or head.columns) - set(reading.columns)
+    values = {name: head.columns[name].dropna() for name in sorted(unused)}
+    constants = {name: v.iloc[0] for name, v in values.items() if _is_constant(v)}
+    scans = _scanned(reading, partitions, constants)
+    doubts += [
+        f"Column {name!r} is constant at first, but not throughout: to model it, name it among "
+        "the columns (--columns)."
+        for scan in scans
+        for name in scan.varying
+    ]
     rows, timed = sum(scan.rows for scan in scans), sum(scan.timed for scan in scans)
     disorder = sum(scan.out_of_order for scan in scans)
     doubts += [scan.doubt for scan in scans if scan.doubt]
@@ -143,8 +156,13 @@ def lazy_trace(
     return trace
 
 
-def _scanned(reading: Reading, partitions: Sequence[Any]) -> list[_Scan]:
-    scan = delayed(partial(_scan, reading))
+def _is_constant(column: pd.Series) -> bool:
+    first = column.iloc[0] if len(column) else None
+    return isinstance(first, str | Number) and bool((column == first).all())
+
+
+def _scanned(reading: Reading, partitions: Sequence[Any], constants: dict[str, Any]) -> list[_Scan]:
+    scan = delayed(partial(_scan, reading, constants))
     return compute([scan(partition) for partition in partitions], "reading")
 
 
@@ -185,7 +203,7 @@ def _in_time_order(
             )
         sources = [partitions[index] for index in sorted(current)]
         recut.append(delayed(partial(partial, _between, reading, low, high))(*sources))
-    return recut, _scanned(reading, recut), moved
+    return recut, _scanned(reading, recut, {}), moved
 
 
 def _assembled(reading: Reading, partitions: Sequence[Any], scans: list[_Scan]) -> xr.Dataset:
@@ -250,7 +268,7 @@ def _between(reading: Reading, low: Fraction, high: Fraction | None, *openers: O
     return concatenate(kept)
 
 
-def _scan(reading: Reading, opener: Opener) -> _Scan:
+def _scan(reading: Reading, constants: dict[str, Any], opener: Opener) -> _Scan:
     table = opener()
     if (events := reading.events(table)) is None:
         return _Scan(len(table))
@@ -266,6 +284,11 @@ def _scan(reading: Reading, opener: Opener) -> _Scan:
         events.out_of_order,
         events.doubt,
         (steps.min(initial=np.inf), steps.max(initial=0.0)),
+        tuple(
+            name
+            for name, value in constants.items()
+            if name in table.columns and not table.columns[name].dropna().isin([value]).all()
+        ),
     )
 
 

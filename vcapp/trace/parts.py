@@ -76,10 +76,15 @@ class Reading:
             not clock and "time" in trace.coords and trace["time"].dtype.kind in "iuf",
         )
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns that it reads."""
+        return [*self.clock_columns, *filter(None, self.sources.values())]
+
     def read_clock(self, table: Table) -> Clock | None:
         """The times in a part, or None if it has none."""
         assert self.clock is not None
-        column = _column(table, self.clock)
+        column = column_of(table, self.clock)
         if not (column.notna() & ~column.isin(MISSING_WORDS if is_text(column) else ())).any():
             return None
         table = replace(table, time_zone=self.time_zone, day_first=self.day_first)
@@ -90,17 +95,13 @@ class Reading:
         clock = self.read_clock(table) if self.clock and len(table) else None
         if not len(table) or (self.clock and clock is None):
             return None
-        columns = {
-            name: self._variable(table, name, source)
-            for name, source in self.sources.items()
-            if source is not None
-        }
+        columns = {name: self.variable(table, name) for name in self.sources if self.sources[name]}
         complete = np.ones(len(table), dtype=bool)
         for column in columns.values():
             if column.missing is not None:
                 complete &= ~column.missing
         if clock is None:
-            time = _column(table, "time").to_numpy(np.float64) if self.keeps_time else None
+            time = column_of(table, "time").to_numpy(np.float64) if self.keeps_time else None
             return Events({name: c.values for name, c in columns.items()}, complete, time)
 
         first, last = (Fraction(tick.item()) for tick in (clock.ticks.min(), clock.ticks.max()))
@@ -118,8 +119,11 @@ class Reading:
             clock.doubt,
         )
 
-    def _variable(self, table: Table, name: str, source: str) -> Column:
-        column, text = _column(table, source), name in self.texts
+    def variable(self, table: Table, name: str) -> Column:
+        """A part's values of a variable that has a column of its own."""
+        source = self.sources[name]
+        assert source is not None
+        column, text = column_of(table, source), name in self.texts
         if column.isna().all():
             return Column(
                 np.zeros(len(column), object if text else int), np.ones(len(column), bool)
@@ -139,7 +143,8 @@ class Reading:
         return found
 
 
-def _column(table: Table, name: str) -> pd.Series:
+def column_of(table: Table, name: str) -> pd.Series:
+    """A column that the first rows have, and so every part must."""
     if name not in table.columns:
         raise InputError(
             f"{table.locate(0)}: there is no column {name!r}, as in the first rows: give all parts "
@@ -201,7 +206,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
 
     return replace(
         tables[0],
-        columns={name: joined([_column(t, name) for t in tables]) for name in tables[0].columns},
+        columns={name: joined([column_of(t, name) for t in tables]) for name in tables[0].columns},
         locate=locate,
         spelling=spelling if all(table.spelling for table in tables) else None,
     )

@@ -21,7 +21,7 @@ MISSING_WORDS = frozenset(
 ).union(FORMULA_ERRORS)
 
 
-class Empty(InputError):
+class EmptyTrace(InputError):
     """There is no event. That is no fault in one file of many."""
 
     def __init__(self, message: str = "the trace is empty: it has no events") -> None:
