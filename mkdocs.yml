@@ -115,7 +115,8 @@ nav:
           - Distributions: reference/api-distributions.md
           - Phase-type toolbox: reference/api-phase-type.md
           - MAPs and loss: reference/api-markov.md
-          - Simulators and studio: reference/api-simulators.md
+          - Simulators: reference/api-simulators.md
+          - The studio: reference/api-studio.md
   - Background:
       - The method: background/method.md
       - Marginals: background/marginals.md

@@ -33,8 +33,9 @@ def draw_demo() -> None:
     trace = vcapp.trace.demo_trace()
     comparison = vcapp.compare(trace, vcapp.fit(trace))
     figure = Figure(figsize=(10, 4.2), layout="constrained")
-    axes = figure.subplot_mosaic([[who, "queue"] for who in comparison.evidence])
-    for who in comparison.evidence:
+    sources = ["trace", *comparison.models]
+    axes = figure.subplot_mosaic([[who, "queue"] for who in sources])
+    for who in sources:
         ax = report.plot_sequence(comparison, of=who, ax=axes[who])
         if who != "model":
             ax.set_ylabel("")

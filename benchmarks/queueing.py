@@ -13,7 +13,7 @@ def run() -> Iterator[Result]:
     trace = vcapp.read_trace(TRACES / "bellcore-100k.TL")
     queue = vcapp.Queue(0.5, 50, "x1")
     gaps, sizes = trace["gap"].values, trace["x1"].values
-    services = sizes / sizes.mean() * queue.mean_service(gaps.mean())
+    services = sizes / sizes.mean() * queue.load * gaps.mean()
 
     def rival() -> None:
         network = ciw.create_network(

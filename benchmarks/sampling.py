@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Iterator
 
+import dask
 import numpy as np
 from statsmodels.tsa.api import VARMAX
 
@@ -14,10 +15,17 @@ EVENTS = 10_000_000
 
 def run() -> Iterator[Result]:
     model = vcapp.fit(vcapp.read_trace(TRACES / "bellcore-100k.TL"), lags=20)
-    ours = best_time(lambda: model.sample(EVENTS, rng=0), 7)
+
+    def draw(events: int, cores: int = 1) -> float:
+        with dask.config.set(num_workers=cores):
+            return best_time(lambda: model.sample(events, rng=0), 7)
+
+    ours, both = draw(EVENTS), draw(EVENTS, cores=2)
     floor = best_time(lambda: np.random.default_rng(0).standard_normal(2 * EVENTS), 7)
     detail = f"{ours / EVENTS * 5e8:.1f} ns against {floor / EVENTS * 5e8:.1f} ns a value"
     yield Result("time of `sample` over `standard_normal`", ours / floor, "≤ 2", detail)
+    detail = f"{EVENTS / both / 1e6:.0f} million events a second"
+    yield Result("the same, with `sample` on two cores", both / floor, "≤ 1.2", detail)
 
     base, count = model.base, 200_000
     rival = VARMAX(np.zeros((100, 2)), order=base.order, trend="n")
@@ -29,7 +37,7 @@ def run() -> Iterator[Result]:
     )
     yield Result("speed of `sample` over `VARMAX.simulate`", theirs / ours, "≥ 25", detail)
 
-    shorter = best_time(lambda: model.sample(EVENTS // 10, rng=0), 7)
+    shorter = draw(EVENTS // 10)
     detail = f"{ours:.2f} s for 1e7 events"
     yield Result("time of `sample` for ten times the events", ours / shorter, "≤ 12", detail)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks.harness import TRACES, Result
 from vcapp.distributions import ks_distance
-from vcapp.studio import Session, summaries
+from vcapp.studio import summaries
+from vcapp.studio.session import Session
 from vcapp.studio.views.marginal_plots import Picture
 
 STATES = 5

@@ -214,7 +214,7 @@ def test_a_queue_is_a_value():
         ({"load": [0.5, 0]}, "above 0"),
         ({"load": np.nan}, "finite"),
         ({"load": [0.5, 0.5]}, "twice"),
-        ({"load": 1}, "grows without end"),
+        ({"load": 1, "waiting_room": None}, "grows without end"),
         ({"waiting_room": -1}, "waiting_room must be at least 0"),
         ({"waiting_room": 2.5}, "whole number"),
         ({"servers": 0}, "servers must be at least 1"),
@@ -245,7 +245,7 @@ def test_unfit_traces_are_refused(trace, service, message):
 def test_a_scipy_distribution_gives_the_gaps():
     from scipy import stats
 
-    result = vcapp.Queue(0.5).run(stats.expon(), rng=1, events=200_000)
+    result = vcapp.Queue(0.5, None).run(stats.expon(), rng=1, events=200_000)
     assert float(result.mean_in_system[0]) == pytest.approx(1.0, abs=0.04)
 
 

@@ -49,7 +49,7 @@ def test_a_holdout_fits_on_the_start_only():
     comparison = vcapp.compare({"level": values}, holdout=0.25)
     assert (comparison.fitted_on, comparison.events, comparison.queue) == (1500, 500, None)
     assert comparison.models["model"].marginals["level"].mean() == pytest.approx(0, abs=0.1)
-    assert "the workload changes" in comparison.remedies("model")[0].text
+    assert "the workload changes" in comparison._remedies("model")[0].text
 
 
 def test_a_model_may_have_fewer_variables():
@@ -123,14 +123,14 @@ def test_means_by_label_that_one_order_cannot_carry_are_found():
     model = vcapp.fit(data, lags=1)
     comparison = vcapp.compare(data, model)
     assert "label means" in set(comparison.checks.query("model == 'model'").check)
-    assert "label's mean" in comparison.remedies("model")[0].text
+    assert "label's mean" in comparison._remedies("model")[0].text
     assert vcapp.compare(model.sample(6000, rng=1), model).matches
 
 
 def test_a_model_that_is_too_bursty_is_not_told_to_remember_longer():
     slow = vcapp.VCAPP.from_correlation({"x": vcapp.HyperErlang([1], [1], [1])}, [1, 0.99])
     values = np.random.default_rng(0).exponential(size=20_000)
-    remedies = vcapp.compare({"x": values}, slow, queue=False).remedies("model")
+    remedies = vcapp.compare({"x": values}, slow, queue=False)._remedies("model")
     assert "end sooner" in remedies[-1].text
 
 

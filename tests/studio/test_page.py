@@ -7,8 +7,8 @@ import pytest
 
 import vcapp
 from vcapp._progress import progress
+from vcapp.distributions.fitters.peaks import peaks_of
 from vcapp.studio import Studio
-from vcapp.studio.peaks import peaks_of
 from vcapp.trace import demo_trace
 
 pytest.importorskip("bokeh")
@@ -79,7 +79,7 @@ class User:
 
 def test_from_a_trace_to_a_model_and_its_python(visit, trace_file, built_by):
     with Studio(trace_file) as studio:
-        user, session = User(visit(studio.url), studio), studio.session
+        user, session = User(visit(studio.url), studio), studio._session
         user.drag("timeline", 2, 15)
         user.until(lambda: session.settings.events.start)
         assert session.trace.gap[: session.settings.events.start].sum() == pytest.approx(2, abs=0.1)
@@ -142,7 +142,7 @@ def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_p
         user.page.get_by_label("Variable").select_option(markup)
         user.click("histogram", 250)
         user.sees("before the last click")
-        settings = studio.session.settings
+        settings = studio._session.settings
         user.press("Correlations")
         shows(f"with later {markup}")
         user.type("Lags", "<img src=w>")
@@ -155,7 +155,7 @@ def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_p
         user.page.reload()
         user.press("Download")
         shows(f'values = trace["{markup}"]')
-        assert studio.session.settings == settings
+        assert studio._session.settings == settings
         user.check_all_was_quiet()
 
 
@@ -166,7 +166,7 @@ def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monke
                 bar.update()
 
     with Studio(demo_trace(1_000_000)) as studio:
-        monkeypatch.setattr(studio.session, "calibrate", endless)
+        monkeypatch.setattr(studio._session, "calibrate", endless)
         seen, sizes = visit("about:blank"), []
         seen.page.on("websocket", lambda ws: ws.on("framereceived", lambda f: sizes.append(len(f))))
         seen.page.goto(studio.url)

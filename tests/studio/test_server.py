@@ -109,7 +109,7 @@ def test_the_command_serves_until_it_is_interrupted(trace_file, monkeypatch, bui
     status, studio = seen
     assert status == 200
     assert studio.url in result.output
-    assert built_by(studio.session.python()) == studio.session.model_file()
+    assert built_by(studio.python()) == studio._session.model_file()
     assert studio.model.variables == ("size",)
 
 

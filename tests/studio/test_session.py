@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vcapp
-from vcapp.studio import Session, Source
 from vcapp.studio.script import script
-from vcapp.studio.settings import Edit, Recipe, Settings, Variable
+from vcapp.studio.session import Session
+from vcapp.studio.settings import Edit, Recipe, Settings, Source, Variable
 from vcapp.trace import demo_trace
 
 

@@ -15,8 +15,6 @@ from vcapp.errors import InputError
 from vcapp.queueing.result import CONFIDENCE, FIGURES, queue_result
 from vcapp.queueing.workload import Workload
 
-EVENTS = 4_000_000
-
 
 class Queue(Immutable):
     """A first-in, first-out queue, at one load or several.
@@ -51,7 +49,7 @@ class Queue(Immutable):
     def __init__(
         self,
         load: ArrayLike = (0.3, 0.5, 0.8),
-        waiting_room: int | None = None,
+        waiting_room: int | None = 50,
         service: str | None = None,
         *,
         servers: int = 1,
@@ -74,7 +72,12 @@ class Queue(Immutable):
         )
 
     def run(
-        self, trace_or_model: Any, rng: Seed = None, *, events: int = EVENTS, reference: Any = None
+        self,
+        trace_or_model: Any,
+        rng: Seed = None,
+        *,
+        events: int = 4_000_000,
+        reference: Any = None,
     ) -> xr.Dataset:
         """Simulate the queue at each load, from empty.
 
@@ -124,7 +127,7 @@ class Queue(Immutable):
         in_system = [station.in_system() for station in stations]
         if not all(map(len, in_system)):
             raise InputError(f"no time passed in {length:,} event(s): ask for more events")
-        mean_service = self.mean_service(means[0])
+        mean_service = self.load * self.servers * means[0]
         found = [station.figures() for station in stations]
         figures = {name: np.column_stack([one[name] for one in found]) for name in FIGURES}
         for name in "mean_wait", "mean_response":
@@ -137,45 +140,44 @@ class Queue(Immutable):
             figures,
             in_system,
             quantiles * mean_service[:, None],
-            queue=self.describe(),
+            queue=in_words(self),
             events=length,
             confidence=CONFIDENCE,
         )
 
-    def mean_service(self, mean_gap: float) -> Floats:
-        """The mean service time at each load."""
-        return self.load * self.servers * mean_gap
-
     def replace(self, **changes: Any) -> "Queue":
         """The same queue with some arguments changed, as in ``queue.replace(load=0.9)``."""
-        return Queue(**self.to_dict() | changes)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments that make this queue, as plain data."""
-        names = "waiting_room", "service", "servers", "exponential"
-        return {"load": self.load.tolist()} | {name: getattr(self, name) for name in names}
-
-    def describe(self) -> str:
-        """The queue in words, without its loads."""
-        servers = "one server" if self.servers == 1 else f"{self.servers:,} servers"
-        room = {None: "an unlimited waiting room", 0: "no waiting room"}.get(
-            self.waiting_room, f"a waiting room of {self.waiting_room}"
-        )
-        service = f"service proportional to {self.service!r}"
-        if self.service is None:
-            service = "exponential service"
-        elif self.exponential:
-            service = f"exponential service with a mean proportional to {self.service!r}"
-        return f"{servers}, {room} and {service}"
+        return Queue(**arguments_of(self) | changes)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Queue) and self.to_dict() == other.to_dict()
+        return isinstance(other, Queue) and arguments_of(self) == arguments_of(other)
 
     def __hash__(self) -> int:
         return hash(repr(self))
 
     def __repr__(self) -> str:
-        return f"Queue({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+        arguments = (f"{name}={value!r}" for name, value in arguments_of(self).items())
+        return f"Queue({', '.join(arguments)})"
+
+
+def arguments_of(queue: Queue) -> dict[str, Any]:
+    """The arguments that make a queue, as plain data."""
+    names = "waiting_room", "service", "servers", "exponential"
+    return {"load": queue.load.tolist()} | {name: getattr(queue, name) for name in names}
+
+
+def in_words(queue: Queue) -> str:
+    """What a queue has, but for its loads: "one server, no waiting room and ..."."""
+    servers = "one server" if queue.servers == 1 else f"{queue.servers:,} servers"
+    room = {None: "an unlimited waiting room", 0: "no waiting room"}.get(
+        queue.waiting_room, f"a waiting room of {queue.waiting_room}"
+    )
+    service = f"service proportional to {queue.service!r}"
+    if queue.service is None:
+        service = "exponential service"
+    elif queue.exponential:
+        service = f"exponential service with a mean proportional to {queue.service!r}"
+    return f"{servers}, {room} and {service}"
 
 
 def _loads(load: ArrayLike, unlimited: bool) -> Floats:

@@ -12,11 +12,9 @@ from vcapp.report.plots import (
     plot_queue_length,
     plot_sequence,
 )
-from vcapp.report.protocol import Model
 
 __all__ = [
     "Comparison",
-    "Model",
     "compare",
     "plot_burstiness",
     "plot_calibration",

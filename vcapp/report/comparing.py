@@ -24,7 +24,6 @@ from vcapp.trace import as_traces, is_text, lag_list, memory
 
 _FEWEST_EVENTS = 10
 _LAGS = 30
-_WAITING_ROOM = 50
 
 
 def compare(
@@ -229,7 +228,7 @@ def _queue(
     for calibration in filter(None, map(calibration_of, models)):
         if calibration.queue.service in (None, *sizes):
             return calibration.queue
-    return Queue(waiting_room=_WAITING_ROOM, service=sizes[0] if len(sizes) == 1 else None)
+    return Queue(service=sizes[0] if len(sizes) == 1 else None)
 
 
 def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int) -> Ints:

@@ -40,8 +40,8 @@ class Comparison(Immutable):
     #: With a holdout, the number of events that the models were fitted to.
     fitted_on: int | None
     #: Where the statistics were taken, and what was found there for the trace and each model.
-    probe: Probe
-    evidence: Mapping[str, Evidence]
+    _probe: Probe
+    _evidence: Mapping[str, Evidence]
 
     def __init__(
         self,
@@ -52,55 +52,55 @@ class Comparison(Immutable):
         fitted_on: int | None,
     ) -> None:
         self._set(
-            models=models, probe=probe, evidence=evidence, notes=tuple(notes), fitted_on=fitted_on
+            models=models, _probe=probe, _evidence=evidence, notes=tuple(notes), fitted_on=fitted_on
         )
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The variables that are compared."""
-        return self.probe.variables
+        return self._probe.variables
 
     @property
     def events(self) -> int:
         """The number of events that the models are judged on."""
-        return self.probe.events
+        return self._probe.events
 
     @property
     def queue(self) -> Queue | None:
         """The queue that they are judged by, if there is one."""
-        return self.probe.queue
+        return self._probe.queue
 
     @property
-    def names(self) -> list[str]:
+    def _names(self) -> list[str]:
         """The names of the models that were given."""
         return [name for name in self.models if name != INDEPENDENT]
 
     @property
     def verdict(self) -> str:
         """The result in one line."""
-        return headline(self.findings)
+        return headline(self._findings)
 
     @property
     def matches(self) -> bool:
         """Whether no given model is shown to differ. Some checks may be unable to tell."""
-        return not {f.status for n in self.names for f in self.findings[n]} & {DIFFERS, TRADED}
+        return not {f.status for n in self._names for f in self._findings[n]} & {DIFFERS, TRADED}
 
     @cached_property
-    def findings(self) -> Mapping[str, tuple[Finding, ...]]:
+    def _findings(self) -> Mapping[str, tuple[Finding, ...]]:
         """Each model's findings; ``checks`` has them as a table."""
-        trace = self.evidence[TRACE]
+        trace = self._evidence[TRACE]
         return {
             name: tuple(
                 as_traded(finding, calibration_of(model))
-                for finding in Judge(self.probe, trace, self.evidence[name]).findings()
+                for finding in Judge(self._probe, trace, self._evidence[name]).findings()
             )
             for name, model in self.models.items()
         }
 
-    def remedies(self, name: str) -> list[Remedy]:
+    def _remedies(self, name: str) -> list[Remedy]:
         """What to try about the checks in which the named model differs."""
         holdout = self.fitted_on is not None
-        return remedies(self.models[name], self.findings[name], self.probe, holdout)
+        return remedies(self.models[name], self._findings[name], self._probe, holdout)
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -116,7 +116,7 @@ class Comparison(Immutable):
                 CHECKS[f.check][1],
                 f.text,
             )
-            for name, found in self.findings.items()
+            for name, found in self._findings.items()
             for f in found
         ]
         columns = ["model", "topic", "check", "variable", "status", "error", "tolerance", "finding"]
@@ -126,9 +126,9 @@ class Comparison(Immutable):
     def moments(self) -> pd.DataFrame:
         """The mean, deviation, skewness and quantiles of each numeric variable."""
         levels = list(_LEVELS.values())
-        table: dict[str, list[float]] = {who: [] for who in self.evidence}
-        for name in self.probe.points:
-            for who, found in self.evidence.items():
+        table: dict[str, list[float]] = {who: [] for who in self._evidence}
+        for name in self._probe.points:
+            for who, found in self._evidence.items():
                 mean, deviation = found.figures["moments", name]
                 if who == TRACE:
                     third = np.mean((found.columns[name] - mean) ** 3)
@@ -141,7 +141,7 @@ class Comparison(Immutable):
                 skewness = third / deviation**3 if deviation else np.nan
                 table[who] += [mean, deviation, skewness, *quantiles]
         index = pd.MultiIndex.from_product(
-            [list(self.probe.points), ["mean", "std", "skewness", *_LEVELS]],
+            [list(self._probe.points), ["mean", "std", "skewness", *_LEVELS]],
             names=["variable", "statistic"],
         )
         return pd.DataFrame(table, index=index, dtype=float)
@@ -150,17 +150,17 @@ class Comparison(Immutable):
     def correlation(self) -> xr.DataArray:
         """Over (model, lag, source, target), with the trace's standard ``error``."""
         arrays = [
-            correlation_array(found.figures["correlation"], self.probe.lags, self.variables)
-            for found in self.evidence.values()
+            correlation_array(found.figures["correlation"], self._probe.lags, self.variables)
+            for found in self._evidence.values()
         ]
-        error = arrays[0].dims, self.evidence[TRACE].figures["correlation error"]
+        error = arrays[0].dims, self._evidence[TRACE].figures["correlation error"]
         joined = xr.concat(arrays, "model")
-        return joined.assign_coords(model=list(self.evidence), error=error)
+        return joined.assign_coords(model=list(self._evidence), error=error)
 
     @property
     def correlations(self) -> pd.DataFrame:
         """The correlations, with the ends ``low`` and ``high`` of the trace's 95% band."""
-        table = pd.DataFrame({who: self.correlation.loc[who].to_series() for who in self.evidence})
+        table = pd.DataFrame({who: self.correlation.loc[who].to_series() for who in self._evidence})
         reach = 1.96 * self.correlation["error"].to_series()
         low, high = (table[TRACE] - reach).clip(lower=-1), (table[TRACE] + reach).clip(upper=1)
         band = pd.DataFrame({"low": low, "high": high})
@@ -170,30 +170,30 @@ class Comparison(Immutable):
     def burstiness(self) -> pd.DataFrame:
         """The variance of a sum of successive events, over that of as many independent ones."""
         index = pd.MultiIndex.from_product(
-            [list(self.probe.points), self.probe.runs], names=["variable", "events"]
+            [list(self._probe.points), self._probe.runs], names=["variable", "events"]
         )
         table = {
-            who: np.ravel([found.figures["sums", name] for name in self.probe.points])
-            for who, found in self.evidence.items()
+            who: np.ravel([found.figures["sums", name] for name in self._probe.points])
+            for who, found in self._evidence.items()
         }
         return pd.DataFrame(table, index=index)
 
     @cached_property
     def queue_results(self) -> xr.Dataset:
         """All that ``Queue.run`` gives, with the further dimension ``model``."""
-        results = [found.queue for found in self.evidence.values() if found.queue is not None]
+        results = [found.queue for found in self._evidence.values() if found.queue is not None]
         if not results:
             raise InputError("this comparison has no queue: it takes a trace and models with 'gap'")
         joined = xr.concat(
             results, "model", coords="minimal", compat="override", join="outer", fill_value=0.0
         )
-        return joined.assign_coords(model=list(self.evidence))
+        return joined.assign_coords(model=list(self._evidence))
 
     @property
     def queues(self) -> pd.DataFrame:
         """The queue's figures at each load; empty if there is no queue."""
         if self.queue is None:
-            return pd.DataFrame(columns=list(self.evidence))
+            return pd.DataFrame(columns=list(self._evidence))
         results = self.queue_results
         figures = {name: results[name] for name in FIGURES}
         figures["wait_99%"] = results["wait_quantile"].sel(quantile=0.99)
@@ -223,11 +223,11 @@ class Comparison(Immutable):
             )
 
         lines = [self.verdict]
-        for name in self.names:
-            lines += [""] if len(self.names) == 1 else ["", f"{name}:"]
-            for topic, answer in answers(self.findings[name]).items():
+        for name in self._names:
+            lines += [""] if len(self._names) == 1 else ["", f"{name}:"]
+            for topic, answer in answers(self._findings[name]).items():
                 lines.append(item(f"  {topic:<15}{answer.status:<15}", " ".join(answer.sentences)))
-            for remedy in self.remedies(name):
+            for remedy in self._remedies(name):
                 lines += ["", item("  Try: ", remedy.text)]
                 if remedy.python:
                     lines.append(f"       vcapp.fit(..., {remedy.python})")

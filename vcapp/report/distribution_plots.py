@@ -32,14 +32,14 @@ def plot_density(
     A log axis has no place for zeros, so their shares are given beneath it.
     """
     name, ax = variable_of(comparison, variable), style.prepare(ax)
-    values, title = comparison.evidence[TRACE].columns[name], style.literal(name)
-    marginals = {who: comparison.evidence[who].marginals[name] for who in comparison.names}
-    if name in comparison.probe.labels:
+    values, title = comparison._evidence[TRACE].columns[name], style.literal(name)
+    marginals = {who: comparison._evidence[who].marginals[name] for who in comparison._names}
+    if name in comparison._probe.labels:
         shares = {
-            who: comparison.evidence[who].figures["shares", name] for who in (TRACE, *marginals)
+            who: comparison._evidence[who].figures["shares", name] for who in (TRACE, *marginals)
         }
         shown = np.argsort(-shares[TRACE], kind="stable")[:_MOST_BARS]
-        labels = [style.literal(comparison.probe.labels[name][i], 11) for i in shown]
+        labels = [style.literal(comparison._probe.labels[name][i], 11) for i in shown]
         _bars(ax, comparison, labels, {who: each[shown] for who, each in shares.items()})
         some = "the commonest labels" if len(shown) < len(shares[TRACE]) else ""
         return style.finish(ax, title, some, "share of events", legend)
@@ -77,7 +77,7 @@ def plot_tail(
 ) -> "Axes":
     """The share of the events above each value, on log axes unless values are negative."""
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
-    values = comparison.evidence[TRACE].columns[name]
+    values = comparison._evidence[TRACE].columns[name]
     low, high = float(values.min()), float(values.max())
     log = low >= 0 and high > 4 * float(np.min(values, where=values > 0, initial=values.max()))
     if log:
@@ -87,7 +87,9 @@ def plot_tail(
         points = np.linspace(low - 0.02 * reach, high + 0.1 * reach, 250)
     least = 0.5 / len(values)
     above = {TRACE: 1 - statistics.shares_up_to(values, points)}
-    above |= {who: comparison.evidence[who].marginals[name].sf(points) for who in comparison.names}
+    above |= {
+        who: comparison._evidence[who].marginals[name].sf(points) for who in comparison._names
+    }
     for who, shares in above.items():
         ax.plot(points, np.maximum(shares, least / 10), **line(comparison, who))
     ax.set_ylim(least, 1.5)
@@ -105,14 +107,14 @@ def plot_qq(
 ) -> "Axes":
     """Each model's quantiles against the trace's. A perfect model lies on the diagonal."""
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
-    values = comparison.evidence[TRACE].columns[name]
+    values = comparison._evidence[TRACE].columns[name]
     odds = np.log(min(len(values) / 2, 1e5))
     levels = 1 / (1 + np.exp(-np.linspace(-min(odds, 6), odds, 45)))
     trace, log = statistics.quantiles(values, levels), _wants_log(values)
     ends = trace[trace > 0] if log else trace
     ax.plot(ends[[0, -1]], ends[[0, -1]], color=style.MUTED, linewidth=0.8)
-    for who in comparison.names:
-        model = comparison.evidence[who].marginals[name].ppf(levels)
+    for who in comparison._names:
+        model = comparison._evidence[who].marginals[name].ppf(levels)
         shown = (trace > 0) & (model > 0) if log else slice(None)
         ax.plot(trace[shown], model[shown], "o", markersize=3, **line(comparison, who))
     style.scale(ax, "x", log)
@@ -135,14 +137,14 @@ def plot_joint(
     """
     x = variable_of(comparison, x)
     y = variable_of(comparison, y or next((n for n in comparison.variables if n != x), x))
-    columns = comparison.evidence[_checks.one_of(of, "of", comparison.evidence)].columns
+    columns = comparison._evidence[_checks.one_of(of, "of", comparison._evidence)].columns
     ax, lag, random = style.prepare(ax), int(x == y), np.random.default_rng(0)
-    count = min(_DOTS, comparison.probe.sample_length - lag)
+    count = min(_DOTS, comparison._probe.sample_length - lag)
     chosen = random.choice(len(columns[x]) - lag, count, replace=False)
     dots = []
     for which, name, shift in (("x", x, 0), ("y", y, lag)):
-        trace, values = comparison.evidence[TRACE].columns[name], columns[name][chosen + shift]
-        log = name not in comparison.probe.labels and _wants_log(trace)
+        trace, values = comparison._evidence[TRACE].columns[name], columns[name][chosen + shift]
+        log = name not in comparison._probe.labels and _wants_log(trace)
         low, high = statistics.quantiles(trace[trace > 0] if log else trace, [0.0005, 0.9995])
         spread = random.uniform(-0.3, 0.3, count) * (trace.dtype.kind == "i")
         if log:
@@ -155,7 +157,7 @@ def plot_joint(
             margin = max(0.05 * (high - low), 0.5 * (trace.dtype.kind == "i")) or 1.0
             ax.set(**{f"{which}lim": (low - margin, high + margin)})
         style.scale(ax, "x" if which == "x" else "y", log)
-        if 0 < len(labels := comparison.probe.labels.get(name, ())) <= _MOST_BARS // 2:
+        if 0 < len(labels := comparison._probe.labels.get(name, ())) <= _MOST_BARS // 2:
             axis = ax.xaxis if which == "x" else ax.yaxis
             axis.set_ticks(range(len(labels)), [style.literal(each, 7) for each in labels])
     alpha = float(np.clip(12 / np.sqrt(count), 0.2, 0.8))

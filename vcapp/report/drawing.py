@@ -20,13 +20,13 @@ def line(comparison: "Comparison", who: str) -> dict[str, Any]:
     if who == INDEPENDENT:
         dashes = (0, (3.5, 2))
         return {"color": style.BASELINE, "linewidth": 1.3, "linestyle": dashes, "label": label}
-    colour = style.PALETTE[comparison.names.index(who) % len(style.PALETTE)]
+    colour = style.PALETTE[comparison._names.index(who) % len(style.PALETTE)]
     return {"color": colour, "linewidth": 1.4, "label": label, "zorder": 4}
 
 
 def variable_of(comparison: "Comparison", name: str | None, numeric: bool = False) -> str:
     """The named variable, or else the first that will do."""
-    choices = list(comparison.probe.points) if numeric else list(comparison.variables)
-    if numeric and (not choices or name in comparison.probe.labels):
+    choices = list(comparison._probe.points) if numeric else list(comparison.variables)
+    if numeric and (not choices or name in comparison._probe.labels):
         raise InputError(f"{name or comparison.variables[0]!r} is text: use plot_density for it")
     return choices[0] if name is None else _checks.one_of(name, "the variable", choices)

@@ -39,7 +39,7 @@ def page(comparison: Comparison, title: str = "") -> str:
 def notebook_view(comparison: Comparison) -> str:
     """The verdict and three plots, styled so as to leave the notebook around them alone."""
     plots: list[Callable[..., object]] = [plot_density, plot_correlation]
-    if comparison.queue or comparison.probe.points:
+    if comparison.queue or comparison._probe.points:
         plots.append(plot_queue_length if comparison.queue else plot_burstiness)
     return tag(
         "div.vcapp.cell",
@@ -58,8 +58,8 @@ def _style(more: str = "") -> Html:
 def _opening(comparison: Comparison, links: bool) -> Iterator[Html]:
     yield tag("h1", comparison.verdict)
     yield tag("p.quiet", _scope(comparison))
-    answers = {name: verdict.answers(found) for name, found in comparison.findings.items()}
-    several = len(comparison.names) > 1
+    answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
+    several = len(comparison._names) > 1
     if several:
         topics = list(answers[INDEPENDENT])
         rows = [
@@ -67,13 +67,13 @@ def _opening(comparison: Comparison, links: bool) -> Iterator[Html]:
             for name, found in answers.items()
         ]
         yield table(["Largest error", *map(str.capitalize, topics)], rows, texts=len(topics) + 1)
-    for name in comparison.names:
+    for name in comparison._names:
         if several:
             yield tag("h3", name)
         baseline = {} if several else answers[INDEPENDENT]
         rows_ = (_answer(t, a, baseline.get(t), links) for t, a in answers[name].items())
         yield tag("div.answers", rows_)
-        if remedies := comparison.remedies(name):
+        if remedies := comparison._remedies(name):
             yield tag("h3", f"What to try with {quoted(name)}" if several else "What to try")
             yield tag("ol", map(_remedy, remedies))
     if comparison.notes:

@@ -77,14 +77,14 @@ def plot_correlation_grid(
 def _correlation_lines(
     comparison: "Comparison", source: str, target: str, ax: "Axes", thin: bool = False
 ) -> None:
-    lags, names = comparison.probe.lags, comparison.variables
+    lags, names = comparison._probe.lags, comparison.variables
     shown = slice(int(source == target and len(lags) > 1), None)  # lag 0 is then always 1
     pair = shown, names.index(source), names.index(target)
-    figures = comparison.evidence[TRACE].figures
+    figures = comparison._evidence[TRACE].figures
     centre, reach = figures["correlation"][pair], 1.96 * figures["correlation error"][pair]
     band = np.clip([centre - reach, centre + reach], -1, 1)
     ax.fill_between(lags[shown], *band, color=style.SHADE, alpha=0.75, linewidth=0)
-    for who, found in comparison.evidence.items():
+    for who, found in comparison._evidence.items():
         look = line(comparison, who)
         look["linewidth"] *= 0.7 if thin else 1
         marker = "o" if len(centre) < 3 else ""
@@ -94,8 +94,8 @@ def _correlation_lines(
 
 
 def _lag_axis(comparison: "Comparison", ax: "Axes") -> None:
-    last = int(comparison.probe.lags[-1])
-    if last > 3 * len(comparison.probe.lags):
+    last = int(comparison._probe.lags[-1])
+    if last > 3 * len(comparison._probe.lags):
         ax.set_xscale("symlog", linthresh=1, linscale=0.4)
         ax.minorticks_off()
         ticks = [0, *(10**power for power in range(len(str(last))))]
@@ -117,7 +117,7 @@ def plot_burstiness(
 
     It stays flat where events are independent, and rises as far as their spells reach.
     """
-    probe = comparison.probe
+    probe = comparison._probe
     if variable is None and probe.arrivals:
         key: Any = "counts"
         scales: np.ndarray = probe.windows
@@ -131,7 +131,7 @@ def plot_burstiness(
             "variance / independent",
         )
     ax = style.prepare(ax)
-    for who, found in comparison.evidence.items():
+    for who, found in comparison._evidence.items():
         ax.plot(scales, np.maximum(found.figures[key], 1e-3), **line(comparison, who))
     ax.set_yscale("log")
     low, high = ax.get_ylim()
@@ -152,15 +152,15 @@ def plot_sequence(
 
     ``of`` is ``"trace"``, a model's name or ``"independent"``; all get the same vertical axis.
     """
-    of, probe = _checks.one_of(of, "of", comparison.evidence), comparison.probe
+    of, probe = _checks.one_of(of, "of", comparison._evidence), comparison._probe
     rate = variable is None and probe.arrivals is not None
     name = str(probe.arrivals) if rate else variable_of(comparison, variable, numeric=True)
-    trace = comparison.evidence[TRACE].columns[name]
+    trace = comparison._evidence[TRACE].columns[name]
     # Equal stretches for all, so that they vary alike; a sample may fill only the first ones.
     stretches = min(_STRETCHES, max(len(trace) // 5, 2))
     edges = np.linspace(0, trace.sum(dtype=float) if rate else len(trace), stretches + 1)
     courses = {}
-    for who, found in comparison.evidence.items():
+    for who, found in comparison._evidence.items():
         values = found.columns[name]
         places = np.cumsum(values, dtype=float) if rate else np.arange(1.0, len(values) + 1)
         reached = edges[: max(np.searchsorted(edges, places[-1] * (1 + 1e-9), side="right"), 2)]
@@ -194,7 +194,7 @@ def plot_queue(
     loads, trace = results["load"].values, results.sel(model=TRACE)
     low, high = trace[f"{figure}_low"].values, trace[f"{figure}_high"].values
     ax.vlines(loads, np.maximum(low, 0), high, color=style.SHADE, linewidth=6)
-    for who in comparison.evidence:
+    for who in comparison._evidence:
         values = results[figure].sel(model=who).values
         ax.plot(loads, values, marker="o", markersize=4, **line(comparison, who))
     ax.set_ylim(0, max(ax.get_ylim()[1], 0.01 if figure == "loss" else 0))
@@ -219,7 +219,7 @@ def plot_queue_length(
     shares, ax = results["queue_length"].sel(load=loads[near][0]), style.prepare(ax)
     least = max(10 ** np.floor(np.log10(1 / comparison.events)), 1e-6)
     last = max(int(np.flatnonzero((shares >= least).any("model"))[-1]), 1)
-    for who in comparison.evidence:
+    for who in comparison._evidence:
         values = np.maximum(shares.sel(model=who).values[: last + 1], least / 10)
         ax.plot(values, **line(comparison, who))
     ax.set_ylim(least, 1.5)
@@ -237,7 +237,7 @@ def plot_calibration(
     legend: bool = True,
 ) -> "Axes":
     """The error of a calibrated model's queue at each load, before and after its calibration."""
-    records = {name: calibration_of(comparison.models[name]) for name in comparison.names}
+    records = {name: calibration_of(comparison.models[name]) for name in comparison._names}
     calibrated = [name for name, record in records.items() if record]
     if not calibrated:
         raise InputError("no model is calibrated: fit one with calibrate=Queue(...)")

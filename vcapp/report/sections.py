@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from vcapp.queueing import FIGURES
+from vcapp.queueing import FIGURES, in_words
 from vcapp.report import plots
 from vcapp.report.comparison import Comparison
 from vcapp.report.distribution_plots import plot_density, plot_joint, plot_qq, plot_tail
@@ -44,7 +44,7 @@ def status(word: str) -> Html:
 def key(comparison: Comparison, baseline: bool = True) -> Html:
     """The legend of all the plots beneath it."""
     entries = []
-    for who in comparison.evidence if baseline else [TRACE, *comparison.names]:
+    for who in comparison._evidence if baseline else [TRACE, *comparison._names]:
         stroke = (
             f"2px {'dashed' if who == INDEPENDENT else 'solid'} {line(comparison, who)['color']}"
         )
@@ -57,7 +57,7 @@ def _grid(panels: Iterable[Html]) -> Html:
 
 
 def _course(comparison: Comparison) -> Iterator[Html]:
-    if not comparison.probe.points:
+    if not comparison._probe.points:
         return
     yield tag(
         "p.quiet",
@@ -65,17 +65,17 @@ def _course(comparison: Comparison) -> Iterator[Html]:
         "spike. The independent draws have the model's distributions but no correlation: they are "
         "what a simple generator would give.",
     )
-    yield _grid(panel(plots.plot_sequence, comparison, of=who) for who in comparison.evidence)
+    yield _grid(panel(plots.plot_sequence, comparison, of=who) for who in comparison._evidence)
 
 
 def _queue(comparison: Comparison) -> Iterator[Html]:
     queue = comparison.queue
     if queue is None:
         return
-    gaps = comparison.probe.arrivals
+    gaps = comparison._probe.arrivals
     yield tag(
         "p.quiet",
-        f"Each event is a job for a queue with {queue.describe()}. ",
+        f"Each event is a job for a queue with {in_words(queue)}. ",
         f"The values of {quoted(str(gaps))} are taken for the times between jobs. "
         * (gaps != "gap"),
         "The load is the share of the time that the trace's work would keep the servers busy, and "
@@ -104,14 +104,14 @@ def _queue(comparison: Comparison) -> Iterator[Html]:
 
 
 def _calibration(comparison: Comparison) -> Iterator[Html]:
-    for name in comparison.names:
+    for name in comparison._names:
         record = calibration_of(comparison.models[name])
         if not record:
             continue
-        subject = "The model" if len(comparison.names) == 1 else quoted(name)
+        subject = "The model" if len(comparison._names) == 1 else quoted(name)
         yield tag(
             "p.quiet",
-            f"{subject} was tuned on a queue with {record.queue.describe()}. That is a trade: the "
+            f"{subject} was tuned on a queue with {in_words(record.queue)}. That is a trade: the "
             "queue comes closer to the trace's, and the correlations move away from it, here by up "
             f"to {record.moved:.3f}. The distributions stay as they were. Other queues and other "
             "loads need not gain as much."
@@ -147,14 +147,14 @@ def _distributions(comparison: Comparison) -> Iterator[Html]:
         "where model and trace agree.",
     )
     yield key(comparison, baseline=False)
-    for name in comparison.probe.points:
+    for name in comparison._probe.points:
         views = plot_density, plot_tail, plot_qq
         yield _grid(panel(view, comparison, name, legend=False) for view in views)
-    if comparison.probe.labels:
+    if comparison._probe.labels:
         yield _grid(
-            panel(plot_density, comparison, n, legend=False) for n in comparison.probe.labels
+            panel(plot_density, comparison, n, legend=False) for n in comparison._probe.labels
         )
-    if comparison.probe.points:
+    if comparison._probe.points:
         moments = comparison.moments.drop(columns=INDEPENDENT)
         rows = [
             [name * (statistic == "mean"), statistic, *map(number, row)]
@@ -169,7 +169,7 @@ def _correlations(comparison: Comparison) -> Iterator[Html]:
         "p.quiet",
         "How a value goes with the values of later events, from −1 (opposed) through 0 (unrelated) "
         "to 1 (in step). The grey band is the trace's own uncertainty, at 95%.",
-        " Labels count by their place in the model's order." * bool(comparison.probe.labels),
+        " Labels count by their place in the model's order." * bool(comparison._probe.labels),
     )
     yield key(comparison)
     if len(names) <= 3:
@@ -203,13 +203,14 @@ def _correlations(comparison: Comparison) -> Iterator[Html]:
     )
     for a, b in together[:_MOST_PAIRS] or [(0, 0)]:
         yield _grid(
-            panel(plot_joint, comparison, names[a], names[b], of=who) for who in comparison.evidence
+            panel(plot_joint, comparison, names[a], names[b], of=who)
+            for who in comparison._evidence
         )
 
 
 def _burstiness(comparison: Comparison) -> Iterator[Html]:
-    names: list[str | None] = [None] * bool(comparison.probe.arrivals)
-    names += comparison.probe.points
+    names: list[str | None] = [None] * bool(comparison._probe.arrivals)
+    names += comparison._probe.points
     if not names:
         return
     yield tag(
@@ -223,7 +224,7 @@ def _burstiness(comparison: Comparison) -> Iterator[Html]:
 
 
 def _method(comparison: Comparison) -> Iterator[Html]:
-    count = len(comparison.evidence[INDEPENDENT].samples["correlation"])
+    count = len(comparison._evidence[INDEPENDENT].samples["correlation"])
     yield tag(
         "p.quiet",
         "A check matches if the model is within the tolerance below. Beyond it, the trace is held "
@@ -236,9 +237,11 @@ def _method(comparison: Comparison) -> Iterator[Html]:
         for check, (_, limit, what) in CHECKS.items()
     ]
     yield folded("Tolerances", table(["Check", "Error in", "Tolerance"], tolerances, texts=2))
-    for name in comparison.names:
-        of = "" if len(comparison.names) == 1 else f" of {quoted(name)}"
-        rows = [[f.check.capitalize(), status(f.status), f.text] for f in comparison.findings[name]]
+    for name in comparison._names:
+        of = "" if len(comparison._names) == 1 else f" of {quoted(name)}"
+        rows = [
+            [f.check.capitalize(), status(f.status), f.text] for f in comparison._findings[name]
+        ]
         yield folded(
             f"All {len(rows)} checks{of}", table(["Check", "", "At its worst"], rows, texts=3)
         )

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from vcapp._checks import whole_number
 from vcapp.errors import InputError, VcappError
 from vcapp.io import read_trace
 from vcapp.process import VCAPP
@@ -17,12 +18,12 @@ class Studio:
     """Open a trace in the studio. As the last line of a notebook's cell, it shows there.
 
     The page is served to this machine only, from a thread, until ``close``. All windows on it
-    share one session, so reloading loses nothing.
+    show the same work, so reloading loses nothing.
 
     Parameters
     ----------
     trace
-        A file's name, what ``as_trace`` takes, or a `Session`.
+        A file's name, or what ``as_trace`` takes.
     port : int
         By default, any that is free.
     height : int
@@ -38,12 +39,13 @@ class Studio:
 
         if isinstance(trace, str | os.PathLike):
             path = "-" if trace == "-" else str(Path(trace).expanduser().absolute())
-            trace = Session(read_trace(trace, **options), Source(path, options))
+            self._session = Session(read_trace(trace, **options), Source(path, options))
         elif options:
             raise InputError(f"{next(iter(options))} is for reading a file: use as_trace on data")
-        self.session = trace if isinstance(trace, Session) else Session(trace)
-        self._height = int(height)
-        self._server = Server(self.session, port)
+        else:
+            self._session = Session(trace)
+        self._height = whole_number(height, "height", least=1)
+        self._server = Server(self._session, port)
 
     @property
     def url(self) -> str:
@@ -53,14 +55,18 @@ class Studio:
     @property
     def model(self) -> VCAPP:
         """The model as it now is on the page."""
-        return self.session.model
+        return self._session.model
+
+    def python(self) -> str:
+        """A program that builds that model. Data that came from no file is ``data`` in it."""
+        return self._session.python()
 
     def wait(self) -> None:
         """Block until the studio is closed."""
         self._server.wait()
 
     def close(self) -> None:
-        """Stop serving. The session and its model stay."""
+        """Stop serving. The model stays."""
         self._server.close()
 
     def __enter__(self) -> "Studio":

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from vcapp.queueing import arguments_of
 from vcapp.studio.settings import Recipe, Settings, Source
 
 _WIDTH = 88
@@ -14,7 +15,7 @@ def script(settings: Settings, length: int, source: Source | None) -> str:
     helpers = sorted({"remove_peak" if edit.within is None else "add_peak" for edit in edits})
     lines = ["import vcapp"]
     if helpers:
-        lines.append(f"from vcapp.studio import {', '.join(helpers)}")
+        lines.append(f"from vcapp.distributions import {', '.join(helpers)}")
 
     if source is None:
         lines += ["", "trace = vcapp.as_trace(data)  # what the studio was given"]
@@ -43,7 +44,7 @@ def script(settings: Settings, length: int, source: Source | None) -> str:
     if settings.calibrate:
         usual = {"waiting_room": None, "service": None, "servers": 1, "exponential": False}
         given = {
-            k: v for k, v in settings.calibrate.to_dict().items() if (k, v) not in usual.items()
+            k: v for k, v in arguments_of(settings.calibrate).items() if (k, v) not in usual.items()
         }
         lines.append(_call("queue = vcapp.Queue", [], given))
     given = {name: value for name, value in arguments.items() if value is not None}

@@ -11,11 +11,11 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp.distributions import Distribution
+from vcapp.distributions.fitters.peaks import peaks_of
 from vcapp.errors import InputError
 from vcapp.io import save, write_trace
 from vcapp.process import VCAPP
 from vcapp.queueing import Queue
-from vcapp.studio.peaks import peaks_of
 from vcapp.studio.script import script
 from vcapp.studio.settings import SIZE_ARGUMENT, Edit, Recipe, Settings, Source, Variable
 from vcapp.studio.workbench import Workbench

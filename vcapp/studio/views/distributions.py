@@ -8,10 +8,10 @@ import numpy as np
 from bokeh.models import CheckboxButtonGroup, Select, Spinner
 
 from vcapp.distributions import Bins, Distribution, ks_distance
+from vcapp.distributions.fitters.peaks import has_peaks
 from vcapp.report.markup import Html, join, table, tag
 from vcapp.report.wording import number, percent
 from vcapp.studio import summaries
-from vcapp.studio.peaks import has_peaks
 from vcapp.studio.settings import SIZE_ARGUMENT, Recipe, Settings
 from vcapp.studio.summaries import Window
 from vcapp.studio.views import parts
