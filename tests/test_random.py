@@ -4,6 +4,7 @@ from numba import njit
 from scipy import stats
 
 from vcapp import _random, _random_arrays
+from vcapp._random_arrays import LANES
 
 
 @njit
@@ -29,15 +30,24 @@ def bulk_normals(key, blocks, streams, count):
 @njit
 def bulk_uniforms(key, count):
     out = np.empty(count)
-    _random_arrays.fill_uniform(_random.seed(key, 0, 0), out)
+    _random_arrays.fill_uniform(_random.seed(key, 0, 1), out)
     return out
 
 
 @njit
-def words(key, count):
-    stream = _random.seed(key, 0, 0)
-    steps = np.arange(count).astype(np.uint64) * _random.GOLDEN
-    return np.array([_random.scramble(stream[0] + step, stream[1]) for step in steps])
+def words(state, count):
+    out = np.empty(count, np.uint64)
+    for i in range(count):
+        out[i], state = _random.next_word(state)
+    return out
+
+
+@njit
+def edge_normals(key, layer, count):
+    out, state = np.empty(count), _random.seed(key, 0, 0)
+    for i in range(count):
+        out[i], state = _random.normal_at_edge(np.uint64(layer), state)
+    return out
 
 
 both_generators = pytest.mark.parametrize("normals", [normals, bulk_normals], ids=["one", "bulk"])
@@ -60,7 +70,7 @@ def chi_square_p(values, distribution):
 
 
 def test_the_ziggurat_layers_have_equal_areas():
-    edges, heights = _random._EDGES, _random._HEIGHTS
+    edges, heights = _random.EDGES, _random._HEIGHTS
     np.testing.assert_allclose(edges[1:-1] * np.diff(heights[1:]), edges[0] * heights[1], rtol=1e-8)
 
 
@@ -77,20 +87,43 @@ def test_gamma_numbers(shape):
 
 @both_generators
 def test_neighbouring_blocks_streams_and_draws_are_independent(normals):
-    z = normals(_random.new_key(3), 200_000, 2, 2)
+    z = normals(_random.new_key(3), 200_000, 2, 2 * LANES)
     assert stats.kstest(z[:, 0, 0], "norm").pvalue > 1e-3
-    for other in z[1:, 0, 0], z[:-1, 1, 0], z[:-1, 0, 1], z[1:, 1, 0]:
+    for other in z[1:, 0, 0], z[:-1, 1, 0], z[:-1, 0, 1], z[:-1, 0, LANES], z[1:, 1, 0]:
         cells = [np.floor(8 * stats.norm.cdf(x)) for x in (z[:-1, 0, 0], other)]
         assert stats.chi2_contingency(stats.contingency.crosstab(*cells).count).pvalue > 1e-3
 
 
-def test_the_series_give_the_box_muller_transform_to_rounding():
+def test_the_generator_gives_the_published_words():
+    found = words(tuple(np.arange(1, 5, dtype=np.uint64)), 4)
+    assert found.tolist() == [41943041, 58720359, 3588806011781223, 3591011842654386]
+
+
+def test_each_lane_is_that_generator():
     key = _random.new_key(4)
-    first, second = words(key, 2**20).reshape(-1, 2).T
-    radius = np.sqrt(-2 * np.log((first >> np.uint64(1) | np.uint64(1)) * 2.0**-63))
-    expected = radius * np.exp(2j * np.pi * second.view(np.int64) * 2.0**-64)
-    found = bulk_normals(key, 1, 1, 2**20).ravel()
-    np.testing.assert_allclose(found, expected.view(np.float64), rtol=0, atol=1e-14)
+    seeds = njit(lambda key: _random_arrays._seeds(_random.seed(key, 0, 1))[0])(key).reshape(4, -1)
+    expected = np.column_stack([words(tuple(state), 100) for state in seeds.T]) * 2.0**-64
+    np.testing.assert_allclose(bulk_uniforms(key, 100 * LANES), expected.ravel(), 0, 2.0**-52)
+
+
+def test_the_ziggurats_tail():
+    values, start = edge_normals(_random.new_key(6), 0, 200_000), _random.EDGES[1]
+    assert stats.kstest(np.abs(values), stats.truncnorm(start, np.inf).cdf).pvalue > 1e-3
+    assert stats.binomtest(np.count_nonzero(values > 0), len(values)).pvalue > 1e-3
+
+
+def test_the_ziggurats_top():
+    """A point there is under the curve by the ratio of the areas, or else it is drawn anew."""
+    edge, floor = _random.EDGES[-2], _random._HEIGHTS[-2]
+
+    def below(x):
+        inner = np.clip(x, -edge, edge)
+        area = np.sqrt(2 * np.pi) * (stats.norm.cdf(inner) - stats.norm.cdf(-edge))
+        return (area - floor * (inner + edge)) / (2 * edge * (1 - floor))
+
+    values = edge_normals(_random.new_key(7), _random.LAYERS - 1, 200_000)
+    found = stats.kstest(values, lambda x: below(x) + (1 - below(edge)) * stats.norm.cdf(x))
+    assert found.pvalue > 1e-3
 
 
 def test_bulk_numbers_have_no_period_and_no_link_to_each_other():

@@ -10,12 +10,12 @@ and Tsang 2000), gamma numbers from the same authors' cube of a normal number. B
 """
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from vcapp import _checks
-from vcapp._jit import inline
+from vcapp._jit import inline, step
 from vcapp._typing import Floats, Seed, Words
 
 #: Events in a block. Changing it changes every seeded sample.
@@ -24,10 +24,9 @@ BLOCK = 4096
 State: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 _U = np.uint64
-GOLDEN = _U(0x9E3779B97F4A7C15)
-_NO_KEY = _U(0)
-_LAYERS = 256
-_TAIL_START = 3.6541528853610088  # the edge at which 256 layers of equal area reach the top
+_GOLDEN = _U(0x9E3779B97F4A7C15)
+LAYERS = 1024
+_TAIL_START = 4.038849846109504  # the edge at which so many layers of equal area reach the top
 
 
 def _ziggurat_edges() -> Floats:
@@ -35,14 +34,14 @@ def _ziggurat_edges() -> Floats:
     height = math.exp(-0.5 * _TAIL_START**2)
     area = _TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL_START / math.sqrt(2))
     edges = [area / height, _TAIL_START]
-    while len(edges) < _LAYERS:
+    while len(edges) < LAYERS:
         height += area / edges[-1]
         edges.append(math.sqrt(-2 * math.log(height)))
     return np.array([*edges, 0.0])
 
 
-_EDGES = _ziggurat_edges()
-_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-0.5 * EDGES**2)
 
 
 def new_key(rng: Seed) -> Words:
@@ -51,10 +50,10 @@ def new_key(rng: Seed) -> Words:
 
 
 @inline
-def scramble(word: np.uint64, key: np.uint64 = _NO_KEY) -> np.uint64:
-    """SplitMix64's output for the state ``word``. Each key gives another such permutation."""
-    word += GOLDEN
-    word = ((word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)) ^ key
+def scramble(word: np.uint64) -> np.uint64:
+    """SplitMix64's output for the state ``word``."""
+    word += _GOLDEN
+    word = (word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> _U(27))) * _U(0x94D049BB133111EB)
     return word ^ (word >> _U(31))
 
@@ -68,8 +67,8 @@ def seed(key: Words, block: int, stream: int) -> State:
     return a, b, c, scramble(c ^ key[3])
 
 
-@inline
-def _word(state: State) -> tuple[np.uint64, State]:
+def advanced(state: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
+    """The generator's next word and its state after that, for words or for vectors of them."""
     a, b, c, d = state
     total = a + d
     word = ((total << _U(23)) | (total >> _U(41))) + a
@@ -78,45 +77,68 @@ def _word(state: State) -> tuple[np.uint64, State]:
     return word, (a ^ d, b ^ c, c ^ (b << _U(17)), (d << _U(45)) | (d >> _U(19)))
 
 
+next_word = inline(advanced)
+
+
 @inline
 def uniform(state: State) -> tuple[float, State]:
     """A uniform number strictly between 0 and 1."""
-    word, state = _word(state)
+    word, state = next_word(state)
     return float(np.int64(word >> _U(11)) | 1) * 2.0**-53, state
+
+
+@inline
+def _in_layer(state: State) -> tuple[float, np.uint64, State]:
+    """A point anywhere in the ziggurat: its distance from 0, with a sign, and its layer."""
+    word, state = next_word(state)
+    layer = word & _U(LAYERS - 1)
+    return (np.int64(word) >> 11) * 2.0**-52 * EDGES[layer], layer, state
 
 
 @inline
 def normal(state: State) -> tuple[float, State]:
     """A standard normal number."""
+    x, layer, state = _in_layer(state)
+    if abs(x) < EDGES[layer + _U(1)]:
+        return x, state
+    return normal_at_edge(layer, state)
+
+
+@step
+def normal_at_edge(layer: np.uint64, state: State) -> tuple[float, State]:
+    """``normal``, given that its first point lies in this layer, beyond the width of the next."""
     while True:
-        word, state = _word(state)
-        layer = word & _U(_LAYERS - 1)
-        x = (np.int64(word) >> 11) * 2.0**-52 * _EDGES[layer]
-        if abs(x) < _EDGES[layer + _U(1)]:
-            return x, state
+        side, state = uniform(state)
+        sign, inner = 2 * side - 1, EDGES[layer + _U(1)]
+        while layer == 0:
+            u, state = uniform(state)
+            v, state = uniform(state)
+            excess = -math.log(u) / _TAIL_START
+            if -2 * math.log(v) > excess * excess:
+                return math.copysign(_TAIL_START + excess, sign), state
+        x = math.copysign(inner, sign) + sign * (EDGES[layer] - inner)
         u, state = uniform(state)
-        if layer == 0:
-            while True:
-                excess = -math.log(u) / _TAIL_START
-                u, state = uniform(state)
-                if -2 * math.log(u) > excess * excess:
-                    return math.copysign(_TAIL_START + excess, x), state
-                u, state = uniform(state)
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + _U(1)]
         if low + u * (high - low) < math.exp(-0.5 * x * x):
             return x, state
+        x, layer, state = _in_layer(state)
+        if abs(x) < EDGES[layer + _U(1)]:
+            return x, state
 
 
-@inline
-def is_surely_gamma(offset_shape: float, y: float, u: float) -> bool:
+def surely_gamma(offset_shape: Any, y: Any, u: Any) -> Any:
     """The quick half of ``is_gamma``: its probability is at least 1 - 3dy⁴/(4 min(1, 1 + y))."""
-    return u * min(1 + y, 1.0) > 0.75 * offset_shape * (y * y) * (y * y)
+    bound = 0.75 * offset_shape * (y * y) * (y * y)
+    return (u > bound) & (u * (1 + y) > bound)
+
+
+_is_surely_gamma = inline(surely_gamma)
 
 
 @inline
 def is_gamma(offset_shape: float, y: float, u: float) -> bool:
     """Whether a uniform u accepts the candidate (1 + y)³ of ``gamma``."""
-    if is_surely_gamma(offset_shape, y, u):
+    if _is_surely_gamma(offset_shape, y, u):
         return True
     remainder = math.log1p(y) - y * (1 - y * (0.5 - y / 3))
     return y > -1 and math.log1p(-u) < 3 * offset_shape * remainder

@@ -1,70 +1,90 @@
-"""Whole arrays of random numbers, made without a branch so that they run on vector instructions.
+"""Whole arrays of random numbers, made on vector instructions.
 
-Number i of a stream is a function of i alone: SplitMix64's output function (Steele, Lea and Flood
-2014) of a counter, with a second key between its rounds, so that two streams never run into each
-other. Normal numbers come in pairs from the Box-Muller transform, and reach out to 9.3. Its
-logarithm, sine and cosine are series that are exact to rounding, since the C library's would not
-vectorise.
+``LANES`` generators, which one stream seeds, run side by side. Normal numbers come from the
+ziggurat's quick test alone, without a branch. The 0.4% that it leaves in doubt are then settled one
+by one. A shorter array is the start of a longer one. Each array needs a stream of its own.
 """
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from vcapp import _random
 from vcapp._jit import inline, step
-from vcapp._random import GOLDEN, State, scramble
-from vcapp._typing import Floats
+from vcapp._lanes import Array, Carried, Lanes, on_lanes
+from vcapp._random import EDGES, LAYERS, State
+from vcapp._typing import Floats, Words
 
-_U = np.uint64
-_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-# Highest power first, in the square of the argument.
-_ARTANH = tuple(1 / n for n in range(19, 0, -2))
-_SINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(21, 0, -2))
-_COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(20, -1, -2))
+#: Changing it changes every seeded sample.
+LANES = 8
+#: The byte of flags for ``LANES`` numbers of which none is in doubt.
+ALL_SURE = 255
+
+#: A number in doubt holds this plus its layer, which is then its lowest bits.
+_DOUBT = 2.0**52
 
 
 @inline
 def padded(count: int) -> int:
-    """``count`` rounded up to whole vectors, so that no number is rounded in another way."""
-    return (count + 127) & ~127
+    """``count`` rounded up to whole vectors, as the length of each array here must be."""
+    return (count + LANES - 1) & -LANES
 
 
-@inline
-def _open_unit(word: np.uint64) -> float:
-    return float(np.int64(word >> _U(1)) | 1) * 2.0**-63
-
-
-@inline
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
-    value = 0.0
-    for coefficient in coefficients:
-        value = value * x + coefficient
-    return value
-
-
-@inline
-def _log(x: float) -> float:
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from √½ to √2
-    ratio = (mantissa - 1) / (mantissa + 1)
-    return exponent * math.log(2) + 2 * ratio * _horner(_ARTANH, ratio * ratio)
-
-
-@inline
+@step
 def fill_uniform(stream: State, out: Floats) -> None:
-    """Uniform numbers above 0 and up to 1, independent of the stream's normal numbers."""
-    for i in range(len(out)):
-        out[i] = _open_unit(scramble(stream[2] + _U(i) * GOLDEN, stream[3]))
+    """Uniform numbers strictly between 0 and 1."""
+    _uniforms(_seeds(stream)[0], out)
 
 
 @step
 def fill_normal(stream: State, out: Floats) -> None:
-    """Standard normal numbers. The length of ``out`` must come from ``padded``."""
-    for pair in range(len(out) // 2):
-        counter = stream[0] + _U(2 * pair) * GOLDEN
-        radius = math.sqrt(-2 * _log(_open_unit(scramble(counter, stream[1]))))
-        half = np.int64(scramble(counter + GOLDEN, stream[1])) * (math.pi * 2.0**-64)
-        sine, cosine = half * _horner(_SINE, half * half), _horner(_COSINE, half * half)
-        out[2 * pair] = radius * (cosine - sine) * (cosine + sine)
-        out[2 * pair + 1] = radius * 2 * sine * cosine
+    """Standard normal numbers."""
+    seeds, stream = _seeds(stream)
+    sure = np.empty(len(out) // LANES, np.uint8)
+    _try_normals(seeds, EDGES, out, sure)
+    for group in range(len(sure)):
+        if sure[group] != ALL_SURE:
+            for i in range(group * LANES, (group + 1) * LANES):
+                if out[i] >= _DOUBT:
+                    out[i], stream = _random.normal_at_edge(np.uint64(out[i] - _DOUBT), stream)
+
+
+@inline
+def _seeds(stream: State) -> tuple[Words, State]:
+    seeds = np.empty(4 * LANES, np.uint64)
+    for i in range(len(seeds)):
+        word, stream = _random.next_word(stream)
+        seeds[i] = _random.scramble(word)
+    return seeds, stream
+
+
+def _words(seeds: Array, out: Array) -> Iterator[tuple[Lanes, Lanes]]:
+    """A loop over ``out``: each vector's number, and a random word for each of its lanes."""
+    state = [Carried(seeds.load(part * LANES, LANES)) for part in range(4)]
+    for group in out.steps(LANES):
+        words, after = _random.advanced(tuple(part.get() for part in state))
+        for part, value in zip(state, after, strict=True):
+            part.set(value)
+        yield group, words
+
+
+def _above(low: float, bits: Lanes) -> Lanes:
+    """The float that is so many steps above ``low``, which is a power of 2."""
+    return (bits | np.float64(low).view(np.uint64)).reinterpreted()
+
+
+@on_lanes
+def _uniforms(seeds: Array, out: Array) -> None:
+    for group, words in _words(seeds, out):
+        out.store(group * LANES, _above(1.0, words >> 12) - (1 - 2.0**-53))
+
+
+@on_lanes
+def _try_normals(seeds: Array, edges: Array, out: Array, sure: Array) -> None:
+    for group, words in _words(seeds, out):
+        layers = words & (LAYERS - 1)
+        outer, inner = edges.rows(layers, 2)
+        x = (_above(2.0, words >> 12) - 3.0) * outer
+        inside = inner > abs(x)
+        out.store(group * LANES, x.where(inside, _above(_DOUBT, layers)))
+        sure.store(group, inside.packed())

@@ -3,9 +3,10 @@
 import numpy as np
 
 from vcapp import _random
-from vcapp._jit import inline, kernel, step
-from vcapp._random import BLOCK
-from vcapp._random_arrays import fill_normal, fill_uniform, padded
+from vcapp._jit import kernel, step
+from vcapp._lanes import Array, on_lanes
+from vcapp._random import BLOCK, State
+from vcapp._random_arrays import ALL_SURE, LANES, fill_normal, fill_uniform, padded
 from vcapp._typing import Floats, Ints, Words
 from vcapp.distributions.variate_kernels import draw_series, locate
 from vcapp.process.branches import PIECES
@@ -52,23 +53,43 @@ def _evaluate(z: Floats, rows: np.ndarray, pieces: Floats, values: Floats) -> No
         values[event] = min(max(value, pieces[row + _U(LOWEST)]), pieces[row + _U(HIGHEST)])
 
 
-@inline
-def _candidate(series: np.uint32, normal: float, candidates: Floats) -> tuple[float, float, float]:
-    """The value, and the d and y by which ``_random.is_gamma`` judges it."""
-    row = _U(4) * _U(series)
-    y = candidates[row + _U(SPREAD)] * normal
-    value = candidates[row + _U(CONSTANT)] + candidates[row + _U(SCALE)] * (1 + y) ** 3
-    return value, candidates[row + _U(SHAPE)], y
+@on_lanes
+def _try_series(
+    found: Array, normals: Array, uniforms: Array, candidates: Array, values: Array, sure: Array
+) -> None:
+    """Give each event its candidate, and flag those that pass ``is_gamma``'s quick test."""
+    for group in values.steps(LANES):
+        at = group * LANES
+        constant, shape, spread, scale = candidates.rows(found.load(at, LANES) << 2, 4)
+        y, u = spread * normals.load(at, LANES), uniforms.load(at, LANES)
+        values.store(at, constant + scale * ((1 + y) * (1 + y) * (1 + y)))
+        sure.store(group, _random.surely_gamma(shape, y, u).packed())
 
 
 @step
-def _try_series(
-    found: np.ndarray, normals: Floats, uniforms: Floats, candidates: Floats, values: Floats
+def _draw_series(
+    stream: State,
+    found: np.ndarray,
+    normals: Floats,
+    uniforms: Floats,
+    candidates: Floats,
+    firsts: Ints,
+    stages: Floats,
+    values: Floats,
 ) -> None:
-    """Give each event its candidate, or NaN where that is in doubt, without a branch."""
-    for event in range(len(values)):
-        value, shape, y = _candidate(found[event], normals[event], candidates)
-        values[event] = value if _random.is_surely_gamma(shape, y, uniforms[event]) else np.nan
+    """A value of each event's series: its candidate, or else a new one from ``stream``."""
+    sure = np.empty(len(values) // LANES, np.uint8)
+    _try_series(found, normals, uniforms, candidates, values, sure)
+    for group in range(len(sure)):
+        if sure[group] == ALL_SURE:
+            continue
+        for event in range(group * LANES, (group + 1) * LANES):
+            row = _U(4) * _U(found[event])
+            shape, spread = candidates[row + _U(SHAPE)], candidates[row + _U(SPREAD)]
+            if np.isnan(shape) or not _random.is_gamma(
+                shape, spread * normals[event], uniforms[event]
+            ):
+                values[event], stream = draw_series(stages, firsts[found[event]], stream)
 
 
 @kernel
@@ -111,9 +132,8 @@ def sample(
             kind, scale = kinds[variable], scales[variable]
             for event in range(count):
                 z[event] = base[_U(event * k + variable)] * scale
-            own = _random.seed(key, block, 1 + variable)
             if kind != QUANTILE:
-                fill_normal(own, normals)
+                fill_normal(_random.seed(key, block, 1 + variable), normals)
             _find_pieces(normals if kind == BRANCH_QUANTILE else z, uppers, guides[variable], found)
             if kind == BRANCH_QUANTILE:
                 for event in range(size):
@@ -122,15 +142,9 @@ def sample(
             if kind != SERIES:
                 _evaluate(z, found, pieces, values)
             else:
-                fill_uniform(own, uniforms)
-                _try_series(found, normals, uniforms, candidates, values)
-                stream = _random.seed(key, block, 1 + k + variable)
-                for event in range(count):
-                    if np.isnan(values[event]):
-                        value, shape, y = _candidate(found[event], normals[event], candidates)
-                        if not _random.is_gamma(shape, y, uniforms[event]):
-                            value, stream = draw_series(stages, firsts[found[event]], stream)
-                        values[event] = value
+                fill_uniform(_random.seed(key, block, 1 + k + variable), uniforms)
+                stream = _random.seed(key, block, 1 + 2 * k + variable)
+                _draw_series(stream, found, normals, uniforms, candidates, firsts, stages, values)
             if whole[variable]:
                 for event in range(count):
                     rounded = min(np.floor(values[event] + 0.5), _LARGEST_INTEGER)

@@ -7,7 +7,7 @@ from vcapp._jit import inline, kernel
 from vcapp._random import BLOCK
 from vcapp._random_arrays import fill_normal, padded
 from vcapp._typing import Floats, Words
-from vcapp.varma._panel import PANEL, multiply_panel
+from vcapp.varma._panel import PANEL, multiply
 
 
 @inline
@@ -27,8 +27,7 @@ def filter_block(
     for start in range(0, count, width):
         for i in range(step):
             inputs[size + i] = out[np.uint64(start) + i]
-        for panel in range(len(panels)):
-            multiply_panel(panels, panel, inputs, outputs)
+        multiply(panels, inputs, outputs)
         for i in range(step):
             out[np.uint64(start) + i] = inputs[size + i] = outputs[i]
         for i in range(size):

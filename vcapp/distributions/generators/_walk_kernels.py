@@ -36,7 +36,7 @@ _HEIGHTS = np.exp(-_EDGES)
 def _exponential(state: State) -> tuple[float, State]:
     beyond = 0.0
     while True:
-        word, state = _random._word(state)
+        word, state = _random.next_word(state)
         layer = word & _U(_LAYERS - 1)
         x = np.int64(word >> _U(11)) * 2.0**-53 * _EDGES[layer]
         if x < _EDGES[layer + _U(1)]:
@@ -90,7 +90,7 @@ def walk(
     while done < _U(len(out)):
         stay, state = _exponential(state)
         total += np.floor(stay * means[phase]) + 1.0 if geometric else stay * means[phase]
-        word, state = _random._word(state)
+        word, state = _random.next_word(state)
         cell = (phase << shift) | (word & mask)
         target = targets[cell + cell + _U(word >> _U(11) >= limits[cell])]
         out[done] = total

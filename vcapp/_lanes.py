@@ -1,0 +1,159 @@
+"""Formulas on several numbers at once, written in Python and given to LLVM as vector code.
+
+numba does not vectorise a loop that looks up tables, and keeps in memory what a vector loop carries
+from step to step. Here a value is a vector of a fixed width, which LLVM lays into whichever
+registers the processor has.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_PLACE, _WORD, _FLOAT = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+
+
+def _operator(on_words: str, on_floats: str = "") -> Any:
+    def apply(self: "Lanes", other: Any) -> "Lanes":
+        operands = self.value, self.like(other).value
+        if self.value.type.element != _FLOAT:
+            return Lanes(self.builder, getattr(self.builder, on_words)(*operands))
+        return Lanes(self.builder, getattr(self.builder, on_floats)(*operands, flags=["contract"]))
+
+    return apply
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """A vector of floats, unsigned integers or truth values. An operator acts on every lane."""
+
+    builder: Any
+    value: Any
+
+    __array_ufunc__ = None  # NumPy's scalars leave the operation to this class
+    __add__ = __radd__ = _operator("add", "fadd")
+    __mul__ = __rmul__ = _operator("mul", "fmul")
+    __sub__ = _operator("sub", "fsub")
+    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
+
+    def __gt__(self, other: Any) -> "Lanes":
+        greater = self.builder.fcmp_ordered(">", self.value, self.like(other).value)
+        return Lanes(self.builder, greater)
+
+    def __abs__(self) -> "Lanes":
+        return (self.reinterpreted() & (2**63 - 1)).reinterpreted()
+
+    def __len__(self) -> int:
+        return self.value.type.count
+
+    def like(self, other: Any) -> "Lanes":
+        """A number in every lane of a vector like this one. A vector stays as it is."""
+        if isinstance(other, Lanes):
+            return other
+        number = float(other) if self.value.type.element == _FLOAT else int(other)
+        return Lanes(self.builder, ir.Constant(self.value.type, [number] * len(self)))
+
+    def where(self, condition: "Lanes", other: Any) -> "Lanes":
+        """These lanes where the condition holds, and else the other's."""
+        chosen = self.builder.select(condition.value, self.value, self.like(other).value)
+        return Lanes(self.builder, chosen)
+
+    def reinterpreted(self) -> "Lanes":
+        """The bits of floats as words, or those of words as floats."""
+        kind = ir.VectorType(_WORD if self.value.type.element == _FLOAT else _FLOAT, len(self))
+        return Lanes(self.builder, self.builder.bitcast(self.value, kind))
+
+    def packed(self) -> "Lanes":
+        """Truth values as the bits of one integer."""
+        kind = ir.VectorType(ir.IntType(len(self)), 1)
+        return Lanes(self.builder, self.builder.bitcast(self.value, kind))
+
+    def shuffled(self, places: Iterable[int], second: "Lanes | None" = None) -> "Lanes":
+        """The lanes at these places. Those of a ``second`` vector follow this one's."""
+        mask = ir.Constant(ir.VectorType(_PLACE, len(places := list(places))), places)
+        other = self if second is None else second
+        return Lanes(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
+
+    def scalar(self, lane: int = 0) -> Any:
+        """One lane of integers, as LLVM's index."""
+        return self.builder.zext(self.builder.extract_element(self.value, _PLACE(lane)), _WORD)
+
+
+class Carried:
+    """A vector that a loop changes."""
+
+    def __init__(self, first: Lanes) -> None:
+        self._builder = first.builder
+        self._room = cgutils.alloca_once_value(first.builder, first.value)
+
+    def get(self) -> Lanes:
+        """Its value."""
+        return Lanes(self._builder, self._builder.load(self._room))
+
+    def set(self, lanes: Lanes) -> None:
+        """Replace its value."""
+        self._builder.store(lanes.value, self._room)
+
+
+class Array:
+    """A contiguous array, flattened. A place in it is a number, or a vector of one lane."""
+
+    def __init__(self, builder: Any, data: Any, size: Any) -> None:
+        self._builder, self._data, self.size = builder, data, self._single(builder, size)
+
+    def load(self, place: Lanes | int, width: int) -> Lanes:
+        """So many numbers from this place on."""
+        return self._load(self.size.like(place).scalar(), width)
+
+    def store(self, place: Lanes, lanes: Lanes) -> None:
+        """Write numbers from this place on."""
+        self._builder.store(lanes.value, self._at(place.scalar(), len(lanes)), align=1)
+
+    def rows(self, places: Lanes, width: int) -> list[Lanes]:
+        """``load`` for each lane, as ``width`` vectors: all first numbers, all second ..."""
+        parts = [self._load(places.scalar(lane), width) for lane in range(len(places))]
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [first.shuffled(range(2 * len(first)), second) for first, second in pairs]
+        return [parts[0].shuffled(range(column, len(parts[0]), width)) for column in range(width)]
+
+    def steps(self, width: int = 1) -> Iterator[Lanes]:
+        """A compiled loop that counts the whole vectors. Python runs its body once, to write it."""
+        count = self._builder.udiv(self.size.scalar(), _WORD(width))
+        with cgutils.for_range(self._builder, count) as loop:
+            yield self._single(self._builder, loop.index)
+
+    def _load(self, place: Any, width: int) -> Lanes:
+        return Lanes(self._builder, self._builder.load(self._at(place, width), align=1))
+
+    def _at(self, place: Any, width: int) -> Any:
+        kind = ir.VectorType(self._data.type.pointee, width).as_pointer()
+        return self._builder.bitcast(self._builder.gep(self._data, [place]), kind)
+
+    @staticmethod
+    def _single(builder: Any, index: Any) -> Lanes:
+        return Lanes(builder, builder.bitcast(builder.zext(index, _WORD), ir.VectorType(_WORD, 1)))
+
+
+def on_lanes(write: Callable[..., None]) -> Any:
+    """A function for kernels, from one that takes each of their arrays as an `Array`."""
+
+    def typed(_: Any, *kinds: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            pairs = zip(kinds, values, strict=True)
+            arrays = (context.make_array(kind)(context, builder, value) for kind, value in pairs)
+            write(*(Array(builder, array.data, array.nitems) for array in arrays))
+
+        assert all(kind.layout == "C" for kind in kinds)
+        return types.void(*kinds), generate
+
+    own = inspect.signature(write).parameters.values()
+    context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    typed.__signature__ = inspect.Signature([context, *own])  # type: ignore[attr-defined]
+    return intrinsic(typed)
