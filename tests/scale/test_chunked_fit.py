@@ -140,7 +140,8 @@ def test_small_work_loads_no_collection_or_scheduler():
     """xarray may import the top of Dask by itself."""
     code = """
 import sys, vcapp
-vcapp.fit(vcapp.trace.demo_trace(500), 1).sample(9)
+model = vcapp.fit(vcapp.trace.demo_trace(500), 1)
+model.sample(9), repr(model), repr(model.diagnostics)
 heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.graphs"
 assert not set(heavy) & set(sys.modules)
 """

@@ -188,7 +188,7 @@ class Diagnostics:
 
     def _summary(self) -> str:
         return (
-            f"{self.events:,} events; correlations up to lag {int(self.target['lag'][-1]):,} "
+            f"{self.events:,} events; correlations up to lag {self.target['lag'].values[-1]:,} "
             f"are within {self.correlation_error:.4f}."
         )
 
