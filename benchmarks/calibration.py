@@ -10,7 +10,7 @@ import numpy as np
 import vcapp
 from benchmarks.harness import TRACES, Result
 
-EVENTS = 20_000_000
+EVENTS = 50_000_000
 PRINTED = [0.312, 3.282, 4.333]  # Kriege 2012, table 8.1
 #: A trace, the variable that service is proportional to, and the most that a correlation may move.
 CASES = [

@@ -34,7 +34,8 @@ def gaps():
 
 def test_the_printed_table_is_met_within_3_percent(traces):
     trace, queue = vcapp.read_trace(traces / "bellcore-gaps.txt.gz"), Queue([1 / 3, 5 / 6, 1], 10)
-    found = queue.run(vcapp.fit(trace, calibrate=queue), 77).mean_waiting
+    # So many events leave a standard error of 0.6% at the lowest load.
+    found = queue.run(vcapp.fit(trace, calibrate=queue), 77, events=50_000_000).mean_waiting
     np.testing.assert_allclose(found, [0.312, 3.282, 4.333], rtol=0.03)
 
 

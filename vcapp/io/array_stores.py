@@ -114,9 +114,9 @@ def fill_zarr(batch: xr.Dataset, start: int, folder: Path) -> None:
     zarr = require("zarr", "zarr")
     for name, variable in storable(batch).variables.items():
         array = zarr.open_array(folder, path=name, mode="r+", zarr_format=2)
-        array.with_config({"write_empty_chunks": True})[start : start + variable.size] = (
-            variable.data
-        )
+        # A chunk of zeros that was left out could be read as missing values.
+        array = array.with_config({"write_empty_chunks": True})
+        array[start : start + variable.size] = variable.data
 
 
 def storable(batch: xr.Dataset) -> xr.Dataset:

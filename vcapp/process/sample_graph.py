@@ -63,7 +63,8 @@ def lazy_sample(
 
     def step(name: str, function: Any, *inputs: Any, dtype: type = object) -> da.Array:
         meta: np.ndarray = np.empty((0,) * len(layout), dtype)
-        return da.map_blocks(function, *inputs, chunks=layout, dtype=dtype, meta=meta, token=name)
+        name = f"{name}-{tokenize(*inputs)}"
+        return da.map_blocks(function, *inputs, chunks=layout, dtype=dtype, meta=meta, name=name)
 
     def listed(name: str, tasks: dict[Any, Any], *inputs: Any) -> da.Array:
         graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
