@@ -55,12 +55,23 @@ def test_an_error_names_the_line_of_the_file(log, tmp_path, cell):
         vcapp.read_trace(tmp_path, chunks=1000)
 
 
-def test_a_file_that_changes_is_noticed(log, tmp_path):
-    log.to_csv(path := tmp_path / "log.csv", index=False)
+@pytest.mark.parametrize("suffix", SAVERS)
+@pytest.mark.parametrize("events", [slice(None), slice(-1, None)], ids=["all", "last"])
+def test_a_file_that_changes_is_noticed(log, tmp_path, suffix, events):
+    SAVERS[suffix](log, path := tmp_path / f"log.{suffix}")
     lazy = vcapp.read_trace(path, chunks=1000)
-    log[:5500].to_csv(path, index=False)
+    SAVERS[suffix](log[:2500], path)
     with pytest.raises(vcapp.InputError, match="changed"):
-        lazy.compute()
+        lazy.isel(event=events).compute()
+
+
+@pytest.mark.parametrize("spoil", [lambda text: text[:-3], lambda text: text[:-9000] + "\n" * 9000])
+def test_a_text_that_loses_its_end_is_noticed(log, tmp_path, spoil):
+    log.to_csv(path := tmp_path / "log.csv", index=False)
+    lazy = vcapp.read_trace(path, chunks=100)
+    path.write_text(spoil(path.read_text()))
+    with pytest.raises(vcapp.InputError, match="changed"):
+        lazy.isel(event=[-1]).compute()
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv", "nc", "parquet.gz"])

@@ -137,6 +137,8 @@ def _read_lines(
         above = file.read(prefix if start else 0)
         file.seek(start)
         data = above + file.read(stop - start)
+    if len(data) < len(above) + stop - start:
+        raise InputError(f"{path.name} has changed, and is shorter than it was: open it again")
     if not start:
         return reader(data, hints)
 

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import xarray as xr
 
+from vcapp.errors import InputError
 from vcapp.io.arrow import from_arrow, spelled, stored_columns
 from vcapp.io.limits import MOST_COLUMNAR_GROWTH, check_growth, check_shape
 from vcapp.io.packing import Borrowed
@@ -49,6 +50,8 @@ def _read(source: Any, size: int, groups: range | None = None) -> Table:
 
     with parsing("Parquet"), parquet.ParquetFile(source) as file:
         facts = file.metadata
+        if groups and groups.stop > facts.num_row_groups:
+            raise InputError("the file has changed, and is shorter than it was: open it again")
         chosen = [facts.row_group(i) for i in groups or range(facts.num_row_groups)]
         rows = sum(group.num_rows for group in chosen)
         check_shape(rows if groups else max(rows, facts.num_rows), facts.num_columns, size)

@@ -1,6 +1,5 @@
 """From settings to marginals, models and queues. Recent results are remembered."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -11,7 +10,6 @@ import xarray as xr
 
 from vcapp.distributions import Bins, Distribution, fit_distribution, summarise
 from vcapp.distributions.fitters.peaks import add_peak, remove_peak
-from vcapp.errors import FitWarning
 from vcapp.process import VCAPP
 from vcapp.process.fitting import fit_quietly
 from vcapp.queueing import Queue
@@ -74,8 +72,6 @@ class Workbench:
             for name, variable in variables.items()
             if not is_text(self.trace[name])  # fit itself puts labels in order
         }
-        # For calibration's warning. Unlike catch_warnings, this is safe beside other threads.
-        warnings.filterwarnings("ignore", category=FitWarning, module=__name__)
         model, _ = fit_quietly(
             self.part(settings),
             lags=settings.lags,

@@ -304,7 +304,8 @@ def _load(
     table = opener()
     events = reading.events(table)
     if events is None or events.complete[1:].sum() + (gap is not None) != size:
-        raise InputError(f"the data from {table.locate(0)} on has changed: open it again")
+        place = f" from {table.locate(0)} on" if len(table) else ""
+        raise InputError(f"the data{place} has changed: open it again")
     if gap:
         events.variables["gap"][0] = gap
     events.complete[0] = gap is not None
