@@ -83,10 +83,11 @@ def correlation_misses(
         advice = f"That is within the sampling noise of {events:,} events."
     else:
         advice = "Try fewer lags or variables, or a part of the trace that is stationary."
+    missed = np.count_nonzero(errors > CORRELATION_TOLERANCE)
+    rank = f"the worst of {missed} that miss" if missed > 1 else "the only one that misses"
     yield (
         f"The correlation of {place_of(worst, target['lag'].values, names)} is "
-        f"{reached.values[worst]:.3f} against {wanted:.3f}, the worst of "
-        f"{np.count_nonzero(errors > CORRELATION_TOLERANCE)} that miss by more than "
+        f"{reached.values[worst]:.3f} against {wanted:.3f}, {rank} by more than "
         f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
     )
 
