@@ -62,6 +62,23 @@ def test_calibration_is_in_the_python_and_undo_brings_it_back(built_by):
     assert session.model is calibrated
 
 
+@pytest.mark.parametrize(
+    "queue",
+    [
+        vcapp.Queue(),
+        vcapp.Queue(waiting_room=None),
+        vcapp.Queue(0.4, 0, "size", servers=2, exponential=True),
+    ],
+    ids=repr,
+)
+def test_the_python_builds_the_very_queue(queue):
+    settings = Settings((Variable("gap"), Variable("size")), range(50), calibrate=queue)
+    statements = ast.parse(script(settings, 50, None)).body
+    (code,) = (c for c in map(ast.unparse, statements) if c.startswith("queue = "))
+    exec(code, names := {"vcapp": vcapp})
+    assert names["queue"] == queue
+
+
 def test_hostile_names_and_labels_give_the_same_model(hostile_trace, built_by):
     session = Session(hostile_trace)
     _, markup, code = hostile_trace

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vcapp.queueing import arguments_of
+from vcapp.queueing import Queue, arguments_of
 from vcapp.studio.settings import Recipe, Settings, Source
 
 _WIDTH = 88
@@ -42,10 +42,8 @@ def script(settings: Settings, length: int, source: Source | None) -> str:
     }
     lines.append("")
     if settings.calibrate:
-        usual = {"waiting_room": None, "service": None, "servers": 1, "exponential": False}
-        given = {
-            k: v for k, v in arguments_of(settings.calibrate).items() if (k, v) not in usual.items()
-        }
+        usual = arguments_of(Queue())
+        given = {k: v for k, v in arguments_of(settings.calibrate).items() if v != usual[k]}
         lines.append(_call("queue = vcapp.Queue", [], given))
     given = {name: value for name, value in arguments.items() if value is not None}
     lines += [_call("model = vcapp.fit", [_Code("trace")], given), "print(model.diagnostics)"]

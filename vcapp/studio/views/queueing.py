@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from vcapp.studio.views.page import Page
 
 _COLOURS = {"model": parts.MODEL, "before calibration": PALETTE[1], "independent": BASELINE}
-_FIRST = Queue(waiting_room=50)
 
 
 def parse_loads(text: str) -> list[float]:
@@ -82,7 +81,7 @@ class Queueing(Step):
         names, trace = settings.variables, self.session.trace
         sizes = [n for n in names if "gap" in names and n != "gap" and not is_text(trace[n])]
         queue = self.session.applicable_queue(settings)
-        queue = queue or _FIRST.replace(service=sizes[0] if len(sizes) == 1 else None)
+        queue = queue or Queue(service=sizes[0] if len(sizes) == 1 else None)
         if (queue, sizes) == (self._shown, self._sizes):  # what was typed stays, to be mended
             return
         self._shown, self._sizes = queue, sizes
