@@ -29,6 +29,18 @@ def test_a_job_tells_its_progress_and_can_be_stopped():
     lane.close()
 
 
+def test_a_job_that_outlives_its_lane_reports_to_nobody():
+    before, finished = set(threading.enumerate()), []
+    lane, begun, go_on = Lane(), threading.Event(), threading.Event()
+    (thread,) = set(threading.enumerate()) - before
+    lane.submit(job := Job("Working", lambda: begun.set() or go_on.wait(30), finished.append))
+    assert begun.wait(30)
+    lane.close()
+    go_on.set()
+    thread.join(30)
+    assert job.result is True and not finished
+
+
 def test_any_failure_becomes_a_sentence():
     def problem(error):
         def work():

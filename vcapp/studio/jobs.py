@@ -16,10 +16,10 @@ class Stopped(BaseException):
 
 
 class Job:
-    """A function to run. ``done`` gets the job once it has a ``result`` or a ``problem``."""
+    """A function to run. Its lane calls ``done`` once it has a ``result`` or a ``problem``."""
 
     def __init__(self, label: str, work: Callable[[], Any], done: Callable[["Job"], None]) -> None:
-        self.label, self._work, self._done = label, work, done
+        self.label, self._work, self.done = label, work, done
         self.result: Any = None
         #: What went wrong, in a plain sentence.
         self.problem = ""
@@ -45,7 +45,6 @@ class Job:
             self.problem = _explain(error)
         finally:
             _progress.listener.reset(token)
-        self._done(self)
 
     def _hear(self, label: str, count: int, total: int | None, unit: str) -> None:
         if self.stopped:
@@ -70,7 +69,7 @@ class Lane:
     def __init__(self) -> None:
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
         self._running: Job | None = None
-        self._closed = False
+        self._closed, self._closing = False, threading.Lock()
         threading.Thread(target=self._serve, daemon=True).start()
 
     def submit(self, job: Job) -> None:
@@ -78,8 +77,9 @@ class Lane:
         self._jobs.put(job)
 
     def close(self) -> None:
-        """Stop the running job, and drop the rest."""
-        self._closed = True
+        """Stop the running job, and drop the rest. No ``done`` is called after this."""
+        with self._closing:
+            self._closed = True
         self._jobs.put(None)
         if job := self._running:
             job.stopped = True
@@ -88,6 +88,9 @@ class Lane:
         while (job := self._jobs.get()) and not self._closed:
             self._running = job
             job.run()
+            with self._closing:
+                if not self._closed:
+                    job.done(job)
 
 
 class Workers:
