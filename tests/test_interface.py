@@ -8,6 +8,7 @@ import inspect
 import re
 from pathlib import Path
 from pkgutil import resolve_name
+from types import GenericAlias
 
 import click
 
@@ -44,7 +45,8 @@ def describe(name, thing, members=None, constructor=True):
             full = f"{name}.{member}"
             yield from arguments(full, value) if callable(value) else [full]
     else:
-        yield from arguments(name, thing) if callable(thing) else [name]
+        is_function = callable(thing) and not isinstance(thing, GenericAlias)
+        yield from arguments(name, thing) if is_function else [name]
 
 
 def own_members(cls):

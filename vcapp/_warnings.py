@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 
@@ -12,3 +14,16 @@ def warn(sentence: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "vcapp":
         frame, level = frame.f_back, level + 1
     warnings.warn(sentence, category, stacklevel=level)
+
+
+@contextmanager
+def held_back(category: type[Warning]) -> Iterator[list[str]]:
+    """After the block, the sentences of one kind of warning. All others are shown as usual."""
+    sentences: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=category) as caught:
+        yield sentences
+    for one in caught:
+        if issubclass(one.category, category):
+            sentences.append(str(one.message))
+        else:
+            warnings.showwarning(one.message, one.category, one.filename, one.lineno)

@@ -54,7 +54,7 @@ def read(tmp_path_factory):
 def test_the_desktop_capture(traces):
     trace = read_trace(traces / "desktop.pcap")
     assert (list(trace), trace.sizes["event"]) == (["gap", "length"], 4630)
-    assert_allclose(trace.mean().to_array(), [0.00337921, 807.44], rtol=5e-6)
+    assert_allclose(trace.mean().to_dataarray(), [0.00337921, 807.44], rtol=5e-6)
     assert (trace.gap == 0).sum() == 102
 
 

@@ -48,7 +48,7 @@ def test_azure(traces):
     trace = read_trace(traces / "azure-llm-conv.csv")
     assert list(trace) == ["gap", "ContextTokens", "GeneratedTokens"]
     assert trace.sizes["event"] == 19_365
-    assert_allclose(trace.mean().to_array(), [0.180827, 1154.74, 211.135], rtol=4e-6)
+    assert_allclose(trace.mean().to_dataarray(), [0.180827, 1154.74, 211.135], rtol=4e-6)
     correlation = vcapp.correlation(trace, 1).values
     assert_allclose([correlation[0, 1, 2], correlation[1, 0, 0]], [-0.1124, 0.0616], atol=5e-5)
 

@@ -79,12 +79,19 @@ def test_ciw_agrees_on_the_same_arrivals_and_services(servers, room):
     services = sizes / sizes.mean() * gaps.mean() * 0.9 * servers
     found = Queue(0.9, room, "size", servers=servers).run({"gap": gaps, "size": sizes}).squeeze()
 
+    class InTurn(ciw.dists.Distribution):  # Ciw cannot copy its own Sequential from Python 3.14 on
+        given = 0
+
+        def sample(self, t=None, ind=None):
+            self.given += 1
+            return gaps[self.given - 1] if self.given <= len(gaps) else 1e12
+
     class OfTheJob(ciw.dists.Distribution):
         def sample(self, t=None, ind=None):
             return services[ind.id_number - 1]
 
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([*gaps, 1e12])],
+        arrival_distributions=[InTurn()],
         service_distributions=[OfTheJob()],
         number_of_servers=[servers],
         queue_capacities=[float("inf") if room is None else room],

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import dask
 import dask.dataframe as dd
@@ -15,6 +16,7 @@ import vcapp
 from vcapp.errors import TraceWarning
 from vcapp.process import evidence, matching
 from vcapp.trace import partitions
+from vcapp.trace.convert import table_to_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
 
@@ -81,6 +83,17 @@ class TestDataFrames:
         assert_same_trace(lazy, vcapp.as_trace(log))
         np.testing.assert_array_equal(lazy["gap"], vcapp.as_trace(log)["gap"])
         assert_same_model(vcapp.fit(cut(log, *self.EDGES), 5), vcapp.fit(log, 5))
+
+    def test_a_librarys_warning_is_no_note_on_the_trace(self, log, monkeypatch):
+        def convert(*args):
+            warnings.warn("an old spelling", FutureWarning, stacklevel=1)
+            return table_to_trace(*args)
+
+        monkeypatch.setattr(partitions, "table_to_trace", convert)
+        with pytest.warns(FutureWarning) as caught:
+            lazy = vcapp.as_trace(cut(log, *self.EDGES))
+        assert [one.category for one in caught] == [FutureWarning]
+        assert "spelling" not in lazy.attrs["notes"]
 
     def test_an_index_a_series_and_a_dataset(self, log, assert_same_trace):
         indexed = log.set_index("timestamp")

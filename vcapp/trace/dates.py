@@ -162,12 +162,13 @@ def clock_change_doubt(dates: pd.Series, name: str) -> str:
     """A warning if dates with no zone jump by an hour on a night when clocks may be changed."""
     values = dates.to_numpy()
     steps = np.diff(values)
-    if len(steps) < 3 or np.count_nonzero(steps < np.timedelta64(0)) > 0.2 * len(steps):
+    back = steps < np.timedelta64(0, "s")
+    if len(steps) < 3 or np.count_nonzero(back) > 0.2 * len(steps):
         return ""
     minutes = np.abs(steps) / np.timedelta64(1, "m")
-    jumps = np.flatnonzero((minutes >= 60) | ((minutes > 20) & (steps < np.timedelta64(0))))
+    jumps = np.flatnonzero((minutes >= 60) | ((minutes > 20) & back))
     if len(jumps) > 4:  # such pauses are usual in this trace
-        jumps = jumps[steps[jumps] < np.timedelta64(0)]
+        jumps = jumps[back[jumps]]
     for jump in jumps[minutes[jumps] < 90][:20]:
         after = pd.Timestamp(values[jump + 1])
         if after.day_of_week == 6 and after.hour <= 4 and after.month in (3, 4, 9, 10, 11):

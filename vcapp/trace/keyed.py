@@ -1,6 +1,5 @@
 """A table of many streams, told apart by a key, as one trace for each."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vcapp.errors import InputError
+from vcapp._warnings import held_back
+from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.choosing import Columns, Time, resolve
 from vcapp.trace.clock import epoch_unit
 from vcapp.trace.convert import table_to_trace
@@ -81,13 +81,11 @@ class Streams:
         for code in (None, *longest):
             rows = table if code is None else select(table, np.flatnonzero(codes == code))
             try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always")
+                with held_back(TraceWarning) as said:
                     trace = table_to_trace(rows, columns, clock or False, time_unit)
             except InputError as refusal:
                 error = error or refusal
                 continue
-            said = {str(warning.message) for warning in caught}
             notes = tuple(note for note in provenance(trace) if note not in said)
             reading = replace(Reading.of(rows, trace), keeps_time=False)
             own_gap = gap if None in reading.sources.values() else None

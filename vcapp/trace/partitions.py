@@ -6,7 +6,6 @@ Neighbours that overlap in time are cut anew at their first times. A partition i
 ``dask.delayed`` that gives one.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -24,7 +23,7 @@ import xarray as xr
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from vcapp._warnings import warn
+from vcapp._warnings import held_back, warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.choosing import Columns, Time
 from vcapp.trace.clock import is_cyclic
@@ -109,10 +108,9 @@ def lazy_trace(
         return trace.chunk(chunk_size(chunks, len(trace)))
     if spread:
         raise InputError(f"spread (--spread) needs the whole trace: leave it out, or {_IN_MEMORY}")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held_back(TraceWarning) as said:
         model = table_to_trace(head, columns, time, time_unit)
-    reading, said = Reading.of(head, model), [str(warning.message) for warning in caught]
+    reading = Reading.of(head, model)
     notes = [note for note in provenance(model) if note not in said]
     notes.append(f"The first {len(head):,} rows decided what the columns mean.")
     doubts = [text for text in said if not text.startswith(("Dropped ", "Sorted the rows"))]
