@@ -49,6 +49,15 @@ def test_each_model_is_that_of_its_stream_alone(frame, models, assert_same_model
         models["rare"]
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_streams_that_take_turns_make_a_busier_sample(log, models, short_head, lazy):
+    turns = log.assign(user=np.repeat([1, 2, 3], len(log) // 3))
+    with pytest.warns(vcapp.FitWarning, match="at 3.0 times their rate in the log"):
+        found = fit_many(dd.from_pandas(turns, npartitions=4) if lazy else turns, "user", **QUICK)
+    assert "3.0 times" in found.notes[-1]
+    assert not any("come and go" in note for note in models.notes)
+
+
 @pytest.mark.parametrize("form", ["dask", "trace", "lazy trace", "index", "stacked"])
 def test_other_forms_of_the_data(frame, models, assert_same_model, short_head, form):
     start = pd.DataFrame(frame.iloc[:1]).assign(user="first")

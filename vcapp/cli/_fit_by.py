@@ -75,8 +75,9 @@ def fit_streams(
     vcapp.save(models, output)
     click.echo("\n".join([*streams.notes, repr(models)]), err=output == "-")
     if failed := [str(key) for key in models.failures]:
-        listed = ", ".join(failed[:_MOST_LISTED]) + ", ..." * (len(failed) > _MOST_LISTED)
-        warn(f"{len(failed):,} streams have no model: {listed}.", FitWarning)
+        listed, more = ", ".join(failed[:_MOST_LISTED]), len(failed) - _MOST_LISTED
+        rest = f" and {more:,} more" if more > 0 else ""
+        warn(f"There is no model for {models.by} {listed}{rest}.", FitWarning)
     if output != "-":
         click.echo(f"Wrote {output}; vcapp.load({output!r}).summary has every reason and warning")
 

@@ -21,12 +21,17 @@ from vcapp.process.solving import Order, checked_order
 from vcapp.trace import lag_list, make_trace
 from vcapp.trace.choosing import Columns, Time
 from vcapp.trace.keyed import Streams, keyed_table
+from vcapp.trace.parts import Span
 from vcapp.trace.scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 
 # Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
 _EVENTS_FOR_THREADS = 200_000
 _TASKS_PER_WORKER = 16
 _MOST_STREAMS_IN_A_TASK = 16
+_CROWDED = 1.25  # the merged rate over the log's, from which the user is told
+
+#: Each stream with the time that it ran, and the number of rows that have no key.
+_Batch = tuple[list[tuple[Outcome, Span]], int]
 
 
 def fit_many(
@@ -76,6 +81,7 @@ def fit_many(
     -----
     FitWarning
         Once, if any stream has no model or has warnings of its own, which are in the summary.
+        Also if streams come and go, so that the merged sample is much busier than the log.
     """
     if not isinstance(by, str):
         raise InputError(f"by must name one column, not {by!r}: join several keys into one")
@@ -102,14 +108,16 @@ def fit_many(
         batches = many_graph.map_streams(job.fit_all, data, streams)
     else:
         batches = _fit_in_batches(job, streams.frame(table))
-    results = [stream for batch, _ in batches for stream in batch]
+    fitted = [pair for batch, _ in batches for pair in batch]
+    results = [stream for stream, _ in fitted]
     results.sort(key=lambda stream: str(stream.key))
     with suppress(TypeError):  # keys of several types stay in the order of their text
         results = sorted(results, key=attrgetter("key"))
     if keyless := sum(count for _, count in batches):
         warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning)
-    models = ModelCollection(streams.by, names, results, streams.notes)
-    if message := _shortfall(models):
+    crowding = _crowding(fitted)
+    models = ModelCollection(streams.by, names, results, [*streams.notes, *crowding])
+    for message in filter(None, [_shortfall(models), *crowding]):
         warn(message, FitWarning)
     return models
 
@@ -125,15 +133,15 @@ class _Job:
     choices: dict[str, dict[str, Any]]
     least: int
 
-    def fit_all(self, frame: pd.DataFrame) -> tuple[list[Outcome], int]:
-        """The streams in ``frame``, and the number of rows that have no key."""
+    def fit_all(self, frame: pd.DataFrame) -> _Batch:
+        """Fit the streams in ``frame``."""
         fitted = [in_task(self._fit, key, rows) for key, rows in self.streams.split(frame)]
         return fitted, int(frame[self.streams.by].isna().sum())
 
-    def _fit(self, key: Hashable, rows: pd.DataFrame) -> Outcome:
+    def _fit(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
         events = len(rows)
         try:
-            variables, notes = self.streams.variables(rows)
+            variables, notes, span = self.streams.variables(rows)
             events = len(next(iter(variables.values())))
             if events < self.least:
                 raise InputError(f"too few events: {events:,}, and a fit needs {self.least:,}")
@@ -151,11 +159,11 @@ class _Job:
             model, misses = fit_quietly(trace, self.lags, order=self.order, **choices)
         except Exception as error:  # whatever it is, the other streams go on
             known = isinstance(error, VcappError)
-            return Outcome(key, events, reason=str(error) if known else repr(error))
-        return Outcome(key, events, model, None, constants, (*notes, *misses))
+            return Outcome(key, events, reason=str(error) if known else repr(error)), None
+        return Outcome(key, events, model, None, constants, (*notes, *misses)), span
 
 
-def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Outcome], int]]:
+def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:
     codes, keys = pd.factorize(frame[job.streams.by])
     as_tasks = len(keys) > 1 and (
         is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)
@@ -170,6 +178,23 @@ def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[tuple[list[Outcome],
     batches = frame.groupby(ranks[codes] % count)
     calls = [partial(job.fit_all, rows) for _, rows in batches]
     return run_all(calls, "fitting streams", "streams", as_tasks)
+
+
+def _crowding(fitted: list[tuple[Outcome, Span]]) -> list[str]:
+    """A sentence if the models together are much busier than their streams were in the log."""
+    timed = [(stream, span) for stream, span in fitted if span and stream.rate > 0]
+    if len(timed) < 2:
+        return []
+    streams, spans = zip(*timed, strict=True)
+    seconds = float(max(last for _, last in spans) - min(first for first, _ in spans))
+    factor = seconds * sum(s.rate for s in streams) / sum(s.events for s in streams)
+    if factor < _CROWDED:
+        return []
+    return [
+        "The streams come and go in the log, but a merged sample runs them all at once, at "
+        f"{factor:,.1f} times their rate in the log. For its rate, fit a part in which all are "
+        "active, or one model to the whole."
+    ]
 
 
 def _shortfall(models: ModelCollection) -> str | None:

@@ -14,7 +14,7 @@ from vcapp.trace.choosing import Columns, Time, resolve
 from vcapp.trace.clock import epoch_unit
 from vcapp.trace.convert import table_to_trace
 from vcapp.trace.dataset import provenance
-from vcapp.trace.parts import Events, Reading, select
+from vcapp.trace.parts import Events, Reading, Span, select
 from vcapp.trace.table import Table, as_table
 from vcapp.trace.timeline import find_time
 
@@ -118,8 +118,8 @@ class Streams:
         for key, rows in frame.groupby(self.by, sort=False, observed=True):
             yield key.item() if isinstance(key, np.number | np.bool_) else key, rows
 
-    def variables(self, rows: pd.DataFrame) -> tuple[dict[str, np.ndarray], list[str]]:
-        """A stream's complete events, and what had to be done to get them."""
+    def variables(self, rows: pd.DataFrame) -> tuple[dict[str, np.ndarray], list[str], Span]:
+        """A stream's complete events, what had to be done to get them, and when it ran."""
         table = Table(dict(rows.items()), lambda row: _place(rows.index[row]), settled=self.settled)
         if (events := self.reading.events(table)) is None:
             raise InputError(f"none of its rows has a time in {self.reading.clock!r}")
@@ -134,7 +134,7 @@ class Streams:
             notes.append(f"Sorted the rows by time: {events.out_of_order:,} came out of order.")
         if dropped := len(rows) - gapless - int(complete.sum()):
             notes.append(f"Dropped {dropped:,} of {len(rows):,} rows with a missing value.")
-        return {name: values[complete] for name, values in variables.items()}, notes
+        return {name: values[complete] for name, values in variables.items()}, notes, events.span
 
     def _agreeing_gaps(self, rows: pd.DataFrame, events: Events) -> np.ndarray | None:
         if self.own_gap is None or events.span is None or events.out_of_order:

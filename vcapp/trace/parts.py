@@ -24,6 +24,9 @@ from vcapp.trace.draft import SOURCE
 from vcapp.trace.table import MISSING_WORDS, Table, tidy
 from vcapp.trace.timeline import timeline
 
+#: The first and the last time in seconds, exactly, if there is a clock.
+Span = tuple[Fraction, Fraction] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Events:
@@ -34,8 +37,7 @@ class Events:
     complete: NDArray[np.bool_]
     #: Seconds since the first of them, or a time column as it stands beside a ``gap``.
     time: np.ndarray | None = None
-    #: The first and the last time in seconds, exactly.
-    span: tuple[Fraction, Fraction] | None = None
+    span: Span = None
     #: Whether a row with no time comes before all others, and whether one comes after them.
     untimed_ends: tuple[bool, bool] = (False, False)
     out_of_order: int = 0
