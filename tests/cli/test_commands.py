@@ -144,6 +144,42 @@ def test_a_failure_is_one_line_and_changes_no_file(folder, line, message):
 
 
 @posix
+@pytest.mark.parametrize(
+    "line",
+    [
+        "fit trace.csv --output=~/trace.csv",
+        "fit ~/trace.csv -o trace.csv",
+        "fit logs -o logs/a.csv",
+        "fit ~/logs -o logs/../logs/a.csv",
+        "fit links -o trace.csv",
+        "fit trace.csv -o links/a.csv",
+        "report logs -o logs/a.csv",
+        "report trace.csv model.json --output=~/model.json",
+        "export model.json --output=~/model.json",
+        "sample model.json -n 1 --output=~/model.json --format csv",
+        "sample store.zarr/model.json -n 1 -o store.zarr",
+    ],
+)
+def test_no_spelling_of_an_output_replaces_an_input(folder, monkeypatch, model, line):
+    monkeypatch.setenv("HOME", str(folder))
+    for name in "logs", "links", "store.zarr":
+        Path(name).mkdir()
+    Path("logs/a.csv").write_bytes(Path("trace.csv").read_bytes())
+    Path("links/a.csv").symlink_to(folder / "trace.csv")
+    Path("store.zarr/zarr.json").write_text("{}")
+    vcapp.save(model, "store.zarr/model.json")
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    assert "would be lost" in run(line).stderr
+    assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_the_file_behind_standard_input_is_not_replaced():
+    command = [sys.executable, "-m", "vcapp", "fit", "-", "-o", "trace.csv"]
+    with Path("trace.csv").open() as file:
+        assert b"would be lost" in subprocess.run(command, stdin=file, capture_output=True).stderr
+
+
+@posix
 def test_a_closed_pipe_is_silent():
     with start("sample model.json -n 1e9 -o -") as process:
         assert process.stdout.readline() == b"time,gap,size\n"

@@ -1,11 +1,13 @@
 """The options and steps that several commands share."""
 
+import os
+import stat
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal, InvalidOperation
 from functools import reduce
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +15,7 @@ from click import option
 from click.core import ParameterSource
 
 import vcapp
+from vcapp._files import as_path
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -164,13 +167,25 @@ def per_variable(
 
 
 def check_output(output: str, *inputs: str, folder: bool = False, parts: bool = False) -> None:
-    """Refuse, before any long work, an output that cannot be written or is also an input."""
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
     from vcapp.io.streams import check_writable
 
     check_writable(output, folder, parts)
-    for path in inputs:
-        both_exist = "-" not in (output, path) and Path(output).is_file() and Path(path).exists()
-        if both_exist and Path(output).samefile(path):
-            raise InputError(
-                f"{output} is the input file, and would be lost: choose another output"
-            )
+    replaced = set() if output == "-" else _files_at(output)
+    for path in inputs if replaced else ():
+        if replaced & _files_at(path):
+            what = f"is in the input folder {path}" if as_path(path).is_dir() else ""
+            what = what or f"{'holds' if as_path(output).is_dir() else 'is'} the input file"
+            raise InputError(f"{output} {what}, and would be lost: choose another output")
+
+
+def _files_at(path: str) -> set[tuple[int, int]]:
+    """The device and inode of the file, of each file below the folder, or of standard input."""
+    found = []
+    with suppress(OSError, ValueError):  # reading it will say what is wrong
+        if path == "-":
+            found = [os.fstat(sys.stdin.fileno())]
+        else:
+            place = as_path(path)
+            found = [file.stat() for file in (place, *place.rglob("*")) if file.is_file()]
+    return {(file.st_dev, file.st_ino) for file in found if stat.S_ISREG(file.st_mode)}

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 import vcapp
+from vcapp._files import as_path
 from vcapp.errors import InputError
 
 _EVENTS = 200_000
@@ -18,7 +19,7 @@ _FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv", "demo-report.h
     "--output",
     "folder",
     metavar="DIR",
-    type=click.Path(path_type=Path),
+    type=as_path,
     default="vcapp-demo",
     show_default=True,
     help="The folder for its four files.",

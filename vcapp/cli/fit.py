@@ -170,7 +170,8 @@ def command(
 
 
 def _are_large(paths: tuple[str, ...]) -> bool:
-    from vcapp.io.streams import as_path, folder_size
+    from vcapp._files import as_path
+    from vcapp.io.streams import folder_size
 
     found = [path for path in map(as_path, paths) if path.exists()]
     return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE

@@ -1,12 +1,12 @@
 """``vcapp sample``."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import vcapp
+from vcapp._files import as_path
 from vcapp._progress import progress
 from vcapp.cli._cluster_options import cluster_options, running
 from vcapp.cli._options import FILE, Count, check_output, load_model, output_option, seed_option
@@ -74,7 +74,7 @@ def command(
     from vcapp.io.formats import writer_for
     from vcapp.io.traces import is_written_in_parallel
 
-    if output != "-" and not Path(output).is_dir():
+    if output != "-" and not as_path(output).is_dir():
         check_output(output, path)
     writer = writer_for(output, format)
     parallel = bool(workers or scheduler or chunks not in (None, "none"))

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vcapp._files import FilePath
 from vcapp._progress import progress
 from vcapp.errors import InputError
 from vcapp.io import array_stores, parquet
-from vcapp.io.streams import FilePath, open_output_folder
+from vcapp.io.streams import open_output_folder
 from vcapp.trace import is_text, make_trace
 from vcapp.trace.dataset import has_time
 from vcapp.trace.graphs import Chunks

@@ -15,12 +15,13 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from vcapp._files import FilePath
 from vcapp.errors import InputError
 from vcapp.io import array_stores, json_lines, parquet
 from vcapp.io.delimited import read_delimited
 from vcapp.io.formats import READERS, Reader, reader_for
 from vcapp.io.packing import COMPRESSIONS
-from vcapp.io.streams import FilePath, folder_size, naming, read_bytes, zarr_store
+from vcapp.io.streams import folder_size, naming, read_bytes, zarr_store
 from vcapp.io.support import Hints
 from vcapp.io.value_lists import read_text
 from vcapp.trace import Table

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from vcapp._checks import one_of
+from vcapp._files import FilePath
 from vcapp.errors import InputError
 from vcapp.io import array_stores, capture, json_lines, llm_requests, packets, parquet, swf
 from vcapp.io.access_log import is_access_log, read_access_log
@@ -13,7 +14,7 @@ from vcapp.io.delimited import read_delimited, write_delimited
 from vcapp.io.excel import read_excel
 from vcapp.io.fields import Schema
 from vcapp.io.packing import WORKBOOK_MEMBERS, ZARR_MEMBERS, zip_members
-from vcapp.io.streams import FilePath, content_suffix
+from vcapp.io.streams import content_suffix
 from vcapp.io.support import Hints
 from vcapp.io.text import head_of
 from vcapp.io.value_lists import read_counted, read_text

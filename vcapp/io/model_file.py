@@ -1,14 +1,13 @@
 """The model file: versioned, readable JSON. `codecs` says what each kind of object holds."""
 
 import json
-import os
 from collections import Counter
-from pathlib import Path
 from typing import Any, NoReturn
 
+from vcapp._files import FilePath, as_path
 from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError
-from vcapp.io.streams import FilePath, content_suffix, naming, open_output, read_bytes
+from vcapp.io.streams import content_suffix, naming, open_output, read_bytes
 
 FORMAT = "vcapp"
 VERSION = 1
@@ -41,8 +40,8 @@ def load(path: FilePath) -> Any:
     from vcapp.io import codecs, profido
 
     with naming(path):
-        if path != "-" and isinstance(path, str | os.PathLike) and Path(path).is_file():
-            _check_size(Path(path).stat().st_size)
+        if path != "-" and as_path(path).is_file():
+            _check_size(as_path(path).stat().st_size)
         data = _within_limits(read_bytes(path))
         if content_suffix(path) == ".xml" or data.lstrip().startswith((b"<?xml", b"<profido")):
             return profido.from_xml(data)

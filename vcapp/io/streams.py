@@ -1,21 +1,17 @@
 """Bytes in and out: files, standard streams, compression, and writes that are all or nothing."""
 
 import errno
-import os
 import re
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
-from vcapp._atomic import check_target, draft_of, replacing
+from vcapp._files import FilePath, as_path, check_target, draft_of, replacing
 from vcapp.errors import InputError
 from vcapp.io.packing import ZARR_MEMBERS, compression_of, unpack
-
-#: A file's name, or "-" for the standard stream.
-FilePath: TypeAlias = str | os.PathLike[str]
 
 _PART = re.compile(r"part-\d+\.parquet")
 
@@ -113,10 +109,3 @@ def check_writable(path: FilePath, folder: bool = False, parts: bool = False) ->
     elif taken and not zarr_store(path):
         raise FileExistsError(errno.EEXIST, "it exists, and is no Zarr store", str(path))
     check_target(target, folder)
-
-
-def as_path(path: FilePath) -> Path:
-    """``path``, checked, with a leading ~ expanded."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the name of a file, not a {type(path).__name__}")
-    return Path(path).expanduser() if str(path).startswith("~/") else Path(path)

@@ -6,18 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+from vcapp._files import FilePath, as_path
 from vcapp.errors import InputError
 from vcapp.io.fields import Choices
 from vcapp.io.file_parts import file_parts, whole_file
 from vcapp.io.formats import WRITERS, writer_for
-from vcapp.io.streams import (
-    FilePath,
-    as_path,
-    can_be_folder,
-    naming,
-    open_output,
-    open_output_folder,
-)
+from vcapp.io.streams import can_be_folder, naming, open_output, open_output_folder
 from vcapp.io.support import Hints
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.choosing import Columns, Time

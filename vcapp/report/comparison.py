@@ -4,14 +4,13 @@ import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vcapp._atomic import replacing
+from vcapp._files import replacing
 from vcapp._immutable import Immutable
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
@@ -210,9 +209,7 @@ class Comparison(Immutable):
 
         if path is None:
             return page(self, title)
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be the name of a file, not a {type(path).__name__}")
-        with replacing(Path(path).expanduser()) as file:
+        with replacing(path) as file:
             file.write(page(self, title).encode(errors="replace"))
         return None
 

@@ -6,17 +6,17 @@ It holds tables in place of parameters, so that every marginal runs with no spec
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
+from vcapp._files import FilePath, as_path
 from vcapp._typing import Floats
 from vcapp.distributions import Distribution, Series, as_distribution
 from vcapp.errors import InputError
 from vcapp.io.packing import compression_of
-from vcapp.io.streams import FilePath, check_writable, open_output
+from vcapp.io.streams import check_writable, open_output
 from vcapp.markov import MAP
 from vcapp.process import VCAPP
 from vcapp.process.coupling import Coupling, couple
@@ -37,7 +37,7 @@ def export(model: Any, path: FilePath) -> None:
     variable ``gap`` (or ``value``, if they are text or may be negative).
     """
     check_writable(path)
-    if compression_of(Path(path)):
+    if compression_of(as_path(path)):
         raise InputError(f"the C++ sampler reads no compressed file: drop the suffix of {path}")
     text = "".join(f"{line}\n" for line in [f"{FORMAT} {VERSION}", *_process(model)]).encode()
     with open_output(path) as file:

@@ -3,10 +3,10 @@
 import os
 from html import escape
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from vcapp._checks import whole_number
+from vcapp._files import as_path
 from vcapp.errors import InputError, VcappError
 from vcapp.io import read_trace
 from vcapp.process import VCAPP
@@ -38,7 +38,7 @@ class Studio:
         from vcapp.studio.server import Server
 
         if isinstance(trace, str | os.PathLike):
-            path = "-" if trace == "-" else str(Path(trace).expanduser().absolute())
+            path = "-" if trace == "-" else str(as_path(trace).absolute())
             self._session = Session(read_trace(trace, **options), Source(path, options))
         elif options:
             raise InputError(f"{next(iter(options))} is for reading a file: use as_trace on data")

@@ -1,19 +1,38 @@
-"""Writes that are all or nothing. They lie in the lowest package, for all that write files."""
+"""What a path means, and writes that are all or nothing, for every package that has files."""
 
 import errno
 import os
 import secrets
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
+
+from vcapp.errors import InputError
+
+#: A file's name, or "-" for the standard stream.
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(path: FilePath) -> Path:
+    """The file that a user's ``path`` names. Every reader, writer and check goes through this.
+
+    A leading ``~`` or ``~user/`` is a home folder, but ``~draft.csv`` is a plain name.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not a {type(path).__name__}")
+    given = Path(path)
+    if len(given.parts) > 1 or given.parts == ("~",):
+        with suppress(RuntimeError):  # there is no such user
+            return given.expanduser()
+    return given
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """Write beside ``path``, then rename over it."""
-    path = Path(path)
+    path = as_path(path)
     check_target(path)
     if path.exists() and not path.is_file():  # a pipe or device, which must not be replaced
         with path.open("wb") as file:
