@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import vcapp
 from vcapp.cli import main
-from vcapp.io.formats import READERS, WRITERS
+from vcapp.io.formats.registry import READERS, WRITERS
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"

@@ -3,8 +3,8 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from vcapp import _random, _random_arrays
-from vcapp._random_arrays import LANES
+from vcapp._compiled import random_arrays, random_streams
+from vcapp._compiled.random_arrays import LANES
 
 
 @njit
@@ -12,9 +12,9 @@ def normals(key, blocks, streams, count):
     out = np.empty((blocks, streams, count))
     for block in range(blocks):
         for stream in range(streams):
-            state = _random.seed(key, block, stream)
+            state = random_streams.seed(key, block, stream)
             for i in range(count):
-                out[block, stream, i], state = _random.normal(state)
+                out[block, stream, i], state = random_streams.normal(state)
     return out
 
 
@@ -23,14 +23,14 @@ def bulk_normals(key, blocks, streams, count):
     out = np.empty((blocks, streams, count))
     for block in range(blocks):
         for stream in range(streams):
-            _random_arrays.fill_normal(_random.seed(key, block, stream), out[block, stream])
+            random_arrays.fill_normal(random_streams.seed(key, block, stream), out[block, stream])
     return out
 
 
 @njit
 def bulk_uniforms(key, count):
     out = np.empty(count)
-    _random_arrays.fill_uniform(_random.seed(key, 0, 1), out)
+    random_arrays.fill_uniform(random_streams.seed(key, 0, 1), out)
     return out
 
 
@@ -38,15 +38,15 @@ def bulk_uniforms(key, count):
 def words(state, count):
     out = np.empty(count, np.uint64)
     for i in range(count):
-        out[i], state = _random.next_word(state)
+        out[i], state = random_streams.next_word(state)
     return out
 
 
 @njit
 def edge_normals(key, layer, count):
-    out, state = np.empty(count), _random.seed(key, 0, 0)
+    out, state = np.empty(count), random_streams.seed(key, 0, 0)
     for i in range(count):
-        out[i], state = _random.normal_at_edge(np.uint64(layer), state)
+        out[i], state = random_streams.normal_at_edge(np.uint64(layer), state)
     return out
 
 
@@ -55,9 +55,9 @@ both_generators = pytest.mark.parametrize("normals", [normals, bulk_normals], id
 
 @njit
 def gammas(key, shape, count):
-    out, state, d = np.empty(count), _random.seed(key, 0, 0), shape - 1 / 3
+    out, state, d = np.empty(count), random_streams.seed(key, 0, 0), shape - 1 / 3
     for i in range(count):
-        out[i], state = _random.gamma(d, 1 / np.sqrt(9 * d), state)
+        out[i], state = random_streams.gamma(d, 1 / np.sqrt(9 * d), state)
     return out * d
 
 
@@ -70,24 +70,26 @@ def chi_square_p(values, distribution):
 
 
 def test_the_ziggurat_layers_have_equal_areas():
-    edges, heights = _random.EDGES, _random._HEIGHTS
+    edges, heights = random_streams.EDGES, random_streams._HEIGHTS
     np.testing.assert_allclose(edges[1:-1] * np.diff(heights[1:]), edges[0] * heights[1], rtol=1e-8)
 
 
 @both_generators
 def test_normal_numbers_are_normal_into_the_tails(normals):
-    assert chi_square_p(normals(_random.new_key(1), 2500, 1, 4096).ravel(), stats.norm()) > 1e-3
+    assert (
+        chi_square_p(normals(random_streams.new_key(1), 2500, 1, 4096).ravel(), stats.norm()) > 1e-3
+    )
 
 
 @pytest.mark.parametrize("shape", [1, 2, 17, 5000])
 def test_gamma_numbers(shape):
-    values = gammas(_random.new_key(2), shape, 5_000_000)
+    values = gammas(random_streams.new_key(2), shape, 5_000_000)
     assert chi_square_p(values, stats.gamma(shape)) > 1e-3
 
 
 @both_generators
 def test_neighbouring_blocks_streams_and_draws_are_independent(normals):
-    z = normals(_random.new_key(3), 200_000, 2, 2 * LANES)
+    z = normals(random_streams.new_key(3), 200_000, 2, 2 * LANES)
     assert stats.kstest(z[:, 0, 0], "norm").pvalue > 1e-3
     for other in z[1:, 0, 0], z[:-1, 1, 0], z[:-1, 0, 1], z[:-1, 0, LANES], z[1:, 1, 0]:
         cells = [np.floor(8 * stats.norm.cdf(x)) for x in (z[:-1, 0, 0], other)]
@@ -100,34 +102,36 @@ def test_the_generator_gives_the_published_words():
 
 
 def test_each_lane_is_that_generator():
-    key = _random.new_key(4)
-    seeds = njit(lambda key: _random_arrays._seeds(_random.seed(key, 0, 1))[0])(key).reshape(4, -1)
+    key = random_streams.new_key(4)
+    seeds = njit(lambda key: random_arrays._seeds(random_streams.seed(key, 0, 1))[0])(key).reshape(
+        4, -1
+    )
     expected = np.column_stack([words(tuple(state), 100) for state in seeds.T]) * 2.0**-64
     np.testing.assert_allclose(bulk_uniforms(key, 100 * LANES), expected.ravel(), 0, 2.0**-52)
 
 
 def test_the_ziggurats_tail():
-    values, start = edge_normals(_random.new_key(6), 0, 200_000), _random.EDGES[1]
+    values, start = edge_normals(random_streams.new_key(6), 0, 200_000), random_streams.EDGES[1]
     assert stats.kstest(np.abs(values), stats.truncnorm(start, np.inf).cdf).pvalue > 1e-3
     assert stats.binomtest(np.count_nonzero(values > 0), len(values)).pvalue > 1e-3
 
 
 def test_the_ziggurats_top():
     """A point there is under the curve by the ratio of the areas, or else it is drawn anew."""
-    edge, floor = _random.EDGES[-2], _random._HEIGHTS[-2]
+    edge, floor = random_streams.EDGES[-2], random_streams._HEIGHTS[-2]
 
     def below(x):
         inner = np.clip(x, -edge, edge)
         area = np.sqrt(2 * np.pi) * (stats.norm.cdf(inner) - stats.norm.cdf(-edge))
         return (area - floor * (inner + edge)) / (2 * edge * (1 - floor))
 
-    values = edge_normals(_random.new_key(7), _random.LAYERS - 1, 200_000)
+    values = edge_normals(random_streams.new_key(7), random_streams.LAYERS - 1, 200_000)
     found = stats.kstest(values, lambda x: below(x) + (1 - below(edge)) * stats.norm.cdf(x))
     assert found.pvalue > 1e-3
 
 
 def test_bulk_numbers_have_no_period_and_no_link_to_each_other():
-    key, count = _random.new_key(5), 2**22
+    key, count = random_streams.new_key(5), 2**22
     z, u = bulk_normals(key, 1, 1, count).ravel(), bulk_uniforms(key, count)
     assert chi_square_p(u, stats.uniform()) > 1e-3
     for white in z, stats.norm.ppf(u), (z * z - 1) / np.sqrt(2):

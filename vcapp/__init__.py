@@ -6,6 +6,7 @@ Each name is imported on first use, so that ``import vcapp`` and ``vcapp --help`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from vcapp import _moved
 from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.io import accessor as _accessor
 
@@ -56,6 +57,7 @@ __all__ = ["FitWarning", "InputError", "TraceWarning", "VcappError", *_PACKAGE_O
 
 
 _accessor.register()
+_moved.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,8 @@ import pytest
 from click.testing import CliRunner
 
 from vcapp import Queue
-from vcapp.cli._options import typed
-from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options
+from vcapp.cli.options.common import typed
+from vcapp.cli.options.queue import QUEUE_KEYS, make_queue, queue_options
 
 
 @click.command()

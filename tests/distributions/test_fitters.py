@@ -13,7 +13,7 @@ import vcapp
 from vcapp import DiscretePhaseType, FitWarning, HyperErlang, InputError, fit_distribution
 from vcapp.cli import main
 from vcapp.distributions import compare_fits, forms, from_moments, summarise
-from vcapp.distributions.fitters.chain_likelihood import Grid, Likelihood, Line
+from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, Line
 
 
 def moments(distribution, count):

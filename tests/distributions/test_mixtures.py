@@ -10,7 +10,7 @@ from scipy import stats
 
 from vcapp import DiscretePhaseType, HyperErlang, InputError, PhaseType
 from vcapp.distributions import Discrete, ErlangMixture
-from vcapp.distributions.erlang import rough_cdf
+from vcapp.distributions.numerics.erlang import rough_cdf
 
 SMALL = HyperErlang([0.2, 0.5, 0.3], [1, 3, 8], [0.1, 2, 0.5])
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import vcapp
 from vcapp.distributions import ks_distance, summarise
-from vcapp.distributions.fitters.peaks import add_peak, peaks_of, remove_peak
+from vcapp.distributions.fitters.mixtures.peaks import add_peak, peaks_of, remove_peak
 
 RANDOM = np.random.default_rng(0)
 #: A fifth of the values are in a peak at 3 whose deviation is 0.1.

@@ -8,7 +8,7 @@ import xarray as xr
 import zstandard
 
 from vcapp import InputError, read_trace
-from vcapp.io import limits
+from vcapp.io.files import limits
 
 
 @pytest.mark.parametrize(

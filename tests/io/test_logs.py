@@ -6,8 +6,8 @@ import pytest
 
 import vcapp
 from vcapp.errors import InputError
-from vcapp.trace.columns import read_column
-from vcapp.trace.table import as_table
+from vcapp.trace.parsing.columns import read_column
+from vcapp.trace.parsing.table import as_table
 
 N = 60
 RANDOM = np.random.default_rng(0)

@@ -17,7 +17,7 @@ from vcapp.distributions import (
     PhaseTypeMixture,
     ScipyDistribution,
 )
-from vcapp.io.codecs import CODECS
+from vcapp.io.model_files.codecs import CODECS
 from vcapp.trace import demo_trace
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "io" / "model.schema.json").read_text())

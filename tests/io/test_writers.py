@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from vcapp import InputError, as_trace, read_trace, write_trace
 from vcapp.errors import TraceWarning
 from vcapp.io import write_batches
-from vcapp.io.formats import WRITERS
+from vcapp.io.formats.registry import WRITERS
 from vcapp.trace import demo_trace, make_trace
 
 pytestmark = pytest.mark.filterwarnings("error::vcapp.errors.TraceWarning")

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 import vcapp
 from vcapp import MAP, HyperErlang, InputError, PhaseType
-from vcapp._random import BLOCK, new_key
+from vcapp._compiled.random_streams import BLOCK, new_key
 
 
 @pytest.mark.parametrize(

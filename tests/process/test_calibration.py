@@ -5,8 +5,8 @@ import pytest
 
 import vcapp
 from vcapp import FitWarning, InputError, Queue
-from vcapp.process import calibration
-from vcapp.process.calibration_trials import Trials
+from vcapp.process.calibration import tuning
+from vcapp.process.calibration.trials import Trials
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.trace import demo_trace
 from vcapp.varma.reshaping import Reshaping
@@ -22,8 +22,8 @@ def errors(queue, model, trace, figure="mean_in_system"):
 @pytest.fixture
 def brief(monkeypatch):
     """Runs of a sixteenth of the length."""
-    monkeypatch.setattr("vcapp.process.calibration_trials.STRETCH", 4096)
-    monkeypatch.setattr(calibration, "_CHECK_EVENTS", 500_000)
+    monkeypatch.setattr("vcapp.process.calibration.trials.STRETCH", 4096)
+    monkeypatch.setattr(tuning, "_CHECK_EVENTS", 500_000)
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_bellcore_is_followed_at_other_loads(traces, max_move, bound):
 
 def test_the_trade_is_recorded_repeatable_and_saved(brief, gaps, tmp_path):
     trace, plain = gaps
-    model, again = (calibration.calibrate(plain, trace, QUEUE, 0.3)[0] for _ in range(2))
+    model, again = (tuning.calibrate(plain, trace, QUEUE, 0.3)[0] for _ in range(2))
     assert model.sample(100, rng=0).equals(again.sample(100, rng=0))
     assert model.marginals["gap"] is plain.marginals["gap"]
 
@@ -86,8 +86,8 @@ def test_a_tight_limit_is_kept_and_the_miss_is_told(brief, gaps):
 
 
 def test_a_base_that_is_worse_is_not_returned(brief, gaps, monkeypatch):
-    monkeypatch.setattr(calibration, "_tuned_base", lambda *_: vcapp.VARMA(None, None, 1.0))
-    model, (miss,) = calibration.calibrate(gaps[1], gaps[0], QUEUE)
+    monkeypatch.setattr(tuning, "_tuned_base", lambda *_: vcapp.VARMA(None, None, 1.0))
+    model, (miss,) = tuning.calibrate(gaps[1], gaps[0], QUEUE)
     assert "still missed" in miss and miss in model.diagnostics.notes
     record = model.diagnostics.calibration
     assert model.base is gaps[1].base

@@ -7,9 +7,9 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from vcapp import DiscretePhaseType, HyperErlang, PhaseType
 from vcapp.distributions import Discrete, ErlangMixture
-from vcapp.process.coupling import Coupling
-from vcapp.process.omega import Omega
-from vcapp.process.quantile_table import quantile_table
+from vcapp.process.couplings.kinds import Coupling
+from vcapp.process.couplings.omega import Omega
+from vcapp.process.couplings.quantile_table import quantile_table
 
 NEAR_ONE = [0.9, 0.99, 0.995, 0.999, 0.99999, 1 - 1e-9, 1]
 RHOS = [*(-np.array(NEAR_ONE)), -0.4, 0, 0.3, *NEAR_ONE]

@@ -5,10 +5,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import vcapp
-from vcapp.report import statistics
-from vcapp.report.findings import Finding, as_traded
-from vcapp.report.quirks import quirks
-from vcapp.report.verdict import headline
+from vcapp.report.checks import statistics
+from vcapp.report.checks.rules import Finding, as_traded
+from vcapp.report.checks.trace_notes import quirks
+from vcapp.report.checks.verdict import headline
 from vcapp.trace import demo_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")

@@ -5,7 +5,7 @@ import pytest
 
 import vcapp
 from vcapp.distributions import Discrete
-from vcapp.trace import partitions
+from vcapp.trace.chunked import lazy_trace
 
 GAPS = vcapp.HyperErlang([0.7, 0.3], [2, 1], [8.0, 0.5])
 
@@ -33,7 +33,7 @@ def log(model):
 @pytest.fixture
 def short_head(monkeypatch):
     """Treat a small table as a long one, which is never in memory at once."""
-    monkeypatch.setattr(partitions, "HEAD_ROWS", 300)
+    monkeypatch.setattr(lazy_trace, "HEAD_ROWS", 300)
 
 
 @pytest.fixture

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 
 import vcapp
 from vcapp.errors import TraceWarning
-from vcapp.process import evidence, matching
-from vcapp.trace import partitions
+from vcapp.process.fitting import trace_summary
+from vcapp.process.solving import base_correlation
+from vcapp.trace.chunked import lazy_trace
 from vcapp.trace.convert import table_to_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
@@ -49,7 +50,7 @@ def test_a_chunked_fit_is_the_fit_in_memory(model, assert_same_model):
 
 
 def test_pooled_traces_with_missing_values(model, assert_same_model, monkeypatch):
-    monkeypatch.setattr(evidence, "_STRETCH", 100)
+    monkeypatch.setattr(trace_summary, "_STRETCH", 100)
     first, second = model.sample(60_000, 2), model.sample(3000, 3)
     first["gap"][[0, 5, 41_000]] = np.nan
     with pytest.warns(TraceWarning, match="Dropped 3"):
@@ -89,7 +90,7 @@ class TestDataFrames:
             warnings.warn("an old spelling", FutureWarning, stacklevel=1)
             return table_to_trace(*args)
 
-        monkeypatch.setattr(partitions, "table_to_trace", convert)
+        monkeypatch.setattr(lazy_trace, "table_to_trace", convert)
         with pytest.warns(FutureWarning) as caught:
             lazy = vcapp.as_trace(cut(log, *self.EDGES))
         assert [one.category for one in caught] == [FutureWarning]
@@ -123,7 +124,7 @@ class TestDataFrames:
         assert_same_trace(lazy, vcapp.as_trace(log))
 
     def test_shuffled_rows_are_refused(self, log, monkeypatch):
-        monkeypatch.setattr(partitions, "MOST_SORTED", 1000)
+        monkeypatch.setattr(lazy_trace, "MOST_SORTED", 1000)
         with pytest.raises(vcapp.InputError, match="sort them first"):
             vcapp.as_trace(cut(log.sample(frac=1, random_state=0), 1000, 2000, 3000, 4000))
 
@@ -143,7 +144,7 @@ class TestDataFrames:
 def test_many_marginals_and_inversions_run_as_tasks(monkeypatch, assert_same_model):
     data = np.random.default_rng(0).integers(0, 4, (3000, 8)).cumsum(axis=1)
     wanted, graphs = vcapp.fit(data, 3), []
-    monkeypatch.setattr(matching, "_INVERSIONS_IN_A_TASK", 128)
+    monkeypatch.setattr(base_correlation, "_INVERSIONS_IN_A_TASK", 128)
     with dask.config.set(scheduler="threads"), Callback(start=graphs.append):
         assert_same_model(vcapp.fit(data, 3), wanted)
     assert [len(graph) for graph in graphs][:2] == [8, 2]
@@ -155,7 +156,7 @@ def test_small_work_loads_no_collection_or_scheduler():
 import sys, vcapp
 model = vcapp.fit(vcapp.trace.demo_trace(500), 1)
 model.sample(9), repr(model), repr(model.diagnostics)
-heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.graphs"
+heavy = "dask.array", "dask.dataframe", "distributed", "vcapp.trace.chunked.chunks"
 assert not set(heavy) & set(sys.modules)
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)

@@ -193,7 +193,7 @@ def test_a_time_in_two_columns(frame, models, assert_same_model):
 
 def test_a_collection_too_large_for_a_file_keeps_its_models(models, tmp_path, monkeypatch):
     vcapp.save(models, path := tmp_path / "models.json")
-    monkeypatch.setattr("vcapp.io.model_file.MOST_BYTES", path.stat().st_size - 1)
+    monkeypatch.setattr("vcapp.io.model_files.json_file.MOST_BYTES", path.stat().st_size - 1)
     with pytest.warns(vcapp.FitWarning, match="without their diagnostics"):
         vcapp.save(models, path)
     assert vcapp.load(path).sample(500, rng=1).identical(models.sample(500, rng=1))

@@ -89,7 +89,7 @@ def test_a_lazy_sample_is_written_and_read_back(model, tmp_path, assert_same_tra
 
 
 def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(vcapp.trace.graphs, "_VALUES_IN_A_CHUNK", 1)
+    monkeypatch.setattr(vcapp.trace.chunked.chunks, "_VALUES_IN_A_CHUNK", 1)
     calls, draw = [], Sampler.stretch
     monkeypatch.setattr(Sampler, "stretch", lambda *a: calls.append(1) or draw(*a))
     with dask.config.set(num_workers=1):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vcapp
-from vcapp._random import BLOCK
+from vcapp._compiled.random_streams import BLOCK
 from vcapp.process.sampler import Sampler
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import vcapp
 from vcapp._progress import progress
-from vcapp.distributions.fitters.peaks import peaks_of
+from vcapp.distributions.fitters.mixtures.peaks import peaks_of
 from vcapp.studio import Studio
 from vcapp.trace import demo_trace
 

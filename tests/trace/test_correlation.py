@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.stattools import ccf
 
 import vcapp
-from vcapp.trace import as_traces, demo_trace, lag_list, lagged
+from vcapp.trace import as_traces, demo_trace, lag_list
+from vcapp.trace.statistics import lagged_sums
 
 
 def by_definition(parts, lags):
@@ -66,9 +67,9 @@ def test_chunks_give_the_same_as_the_whole(size, reach):
     parts = []
     for start in range(0, len(x), size):
         piece = x[start : start + size + reach]
-        parts.append(lagged.chunk(list(piece.T), lags, ahead=max(len(piece) - size, 0)))
-    tree = lagged.combine([lagged.combine(parts[:1]), *parts[1:]])
-    assert_allclose(lagged.finalize(tree), by_definition([x], lags), atol=1e-11)
+        parts.append(lagged_sums.chunk(list(piece.T), lags, ahead=max(len(piece) - size, 0)))
+    tree = lagged_sums.combine([lagged_sums.combine(parts[:1]), *parts[1:]])
+    assert_allclose(lagged_sums.finalize(tree), by_definition([x], lags), atol=1e-11)
 
 
 @pytest.mark.parametrize("lags", [5, 1000])

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import vcapp
-from vcapp.trace.memory import assess
+from vcapp.trace.statistics.stationarity import assess
 
 
 def fractional_noise(hurst, n, rng):

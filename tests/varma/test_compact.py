@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from vcapp import VARMA, InputError
 from vcapp.varma import StateSpace
-from vcapp.varma.compact import Search
-from vcapp.varma.least_squares import Goal
-from vcapp.varma.modes import Modes
-from vcapp.varma.polynomials import Polynomials
+from vcapp.varma.fitting.compact import Search
+from vcapp.varma.fitting.least_squares import Goal
+from vcapp.varma.fitting.modes import Modes
+from vcapp.varma.fitting.polynomials import Polynomials
 
 LAGS = np.array([0, 1, 2, 5, 40])
 

@@ -8,10 +8,11 @@ from scipy import stats
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.vector_ar.var_model import var_acf
 
-from vcapp import VARMA, InputError, _random
-from vcapp.varma.repair import is_valid, repair
+from vcapp import VARMA, InputError
+from vcapp._compiled import random_streams
+from vcapp.varma.fitting.repair import is_valid, repair
+from vcapp.varma.fitting.yule_walker import block_toeplitz, yule_walker
 from vcapp.varma.state_space import square_root
-from vcapp.varma.yule_walker import block_toeplitz, yule_walker
 
 
 def random_varma(seed, k, p, q):
@@ -47,7 +48,7 @@ def test_covariance_is_the_sum_over_impulse_responses(seed, k, p, q):
 @given(**orders, q=st.integers(0, 4))
 def test_a_sample_follows_the_defining_equation_across_blocks(seed, k, p, q):
     base = random_varma(seed, k, p, q)
-    n = _random.BLOCK + 50
+    n = random_streams.BLOCK + 50
     innovations = VARMA([], [], np.eye(k)).sample(n, rng=seed) @ square_root(base.cov).T
     expected = recursion(base, innovations[-500:])
     np.testing.assert_allclose(base.sample(n, rng=seed)[-100:], expected[-100:], atol=1e-6)

@@ -3,8 +3,9 @@
 import click
 
 from vcapp import __version__
-from vcapp.cli import demo, describe, export, fit, replay, report, sample, studio
+from vcapp.cli import demo, describe, export, replay, report, sample, studio
 from vcapp.cli._failures import Commands
+from vcapp.cli.fit import command as fit
 
 
 @click.group(

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vcapp.cli._options import read, trace_options
+from vcapp.cli.options.common import read, trace_options
 
 _HEADINGS = {"q50": "median", "q99": "99%"}
 

@@ -3,7 +3,7 @@
 import click
 
 import vcapp
-from vcapp.cli._options import FILE, check_output, output_option
+from vcapp.cli.options.common import FILE, check_output, output_option
 
 
 @click.command("export")

@@ -8,7 +8,7 @@ import click
 
 import vcapp
 from vcapp._warnings import warn
-from vcapp.cli._options import FILE, Count, seed_option
+from vcapp.cli.options.common import FILE, Count, seed_option
 from vcapp.errors import TraceWarning
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import vcapp
-from vcapp.cli._options import (
+from vcapp.cli.options.common import (
     FILE,
     Count,
     check_output,
@@ -18,7 +18,7 @@ from vcapp.cli._options import (
     trace_options,
     typed,
 )
-from vcapp.cli._queue_options import QUEUE_KEYS, make_queue, queue_options
+from vcapp.cli.options.queue import QUEUE_KEYS, make_queue, queue_options
 
 
 @click.command("report")
@@ -52,7 +52,7 @@ def command(
     calibrated on, or else the default one, with service proportional to the variable beside gap if
     there is just one.
     """
-    from vcapp.io.streams import open_output
+    from vcapp.io.files.streams import open_output
 
     if no_queue:
         refuse(QUEUE_KEYS, "and --no-queue exclude each other")

@@ -8,8 +8,15 @@ import click
 import vcapp
 from vcapp._files import as_path
 from vcapp._progress import progress
-from vcapp.cli._cluster_options import cluster_options, running
-from vcapp.cli._options import FILE, Count, check_output, load_model, output_option, seed_option
+from vcapp.cli.options.cluster import cluster_options, running
+from vcapp.cli.options.common import (
+    FILE,
+    Count,
+    check_output,
+    load_model,
+    output_option,
+    seed_option,
+)
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,7 +78,7 @@ def command(
     Parquet are written in parallel, the latter as a folder of files.
     """
     from vcapp.io import write_batches
-    from vcapp.io.formats import writer_for
+    from vcapp.io.formats.registry import writer_for
     from vcapp.io.traces import is_written_in_parallel
 
     if output != "-" and not as_path(output).is_dir():

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vcapp.cli._options import reading_arguments, trace_options
+from vcapp.cli.options.common import reading_arguments, trace_options
 
 
 @click.command("studio")

@@ -7,14 +7,14 @@ from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitters.methods import METHODS
+from vcapp.distributions.fitters.mixtures.peaks import add_peak, remove_peak
 from vcapp.distributions.fitters.moments import from_moments
-from vcapp.distributions.fitters.peaks import add_peak, remove_peak
 from vcapp.distributions.fitting import fit_distribution
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
+from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
 from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
-from vcapp.distributions.series import Series
 from vcapp.distributions.transformations import wider_forms
 
 __all__ = [

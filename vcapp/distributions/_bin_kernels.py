@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcapp._jit import kernel
+from vcapp._compiled.jit import kernel
 from vcapp._typing import Floats, Ints
 
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from vcapp._checks import finite_array, generator, positive, whole_number
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
-from vcapp.distributions._inverse import first_reaching
-from vcapp.distributions.series import Series
+from vcapp.distributions.numerics.inverse import first_reaching
+from vcapp.distributions.numerics.series import Series
 from vcapp.errors import InputError
 
 #: Probabilities that were printed to three or four places may sum this far from 1.
@@ -153,7 +153,7 @@ class Distribution(Immutable, ABC):
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         if not self.has_series:
             return self.isf(1.0 - rng.random(n))
-        from vcapp.distributions.variates import draw
+        from vcapp.distributions.numerics.variates import draw
 
         return draw(self.series(), n, rng)
 

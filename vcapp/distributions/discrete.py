@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._paths import branch_series
 from vcapp.distributions.base import counted, probabilities, same_length
+from vcapp.distributions.numerics.paths import branch_series
+from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import DiscretePhaseType, check_dense
-from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
 

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._moments import nearest_whole
 from vcapp.distributions.base import (
     Distribution,
     WithAtoms,
@@ -21,6 +20,7 @@ from vcapp.distributions.base import (
     same_length,
 )
 from vcapp.distributions.discrete import Discrete, all_whole, atom_mass, scaled_values
+from vcapp.distributions.numerics.moments import nearest_whole
 from vcapp.errors import InputError
 
 _MOST_LISTED = 100_000

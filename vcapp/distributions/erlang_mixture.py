@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._typing import Floats
-from vcapp.distributions import erlang
-from vcapp.distributions._moments import log_cell, rounded_rule
-from vcapp.distributions._paths import branch_series
 from vcapp.distributions.base import counted
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
+from vcapp.distributions.numerics import erlang
+from vcapp.distributions.numerics.moments import log_cell, rounded_rule
+from vcapp.distributions.numerics.paths import branch_series
+from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import PhaseType
-from vcapp.distributions.series import Series
 
 
 class ErlangMixture(PhaseTypeMixture):

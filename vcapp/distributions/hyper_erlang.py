@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats, Ints
-from vcapp.distributions import erlang
-from vcapp.distributions._paths import branch_series
 from vcapp.distributions.base import counted, probabilities, same_length
+from vcapp.distributions.numerics import erlang
+from vcapp.distributions.numerics.paths import branch_series
+from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import MOST_DENSE_STATES, PhaseType, check_dense
-from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
 #: The narrowest branch has a standard deviation of a millionth of its mean.

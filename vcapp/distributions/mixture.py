@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, number
 from vcapp._typing import Floats
-from vcapp.distributions._moments import nearest_whole, rounded_moments, shifted_moment
-from vcapp.distributions._paths import with_atoms
 from vcapp.distributions.base import (
     Distribution,
     WithAtoms,
@@ -25,8 +23,10 @@ from vcapp.distributions.base import (
 )
 from vcapp.distributions.discrete import all_whole, atom_mass, atom_tail, merged_atoms
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.moments import nearest_whole, rounded_moments, shifted_moment
+from vcapp.distributions.numerics.paths import with_atoms
+from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import PhaseType
-from vcapp.distributions.series import Series
 from vcapp.errors import InputError
 
 

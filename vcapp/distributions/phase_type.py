@@ -15,8 +15,6 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._moments import step_moments
-from vcapp.distributions._paths import chain_series, phase_order
 from vcapp.distributions.base import (
     Distribution,
     WithDensity,
@@ -26,7 +24,7 @@ from vcapp.distributions.base import (
     probabilities,
     real_array,
 )
-from vcapp.distributions.chain import (
+from vcapp.distributions.numerics.chain import (
     State,
     Uniformised,
     advance,
@@ -38,7 +36,9 @@ from vcapp.distributions.chain import (
     sojourns,
     transform,
 )
-from vcapp.distributions.series import Series
+from vcapp.distributions.numerics.moments import step_moments
+from vcapp.distributions.numerics.paths import chain_series, phase_order
+from vcapp.distributions.numerics.series import Series
 from vcapp.errors import InputError
 
 #: A structured distribution builds its dense matrix only up to this many states.

@@ -11,11 +11,11 @@ from numpy.polynomial.legendre import leggauss
 
 from vcapp._checks import number
 from vcapp._typing import Floats
-from vcapp.distributions import _summed
-from vcapp.distributions._moments import nearest_whole
 from vcapp.distributions.base import Distribution, WithAtoms, flag
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.empirical import Empirical
+from vcapp.distributions.numerics import summed_tails
+from vcapp.distributions.numerics.moments import nearest_whole
 from vcapp.errors import InputError
 
 #: So many whole values on each side of the median are summed; the rest count as not rounded.
@@ -174,12 +174,12 @@ class ScipyDistribution(WithAtoms):
         return (1 - self.zeros) * moment
 
     @cached_property
-    def _summed_tails(self) -> _summed.SummedTails:
+    def _summed_tails(self) -> summed_tails.SummedTails:
         with quietly():
-            return _summed.SummedTails(self.frozen)
+            return summed_tails.SummedTails(self.frozen)
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
-        if self.family in _summed.FAMILIES:
+        if self.family in summed_tails.FAMILIES:
             return self._summed_tails.tail(x, upper)
         tail = self._ask("sf" if upper else "cdf", np.floor(x) + 0.5 if self.rounded else x)
         return (1 - self.zeros) * tail + (0.0 if upper else self.zeros)

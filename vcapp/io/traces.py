@@ -7,18 +7,18 @@ from typing import Any
 import xarray as xr
 
 from vcapp._files import FilePath, as_path
+from vcapp._scheduling import is_lazy
 from vcapp.errors import InputError
-from vcapp.io.fields import Choices
-from vcapp.io.file_parts import file_parts, whole_file
-from vcapp.io.formats import WRITERS, writer_for
-from vcapp.io.streams import can_be_folder, naming, open_output, open_output_folder
-from vcapp.io.support import Hints
+from vcapp.io.chunked_reading import file_parts, whole_file
+from vcapp.io.files.streams import can_be_folder, naming, open_output, open_output_folder
+from vcapp.io.files.support import Hints
+from vcapp.io.formats.fixed_fields import Choices
+from vcapp.io.formats.registry import WRITERS, writer_for
 from vcapp.trace import Table, as_trace, table_to_trace
-from vcapp.trace.choosing import Columns, Time
+from vcapp.trace.chunked.schema import concatenate
 from vcapp.trace.dataset import has_time
-from vcapp.trace.parts import concatenate
-from vcapp.trace.scheduling import is_lazy
-from vcapp.trace.table import EmptyTrace, Opener
+from vcapp.trace.parsing.selection import Columns, Time
+from vcapp.trace.parsing.table import EmptyTrace, Opener
 
 _BATCH = 1 << 18
 _USUAL_COLUMNS = 4
@@ -74,7 +74,7 @@ def read_trace(
         if chunks is None:
             table = replace(read_table(path, format, hints), **dates)
             return table_to_trace(table, columns, time, time_unit, spread)
-        from vcapp.trace.partitions import lazy_trace
+        from vcapp.trace.chunked.lazy_trace import lazy_trace
 
         parts = read_parts(path, format, hints, chunks)
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, **dates)
@@ -89,7 +89,7 @@ def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
 
 def read_parts(path: FilePath, format: str | None, hints: Hints, chunks: int | str) -> list[Opener]:
     """The same in parts of about ``chunks`` rows, none of which has been read yet."""
-    from vcapp.trace.graphs import chunk_size
+    from vcapp.trace.chunked.chunks import chunk_size
 
     if path == "-":
         raise InputError("it can be read only once, and chunks need a file")
@@ -129,16 +129,16 @@ def write_trace(
 def _write_chunks(
     trace: xr.Dataset, path: FilePath, format: str | None, fields: Choices | None
 ) -> None:
-    from vcapp.io import chunk_writing
+    from vcapp.io import chunked_writing
 
     if not trace.sizes["event"]:
         raise EmptyTrace
     if fields or not is_written_in_parallel(path, format):
-        _write(chunk_writing.batches_of(trace), path, format, fields)
+        _write(chunked_writing.batches_of(trace), path, format, fields)
     elif writer_for(path, format).folder:
-        chunk_writing.write_zarr_store(trace, path)
+        chunked_writing.write_zarr_store(trace, path)
     else:
-        chunk_writing.write_parquet_folder(trace, path)
+        chunked_writing.write_parquet_folder(trace, path)
 
 
 def is_written_in_parallel(path: FilePath, format: str | None) -> bool:

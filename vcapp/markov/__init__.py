@@ -1,11 +1,11 @@
 """Markovian arrival processes: matching, fitting and exact queues; and models of packet loss."""
 
-from vcapp.markov.diagnostics import MAPDiagnostics
-from vcapp.markov.fitting import fit_map
-from vcapp.markov.loss import LossModel
-from vcapp.markov.loss_fitting import fit_loss, lost_packets
-from vcapp.markov.model import MAP
-from vcapp.markov.queues import solve_queue
+from vcapp.markov.arrivals.diagnostics import MAPDiagnostics
+from vcapp.markov.arrivals.fitting.methods import fit_map
+from vcapp.markov.arrivals.model import MAP
+from vcapp.markov.arrivals.queues import solve_queue
+from vcapp.markov.loss.fitting import fit_loss, lost_packets
+from vcapp.markov.loss.model import LossModel
 
 __all__ = [
     "MAP",

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from vcapp import _random
-from vcapp._jit import inline, kernel
-from vcapp._random import BLOCK
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import inline, kernel
+from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Ints, Words
-from vcapp.distributions.variate_kernels import draw_series, locate
+from vcapp.distributions.numerics.variate_kernels import draw_series, locate
 
 
 @inline
@@ -19,7 +19,7 @@ def _pick(u: float, uppers: Floats) -> int:
 @kernel
 def first_state(key: Words, uppers: Floats) -> int:
     """A state by its cumulative probabilities, from a stream that no block uses."""
-    u, _ = _random.uniform(_random.seed(key, 0, 1))
+    u, _ = random_streams.uniform(random_streams.seed(key, 0, 1))
     return _pick(u, uppers)
 
 
@@ -42,12 +42,12 @@ def arrivals(
     begin at ``firsts[phase]``. An outcome is twice the next phase, plus 1 with an event.
     """
     for start in range(0, len(gaps), BLOCK):
-        state = _random.seed(key, block + start // BLOCK, 0)
+        state = random_streams.seed(key, block + start // BLOCK, 0)
         for event in range(start, min(start + BLOCK, len(gaps))):
             gap, outcome = 0.0, 0
             while not outcome & 1:
                 stay, state = draw_series(stages, phase, state)
-                u, state = _random.uniform(state)
+                u, state = random_streams.uniform(state)
                 outcome = outcomes[locate(u, uppers, firsts[np.uint64(phase)])]
                 gap, phase = gap + stay, outcome >> 1
             gaps[np.uint64(event)] = gap
@@ -71,19 +71,19 @@ def losses(
 
     The chain has a stream of its own, so in time its path does not depend on the packets.
     """
-    path, trials = _random.seed(key, 0, 0), _random.seed(key, 0, 2)
-    u, path = _random.uniform(path)
+    path, trials = random_streams.seed(key, 0, 0), random_streams.seed(key, 0, 2)
+    u, path = random_streams.uniform(path)
     left = -math.log(u) / leaving[now]
     for packet in range(len(lost)):
         if len(gaps):
             left -= gaps[packet]
             while left < 0:
-                u, path = _random.uniform(path)
+                u, path = random_streams.uniform(path)
                 now = _pick(u, uppers[now])
-                u, path = _random.uniform(path)
+                u, path = random_streams.uniform(path)
                 left -= math.log(u) / leaving[now]
         else:
-            u, path = _random.uniform(path)
+            u, path = random_streams.uniform(path)
             now = _pick(u, uppers[now])
-        u, trials = _random.uniform(trials)
+        u, trials = random_streams.uniform(trials)
         lost[packet] = u < loss[now]

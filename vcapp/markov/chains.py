@@ -11,7 +11,7 @@ import numpy as np
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
 from vcapp.distributions.base import nonnegative
-from vcapp.distributions.chain import as_generator, off_diagonal, reachable
+from vcapp.distributions.numerics.chain import as_generator, off_diagonal, reachable
 from vcapp.errors import InputError
 
 #: The size of the largest dense chain that is built, solved or saved.

@@ -9,7 +9,7 @@ from vcapp._checks import one_of
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.trace import as_traces, is_text, make_trace, spread_events
-from vcapp.trace.ticks import find_tick
+from vcapp.trace.parsing.coarse_clock import find_tick
 
 
 class Gaps(NamedTuple):

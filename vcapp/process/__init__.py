@@ -2,11 +2,11 @@
 
 from vcapp.process.collection import ModelCollection
 from vcapp.process.diagnostics import Calibration, Diagnostics
-from vcapp.process.fitting import fit
-from vcapp.process.labels import coded
-from vcapp.process.many import fit_many
+from vcapp.process.fitting.labels import coded
+from vcapp.process.fitting.many import fit_many
+from vcapp.process.fitting.single import fit
 from vcapp.process.model import VCAPP
-from vcapp.process.specification import correlation_range
+from vcapp.process.solving.specification import correlation_range
 
 __all__ = [
     "VCAPP",

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from vcapp import _random
-from vcapp._jit import kernel, step
-from vcapp._lanes import Array, on_lanes
-from vcapp._random import BLOCK, State
-from vcapp._random_arrays import ALL_SURE, LANES, fill_normal, fill_uniform, padded
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import kernel, step
+from vcapp._compiled.lanes import Array, on_lanes
+from vcapp._compiled.random_arrays import ALL_SURE, LANES, fill_normal, fill_uniform, padded
+from vcapp._compiled.random_streams import BLOCK, State
 from vcapp._typing import Floats, Ints, Words
-from vcapp.distributions.variate_kernels import draw_series, locate
-from vcapp.process.branches import PIECES
-from vcapp.process.quantile_table import DEGREE
-from vcapp.process.transfer import REACH
+from vcapp.distributions.numerics.variate_kernels import draw_series, locate
+from vcapp.process.couplings.branches import PIECES
+from vcapp.process.couplings.quantile_table import DEGREE
+from vcapp.process.couplings.transfer import REACH
 from vcapp.varma._kernels import filter_block
 
 #: Base values from -GUIDE_REACH to GUIDE_REACH are cut into GUIDE_CELLS even cells. A guide gives
@@ -63,7 +63,7 @@ def _try_series(
         constant, shape, spread, scale = candidates.rows(found.load(at, LANES) << 2, 4)
         y, u = spread * normals.load(at, LANES), uniforms.load(at, LANES)
         values.store(at, constant + scale * ((1 + y) * (1 + y) * (1 + y)))
-        sure.store(group, _random.surely_gamma(shape, y, u).packed())
+        sure.store(group, random_streams.surely_gamma(shape, y, u).packed())
 
 
 @step
@@ -86,7 +86,7 @@ def _draw_series(
         for event in range(group * LANES, (group + 1) * LANES):
             row = _U(4) * _U(found[event])
             shape, spread = candidates[row + _U(SHAPE)], candidates[row + _U(SPREAD)]
-            if np.isnan(shape) or not _random.is_gamma(
+            if np.isnan(shape) or not random_streams.is_gamma(
                 shape, spread * normals[event], uniforms[event]
             ):
                 values[event], stream = draw_series(stages, firsts[found[event]], stream)
@@ -133,7 +133,7 @@ def sample(
             for event in range(count):
                 z[event] = base[_U(event * k + variable)] * scale
             if kind != QUANTILE:
-                fill_normal(_random.seed(key, block, 1 + variable), normals)
+                fill_normal(random_streams.seed(key, block, 1 + variable), normals)
             _find_pieces(normals if kind == BRANCH_QUANTILE else z, uppers, guides[variable], found)
             if kind == BRANCH_QUANTILE:
                 for event in range(size):
@@ -142,8 +142,8 @@ def sample(
             if kind != SERIES:
                 _evaluate(z, found, pieces, values)
             else:
-                fill_uniform(_random.seed(key, block, 1 + k + variable), uniforms)
-                stream = _random.seed(key, block, 1 + 2 * k + variable)
+                fill_uniform(random_streams.seed(key, block, 1 + k + variable), uniforms)
+                stream = random_streams.seed(key, block, 1 + 2 * k + variable)
                 _draw_series(stream, found, normals, uniforms, candidates, firsts, stages, values)
             if whole[variable]:
                 for event in range(count):

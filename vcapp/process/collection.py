@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vcapp import _checks, _random
+from vcapp import _checks
+from vcapp._compiled import random_streams
 from vcapp._immutable import Immutable
-from vcapp._sampling import ENDLESS
 from vcapp._typing import Seed
 from vcapp.errors import InputError
+from vcapp.models.sampler import ENDLESS
 from vcapp.process.merging import Columns, merged
 from vcapp.process.model import VCAPP
 from vcapp.trace import make_trace
@@ -163,7 +164,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         if not 0 < rate < np.inf:
             raise InputError(f"the streams' total rate must be positive and finite, not {rate}")
         expected = min(most, end * rate + 1, max(_BATCH, 256 * len(streams)))
-        entropy = _random.new_key(rng).tolist()
+        entropy = random_streams.new_key(rng).tolist()
         sources = [self._endless(s, entropy, int(expected * s.rate / rate) + 1) for s in streams]
         keys = pd.Series([stream.key for stream in streams]).infer_objects().to_numpy()
         keys = keys if keys.dtype.kind in "if" else keys.astype(str).astype(object)

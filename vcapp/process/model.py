@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from vcapp import _checks, _random
+from vcapp import _checks
+from vcapp._compiled import random_streams
 from vcapp._immutable import Immutable
 from vcapp._typing import Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.process import notation
-from vcapp.process.coupling import Coupling, couple, couple_all
+from vcapp.process.couplings.kinds import Coupling, couple, couple_all
+from vcapp.process.couplings.moments import joint_moments
+from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
-from vcapp.process.moments import joint_moments
-from vcapp.process.omega import Omega, process_correlation
-from vcapp.process.solving import Order
-from vcapp.process.specification import checked_correlation, specify, telling_lags
+from vcapp.process.solving.base_order import Order
+from vcapp.process.solving.specification import checked_correlation, specify, telling_lags
 from vcapp.trace import correlation_array, lag_list, make_trace
 from vcapp.varma import VARMA
 
 if TYPE_CHECKING:
-    from vcapp._sampling import Drawn
+    from vcapp.models.sampler import Drawn
     from vcapp.process.sampler import Sampler
 
 
@@ -167,15 +168,15 @@ class VCAPP(Immutable):
         """
         n = _checks.whole_number(n, "n")
         if replications is None:
-            keys = _random.new_key(rng)
+            keys = random_streams.new_key(rng)
         else:
             count = _checks.whole_number(replications, "replications", least=1)
             if "replication" in self._couplings:
                 raise InputError("'replication' names the samples' dimension: rename that variable")
             generator = _checks.generator(rng)
-            keys = np.array([_random.new_key(generator) for _ in range(count)])
+            keys = np.array([random_streams.new_key(generator) for _ in range(count)])
         if chunks is not None:
-            from vcapp.process.sample_graph import lazy_sample
+            from vcapp.models.lazy import lazy_sample
 
             dtypes = {
                 name: object if m.labels is not None else np.int64 if m.integer else np.float64
@@ -191,7 +192,7 @@ class VCAPP(Immutable):
     def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
         """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
         n, size = _checks.whole_number(n, "n"), _checks.whole_number(size, "size", least=1)
-        first = self._sampler.start(_random.new_key(rng))
+        first = self._sampler.start(random_streams.new_key(rng))
         return map(self._labelled, self._sampler.parts(first, n, size))
 
     def with_rate(self, rate: float) -> "VCAPP":

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from vcapp.distributions import ErlangMixture, HyperErlang
-from vcapp.process.coupling import Coupling
+from vcapp.process.couplings.kinds import Coupling
 
 
 def model_name(couplings: Mapping[str, Coupling], order: tuple[int, int]) -> str:

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from vcapp._random import BLOCK
-from vcapp._sampling import BlockSampler, Drawn, Position
+from vcapp._compiled.random_streams import BLOCK
+from vcapp._scheduling import run_in_stages
 from vcapp._typing import Floats, Words
-from vcapp.distributions import variate_kernels as variates
 from vcapp.distributions.base import labelled
-from vcapp.distributions.variates import pack
+from vcapp.distributions.numerics import variate_kernels as variates
+from vcapp.distributions.numerics.variates import pack
+from vcapp.models.sampler import BlockSampler, Drawn, Position
 from vcapp.process import _sample_kernels as kernels
-from vcapp.process.branches import PIECES
-from vcapp.process.coupling import KINDS, Coupling
-from vcapp.process.quantile_table import DEGREE
-from vcapp.process.transfer import Transfer
-from vcapp.trace.scheduling import run_in_stages
+from vcapp.process.couplings.branches import PIECES
+from vcapp.process.couplings.kinds import KINDS, Coupling
+from vcapp.process.couplings.quantile_table import DEGREE
+from vcapp.process.couplings.transfer import Transfer
 from vcapp.varma import VARMA
 
 _LEG = 128  # blocks; a multiple of this if the base's memory is long

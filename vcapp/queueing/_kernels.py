@@ -8,7 +8,7 @@ an arrival makes room for it.
 
 import numpy as np
 
-from vcapp._jit import inline, kernel
+from vcapp._compiled.jit import inline, kernel
 from vcapp._typing import Floats, Ints
 
 #: Waits, in mean service times, are counted in bins by the leading bits of the float: 128 bins to

@@ -2,8 +2,7 @@
 
 from vcapp.report.comparing import compare
 from vcapp.report.comparison import Comparison
-from vcapp.report.distribution_plots import plot_density, plot_joint, plot_qq, plot_tail
-from vcapp.report.plots import (
+from vcapp.report.plots.dependence import (
     plot_burstiness,
     plot_calibration,
     plot_correlation,
@@ -12,6 +11,7 @@ from vcapp.report.plots import (
     plot_queue_length,
     plot_sequence,
 )
+from vcapp.report.plots.marginals import plot_density, plot_joint, plot_qq, plot_tail
 
 __all__ = [
     "Comparison",

@@ -9,18 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from vcapp import _checks
+from vcapp._display.wording import listed, quoted
 from vcapp._progress import progress
 from vcapp._typing import Ints, Seed
 from vcapp.errors import InputError
 from vcapp.process import fit
 from vcapp.queueing import Queue
 from vcapp.queueing.workload import queue_variables
-from vcapp.report import evidence, statistics
+from vcapp.report.checks import measurements, statistics
+from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
 from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
-from vcapp.report.quirks import quirks
-from vcapp.report.wording import listed, quoted
-from vcapp.trace import as_traces, is_text, lag_list, memory
+from vcapp.trace import as_traces, is_text, lag_list
+from vcapp.trace.statistics import stationarity
 
 _FEWEST_EVENTS = 10
 _LAGS = 30
@@ -87,10 +88,10 @@ def compare(
     }
     arrivals = _arrivals(whole, variables)
     chosen = _queue(queue, whole[list(variables)], arrivals, models.values())
-    length = evidence.sample_length(events, len(variables))
+    length = measurements.sample_length(events, len(variables))
     typical = int(np.median([part.sizes["event"] for part in parts]))
     runs = statistics.run_lengths(min(length, 5 * typical))
-    probe = evidence.Probe(
+    probe = measurements.Probe(
         events=events,
         variables=variables,
         labels=labels,
@@ -102,10 +103,12 @@ def compare(
         queue=chosen,
         seed=seed,
     )
-    found = {TRACE: evidence.of_trace([probe.columns(part, variables) for part in parts], probe)}
+    found = {
+        TRACE: measurements.of_trace([probe.columns(part, variables) for part in parts], probe)
+    }
     with progress(len(models), "comparing", "models") as bar:
         for name, each in models.items():
-            found[name] = evidence.of_model(each, names[name], found[TRACE], probe)
+            found[name] = measurements.of_model(each, names[name], found[TRACE], probe)
             bar.update()
 
     fitted_on = None if holdout is None else sum(part.sizes["event"] for part in training)
@@ -247,11 +250,11 @@ def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int
     return chosen[chosen <= most]
 
 
-def _notes(trace: xr.Dataset, probe: evidence.Probe, parts: int) -> list[str]:
+def _notes(trace: xr.Dataset, probe: measurements.Probe, parts: int) -> list[str]:
     compared = trace[list(probe.variables)].reset_coords(drop=True)
     notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
     if parts == 1:
-        advice, far = memory.assess(compared).advice, probe.lags[-1] > _LAGS
+        advice, far = stationarity.assess(compared).advice, probe.lags[-1] > _LAGS
         notes += [note for note in advice if not (far and "lags are too few" in note)]
     else:
         notes.append(

@@ -14,11 +14,11 @@ from vcapp._files import replacing
 from vcapp._immutable import Immutable
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
-from vcapp.report import statistics
-from vcapp.report.evidence import Evidence, Probe
-from vcapp.report.findings import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
+from vcapp.report.checks import statistics
+from vcapp.report.checks.measurements import Evidence, Probe
+from vcapp.report.checks.rules import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
+from vcapp.report.checks.verdict import Remedy, answers, headline, remedies
 from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
-from vcapp.report.verdict import Remedy, answers, headline, remedies
 from vcapp.trace import correlation_array
 
 _LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
@@ -205,7 +205,7 @@ class Comparison(Immutable):
     def to_html(self, path: str | os.PathLike[str], *, title: str = "") -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str | None:
         """Write the report, one page that needs no other file; with no ``path``, return it."""
-        from vcapp.report.page import page
+        from vcapp.report.html.page import page
 
         if path is None:
             return page(self, title)
@@ -234,6 +234,6 @@ class Comparison(Immutable):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from vcapp.report.page import notebook_view
+        from vcapp.report.html.page import notebook_view
 
         return notebook_view(self)

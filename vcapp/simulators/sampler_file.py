@@ -15,12 +15,12 @@ from vcapp._files import FilePath, as_path
 from vcapp._typing import Floats
 from vcapp.distributions import Distribution, Series, as_distribution
 from vcapp.errors import InputError
-from vcapp.io.packing import compression_of
-from vcapp.io.streams import check_writable, open_output
+from vcapp.io.files.compression import compression_of
+from vcapp.io.files.streams import check_writable, open_output
 from vcapp.markov import MAP
 from vcapp.process import VCAPP
-from vcapp.process.coupling import Coupling, couple
-from vcapp.process.transfer import Transfer
+from vcapp.process.couplings.kinds import Coupling, couple
+from vcapp.process.couplings.transfer import Transfer
 from vcapp.varma import VARMA
 from vcapp.varma.state_space import StateSpace, square_root
 

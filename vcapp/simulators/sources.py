@@ -11,12 +11,12 @@ from typing import Any, Self
 import numpy as np
 
 from vcapp import _checks
-from vcapp._random import BLOCK, new_key
-from vcapp._sampling import ENDLESS
+from vcapp._compiled.random_streams import BLOCK, new_key
 from vcapp._typing import Seed
 from vcapp.distributions import Distribution, as_distribution
 from vcapp.distributions.base import labelled
 from vcapp.errors import InputError
+from vcapp.models.sampler import ENDLESS
 from vcapp.process.collection import ModelCollection
 from vcapp.trace import as_trace, is_text
 

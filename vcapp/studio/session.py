@@ -11,7 +11,7 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp.distributions import Distribution
-from vcapp.distributions.fitters.peaks import peaks_of
+from vcapp.distributions.fitters.mixtures.peaks import peaks_of
 from vcapp.errors import InputError
 from vcapp.io import save, write_trace
 from vcapp.process import VCAPP

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from vcapp.distributions import Bins, Distribution, fit_distribution, summarise
-from vcapp.distributions.fitters.peaks import add_peak, remove_peak
+from vcapp.distributions.fitters.mixtures.peaks import add_peak, remove_peak
 from vcapp.process import VCAPP
-from vcapp.process.fitting import fit_quietly
+from vcapp.process.fitting.single import fit_quietly
 from vcapp.queueing import Queue
 from vcapp.studio.settings import Recipe, Settings
 from vcapp.trace import is_text

@@ -9,17 +9,23 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._checks import one_of
+from vcapp._scheduling import is_lazy
 from vcapp._typing import Seed
 from vcapp.errors import InputError
-from vcapp.trace.choosing import Columns, Time, chosen, listed, matches, resolve
-from vcapp.trace.clock import UNITS, read_clock
 from vcapp.trace.dataset import provenance
-from vcapp.trace.draft import SOURCE, Draft
-from vcapp.trace.names import is_unnamed, means_instant, means_time, suggests_gap, suggests_time
-from vcapp.trace.scheduling import is_lazy
-from vcapp.trace.table import EmptyTrace, Table, as_table
-from vcapp.trace.ticks import coarse_clock_advice, spread_within_ticks
-from vcapp.trace.timeline import find_time
+from vcapp.trace.parsing.builder import SOURCE, Draft
+from vcapp.trace.parsing.coarse_clock import coarse_clock_advice, spread_within_ticks
+from vcapp.trace.parsing.names import (
+    is_unnamed,
+    means_instant,
+    means_time,
+    suggests_gap,
+    suggests_time,
+)
+from vcapp.trace.parsing.selection import Columns, Time, chosen, listed, matches, resolve
+from vcapp.trace.parsing.table import EmptyTrace, Table, as_table
+from vcapp.trace.parsing.time_column import find_time
+from vcapp.trace.parsing.timestamps import UNITS, read_clock
 
 
 def as_trace(
@@ -68,7 +74,7 @@ def as_trace(
     array([0.1, 0.3])
     """
     if is_lazy(data):
-        from vcapp.trace.partitions import lazy_trace, partitions_of
+        from vcapp.trace.chunked.lazy_trace import lazy_trace, partitions_of
 
         if time is None and time_unit is None and not spread and _is_trace(data):
             names = [str(name) for name in data.data_vars]

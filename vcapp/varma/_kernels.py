@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vcapp import _random
-from vcapp._jit import inline, kernel
-from vcapp._random import BLOCK
-from vcapp._random_arrays import fill_normal, padded
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import inline, kernel
+from vcapp._compiled.random_arrays import fill_normal, padded
+from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.varma._panel import PANEL, multiply
 
@@ -18,7 +18,7 @@ def filter_block(
 
     Values come ``width`` at a time, so ``out`` needs room for ``padded(count + width)``.
     """
-    fill_normal(_random.seed(key, block, 0), out[: padded(count + width)])
+    fill_normal(random_streams.seed(key, block, 0), out[: padded(count + width)])
     size, step = np.uint64(len(state)), np.uint64(width)
     inputs, outputs = np.empty(panels.shape[1]), np.empty(len(panels) * PANEL)
     latest = inputs if len(outputs) < len(inputs) else outputs

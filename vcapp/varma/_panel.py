@@ -5,7 +5,7 @@ numba would keep the sums in memory, which makes a small product three times as 
 
 import numpy as np
 
-from vcapp._lanes import Array, Carried, on_lanes
+from vcapp._compiled.lanes import Array, Carried, on_lanes
 from vcapp._typing import Floats
 
 #: The rows of a matrix that are multiplied at once.

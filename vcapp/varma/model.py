@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vcapp import _checks, _random
+from vcapp import _checks
+from vcapp._compiled import random_streams
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
@@ -123,7 +124,7 @@ class VARMA(Immutable):
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """(n, k): a path that is stationary from its first row."""
-        return self.block_filter.simulate(_random.new_key(rng), _checks.whole_number(n, "n"))
+        return self.block_filter.simulate(random_streams.new_key(rng), _checks.whole_number(n, "n"))
 
     @cached_property
     def block_filter(self) -> "BlockFilter":

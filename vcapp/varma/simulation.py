@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vcapp._random import BLOCK
+from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.varma import _kernels
 from vcapp.varma._panel import PANEL, to_panels

@@ -19,7 +19,7 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters.em import coarsen
+from vcapp.distributions.fitters.mixtures.em import coarsen
 from vcapp.distributions.scipy_distribution import (
     ScipyDistribution,
     interval_mass,

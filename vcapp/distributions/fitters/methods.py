@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import whole_number
 from vcapp._warnings import warn
-from vcapp.distributions._moments import shifted_moment
 from vcapp.distributions.base import Distribution, flag
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
-from vcapp.distributions.fitters.auto import assemble, fit_auto
-from vcapp.distributions.fitters.hyper_erlang_search import search
+from vcapp.distributions.fitters.mixtures.auto import assemble, fit_auto
+from vcapp.distributions.fitters.mixtures.hyper_erlang_search import search
+from vcapp.distributions.numerics.moments import shifted_moment
 from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import FitWarning, InputError
 
@@ -32,7 +32,7 @@ def auto(bins: Bins, states: int | None, *, censored: Bins | None = None) -> Dis
 
 
 def hyper_erlang(bins: Bins, states: int | None, *, censored: Bins | None = None) -> Distribution:
-    from vcapp.distributions.fitters.censored import search_censored
+    from vcapp.distributions.fitters.mixtures.censored import search_censored
 
     def fit(positive: Bins, origin: float) -> PhaseType:
         if censored is None:
@@ -45,7 +45,7 @@ def hyper_erlang(bins: Bins, states: int | None, *, censored: Bins | None = None
 def acyclic(
     bins: Bins, states: int | None, *, censored: Bins | None = None, discrete: bool | None = None
 ) -> Distribution:
-    from vcapp.distributions.fitters.acyclic import fit_acyclic
+    from vcapp.distributions.fitters.chains.acyclic import fit_acyclic
 
     size, counts = states or _DEFAULT_STATES, bins.integer and bins.lows[0] >= 1
     if not (counts if discrete is None else flag(discrete, "discrete")):
@@ -65,7 +65,7 @@ def acyclic(
 def monocyclic(
     bins: Bins, states: int | None, *, censored: Bins | None = None, blocks: int | None = None
 ) -> Distribution:
-    from vcapp.distributions.fitters.monocyclic import fit_monocyclic
+    from vcapp.distributions.fitters.chains.monocyclic import fit_monocyclic
 
     size = states or _DEFAULT_STATES
     return _beside_zeros(
@@ -129,14 +129,14 @@ def cluster(
     refinement: str | None = "probabilistic",
     rounds: int | None = None,
 ) -> Distribution:
-    from vcapp.distributions.fitters.cluster import fit_clusters
+    from vcapp.distributions.fitters.mixtures.cluster import fit_clusters
 
     options = states, centres, branches, refinement, rounds
     return _beside_zeros(lambda part, origin: fit_clusters(part, origin, *options), bins, None)
 
 
 def segments(bins: Bins, states: int | None, *, variation: float = 0.2) -> Distribution:
-    from vcapp.distributions.fitters.cluster import fit_segments
+    from vcapp.distributions.fitters.mixtures.cluster import fit_segments
 
     if states is not None:
         raise InputError("the size of 'segments' follows from variation: leave states out")

@@ -6,9 +6,9 @@ import numpy as np
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions._paths import phase_order
 from vcapp.distributions.forms.blocks import SignedForm
 from vcapp.distributions.mixture import PhaseTypeMixture
+from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
 from vcapp.errors import InputError
 

@@ -13,8 +13,8 @@ as it is for nearly equal rates.
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions.chain import decay_rates, transform
 from vcapp.distributions.forms.blocks import Block, Branches, branch_transforms, find_branches
+from vcapp.distributions.numerics.chain import decay_rates, transform
 
 _TOLERANCE = 2e-11
 

@@ -4,8 +4,8 @@
 time's binary digits tell which of them to multiply.
 """
 
-from vcapp import _random
-from vcapp._jit import kernel
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import kernel
 from vcapp._typing import Floats, Words
 
 
@@ -14,9 +14,9 @@ def invert(
     key: Words, start: Floats, ladder: Floats, horizon: float, rows: Floats, out: Floats
 ) -> tuple[int, int]:
     """Bisect for F(x) = u. Returns the numbers of uniforms and of evaluations of F."""
-    state, n, uniforms, evaluations = _random.seed(key, 0, 0), len(start), 0, 0
+    state, n, uniforms, evaluations = random_streams.seed(key, 0, 0), len(start), 0, 0
     for event in range(len(out)):
-        left, state = _random.uniform(state)
+        left, state = random_streams.uniform(state)
         uniforms += 1
         for i in range(n):
             rows[0, i] = start[i]

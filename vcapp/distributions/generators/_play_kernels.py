@@ -6,9 +6,9 @@ the distribution function of the phase after each phase, and in its last row tha
 
 import math
 
-from vcapp import _random
-from vcapp._jit import inline, kernel
-from vcapp._random import State
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import inline, kernel
+from vcapp._compiled.random_streams import State
 from vcapp._typing import Floats, Ints, Words
 
 _SMALL = 2.0**-900
@@ -17,7 +17,7 @@ _LOG_SMALL = math.log(_SMALL)
 
 @inline
 def _pick(cumulative: Floats, row: int, state: State) -> tuple[int, State]:
-    u, state = _random.uniform(state)
+    u, state = random_streams.uniform(state)
     index = 0
     while cumulative[row, index] <= u:
         index += 1
@@ -29,7 +29,7 @@ def _erlang(length: int, state: State) -> tuple[float, State]:
     """The sum of unit phases from one logarithm. The product is kept from underflowing."""
     product, lifted = 1.0, 0.0
     for _ in range(length):
-        u, state = _random.uniform(state)
+        u, state = random_streams.uniform(state)
         product *= u
         if product < _SMALL:
             product, lifted = product / _SMALL, lifted + _LOG_SMALL
@@ -39,20 +39,20 @@ def _erlang(length: int, state: State) -> tuple[float, State]:
 @inline
 def _loops(feedback: float, state: State) -> tuple[int, State]:
     """A geometric number of returns, from two logarithms."""
-    u, state = _random.uniform(state)
+    u, state = random_streams.uniform(state)
     return int(math.log(u) / math.log(max(feedback, 1e-300))), state
 
 
 @kernel
 def play(key: Words, cumulative: Floats, rates: Floats, out: Floats) -> tuple[int, int]:
     """An exponential time in each phase on the way."""
-    state, n, uniforms, logs = _random.seed(key, 0, 0), len(rates), 0, 0
+    state, n, uniforms, logs = random_streams.seed(key, 0, 0), len(rates), 0, 0
     for event in range(len(out)):
         phase, state = _pick(cumulative, n, state)
         uniforms += 1
         total = 0.0
         while phase < n:
-            u, state = _random.uniform(state)
+            u, state = random_streams.uniform(state)
             total -= math.log(u) / rates[phase]
             phase, state = _pick(cumulative, phase, state)
             uniforms, logs = uniforms + 2, logs + 1
@@ -65,7 +65,7 @@ def count(
     key: Words, cumulative: Floats, rates: Floats, visits: Ints, out: Floats
 ) -> tuple[int, int]:
     """The visits to each phase are counted, and make one Erlang time (Neuts and Pagano 1981)."""
-    state, n, uniforms, logs = _random.seed(key, 0, 0), len(rates), 0, 0
+    state, n, uniforms, logs = random_streams.seed(key, 0, 0), len(rates), 0, 0
     for event in range(len(out)):
         phase, state = _pick(cumulative, n, state)
         uniforms += 1
@@ -86,13 +86,13 @@ def count(
 @kernel
 def simple_play(key: Words, cumulative: Floats, rates: Floats, out: Floats) -> tuple[int, int]:
     """A line of phases, from a random one to the end."""
-    state, uniforms, logs = _random.seed(key, 0, 0), 0, 0
+    state, uniforms, logs = random_streams.seed(key, 0, 0), 0, 0
     for event in range(len(out)):
         first, state = _pick(cumulative, 0, state)
         uniforms += 1
         total = 0.0
         for phase in range(first, len(rates)):
-            u, state = _random.uniform(state)
+            u, state = random_streams.uniform(state)
             total -= math.log(u) / rates[phase]
             uniforms, logs = uniforms + 1, logs + 1
         out[event] = total
@@ -104,7 +104,7 @@ def simple_count(
     key: Words, cumulative: Floats, entries: Ints, blocks: Floats, out: Floats
 ) -> tuple[int, int]:
     """One Erlang time. ``entries`` and ``blocks`` are those of ``layout.Layout``."""
-    state, uniforms, logs = _random.seed(key, 0, 0), 0, 0
+    state, uniforms, logs = random_streams.seed(key, 0, 0), 0, 0
     for event in range(len(out)):
         entry, state = _pick(cumulative, 0, state)
         time, state = _erlang(entries[entry, 1], state)
@@ -118,7 +118,7 @@ def play_blocks(
     key: Words, cumulative: Floats, entries: Ints, blocks: Floats, alike: bool, out: Floats
 ) -> tuple[int, int]:
     """An Erlang time for each block to the branch's end or, if they are ``alike``, one for all."""
-    state, uniforms, logs = _random.seed(key, 0, 0), 0, 0
+    state, uniforms, logs = random_streams.seed(key, 0, 0), 0, 0
     for event in range(len(out)):
         entry, state = _pick(cumulative, 0, state)
         uniforms += 1

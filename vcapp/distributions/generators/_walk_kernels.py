@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from vcapp import _random
-from vcapp._jit import inline, kernel
-from vcapp._random import State
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import inline, kernel
+from vcapp._compiled.random_streams import State
 from vcapp._typing import Floats, Ints, Words
 
 _U = np.uint64
@@ -36,7 +36,7 @@ _HEIGHTS = np.exp(-_EDGES)
 def _exponential(state: State) -> tuple[float, State]:
     beyond = 0.0
     while True:
-        word, state = _random.next_word(state)
+        word, state = random_streams.next_word(state)
         layer = word & _U(_LAYERS - 1)
         x = np.int64(word >> _U(11)) * 2.0**-53 * _EDGES[layer]
         if x < _EDGES[layer + _U(1)]:
@@ -44,7 +44,7 @@ def _exponential(state: State) -> tuple[float, State]:
         if layer == 0:
             beyond += _TAIL_START
             continue
-        u, state = _random.uniform(state)
+        u, state = random_streams.uniform(state)
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + _U(1)]
         if low + u * (high - low) < math.exp(-x):
             return beyond + x, state
@@ -84,13 +84,13 @@ def walk(
     A phase has 2^bits cells. A cell has two targets: twice the next phase, plus 1 if the value
     ends before it. The second is taken if a random word reaches the cell's limit.
     """
-    state = _random.seed(key, 0, 0)
+    state = random_streams.seed(key, 0, 0)
     phase, done, total, shift = _U(first), _U(0), 0.0, _U(bits)
     mask = (_U(1) << shift) - _U(1)
     while done < _U(len(out)):
         stay, state = _exponential(state)
         total += np.floor(stay * means[phase]) + 1.0 if geometric else stay * means[phase]
-        word, state = _random.next_word(state)
+        word, state = random_streams.next_word(state)
         cell = (phase << shift) | (word & mask)
         target = targets[cell + cell + _U(word >> _U(11) >= limits[cell])]
         out[done] = total

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions import variates
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.forms.blocks import find_branches
 from vcapp.distributions.generators import methods
 from vcapp.distributions.generators.walk import Walk
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics import variates
 
 Sampler = Callable[[int, np.random.Generator], Floats]
 

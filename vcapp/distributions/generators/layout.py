@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats, Ints
-from vcapp.distributions.chain import transient
 from vcapp.distributions.forms.blocks import Branches
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.chain import transient
 
 
 class Layout(NamedTuple):

@@ -21,9 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcapp import _random
+from vcapp._compiled import random_streams
 from vcapp._typing import Floats
-from vcapp.distributions._paths import phase_order
 from vcapp.distributions.forms.arguments import acyclic_order
 from vcapp.distributions.forms.blocks import (
     Block,
@@ -36,6 +35,7 @@ from vcapp.distributions.forms.convert import to_canonical, to_monocyclic
 from vcapp.distributions.forms.spectrum import pole_blocks, start_on
 from vcapp.distributions.generators.layout import Layout, cumulated, horizon_of, ladder_of
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
 
@@ -70,7 +70,9 @@ def _runner(name: str, *arguments: Any) -> Callable[[int, np.random.Generator], 
         from vcapp.distributions.generators import _play_kernels
 
         out = np.empty(n)
-        return out, Cost(*getattr(_play_kernels, name)(_random.new_key(rng), *arguments, out))
+        return out, Cost(
+            *getattr(_play_kernels, name)(random_streams.new_key(rng), *arguments, out)
+        )
 
     return draw
 
@@ -192,7 +194,7 @@ def inversion(distribution: PhaseType, accuracy: float | None = None) -> Plan:
     def draw(size: int, rng: np.random.Generator) -> Drawn:
         from vcapp.distributions.generators._ladder_kernels import invert
 
-        key, out = _random.new_key(rng), np.empty(size)
+        key, out = random_streams.new_key(rng), np.empty(size)
         uniforms, evaluations = invert(key, start.copy(), ladder, horizon, np.empty((2, n)), out)
         return out, Cost(uniforms, 0, n * evaluations)
 

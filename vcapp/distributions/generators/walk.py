@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vcapp import _random
+from vcapp._compiled import random_streams
 from vcapp._typing import Floats, Words
 
 
@@ -45,6 +45,6 @@ class Walk(NamedTuple):
             int(np.searchsorted(np.cumsum(self.start), rng.random())),
             np.flatnonzero(self.start)[-1],
         )
-        key, out = _random.new_key(rng), np.empty(n)
+        key, out = random_streams.new_key(rng), np.empty(n)
         walk(key, self.limits, self.targets, self.bits, self.means, int(first), self.geometric, out)
         return out

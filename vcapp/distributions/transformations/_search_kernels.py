@@ -5,8 +5,8 @@
 
 import math
 
-from vcapp import _random
-from vcapp._jit import inline, kernel
+from vcapp._compiled import random_streams
+from vcapp._compiled.jit import inline, kernel
 from vcapp._typing import Floats, Ints, Words
 
 
@@ -129,29 +129,29 @@ def anneal(
 
     That is the joint moment times ``sign``, less the ``price`` of each entry that is not 0.
     """
-    n, state = len(rates), _random.seed(key, 0, 0)
+    n, state = len(rates), random_streams.seed(key, 0, 0)
     current, trial, plan = copies[0], copies[1], copies[2]
     _copy(best, current)
     score = record = -math.inf
     for number in range(-1, len(heats)):
         _copy(current, trial)
-        u, state = _random.uniform(state)
+        u, state = random_streams.uniform(state)
         # Several steps at once get past the corners at which each one alone is a loss.
         for _ in range(0 if number < 0 else 1 + int(3 * u * u)):
-            u, state = _random.uniform(state)
+            u, state = random_streams.uniform(state)
             pair = int(u * n * (n - 1))
             i, j = pair // (n - 1), pair % (n - 1)
             i, j = (i, j + 1) if i <= j else (j, i)
             low, high = bounds(trial, rates, i, j)
-            u, state = _random.uniform(state)
+            u, state = random_streams.uniform(state)
             share = max(low, -0.95) if u < 0.5 else min(high, 20.0)
-            u, state = _random.uniform(state)
+            u, state = random_streams.uniform(state)
             step(trial, rates, i, j, share if u > 0.7 else share * (u / 0.7) ** 4)
         found = sign * _joint_moment(trial, rates, sign, work, orders, plan)
         for i in range(n + 1):
             for j in range(n + 1):
                 found -= price * (trial[i, j] > 0)
-        u, state = _random.uniform(state)
+        u, state = random_streams.uniform(state)
         if found > score + heats[max(number, 0)] * math.log(u):
             score = found
             _copy(trial, current)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions.chain import sojourns
 from vcapp.distributions.forms.arguments import check_phase_type
+from vcapp.distributions.numerics.chain import sojourns
 from vcapp.distributions.phase_type import PhaseType
 
 

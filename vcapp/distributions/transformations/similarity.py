@@ -82,7 +82,7 @@ def annealed(
     Each of a few runs takes ``steps`` random similarity steps, from the canonical form or the one
     given. The result is never worse than the latter.
     """
-    from vcapp import _random
+    from vcapp._compiled import random_streams
     from vcapp.distributions.transformations import _search_kernels as kernels
 
     start, moves = chain_of(distribution, "the search for a wider form")
@@ -93,7 +93,7 @@ def annealed(
     if n == 1:
         return distribution
     origins = [_flows(to_canonical(distribution)), _flows(to_triangular(distribution))]
-    key, variance = _random.new_key(rng), distribution.var()
+    key, variance = random_streams.new_key(rng), distribution.var()
     price = _PRICE * variance
     scratch = np.empty((3, n + 1, n + 1)), np.empty((5, n)), np.tile(np.arange(n), (2, 1))
 

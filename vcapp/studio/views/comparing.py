@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bokeh.models import Select, TextInput
 
+from vcapp._display.style import PALETTE
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.process import VCAPP
-from vcapp.report.markup import Html, table, tag
-from vcapp.report.style import PALETTE
+from vcapp.report.html.markup import Html, table, tag
 from vcapp.studio import summaries
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts

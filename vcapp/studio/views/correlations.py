@@ -11,7 +11,7 @@ from bokeh.models import Range1d, Select, Spinner, TextInput
 
 from vcapp.errors import InputError
 from vcapp.process import VCAPP
-from vcapp.report.markup import join
+from vcapp.report.html.markup import join
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
 from vcapp.studio.views.step import Step

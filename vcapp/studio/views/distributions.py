@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from bokeh.models import CheckboxButtonGroup, Select, Spinner
 
+from vcapp._display.wording import number, percent
 from vcapp.distributions import Bins, Distribution, ks_distance
-from vcapp.distributions.fitters.peaks import has_peaks
-from vcapp.report.markup import Html, join, table, tag
-from vcapp.report.wording import number, percent
+from vcapp.distributions.fitters.mixtures.peaks import has_peaks
+from vcapp.report.html.markup import Html, join, table, tag
 from vcapp.studio import summaries
 from vcapp.studio.settings import SIZE_ARGUMENT, Recipe, Settings
 from vcapp.studio.summaries import Window

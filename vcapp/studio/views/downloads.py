@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh.models import ColumnDataSource, CustomJS, NumericInput, Select
 
-from vcapp.report.markup import join, tag
+from vcapp.report.html.markup import join, tag
 from vcapp.studio.session import SAMPLE_FORMATS
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts

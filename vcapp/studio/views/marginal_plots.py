@@ -8,10 +8,10 @@ import numpy as np
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import BoxZoomTool, ColumnDataSource, HoverTool, Range1d
 
+from vcapp._display.wording import number, percent
 from vcapp._typing import Floats
 from vcapp.distributions import Bins, Distribution
-from vcapp.distributions.fitters.peaks import has_peaks, peaks_of
-from vcapp.report.wording import number, percent
+from vcapp.distributions.fitters.mixtures.peaks import has_peaks, peaks_of
 from vcapp.studio import summaries
 from vcapp.studio.summaries import Columns, Window
 from vcapp.studio.views import parts

@@ -8,7 +8,7 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.models import Button, Column, CustomJS, Div, RadioButtonGroup, Row
 
-from vcapp.report.markup import tag
+from vcapp.report.html.markup import tag
 from vcapp.studio.jobs import Job, Lane, Workers
 from vcapp.studio.session import Session
 from vcapp.studio.views import parts

@@ -9,9 +9,9 @@ from bokeh.models import Column, CustomJSTickFormatter, Div, GridBox, Row
 from bokeh.plotting import figure
 from bokeh.themes import Theme
 
+from vcapp._display.style import INK, MUTED, PALETTE, RULE, SHADE
 from vcapp.distributions import Distribution
-from vcapp.report.markup import Html, join, tag
-from vcapp.report.style import INK, MUTED, PALETTE, RULE, SHADE
+from vcapp.report.html.markup import Html, join, tag
 
 TRACE, BARS, MODEL = INK, "#c5ccd4", PALETTE[0]
 #: The width of every plot's left margin, so that plots above each other line up.

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from bokeh.models import NumericInput, Select, TextInput
 
+from vcapp._display.style import BASELINE, PALETTE
+from vcapp._display.wording import number, percent
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
-from vcapp.report.markup import join, table, tag
-from vcapp.report.style import BASELINE, PALETTE
-from vcapp.report.wording import number, percent
+from vcapp.report.html.markup import join, table, tag
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
 from vcapp.studio.views.step import Step

@@ -13,8 +13,8 @@ from bokeh.models import (
     Range1d,
 )
 
-from vcapp.report.markup import join, tag
-from vcapp.report.wording import number
+from vcapp._display.wording import number
+from vcapp.report.html.markup import join, tag
 from vcapp.studio import summaries
 from vcapp.studio.session import FEWEST_EVENTS
 from vcapp.studio.settings import Settings

@@ -1,0 +1,1 @@
+"""How numbers are worded and how plots look, in every package."""

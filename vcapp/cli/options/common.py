@@ -1,0 +1,191 @@
+"""The options and steps that several commands share."""
+
+import os
+import stat
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from decimal import Decimal, InvalidOperation
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import click
+from click import option
+from click.core import ParameterSource
+
+import vcapp
+from vcapp._files import as_path
+from vcapp.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+#: A file's name, or "-". Whether it can be used is found out on opening it.
+FILE = click.Path(allow_dash=True, readable=False)
+
+
+class Count(click.ParamType):
+    """A whole number, which may be written 1e6, 1_000_000 or 1,000,000."""
+
+    name = "count"
+
+    def __init__(self, least: int = 0) -> None:
+        self.least = least
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        head, *groups = str(value).split(",")
+        try:
+            number = Decimal(head + "".join(groups))
+            if self.least <= number < 10**18 and number % 1 == 0 and {*map(len, groups)} <= {3}:
+                return int(number)
+        except InvalidOperation:
+            pass
+        raise click.BadParameter(
+            f"{value!r} is not a whole number from {self.least} (and below 1e18).", ctx, param
+        )
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator. The help lists them in this order."""
+    return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
+
+
+def typed(*keys: str) -> list[str]:
+    """Those of the options with these keys that the user typed, such as ``["--max-move"]``."""
+    source = click.get_current_context().get_parameter_source
+    given = (key for key in keys if source(key) is ParameterSource.COMMANDLINE)
+    return [f"--{key.replace('_', '-')}" for key in given]
+
+
+def refuse(keys: Iterable[str], reason: str) -> None:
+    """Refuse the options with these keys, if the user typed any. ``reason`` follows its name."""
+    for flag in typed(*keys):
+        raise click.UsageError(f"{flag} {reason}.")
+
+
+def output_option(metavar: str, help: str, default: str | None = None) -> Decorator:
+    """``-o``, which is required unless it has a default."""
+    given: dict[str, Any] = {"default": default} if default else {"required": True}
+    return option(
+        "-o", "--output", metavar=metavar, type=FILE, help=help, show_default=True, **given
+    )
+
+
+def seed_option(help: str = "The same seed gives the same events.", **default: Any) -> Decorator:
+    """``--seed``."""
+    return option("--seed", metavar="S", type=click.IntRange(min=0), help=help, **default)
+
+
+#: The options for reading a trace. A command passes them on to `read` or `reading_arguments`.
+reading_options = together(
+    option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
+    option("--time", metavar="COLUMN", help="The time column, if not the one found."),
+    option("--no-time", is_flag=True, help="Take no column for the time."),
+    option("--time-unit", metavar="UNIT", help="Of the time: ns, 100ns, us, ms, s, min, h or d."),
+    option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
+    option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
+    option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
+    option("--format", metavar="F", help="The trace's format, if its content misleads."),
+    option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
+    option("--delimiter", metavar="MARK", help="A character, tab or space."),
+    option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
+    option("--sheet", metavar="NAME", help="Of a workbook; by default the longest."),
+)
+#: The same, with the argument TRACE.
+trace_options = together(click.argument("path", metavar="TRACE", type=FILE), reading_options)
+
+
+def reading_arguments(
+    columns: str | None,
+    time: str | None,
+    no_time: bool,
+    spread: bool,
+    tick: float | None,
+    **others: Any,
+) -> dict[str, Any]:
+    """The arguments of ``read_trace`` that the options stand for, less those left open."""
+    if no_time:
+        refuse(["time"], "and --no-time exclude each other")
+    arguments = {
+        "columns": None if columns is None else [n for n in columns.split(",") if n.strip()],
+        "time": False if no_time else time,
+        "spread": (spread or None) if tick is None else tick,
+    }
+    return {name: value for name, value in (arguments | others).items() if value is not None}
+
+
+def read(path: str, prefix: str = "", **options: Any) -> tuple["xr.Dataset", list[str]]:
+    """The trace, and those notes on its reading that have not been shown as warnings."""
+    from vcapp.trace import provenance
+
+    with warnings_shown(prefix) as shown:
+        trace = vcapp.read_trace(path, **reading_arguments(**options))
+    return trace, [prefix + note for note in provenance(trace) if note not in shown]
+
+
+def load_model(path: str, kind: Callable[[Any], bool]) -> Any:
+    """A model of events, which is one that ``kind`` accepts."""
+    if not kind(model := vcapp.load(path)):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
+        )
+    return model
+
+
+@contextmanager
+def warnings_shown(prefix: str = "") -> Iterator[set[str]]:
+    """Collect the warnings as they are shown, so that a summary need not repeat them."""
+    shown: set[str] = set()
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+        shown.add(str(message))
+        show(f"{prefix}{message}", *args, **kwargs)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = collect
+        yield shown
+
+
+def per_variable(
+    given: Iterable[str], names: Sequence[str], convert: Callable[[str], Any] = str
+) -> dict[str, Any]:
+    """The values of a repeated option ``[VAR=]VALUE`` by variable. A named one wins."""
+    common: dict[str, Any] = {}
+    named = {}
+    for item in given:
+        name, _, value = item.rpartition("=")
+        if name:
+            named[name] = convert(value)
+        else:
+            common = dict.fromkeys(names, convert(value))
+    return common | named
+
+
+def check_output(output: str, *inputs: str, folder: bool = False, parts: bool = False) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
+    from vcapp.io.files.streams import check_writable
+
+    check_writable(output, folder, parts)
+    replaced = set() if output == "-" else _files_at(output)
+    for path in inputs if replaced else ():
+        if replaced & _files_at(path):
+            what = f"is in the input folder {path}" if as_path(path).is_dir() else ""
+            what = what or f"{'holds' if as_path(output).is_dir() else 'is'} the input file"
+            raise InputError(f"{output} {what}, and would be lost: choose another output")
+
+
+def _files_at(path: str) -> set[tuple[int, int]]:
+    """The device and inode of the file, of each file below the folder, or of standard input."""
+    found = []
+    with suppress(OSError, ValueError):  # reading it will say what is wrong
+        if path == "-":
+            found = [os.fstat(sys.stdin.fileno())]
+        else:
+            place = as_path(path)
+            found = [file.stat() for file in (place, *place.rglob("*")) if file.is_file()]
+    return {(file.st_dev, file.st_ino) for file in found if stat.S_ISREG(file.st_mode)}

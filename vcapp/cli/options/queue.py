@@ -1,0 +1,76 @@
+"""The options that describe a queue, for the commands that run one."""
+
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vcapp.cli.options.common import Count, together
+
+if TYPE_CHECKING:
+    from vcapp.queueing import Queue
+
+#: The keys that ``queue_options`` adds to a command's arguments.
+QUEUE_KEYS = ("load", "waiting_room", "service", "servers", "exponential")
+
+
+def _loads(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[float]:
+    try:
+        return [float(Fraction(part)) for item in given for part in item.split(",")]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise click.BadParameter(
+            f"{','.join(given)!r} is not a list of numbers, such as 0.3,0.5 or 1/3."
+        ) from None
+
+
+def _room(context: click.Context, parameter: click.Parameter, given: str) -> int | None:
+    if given.lower() in ("unlimited", "inf", "none"):
+        return None
+    return Count().convert(given, parameter, context)
+
+
+#: The options of a queue, which a command passes on to `make_queue`.
+queue_options = together(
+    click.option(
+        "--load",
+        metavar="A,B",
+        multiple=True,
+        default=["0.3,0.5,0.8"],
+        show_default=True,
+        callback=_loads,
+        help="The queue's loads: mean service over mean gap, for each server.",
+    ),
+    click.option(
+        "--waiting-room",
+        metavar="N",
+        default="50",
+        show_default=True,
+        callback=_room,
+        help="The places beside those in service, or 'unlimited'.",
+    ),
+    click.option(
+        "--service",
+        metavar="VAR",
+        help="The variable that service times are proportional to; else they are exponential.",
+    ),
+    click.option(
+        "--servers",
+        metavar="N",
+        type=Count(least=1),
+        default=1,
+        show_default=True,
+        help="The number of servers.",
+    ),
+    click.option(
+        "--exponential",
+        is_flag=True,
+        help="The --service variable gives the mean of an exponential time.",
+    ),
+)
+
+
+def make_queue(options: dict[str, Any]) -> "Queue":
+    """The queue that the options describe. Its keys are taken out of ``options``."""
+    from vcapp.queueing import Queue
+
+    return Queue(**{key: options.pop(key) for key in QUEUE_KEYS})

@@ -1,0 +1,1 @@
+"""The fitters of acyclic and monocyclic chains."""

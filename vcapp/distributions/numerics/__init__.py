@@ -1,0 +1,1 @@
+"""The array mathematics behind the distributions: chains, series, moments and inverses."""

@@ -1,0 +1,53 @@
+"""The elementary series of an acyclic distribution (Kriege and Buchholz 2016, section 3.1).
+
+An acyclic distribution is a mixture of its paths from a first phase to absorption. A path's value
+is a constant plus a sum of *stages*; a stage is a run of equal phases, so an Erlang branch with
+thousands of phases is one stage, and an atom is a path with none.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from vcapp._checks import whole_number
+from vcapp._typing import Floats, Ints
+from vcapp.distributions.numerics.moments import sum_moment
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """m elementary series with s stages in all, in order of their means."""
+
+    #: (m,) the probability of each series (ψ); all are positive, and they sum to 1.
+    weights: Floats
+    #: (m,) the exact mean of each series' value, rounding included; non-decreasing.
+    means: Floats
+    #: (m,) the constant that the stages are added to.
+    constants: Floats
+    #: (m + 1,) series j has the stages ``starts[j]`` to ``starts[j + 1] - 1``.
+    starts: Ints
+    #: (s,) the number of phases in each stage.
+    shapes: Ints
+    #: (s,) each phase's rate or, if ``geometric``, its probability of ending at a step.
+    rates: Floats
+    #: Phases last a whole number of steps, from 1, in place of an exponential time.
+    geometric: bool = False
+    #: The value is rounded to the nearest whole number, halves upward.
+    rounded: bool = False
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def moments(self, k: int) -> Floats:
+        """(m,) the exact raw moment of order ``k`` of each series' value, rounding included."""
+        order = whole_number(k, "the order of a moment", most=170)
+        stages = [slice(*ends) for ends in pairwise(self.starts)]
+        return np.array(
+            [
+                sum_moment(
+                    order, constant, self.shapes[own], self.rates[own], self.geometric, self.rounded
+                )
+                for constant, own in zip(self.constants.tolist(), stages, strict=True)
+            ]
+        )

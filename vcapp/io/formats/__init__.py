@@ -1,0 +1,1 @@
+"""The formats of trace files. ``registry`` lists them."""

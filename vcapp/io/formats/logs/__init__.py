@@ -1,0 +1,1 @@
+"""The logs of servers and schedulers."""

@@ -1,0 +1,145 @@
+"""The tables of trace formats, and the choice among them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from vcapp._checks import one_of
+from vcapp._files import FilePath
+from vcapp.errors import InputError
+from vcapp.io.files.compression import WORKBOOK_MEMBERS, ZARR_MEMBERS, zip_members
+from vcapp.io.files.encodings import head_of
+from vcapp.io.files.streams import content_suffix
+from vcapp.io.files.support import Hints
+from vcapp.io.formats.fixed_fields import Schema
+from vcapp.io.formats.logs import llm_requests, swf
+from vcapp.io.formats.logs.access_log import is_access_log, read_access_log
+from vcapp.io.formats.packets import pcap, writers
+from vcapp.io.formats.tables import json_lines, netcdf_zarr, parquet
+from vcapp.io.formats.tables.delimited import read_delimited, write_delimited
+from vcapp.io.formats.tables.excel import read_excel
+from vcapp.io.formats.tables.value_lists import read_counted, read_text
+from vcapp.trace import Table
+
+#: From a file's unpacked content to its columns.
+Reader = Callable[[bytes, Hints], Table]
+
+
+@dataclass(frozen=True)
+class Writer:
+    """How to write a format in constant memory."""
+
+    #: Takes consecutive parts of a trace, or their rows if there is a schema, and a binary file.
+    write: Callable[[Iterable[Any], Any], None]
+    #: The fields of a format that does not store whatever variables it is given.
+    schema: Schema | None = None
+    #: Whether ``write`` takes a folder instead of a file.
+    folder: bool = False
+
+
+def _read_tabs(data: bytes, hints: Hints) -> Table:
+    return read_delimited(data, replace(hints, delimiter=hints.delimiter or "\t"))
+
+
+READERS: dict[str, Reader] = {
+    "csv": read_delimited,
+    "tsv": _read_tabs,
+    "gfit": read_counted,
+    "access-log": read_access_log,
+    "jsonl": json_lines.read_json,
+    "parquet": parquet.read_parquet,
+    "excel": read_excel,
+    "netcdf": netcdf_zarr.read_netcdf,
+    "zarr": netcdf_zarr.read_zipped_zarr,
+    "pcap": pcap.read_capture,
+    "swf": swf.read_swf,
+    "mooncake": json_lines.read_json,
+    "vidur": read_delimited,
+    "ns3": writers.read_ns3,
+}
+WRITERS = {
+    "csv": Writer(partial(write_delimited, delimiter=",")),
+    "tsv": Writer(partial(write_delimited, delimiter="\t")),
+    "jsonl": Writer(json_lines.write_json_lines),
+    "parquet": Writer(parquet.write_parquet),
+    "netcdf": Writer(netcdf_zarr.write_netcdf),
+    "zarr": Writer(netcdf_zarr.write_zarr, folder=True),
+    "pcap": Writer(partial(writers.write_pcap, snap_length=writers.WHOLE_PACKETS), writers.PCAP),
+    "pcap-headers": Writer(
+        partial(writers.write_pcap, snap_length=writers.HEADERS_ONLY), writers.PCAP
+    ),
+    "swf": Writer(swf.write_swf, swf.SWF),
+    "mooncake": Writer(llm_requests.write_mooncake, llm_requests.MOONCAKE),
+    "vidur": Writer(llm_requests.write_vidur, llm_requests.VIDUR),
+    "ns3": Writer(writers.write_ns3, writers.NS3),
+}
+_SUFFIXES = {
+    "csv": (".csv", ".txt", ".dat", ""),
+    "tsv": (".tsv", ".tab"),
+    "jsonl": (".jsonl", ".ndjson"),
+    "parquet": (".parquet", ".pq"),
+    "netcdf": (".nc", ".nc4"),
+    "zarr": (".zarr",),
+    "pcap": (".pcap", ".cap"),
+    "swf": (".swf",),
+    "ns3": (".ns3",),
+}
+_FORMAT_OF = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes}
+_MAGIC = {
+    b"PAR1": "parquet",
+    b"\x89HDF\r\n\x1a\n": "netcdf",
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
+    b"\xd0\xcf\x11\xe0": "excel",
+}
+_TEXTS = {
+    "jsonl": json_lines.is_json,
+    "swf": swf.is_swf,
+    "ns3": writers.is_ns3,
+    "access-log": is_access_log,
+}
+
+
+def reader_for(data: bytes, path: FilePath, format: str | None = None) -> Reader:
+    """The reader of the named ``format``. Otherwise the content decides, and then the suffix."""
+    if format is not None:
+        return READERS[_known(format, READERS)]
+    if found := _by_content(data):
+        return READERS[found]
+    suffix = content_suffix(path)
+    found = {".json": "jsonl", ".pcapng": "pcap"}.get(suffix) or _FORMAT_OF.get(suffix, "csv")
+    return read_text if found in ("csv", "tsv") else READERS[found]
+
+
+def writer_for(path: FilePath, format: str | None = None) -> Writer:
+    """The writer of the named ``format``, or else the one that the file's suffix names."""
+    found = _FORMAT_OF.get(content_suffix(path)) if format is None else _known(format, WRITERS)
+    if found is None:
+        raise InputError(
+            f"{path}: no format that vcapp writes has the suffix {content_suffix(path)!r}: use "
+            f"another, or name one of {', '.join(WRITERS)} with format= (--format)"
+        )
+    return WRITERS[found]
+
+
+def _known(format: str, names: Iterable[str]) -> str:
+    """A format may also go by its suffix, or be spelled as in "ns-3" and "NetCDF"."""
+    names = list(names)
+    plain = str(format).lower().replace("-", "")
+    found = _FORMAT_OF.get(f".{plain}", plain)
+    return found if found in names else one_of(format, "format", names)
+
+
+def _by_content(data: bytes) -> str | None:
+    if found := next((name for magic, name in _MAGIC.items() if data.startswith(magic)), None):
+        return found
+    if pcap.is_capture(data):
+        return "pcap"
+    members = zip_members(data)
+    if members & (WORKBOOK_MEMBERS | ZARR_MEMBERS):
+        return "excel" if members & WORKBOOK_MEMBERS else "zarr"
+    if data[257:262] == b"ustar" and 0 in data[:257]:
+        raise InputError("the file is a tar archive: unpack it, and name the trace inside")
+    head = head_of(data)
+    return next((name for name, test in _TEXTS.items() if test(head)), None)

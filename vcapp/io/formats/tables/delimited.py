@@ -1,0 +1,188 @@
+"""Delimited text. `layout` finds its shape; pyarrow parses and prints it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp.errors import InputError
+from vcapp.io.files.encodings import (
+    as_utf8,
+    decimal_marks,
+    find_decimal_mark,
+    guard_formula,
+    line_ends,
+    plain_number,
+    unguard_formula,
+)
+from vcapp.io.files.limits import check_lines
+from vcapp.io.files.support import Hints
+from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns
+from vcapp.io.formats.tables.sniffing import Layout, find_layout
+from vcapp.trace import Table, is_text
+from vcapp.trace.parsing.table import MISSING_WORDS
+from vcapp.trace.parsing.units import UNIT
+
+_NEWLINE, _SPACE = b"\n "
+_SCAN = 1 << 18
+
+
+def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> Table:
+    """The columns of delimited text. A ``comment`` mark hides the rest of its line."""
+    data, notes = as_utf8(data, hints.encoding)
+    check_lines(data)
+    if comment:
+        data = re.sub(re.escape(comment) + b".*", b"", data)
+    layout = find_layout(data, hints.delimiter)
+    body = _clean(data, layout)
+    columns = _parse(body, layout)
+    head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
+    for name, column in columns.items():
+        if column.dtype.kind == "O":  # what proves the decimal mark may come late
+            head[name] += [cell.strip() for cell in column.iloc[:: 1 + len(column) // 5000]]
+    numeric = {name: cells for name, cells in head.items() if _mostly_numbers(cells)}
+    commas = [n for n, cells in head.items() if n not in numeric and "," in "".join(cells)]
+    bare = {name: [UNIT.sub("", cell) for cell in head[name]] for name in commas}
+    amounts = {name: cells for name, cells in bare.items() if _mostly_numbers(cells)}
+    mark = hints.decimal or find_decimal_mark(numeric | amounts, layout.delimiter)
+
+    def spelling(name: str) -> pd.Series:
+        text = _parse(body, layout, as_text=name)[name]
+        return text.map(partial(plain_number, mark)) if mark == "," or name in respelled else text
+
+    kinds = "Of" if mark == "," else "O"
+    respelled = {name for name in numeric if columns[name].dtype.kind in kinds}
+    for name, column in columns.items():
+        if name in respelled:
+            columns[name] = spelling(name)
+        elif name in amounts:  # such as "12,5 ms"
+            columns[name] = column.map(partial(_plain_amount, mark))
+        elif column.dtype.kind == "O" and b"'" in body:
+            columns[name] = column.map(unguard_formula, na_action="ignore")
+    locate = partial(_locate, body, layout)
+    return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes)
+
+
+def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
+    """A header, then one row an event: its time if it has one, and its variables, every digit."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter, batch_size=8192)
+    for number, batch in enumerate(batches):
+        columns = stored_columns(batch)
+        if number == 0:
+            header = io.StringIO()
+            writer = csv.writer(header, delimiter=delimiter, lineterminator="\n")
+            writer.writerow(map(guard_formula, columns))
+            file.write(header.getvalue().encode())
+        rows = pa.BufferOutputStream()
+        cells = {n: spelled(v, guard_formula) if is_text(v) else v for n, v in columns.items()}
+        arrow_csv.write_csv(pa.table(cells), rows, options)
+        file.write(rows.getvalue())
+
+
+def _plain_amount(mark: str, cell: str) -> str:
+    unit = UNIT.search(cell := cell.strip())
+    return plain_number(mark, cell[: unit.start()]) + unit[0] if unit else cell
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell not in MISSING_WORDS]
+    return 2 * sum(bool(decimal_marks(cell)) for cell in filled[:50]) > len(filled[:50])
+
+
+def _clean(data: bytes, layout: Layout) -> bytes:
+    """The rows of data, with comments and empty rows blanked, so lines keep their place."""
+    start = 0
+    for _ in range(layout.skip):
+        start = data.index(b"\n", start) + 1
+    body = data[start:] if data.endswith(b"\n") else data[start:] + b"\n"
+    delimiter = layout.delimiter.encode()
+    if delimiter == b" ":
+        body = _single_spaces(body)
+    elif b'"' in body and delimiter + b' "' in body[:65536]:
+        body = re.sub(re.escape(delimiter) + b' +"', delimiter + b'"', body)
+    if not _any_line_starts_with(body, b'#%/; \t"' + delimiter):
+        return body
+
+    def blank(match: re.Match[bytes]) -> bytes:
+        return match[0] if match[1] and layout.is_row(match[0][1:].decode()) else b"\n"
+
+    comment = b"#|%|//" + b"|;" * (delimiter != b";")
+    empty = rb'(?:[ \t%s]|"")+' % re.escape(delimiter)
+    return re.sub(rb"\n(?:[ \t]*(%s).*|%s(?=\n))" % (comment, empty), blank, body)
+
+
+def _any_line_starts_with(body: bytes, characters: bytes) -> bool:
+    """Of the lines after the first. The text is scanned in parts that fit the cache."""
+    octets, wanted = np.frombuffer(body, np.uint8), np.isin(np.arange(256), list(characters))
+    parts = (octets[start : start + _SCAN + 1] for start in range(0, len(octets), _SCAN))
+    return any(wanted[part[np.flatnonzero(part[:-1] == _NEWLINE) + 1]].any() for part in parts)
+
+
+def _single_spaces(body: bytes) -> bytes:
+    """Runs of blanks as one space between cells, and none at the ends of a line."""
+    if b" " not in body and b"\t" not in body:
+        return body
+    octets = np.frombuffer(b"\n" + body.replace(b"\t", b" "), np.uint8)
+    blank = octets == _SPACE
+    blank[:-1] &= blank[1:] | (octets[1:] == _NEWLINE)
+    return octets[~blank].tobytes().replace(b"\n ", b"\n")[1:]
+
+
+def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str, pd.Series]:
+    """All columns under the types that their cells allow, or one column ``as_text``."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    convert = arrow_csv.ConvertOptions(
+        null_values=sorted(MISSING_WORDS),
+        true_values=[],
+        false_values=[],
+        column_types={as_text: pa.string()} if as_text else None,
+        include_columns=[as_text] if as_text else None,
+    )
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=layout.names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=b'"' in body),
+            convert,
+        )
+    except pa.ArrowInvalid as error:
+        for line, cells in _records(body, layout):
+            if len(cells) != len(layout.names):
+                raise InputError(
+                    f"line {line} has {len(cells)} value{'s' * (len(cells) != 1)}, but the other "
+                    f"rows have {len(layout.names)}: correct or remove it"
+                ) from None
+        raise InputError(f"the text cannot be read as a table: {error}") from None
+    return from_arrow(table)
+
+
+def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
+    """Each row with its line in the file. Slow, and so only for messages."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(body), "utf-8"), delimiter=layout.delimiter)
+    line = layout.skip + 1
+    try:
+        for cells in reader:
+            if cells:
+                yield line, cells
+            line = layout.skip + reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"line {line} has a quotation mark that is never closed") from None
+
+
+def _locate(body: bytes, layout: Layout, row: int) -> str:
+    if b'"' in body:
+        lines = (line for index, (line, _) in enumerate(_records(body, layout)) if index == row)
+        return f"line {next(lines, '?')}"
+    ends = line_ends(body)
+    return f"line {layout.skip + 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)[row]}"

@@ -1,0 +1,1 @@
+"""From a trace, or from given moments, to a MAP."""

@@ -1,0 +1,81 @@
+"""A MAP as the flat arrays that the sampling kernel reads."""
+
+from typing import Any
+
+import numpy as np
+
+from vcapp._compiled.random_streams import BLOCK
+from vcapp._typing import Floats, Words
+from vcapp.distributions import HyperErlang
+from vcapp.distributions.numerics.chain import off_diagonal
+from vcapp.distributions.numerics.variates import pack
+from vcapp.errors import InputError
+from vcapp.markov import _sample_kernels as kernels
+from vcapp.models.sampler import BlockSampler, Drawn, Position, whole_blocks
+
+_MOST_MOVES = 1e7
+
+
+class Sampler(BlockSampler):
+    """Walks the chain. A line of phases with one rate and no choice is one Erlang draw."""
+
+    def __init__(self, d0: Floats, d1: Floats, start: Floats, shares: Floats) -> None:
+        n, rates = len(d0), -np.diag(d0)
+        if (steps := shares @ rates / (shares @ d1.sum(axis=1))) > _MOST_MOVES:
+            raise InputError(
+                f"this MAP changes its phase {steps:.3g} times for each event, and sampling "
+                f"follows at most {_MOST_MOVES:g}: merge the phases that alternate so fast"
+            )
+        moves = np.stack([off_diagonal(d0), d1], axis=2).reshape(n, 2 * n)
+        # The likeliest first, which shortens the search.
+        choices = [np.argsort(-row, kind="stable")[: np.count_nonzero(row)] for row in moves]
+        only = [int(own[0]) // 2 if len(own) == 1 and own[0] % 2 == 0 else -1 for own in choices]
+        stages, ends = [], []
+        for end in range(n):
+            shape = 1
+            while only[end] >= 0 and rates[only[end]] == rates[end]:
+                end, shape = only[end], shape + 1
+            stages.append(pack(HyperErlang([1], [shape], [rates[end]]).series())[1])
+            ends.append(end)
+        self._start = upper_ends(start)
+        self._tables = (
+            np.concatenate(stages),
+            np.cumsum([0, *map(len, choices)])[ends],
+            np.concatenate([upper_ends(row[own]) for row, own in zip(moves, choices, strict=True)]),
+            np.concatenate(choices),
+        )
+
+    def start(self, key: Words) -> Position:
+        """The stationary start of the sample ``key``: just after an event."""
+        return Position(key, 0, kernels.first_state(key, self._start))
+
+    def draw(self, at: Position, n: int) -> Drawn:
+        """The next n events."""
+        gaps, time = np.empty(n), np.empty(n)
+        phase = kernels.arrivals(at.key, at.block, at.state, at.clock, *self._tables, gaps, time)
+        clock = float(time[-1]) if n else at.clock
+        after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, phase, clock)
+        return Drawn([gaps], time, after)
+
+    def lazy(self, at: Position, n: int, chunks: int) -> Drawn:
+        """The gaps and the times as Dask arrays. Each task begins where the one before ended."""
+        from dask.array import from_delayed
+        from dask.array.core import concatenate
+        from dask.delayed import delayed
+
+        size, draw = whole_blocks(chunks), delayed(self.draw)
+        position: Any = at
+        gaps, times = [], []
+        for start in range(0, max(n, 1), size):
+            part = draw(position, count := min(size, n - start))
+            gaps.append(from_delayed(part[0][0], (count,), np.float64))
+            times.append(from_delayed(part[1], (count,), np.float64))
+            position = part[2]
+        return Drawn([concatenate(gaps).rechunk(chunks)], concatenate(times).rechunk(chunks), None)
+
+
+def upper_ends(weights: Floats) -> Floats:
+    """Cumulative shares, which are infinite from the last weight that is not 0."""
+    ends = np.cumsum(weights) / (weights.sum() or 1.0)
+    ends[np.flatnonzero(weights).max(initial=0) :] = np.inf
+    return ends

@@ -1,0 +1,3 @@
+"""Models of packet loss."""
+
+from vcapp.markov.loss.model import LossModel as LossModel  # where released pickles look for it

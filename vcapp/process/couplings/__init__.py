@@ -1,0 +1,1 @@
+"""How a base value becomes a value of a marginal, and the correlation that results (ω)."""

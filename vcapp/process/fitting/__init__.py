@@ -1,0 +1,1 @@
+"""From a trace to a VCAPP, and from many streams to many models."""

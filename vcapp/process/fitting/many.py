@@ -1,0 +1,212 @@
+"""``fit_many``: a model for each stream of a table."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcapp import _checks
+from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
+from vcapp._warnings import warn
+from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
+from vcapp.process.collection import ModelCollection, Outcome
+from vcapp.process.couplings.kinds import KINDS
+from vcapp.process.fitting.single import fit_quietly, marginal_choices
+from vcapp.process.fitting.trace_summary import FEWEST_EVENTS
+from vcapp.process.solving.base_order import Order, checked_order
+from vcapp.trace import lag_list, make_trace
+from vcapp.trace.chunked.groups import Streams, keyed_table
+from vcapp.trace.chunked.schema import Span
+from vcapp.trace.parsing.selection import Columns, Time
+
+# Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
+_EVENTS_FOR_THREADS = 200_000
+_TASKS_PER_WORKER = 16
+_MOST_STREAMS_IN_A_TASK = 16
+_CROWDED = 1.25  # the merged rate over the log's, from which the user is told
+
+#: Each stream with the time that it ran, and the number of rows that have no key.
+_Batch = tuple[list[tuple[Outcome, Span]], int]
+
+
+def fit_many(
+    data: Any,
+    by: str,
+    lags: int | Sequence[int] = 30,
+    marginals: Any = None,
+    order: Order = None,
+    coupling: str | Mapping[str, str] = "auto",
+    *,
+    states: int | Mapping[str, int] | None = None,
+    min_events: int = 0,
+    columns: Columns = None,
+    time: Time = None,
+    time_unit: str | None = None,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
+) -> ModelCollection:
+    """Fit one model for each key, such as each user of a log, on the scheduler that is set.
+
+    Gaps are taken within each stream, from the time column or a trace's ``time``. Data that has
+    only a ``gap`` keeps it. A variable that is constant in a stream is left out of that stream's
+    model, and comes back in the collection's sample.
+
+    Short streams gain from several cores only in processes: start a ``distributed.Client``, or
+    set Dask's scheduler to ``"processes"``.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, Dask DataFrame or Dataset, or anything else that `as_trace` takes.
+    by
+        The column, index or dimension that holds the key.
+    lags, marginals, order, coupling, states
+        As for `fit`.
+    min_events
+        Streams with fewer events are not fitted. A fit needs 10, and more than its last lag.
+    columns, time, time_unit, time_zone, day_first
+        As for `as_trace`. All streams have the same variables.
+
+    Returns
+    -------
+    ModelCollection
+        ``{key: model}``, with a ``summary``, the ``failures`` and a merged ``sample``.
+
+    Warns
+    -----
+    FitWarning
+        Once, if any stream has no model or has warnings of its own, which are in the summary.
+        Also if streams come and go, so that the merged sample is much busier than the log.
+    """
+    if not isinstance(by, str):
+        raise InputError(f"by must name one column, not {by!r}: join several keys into one")
+    if lazy := is_lazy(data):
+        from vcapp.process.fitting import shuffle
+
+        data = shuffle.as_frame(data, by)
+        table = shuffle.head(data, by)
+    else:
+        table = keyed_table(data, by)
+    table = replace(table, time_zone=time_zone, day_first=day_first)
+    streams = Streams.of(table, by, columns, time, time_unit)
+    names, asked = list(streams.reading.sources), lag_list(lags)
+    checked_order(order, asked, len(names))
+    kinds = _checks.by_variable(coupling, names, "coupling", "auto")
+    for kind in kinds.values():
+        _checks.one_of(kind, "coupling", ("auto", *KINDS))
+    methods, sizes = marginal_choices(marginals, states, names, streams.reading.texts)
+    choices = {"marginals": methods, "coupling": kinds, "states": sizes}
+    least = max(_checks.whole_number(min_events, "min_events"), FEWEST_EVENTS, int(asked[-1]) + 1)
+    job = _Job(streams, asked.tolist(), order, choices, least)
+
+    if lazy:
+        batches = shuffle.map_streams(job.fit_all, data, streams)
+    else:
+        batches = _fit_in_batches(job, streams.frame(table))
+    fitted = [pair for batch, _ in batches for pair in batch]
+    results = [stream for stream, _ in fitted]
+    results.sort(key=lambda stream: str(stream.key))
+    with suppress(TypeError):  # keys of several types stay in the order of their text
+        results = sorted(results, key=attrgetter("key"))
+    if keyless := sum(count for _, count in batches):
+        warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning)
+    crowding = _crowding(fitted)
+    models = ModelCollection(streams.by, names, results, [*streams.notes, *crowding])
+    for message in filter(None, [_shortfall(models), *crowding]):
+        warn(message, FitWarning)
+    return models
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What a task needs to fit the streams in its rows."""
+
+    streams: Streams
+    lags: list[int]
+    order: Order
+    #: The arguments of ``fit`` that have a value for each variable.
+    choices: dict[str, dict[str, Any]]
+    least: int
+
+    def fit_all(self, frame: pd.DataFrame) -> _Batch:
+        """Fit the streams in ``frame``."""
+        fitted = [in_task(self._fit, key, rows) for key, rows in self.streams.split(frame)]
+        return fitted, int(frame[self.streams.by].isna().sum())
+
+    def _fit(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
+        events = len(rows)
+        try:
+            variables, notes, span = self.streams.variables(rows)
+            events = len(next(iter(variables.values())))
+            if events < self.least:
+                raise InputError(f"too few events: {events:,}, and a fit needs {self.least:,}")
+            constants = {n: v[:1].tolist()[0] for n, v in variables.items() if (v == v[0]).all()}
+            if constants.get("gap") == 0:
+                raise InputError("all its events are at one time")
+            if len(constants) == len(variables):
+                raise InputError(f"nothing varies: it is always {constants}")
+            trace = make_trace({n: v for n, v in variables.items() if n not in constants})
+            trace.attrs["time_column"] = ""  # its columns have their meaning
+            choices: dict[str, Any] = {
+                argument: {name: choice for name, choice in given.items() if name in trace}
+                for argument, given in self.choices.items()
+            }
+            model, misses = fit_quietly(trace, self.lags, order=self.order, **choices)
+        except Exception as error:  # whatever it is, the other streams go on
+            known = isinstance(error, VcappError)
+            return Outcome(key, events, reason=str(error) if known else repr(error)), None
+        return Outcome(key, events, model, None, constants, (*notes, *misses)), span
+
+
+def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:
+    codes, keys = pd.factorize(frame[job.streams.by])
+    as_tasks = len(keys) > 1 and (
+        is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)
+    )
+    count = len(keys)
+    if as_tasks:
+        count = min(
+            max(_TASKS_PER_WORKER * worker_count(), count // _MOST_STREAMS_IN_A_TASK), count
+        )
+    # Dealt out by length, so that the batches take about equally long.
+    ranks = np.argsort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"))
+    batches = frame.groupby(ranks[codes] % count)
+    calls = [partial(job.fit_all, rows) for _, rows in batches]
+    return run_all(calls, "fitting streams", "streams", as_tasks)
+
+
+def _crowding(fitted: list[tuple[Outcome, Span]]) -> list[str]:
+    """A sentence if the models together are much busier than their streams were in the log."""
+    timed = [(stream, span) for stream, span in fitted if span and stream.rate > 0]
+    if len(timed) < 2:
+        return []
+    streams, spans = zip(*timed, strict=True)
+    seconds = float(max(last for _, last in spans) - min(first for first, _ in spans))
+    factor = seconds * sum(s.rate for s in streams) / sum(s.events for s in streams)
+    if factor < _CROWDED:
+        return []
+    return [
+        "The streams come and go in the log, but a merged sample runs them all at once, at "
+        f"{factor:,.1f} times their rate in the log. For its rate, fit a part in which all are "
+        "active, or one model to the whole."
+    ]
+
+
+def _shortfall(models: ModelCollection) -> str | None:
+    sentences = []
+    if failures := list(models.failures.items()):
+        sentences.append(
+            f"{len(failures):,} of {len(models.streams):,} streams have no model, such as "
+            f"{models.by} {failures[0][0]!r} ({failures[0][1]})."
+        )
+    if warned := [stream for stream in models.streams if stream.warnings]:
+        sentences.append(
+            f"{len(warned):,} of the models came with warnings, such as that of {models.by} "
+            f"{warned[0].key!r}: {warned[0].warnings[0]}"
+        )
+    return " ".join([*sentences, "The summary has them all."]) if sentences else None

@@ -1,0 +1,209 @@
+"""Fit a VCAPP to a trace (Kriege and Buchholz 2016, figure 2, with a repair before step 5)."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vcapp._checks import by_variable
+from vcapp._scheduling import is_scheduler_set, run_all
+from vcapp._typing import Ints
+from vcapp._warnings import warn
+from vcapp.distributions import (
+    Bins,
+    Distribution,
+    as_distribution,
+    fit_distribution,
+    ks_distance,
+)
+from vcapp.errors import FitWarning, InputError
+from vcapp.process.couplings.kinds import Coupling, couple_all
+from vcapp.process.couplings.omega import process_correlation
+from vcapp.process.diagnostics import Diagnostics, MarginalFit
+from vcapp.process.fitting.trace_summary import about, gather
+from vcapp.process.model import VCAPP
+from vcapp.process.solving.base_correlation import Match
+from vcapp.process.solving.base_order import Order, Wanted, checked_order, solve
+from vcapp.process.solving.messages import (
+    CORRELATION_TOLERANCE,
+    correlation_misses,
+    marginal_misses,
+)
+from vcapp.trace import as_traces, correlation_array, is_text, lag_list
+
+_MARGINALS_FOR_TASKS = 8  # fewer are done before they would reach the workers
+_GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
+_FINEST_TOLERANCE = 0.003
+
+
+def fit(
+    trace: Any,
+    lags: int | Sequence[int] = 30,
+    marginals: Any = None,
+    order: Order = None,
+    coupling: str | Mapping[str, str] = "auto",
+    calibrate: Any = None,
+    *,
+    states: int | Mapping[str, int] | None = None,
+    max_move: float | None = None,
+) -> VCAPP:
+    """Fit a model that has the trace's distributions and its correlations.
+
+    Parameters
+    ----------
+    trace
+        What ``as_trace`` takes, or a list of such traces, which are pooled. Data that is backed
+        by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory.
+    lags : int or list of int
+        The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
+    marginals : choice or {name: choice}, optional
+        A choice is a distribution (ours, or a frozen one of ``scipy.stats``), or a method of
+        ``fit_distribution``. The labels of a text variable are put in the order that carries the
+        most dependence, unless its distribution is given.
+    order : (p, q) or "auto", optional
+        The base's order, or the smallest that fits. By default it is a VAR(lags), and ``"auto"``
+        for a list of lags.
+    coupling : str or {name: str}
+        ``"series"``, ``"quantile"``, ``"branch_quantile"``, or ``"auto"``: series, except for the
+        variables whose correlations it would miss. Where series fall short, a marginal is first
+        given a form with more of them, which leaves its distribution as it is.
+    calibrate : Queue, optional
+        Afterwards, trade some accuracy of the correlations for that of this queue's results.
+    states : int or {name: int}, optional
+        The size of the marginals, for the methods that take one.
+    max_move : float, optional
+        With ``calibrate``: the most that a correlation may move. By default 0.05, and more only if
+        the queue is still missed by over 8%.
+
+    Warns
+    -----
+    FitWarning
+        If a marginal or a correlation is missed. ``model.diagnostics`` has the details.
+    """
+    model, misses = fit_quietly(
+        trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
+    )
+    for miss in misses:
+        warn(miss, FitWarning)
+    return model
+
+
+def fit_quietly(
+    trace: Any,
+    lags: int | Sequence[int] = 30,
+    marginals: Any = None,
+    order: Order = None,
+    coupling: str | Mapping[str, str] = "auto",
+    calibrate: Any = None,
+    *,
+    states: int | Mapping[str, int] | None = None,
+    max_move: float | None = None,
+) -> tuple[VCAPP, list[str]]:
+    """What `fit` returns, and what it would warn of."""
+    traces = as_traces(trace, lazy=True)
+    names = [str(name) for name in traces[0].data_vars]
+    texts = [name for name in names if is_text(traces[0][name])]
+    choices, sizes = marginal_choices(marginals, states, names, texts)
+    kinds = by_variable(coupling, names, "coupling", "auto")
+    if calibrate is not None:
+        from vcapp.process.calibration import tuning
+
+        tuning.check(calibrate, names, max_move)
+    elif max_move is not None:
+        raise InputError("max_move limits a calibration: give calibrate too, or leave it out")
+    asked = lag_list(lags)
+    chosen = checked_order(order, asked, len(names))
+
+    evidence = gather(traces, asked, choices, sizes)
+    events, measured = sum(evidence.lengths), evidence.correlation
+    target = correlation_array(
+        measured.values[np.isin(measured["lag"].values, asked)], asked, names
+    )
+
+    given = choices | evidence.labelled
+    calls = [partial(_fit_marginal, n, evidence.bins[n], given[n], sizes[n]) for n in names]
+    many = sum(isinstance(choice, str) for choice in given.values()) >= _MARGINALS_FOR_TASKS
+    results = run_all(calls, "fitting marginals", "variables", many and is_scheduler_set())
+    fitted = dict(zip(names, results, strict=True))
+
+    first = couple_all(fitted, kinds)
+    wanted = _wanted(measured, asked, evidence.lengths)
+    free = [name for name in names if kinds[name] == "auto"]
+    found, base = solve(first, wanted, chosen, free, widen=True)
+    base_correlation = base.state_space.correlation(asked)
+    reached = correlation_array(process_correlation(found.omega, base_correlation), asked, names)
+
+    fits = {}
+    misses: list[str] = []
+    for name, marginal in fitted.items():
+        bins, kind = evidence.bins[name], found.couplings[name].kind
+        distance = ks_distance(marginal, bins)
+        fits[name] = MarginalFit(
+            bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
+        )
+        misses += marginal_misses(name, fits[name], events, choices[name] == "auto", measured)
+    compact = base.order != (asked[-1], 0)
+    misses += correlation_misses(target, reached, found, events, compact)
+    changes = _changes(first, found)
+    diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
+    model = VCAPP._assemble(found.couplings, base, diagnostics)
+    if calibrate is not None:
+        model, queue_misses = tuning.calibrate(model, traces, calibrate, max_move)
+        misses += queue_misses
+    return model, misses
+
+
+def marginal_choices(
+    marginals: Any, states: Any, names: Sequence[str], texts: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each variable's marginal and states. One method or size for all passes over the ``texts``."""
+    choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
+    sizes = by_variable(states, names, "states", None)
+    if len(texts) < len(names):
+        choices |= dict.fromkeys(texts, "auto") if isinstance(marginals, str) else {}
+        sizes |= {} if isinstance(states, Mapping) else dict.fromkeys(texts)
+    return choices, sizes
+
+
+def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
+    """The trace's correlations, each weighted by how many pairs of events it rests on.
+
+    The tolerance is about the largest error that chance gives them (Bartlett's formula). It
+    stays below that of the warnings, unless a short trace's estimates jitter by more between lags.
+    """
+    lags, values = measured["lag"].values, measured.values
+    pairs = sum(count * np.maximum(n - lags, 0) for n, count in Counter(lengths).items())
+    weights = np.sqrt(pairs / sum(lengths)) * np.where(np.isin(lags, asked), 1, _GUIDE_WEIGHT)
+    inflation = 2 * (values.diagonal(axis1=1, axis2=2) ** 2).sum(axis=0).max() - 1
+    largest = 0.5 + np.sqrt(2 * np.log(len(asked) * values[0].size))
+    noise = largest / np.sqrt(sum(lengths))
+    tolerance = np.clip(noise * np.sqrt(inflation), _FINEST_TOLERANCE, 0.98 * CORRELATION_TOLERANCE)
+    jitter = 0.6 * noise * (1 - (values[:2].diagonal(axis1=1, axis2=2) ** 2).min())
+    return Wanted(lags, values, weights, float(max(tolerance, jitter)))
+
+
+def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:
+    """A sentence for each thing that the fit did differently from how it began."""
+    for name, coupling in found.couplings.items():
+        if coupling.kind != first[name].kind:
+            yield f"{name!r} has the quantile coupling, since its series fell short."
+        elif coupling is not first[name]:
+            yield (
+                f"{name!r} has the same distribution in a form with {coupling.marginal.states:,} "
+                f"states in place of {first[name].marginal.states:,}, since its series fell short."
+            )
+    if found.repair:
+        yield (
+            "No base process had the correlations as they came; the repair moved the model's by "
+            f"up to {found.repair:.2g}."
+        )
+
+
+def _fit_marginal(name: str, bins: Bins, choice: Any, states: int | None) -> Distribution:
+    with about(name):
+        if isinstance(choice, str):
+            return fit_distribution(bins, choice, states)
+        return as_distribution(choice)

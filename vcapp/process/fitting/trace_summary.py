@@ -1,0 +1,182 @@
+"""All that a fit takes from its traces: bins, correlations, and the order of each text's labels.
+
+A trace in memory is read at once, and one that is backed by Dask in two passes. Both give the same.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from vcapp._scheduling import is_lazy
+from vcapp._typing import Floats, Ints
+from vcapp.distributions import Bins, Discrete, Distribution, as_distribution, fit_distribution
+from vcapp.distributions.bins import summarise, survey
+from vcapp.errors import InputError
+from vcapp.process.fitting.labels import label_order, with_codes
+from vcapp.process.solving.base_order import with_guides
+from vcapp.trace import correlation, is_text, make_trace
+from vcapp.trace.statistics.correlations import check_length, from_sums
+from vcapp.trace.statistics.reductions import Columns, LabelCounts, Passes, count_labels
+
+FEWEST_EVENTS = 10
+
+# The labels of a long trace are ordered by this many evenly spread stretches of it.
+_STRETCHES, _STRETCH = 64, 1 << 14
+_EXCERPT = ("excerpt",)  # a key that is no variable's name
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Text is summarised and correlated by its codes in its marginal."""
+
+    lengths: list[int]
+    #: The marginal of each text variable.
+    labelled: dict[str, Distribution]
+    #: At the lags that were asked for, and their guides.
+    correlation: xr.DataArray
+    bins: dict[str, Bins]
+
+
+class _Excerpt(NamedTuple):
+    """Pieces of the stretches that order the labels, each with its events' numbers."""
+
+    pieces: list[tuple[Ints, Columns]]
+
+    @classmethod
+    def of(cls, columns: Columns, start: int, total: int) -> "_Excerpt":
+        numbers = start + np.arange(len(next(iter(columns.values()))))
+        kept = numbers % max(total // _STRETCHES, _STRETCH) < _STRETCH
+        return cls([(numbers[kept], {name: values[kept] for name, values in columns.items()})])
+
+    def merge(self, later: "_Excerpt") -> "_Excerpt":
+        return _Excerpt(self.pieces + later.pieces)
+
+    def traces(self, lengths: list[int]) -> list[xr.Dataset]:
+        numbers = np.concatenate([numbers for numbers, _ in self.pieces])
+        columns = {n: np.concatenate([c[n] for _, c in self.pieces]) for n in self.pieces[0][1]}
+        begins = (np.diff(numbers, prepend=-2) > 1) | np.isin(numbers, np.cumsum(lengths))
+        return [
+            make_trace({name: values[first:last] for name, values in columns.items()})
+            for first, last in pairwise([*np.flatnonzero(begins), len(numbers)])
+        ]
+
+
+def gather(
+    traces: list[xr.Dataset], lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
+) -> Evidence:
+    """The evidence for a fit with these choices of marginals and of their sizes."""
+    lengths = [trace.sizes["event"] for trace in traces]
+    _check_events(lengths, lags)
+    if is_lazy(traces):
+        return _gather_chunks(Passes(traces), lags, choices, states)
+    pooled = {
+        str(name): np.concatenate([trace[name].values for trace in traces])
+        for name in traces[0].data_vars
+        if is_text(traces[0][name])
+    }
+    labelled = {}
+    if pooled:
+        pieces = [
+            _Excerpt.of({str(n): v.values for n, v in trace.items()}, start, sum(lengths)).pieces[0]
+            for trace, start in zip(traces, accumulate(lengths, initial=0), strict=False)
+        ]
+        counts = count_labels(list(pooled), pooled)
+        labelled = _labelled(counts, _Excerpt(pieces).traces(lengths), lags, choices, states)
+    numeric = [with_codes(trace, _orders(labelled)) for trace in traces]
+    measured = correlation(numeric, with_guides(lags))
+    bins = {}
+    for name in map(str, numeric[0].data_vars):
+        with about(name):
+            bins[name] = summarise(np.concatenate([trace[name].values for trace in numeric]))
+    return Evidence(lengths, labelled, measured, bins)
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Name the variable in any error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"variable {name!r}: {error}") from None
+
+
+def _check_events(lengths: list[int], lags: Ints) -> None:
+    if sum(lengths) < FEWEST_EVENTS:
+        raise InputError(
+            f"the trace has {sum(lengths)} event(s); a fit needs at least {FEWEST_EVENTS}"
+        )
+    check_length(lengths, lags)
+
+
+def _gather_chunks(
+    passes: Passes, lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
+) -> Evidence:
+    total = None
+    while total != sum(passes.lengths):  # once more if events were dropped, which moves the others
+        total = sum(passes.lengths)
+        found, _ = passes.run("surveying", partial(_survey_chunk, passes.texts, total))
+    _check_events(passes.lengths, lags)
+    labelled = {}
+    if passes.texts:
+        counts = {name: found[name] for name in passes.texts}
+        labelled = _labelled(counts, found[_EXCERPT].traces(passes.lengths), lags, choices, states)
+    orders = _orders(labelled)
+    grids = {
+        name: np.arange(float(len(orders[name]))) if name in orders else found[name].grid()
+        for name in passes.names
+    }
+    guided = with_guides(lags)
+    bins, sums = passes.run("summarising", partial(_summarise_chunk, grids), guided, orders)
+    assert sums is not None
+    return Evidence(passes.lengths, labelled, from_sums(sums, guided, passes.names, orders), bins)
+
+
+def _survey_chunk(texts: list[str], total: int, columns: Columns, start: int) -> dict[Any, Any]:
+    found: dict[Any, Any] = {**count_labels(texts, columns)}
+    for name in columns.keys() - texts:
+        with about(name):
+            found[name] = survey(columns[name], start)
+    return found | ({_EXCERPT: _Excerpt.of(columns, start, total)} if texts else {})
+
+
+def _summarise_chunk(grids: dict[str, Floats], columns: Columns, _: int) -> dict[str, Bins]:
+    return {name: summarise(columns[name], grid) for name, grid in grids.items()}
+
+
+def _orders(labelled: Mapping[str, Distribution]) -> dict[str, Sequence[str]]:
+    return {name: marginal.labels or () for name, marginal in labelled.items()}
+
+
+def _labelled(
+    counts: Mapping[str, LabelCounts],
+    excerpt: list[xr.Dataset],
+    lags: Ints,
+    choices: Mapping[str, Any],
+    states: Mapping[str, Any],
+) -> dict[str, Distribution]:
+    """The marginals of the text variables. A label that the excerpt lacks comes last."""
+    marginals = {}
+    for name, (_, seen) in counts.items():
+        with about(name):
+            if not isinstance(choices[name], str):
+                if getattr(choices[name], "labels", None) is None:
+                    raise InputError("it is text, so its marginal must be a Discrete with labels")
+                marginals[name] = as_distribution(choices[name])
+                continue
+            labels = np.array(sorted(seen), dtype=object)
+            weights = [seen[label] for label in labels]
+            shares = fit_distribution(labels, choices[name], states[name], weights=weights).atoms()[
+                1
+            ]
+        sampled = set().union(*(trace[name].values for trace in excerpt))
+        present = np.array([label in sampled for label in labels])
+        ordered = np.flatnonzero(present)[label_order(excerpt, name, lags)]
+        order = np.append(ordered, np.flatnonzero(~present))
+        marginals[name] = Discrete(np.arange(len(order)), shares[order], labels[order])
+    return marginals

@@ -1,0 +1,1 @@
+"""From wanted correlations to couplings and a base."""

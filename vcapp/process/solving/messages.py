@@ -1,0 +1,98 @@
+"""Say in sentences what a fit missed, where, why, and what to try."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vcapp._typing import Ints
+from vcapp.process.diagnostics import MarginalFit
+from vcapp.process.solving.base_correlation import Match
+
+CORRELATION_TOLERANCE = 0.01
+_KS_TOLERANCE = 0.02
+_MEAN_TOLERANCE = 0.01
+_DEVIATION_TOLERANCE = 0.03
+
+
+def marginal_misses(
+    name: str, fit: MarginalFit, events: int, automatic: bool, measured: xr.DataArray
+) -> Iterator[str]:
+    """A sentence if the marginal is farther from the trace than the tolerances and chance allow."""
+    misses = []
+    if fit.ks > max(_KS_TOLERANCE, 1.63 / np.sqrt(events)):  # the KS test's 1% point
+        misses.append(f"its KS distance is {fit.ks:.3f}")
+    index = measured["source"].values.tolist().index(name)
+    memory = _memory(measured["lag"].values, measured.values[:, index, index])
+    noise = 0.0 if automatic else 3 * fit.trace_std * np.sqrt(memory / events)
+    scale = max(abs(fit.trace_mean), fit.trace_std / 10)
+    if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
+        misses.append(f"its mean is {fit.model_mean:.5g} against {fit.trace_mean:.5g}")
+    if abs(fit.model_std - fit.trace_std) > max(_DEVIATION_TOLERANCE * fit.trace_std, noise):
+        misses.append(f"its standard deviation is {fit.model_std:.5g} against {fit.trace_std:.5g}")
+    if misses:
+        advice = (
+            "Try another method"
+            if automatic
+            else "Try the method 'auto' or, for a phase-type fit, more states"
+        )
+        yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. {advice}."
+
+
+def _memory(lags: np.ndarray, values: np.ndarray) -> float:
+    """How many times correlation widens the variance of a mean, if it dies away geometrically."""
+    last = float(np.clip(values[-1], 1e-9, 0.999))
+    beyond = -last * lags[-1] / np.log(last)
+    return max(1.0, 2 * (float(np.trapezoid(values, lags)) + beyond))
+
+
+def correlation_misses(
+    target: xr.DataArray, reached: xr.DataArray, match: Match, events: int, compact: bool
+) -> Iterator[str]:
+    """A sentence on the worst correlation, if it is beyond the tolerance.
+
+    A ``compact`` base is one with too few coefficients to match every lag.
+    """
+    errors = np.abs(reached.values - target.values)
+    if errors.max() <= CORRELATION_TOLERANCE:
+        return
+    worst = _, a, b = np.unravel_index(errors.argmax(), errors.shape)
+    names = list(match.couplings)
+    wanted, lowest, highest = target.values[worst], match.omega.lowest, match.omega.highest
+    too_small = compact and errors.max() > 1.25 * match.errors.max()
+    if too_small:
+        cause = "a base of this order comes no closer"
+    elif max(lowest[a, b] - wanted, wanted - highest[a, b]) < errors.max() / 4:
+        cause = "no Gaussian base gives these marginals all the correlations at once"
+    else:
+        cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
+    spectrum, directions = np.linalg.eigh(target.values[0])
+    if spectrum[0] < 1e-9:
+        tied = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-4))
+        advice = f"The variables {tied} are collinear: leave one out, and compute it from the rest."
+    elif too_small and errors.max() < 4 / np.sqrt(events):
+        advice = f"That is within the sampling noise of {events:,} events."
+    elif too_small:
+        advice = "Try a higher order."
+    elif "gap" in (names[a], names[b]) and match.couplings["gap"].marginal.cdf(0.0) > 0.5:
+        advice = "Most gaps are 0: if the clock is coarse, read with spread=True (--spread)."
+    elif any(match.couplings[names[i]].is_noisy for i in (a, b)):
+        advice = "The coupling 'quantile' reaches further."
+    elif errors.max() < 2 / np.sqrt(events):
+        advice = f"That is within the sampling noise of {events:,} events."
+    else:
+        advice = "Try fewer lags or variables, or a part of the trace that is stationary."
+    missed = np.count_nonzero(errors > CORRELATION_TOLERANCE)
+    rank = f"the worst of {missed} that miss" if missed > 1 else "the only one that misses"
+    yield (
+        f"The correlation of {place_of(worst, target['lag'].values, names)} is "
+        f"{reached.values[worst]:.3f} against {wanted:.3f}, {rank} by more than "
+        f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
+    )
+
+
+def place_of(index: Sequence[Any], lags: Ints, names: Sequence[str]) -> str:
+    """An entry of a (lags, k, k) correlation in words, such as "'gap' with itself at lag 1"."""
+    row, a, b = index
+    return f"{names[a]!r} with {'itself' if a == b else repr(names[b])} at lag {lags[row]}"

@@ -1,0 +1,1 @@
+"""Measuring a trace and its models, and judging the differences."""

@@ -1,0 +1,121 @@
+"""The statistics that are taken alike of a trace and of a model's samples, on plain arrays.
+
+Burstiness is the index of dispersion. For intervals, it is the variance of the sum of m successive
+values over m times the variance of one: 1 for independent values. For counts, it is the variance of
+the number of events in a window of time over its mean: 1 for a Poisson stream.
+
+The standard error of a trace's correlation is the delete-a-block jackknife's, which assumes
+neither normal nor independent values.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from vcapp._typing import Floats, Ints
+from vcapp.trace.statistics import lagged_sums
+
+#: The upper quantiles by which a tail is judged.
+TAIL_LEVELS = (0.99, 0.999)
+_LEVELS = np.union1d(np.linspace(0, 1, 101), TAIL_LEVELS)
+_BLOCKS = 20
+#: A variance is taken of at least this many separate windows.
+_FEWEST_WINDOWS = 20
+_STARTS_A_WINDOW = 4
+
+
+def quantiles(values: np.ndarray, levels: Sequence[float] | Floats) -> Floats:
+    """Quantiles that are values themselves, as a distribution's ``ppf`` gives."""
+    ranks = np.ceil(np.asarray(levels) * len(values) - 1e-9).astype(np.int64) - 1
+    return np.sort(values)[np.maximum(ranks, 0)].astype(float)
+
+
+def either_side(points: Floats, deviation: float) -> Floats:
+    """Points just below and just above, (2, n), so that rounding cannot split a tied value."""
+    scale = deviation or 1.0
+    step = 1e-3 * np.clip(np.abs(points), 1e-6 * scale, scale)
+    return np.array([points - step, points + step])
+
+
+def checkpoints(values: np.ndarray) -> Floats:
+    """The sorted points at which two distribution functions are compared."""
+    return np.unique(either_side(quantiles(values, _LEVELS), float(values.std())))
+
+
+def shares_up_to(values: np.ndarray, points: Floats) -> Floats:
+    """The empirical distribution function."""
+    return np.searchsorted(np.sort(values), points, side="right") / len(values)
+
+
+def means_by_code(values: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> Floats:
+    """The mean of the values with each code, or that of all where a code does not occur."""
+    sums = np.bincount(codes, values, len(counts))
+    return np.where(counts > 0, sums / np.maximum(counts, 1), values.mean())
+
+
+def run_lengths(events: int) -> Ints:
+    """The numbers of successive events whose sums a trace of this length can speak for."""
+    steps = np.outer(10 ** np.arange(9), [1, 2, 5]).ravel()
+    return steps[steps <= max(events // _FEWEST_WINDOWS, 2)]
+
+
+def dispersion_of_sums(values: np.ndarray, lengths: Ints) -> Floats:
+    """The index of dispersion for intervals; 1 for a constant."""
+    variance = values.var()
+    if not variance:
+        return np.ones(len(lengths))
+    running = np.concatenate([[0.0], np.cumsum(values - values.mean())])
+    result = []
+    for length in lengths:
+        step = max(1, length // _STARTS_A_WINDOW)
+        sums = running[length::step] - running[:-length:step]
+        unbiased = 1 - (length - 1) / (len(values) - 1)  # centring takes some of the variance
+        result.append(np.mean(sums**2) / (length * variance * unbiased))
+    return np.array(result)
+
+
+def dispersion_of_counts(gaps: np.ndarray, windows: Floats) -> Floats:
+    """The index of dispersion for counts; NaN for a window that does not fit in four times."""
+    times = np.cumsum(gaps, dtype=float)
+    result = np.full(len(windows), np.nan)
+    for index, window in enumerate(windows):
+        count = int(min(times[-1] / window, 4 * len(gaps)))
+        if count >= 4:
+            counts = np.bincount((times[times < count * window] / window).astype(int), None, count)
+            result[index] = counts.var(ddof=1) / (counts.mean() or np.nan)
+    return result
+
+
+def correlations(columns: Sequence[np.ndarray], lags: Ints) -> Floats:
+    """The correlations, (lags, k, k); 0 with a constant column."""
+    return _finalize([lagged_sums.chunk(columns, lags)])
+
+
+def correlations_with_errors(
+    parts: Sequence[Sequence[np.ndarray]], lags: Ints
+) -> tuple[Floats, Floats]:
+    """The pooled correlations of several lists of columns, and their standard errors."""
+    events, reach = sum(len(columns[0]) for columns in parts), int(lags[-1])
+    chunks = []
+    for columns in parts:
+        n = len(columns[0])
+        edges = np.linspace(0, n, min(n, -(-_BLOCKS * n // events)) + 1).astype(int)
+        for start, end in pairwise(edges):
+            ahead = min(reach, n - end)
+            chunks.append(lagged_sums.chunk([c[start : end + ahead] for c in columns], lags, ahead))
+    count = min(_BLOCKS, len(chunks))
+    edges = np.linspace(0, len(chunks), count + 1).astype(int)
+    blocks = [lagged_sums.combine(chunks[start:end]) for start, end in pairwise(edges)]
+    without = [_finalize(blocks[:index] + blocks[index + 1 :]) for index in range(count)]
+    return _finalize(blocks), np.sqrt((count - 1) * np.var(without, axis=0))
+
+
+def _finalize(sums: Sequence[lagged_sums.LaggedSums]) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        total = lagged_sums.combine(sums)
+        values = np.nan_to_num(lagged_sums.finalize(total))
+    varies = total.low < total.high
+    values *= np.outer(varies, varies)
+    np.fill_diagonal(values[0], 1.0)
+    return values

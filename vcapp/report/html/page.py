@@ -1,0 +1,119 @@
+"""The report: one HTML page with no script, which loads nothing. It opens with the verdict."""
+
+from collections.abc import Callable, Iterator
+from importlib.resources import files
+
+from vcapp._display.wording import listed, quoted
+from vcapp.report.checks import verdict
+from vcapp.report.checks.rules import DIFFERS
+from vcapp.report.comparison import Comparison
+from vcapp.report.html import sections
+from vcapp.report.html.markup import Html, join, panel, table, tag
+from vcapp.report.plots.dependence import plot_burstiness, plot_correlation, plot_queue_length
+from vcapp.report.plots.marginals import plot_density
+from vcapp.report.protocol import INDEPENDENT
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_MOST_NAMED = 8
+
+
+def page(comparison: Comparison, title: str = "") -> str:
+    """The whole report."""
+    head = join(
+        Html('<meta charset="utf-8">'),
+        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        Html(f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
+        Html('<link rel="icon" href="data:,">'),
+        tag("title", f"{title} · vcapp report" if title else "vcapp report"),
+        _style("body { margin: 0; background: #fff; }"),
+    )
+    main = tag(
+        "main.vcapp",
+        tag("p.eyebrow", tag("b", "vcapp report"), title),
+        _opening(comparison, links=True),
+        sections.all_sections(comparison),
+    )
+    body = tag("html", tag("head", head), tag("body", main), lang="en")
+    return f"<!DOCTYPE html>\n{body}\n"
+
+
+def notebook_view(comparison: Comparison) -> str:
+    """The verdict and three plots, styled so as to leave the notebook around them alone."""
+    plots: list[Callable[..., object]] = [plot_density, plot_correlation]
+    if comparison.queue or comparison._probe.points:
+        plots.append(plot_queue_length if comparison.queue else plot_burstiness)
+    return tag(
+        "div.vcapp.cell",
+        _style(),
+        _opening(comparison, links=False),
+        sections.key(comparison),
+        tag("div.grid", (panel(plot, comparison, legend=False) for plot in plots)),
+        tag("p.small", "The method to_html(path) writes the whole report."),
+    )
+
+
+def _style(more: str = "") -> Html:
+    return tag("style", Html(files(__package__).joinpath("page.css").read_text("utf-8") + more))
+
+
+def _opening(comparison: Comparison, links: bool) -> Iterator[Html]:
+    yield tag("h1", comparison.verdict)
+    yield tag("p.quiet", _scope(comparison))
+    answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
+    several = len(comparison._names) > 1
+    if several:
+        topics = list(answers[INDEPENDENT])
+        rows = [
+            [name, *(join(sections.status(a.status), " ", a.figure) for a in found.values())]
+            for name, found in answers.items()
+        ]
+        yield table(["Largest error", *map(str.capitalize, topics)], rows, texts=len(topics) + 1)
+    for name in comparison._names:
+        if several:
+            yield tag("h3", name)
+        baseline = {} if several else answers[INDEPENDENT]
+        rows_ = (_answer(t, a, baseline.get(t), links) for t, a in answers[name].items())
+        yield tag("div.answers", rows_)
+        if remedies := comparison._remedies(name):
+            yield tag("h3", f"What to try with {quoted(name)}" if several else "What to try")
+            yield tag("ol", map(_remedy, remedies))
+    if comparison.notes:
+        notes = tag("ul", (tag("li", note) for note in comparison.notes))
+        yield tag("div.notes", tag("h3", "About this trace"), notes)
+
+
+def _scope(comparison: Comparison) -> str:
+    names = comparison.variables
+    what = listed(map(quoted, names)) if len(names) <= _MOST_NAMED else f"{len(names)} variables"
+    if comparison.fitted_on is None:
+        return f"Judged on {comparison.events:,} events of {what}."
+    return (
+        f"Fitted to the first {comparison.fitted_on:,} events of {what}, and judged on the "
+        f"{comparison.events:,} that follow."
+    )
+
+
+def _answer(
+    topic: str, answer: verdict.Answer, baseline: verdict.Answer | None, links: bool
+) -> Html:
+    name = tag("b", topic.capitalize())
+    sentences = [tag("p", sentence) for sentence in answer.sentences]
+    if baseline and baseline.status == DIFFERS and topic != "distributions":
+        sentences.append(tag("p.small", f"Independent draws are off by up to {baseline.figure}."))
+    return tag(
+        "div.answer",
+        tag(
+            "div",
+            tag("a", name, href=f"#{topic}") if links else name,
+            tag("p.small", verdict.TOPICS[topic]),
+        ),
+        sections.status(answer.status),
+        tag("div", sentences),
+    )
+
+
+def _remedy(remedy: verdict.Remedy) -> Html:
+    ways = (
+        [f"vcapp fit … {remedy.shell}", f"vcapp.fit(…, {remedy.python})"] if remedy.python else []
+    )
+    return tag("li", tag("p", remedy.text), (tag("code", way) for way in ways))

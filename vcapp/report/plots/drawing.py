@@ -1,0 +1,32 @@
+"""What the plots of a comparison share: who has which line, and checks of their arguments."""
+
+from typing import TYPE_CHECKING, Any
+
+from vcapp import _checks
+from vcapp._display import style
+from vcapp.errors import InputError
+from vcapp.report.protocol import INDEPENDENT, TRACE
+
+if TYPE_CHECKING:
+    from vcapp.report.comparison import Comparison
+
+
+def line(comparison: "Comparison", who: str) -> dict[str, Any]:
+    """How the trace or a model is drawn, in every plot."""
+    # A legend would leave out a label that begins with an underscore.
+    label = " " * who.startswith("_") + style.literal(who)
+    if who == TRACE:
+        return {"color": style.INK, "linewidth": 2.5, "label": label, "zorder": 3}
+    if who == INDEPENDENT:
+        dashes = (0, (3.5, 2))
+        return {"color": style.BASELINE, "linewidth": 1.3, "linestyle": dashes, "label": label}
+    colour = style.PALETTE[comparison._names.index(who) % len(style.PALETTE)]
+    return {"color": colour, "linewidth": 1.4, "label": label, "zorder": 4}
+
+
+def variable_of(comparison: "Comparison", name: str | None, numeric: bool = False) -> str:
+    """The named variable, or else the first that will do."""
+    choices = list(comparison._probe.points) if numeric else list(comparison.variables)
+    if numeric and (not choices or name in comparison._probe.labels):
+        raise InputError(f"{name or comparison.variables[0]!r} is text: use plot_density for it")
+    return choices[0] if name is None else _checks.one_of(name, "the variable", choices)

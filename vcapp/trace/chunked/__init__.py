@@ -1,0 +1,1 @@
+"""Tables and traces that come in parts: partitions, chunks and streams."""

@@ -1,0 +1,174 @@
+"""A trace in the making: its variables one by one, and the record of what was done to them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp._warnings import warn
+from vcapp.errors import InputError, TraceWarning
+from vcapp.trace.dataset import is_text, make_trace, over_events
+from vcapp.trace.parsing.columns import (
+    Column,
+    Unusable,
+    check_gaps,
+    check_labels,
+    is_counter,
+    read_column,
+    reason_to_leave_out,
+)
+from vcapp.trace.parsing.selection import listed
+from vcapp.trace.parsing.table import Table
+from vcapp.trace.parsing.time_column import never_falls, timeline
+from vcapp.trace.parsing.timestamps import read_clock
+
+#: The attribute of a variable that names its column, if that has another name.
+SOURCE = "column"
+
+
+@dataclass
+class Draft:
+    """Its arrays have one value for each row of the table."""
+
+    table: Table
+    attrs: dict[str, Any]
+    notes: list[str]
+    #: By the name of their column. The gaps of a time column are under "gap".
+    variables: dict[str, Column] = field(default_factory=dict)
+    coordinates: dict[str, np.ndarray] = field(default_factory=dict)
+    #: The rows that are events, in order.
+    rows: slice | np.ndarray = field(default_factory=lambda: slice(None))
+
+    def warn(self, sentence: str) -> None:
+        """Tell the user now, and in the notes."""
+        self.notes.append(sentence)
+        warn(sentence, TraceWarning)
+
+    def add_gaps(self, name: str, unit: str | None, needed: bool) -> None:
+        """Order the rows by a time column. Even steps give no ``gap``, unless it is ``needed``."""
+        clock, size = read_clock(self.table, name, unit), len(self.table)
+        line = timeline(clock)
+        rows = slice(None) if line.rows is None else line.rows
+        later = slice(1, None) if line.rows is None else line.rows[1:]
+        untimed = size - len(line.time)
+        self.attrs.update(time_column=name, time_unit=clock.unit, rows_dropped=untimed)
+        self.coordinates["time"] = line.time
+        if line.rows is not None:
+            self.coordinates["time"] = np.zeros(size)
+            self.coordinates["time"][rows] = line.time
+
+        if line.regular and not needed:
+            self.rows = rows
+            self.notes.append(
+                f"Column {name!r} ({clock.reading}) is the time, in even steps of "
+                f"{np.nanmean(line.gaps):.6g} s, so there is no gap to model."
+            )
+        elif len(line.gaps) == 0:
+            raise InputError(f"the trace has one time in {name!r}, but it takes two to make a gap")
+        else:
+            gaps = np.zeros(size)
+            gaps[later] = line.gaps
+            self.rows = later
+            self.variables["gap"] = Column(gaps, np.isnan(gaps) if untimed else None)
+            self.notes.append(f"Column {name!r} ({clock.reading}) became gap, in seconds.")
+        if clock.doubt:
+            self.warn(clock.doubt)
+        if line.out_of_order:
+            self.attrs["rows_out_of_order"] = line.out_of_order
+            self.warn(f"Sorted the rows by {name!r}: {_rows(line.out_of_order)} came out of order.")
+        if untimed:
+            first = self.table.locate(int(clock.known.argmin()))
+            self.warn(f"Dropped {_rows(untimed)} with no time in {name!r} (first: {first}).")
+
+    def require(self, name: str) -> np.ndarray:
+        """Make a column a variable, or say why it cannot be one."""
+        try:
+            self.variables[name] = read_column(self.table, name)
+        except Unusable as reason:
+            raise InputError(f"column {name!r} cannot be a variable: it {reason}") from None
+        return self.variables[name].values
+
+    def add(self, name: str) -> None:
+        """The same for a column that is new to the trace, and so may have too many labels."""
+        if is_text(values := self.require(name)):
+            check_labels(name, len(pd.unique(values)))
+
+    def consider(self, name: str, timed: bool, time_is_open: bool) -> None:
+        """Make a column that nobody asked for a variable, or note why it is left out."""
+        table, alone = self.table, len(self.table.columns) == 1
+        try:
+            column = read_column(table, name)
+            if not alone and column.missing is None and is_counter(name, column.values):
+                self.coordinates[name] = column.values
+                raise Unusable("counts the rows")
+            reason = reason_to_leave_out(name, column, table.raw and not alone)
+        except Unusable as unusable:
+            reason = str(unusable)
+        rising = not reason and not is_text(column.values) and never_falls(column.present)
+        if rising and timed and table.raw:
+            reason = "never decreases, so it is a running count or another time"
+        if reason:
+            self.notes.append(f"Left out {name!r}: it {reason}.")
+            return
+        self.variables[name] = column
+        if rising and time_is_open and not timed:
+            self.warn(
+                f"Column {name!r} never decreases, but was kept as a variable: "
+                f"if it is the time, say so with time={name!r} (--time)."
+            )
+
+    def finish(self, names: dict[str, str]) -> xr.Dataset:
+        """The trace, in which some variables get new ``names``."""
+        if not self.variables:
+            raise InputError(" ".join(["no column can be a variable.", *self.notes]))
+        self.notes += [column.note for column in self.variables.values() if column.note]
+        self._drop_incomplete_rows()
+        if "event" in self.variables:  # xarray would take it for the dimension's index
+            names = names | {"event": "event_"}
+            self.notes.append(
+                "Column 'event' is called 'event_', since the dimension has its name."
+            )
+        variables = {names.get(n, n): c.values[self.rows] for n, c in self.variables.items()}
+        if "gap" in variables:
+            check_gaps(variables["gap"], self._place)
+        coordinates = {n: v for n, v in self.coordinates.items() if n not in variables}
+        trace = make_trace(variables).assign_coords(
+            {name: over_events(values[self.rows]) for name, values in coordinates.items()}
+        )
+        for source, name in names.items():
+            if source in self.variables and source != name:
+                trace[name].attrs[SOURCE] = source
+        trace.attrs = {**self.attrs, "notes": "\n".join(self.notes)} if self.notes else self.attrs
+        return trace
+
+    def _place(self, event: int) -> str:
+        return self.table.locate(int(np.arange(len(self.table))[self.rows][event]))
+
+    def _drop_incomplete_rows(self) -> None:
+        """The gaps were taken before, so each event that stays keeps its own."""
+        missing = {
+            name: column.missing[self.rows]
+            for name, column in self.variables.items()
+            if column.missing is not None and column.missing[self.rows].any()
+        }
+        if not missing:
+            return
+        rows = np.arange(len(self.table))[self.rows]
+        incomplete = np.logical_or.reduce(list(missing.values()))
+        if incomplete.all():
+            raise InputError(
+                f"every row misses a value (NaN) in {listed(missing)}: leave a column out"
+            )
+        count = int(incomplete.sum())
+        self.rows = rows[~incomplete]
+        self.attrs["rows_dropped"] = self.attrs.get("rows_dropped", 0) + count
+        self.warn(
+            f"Dropped {_rows(count)} of {len(self.table):,} with a missing value (NaN) in "
+            f"{listed(missing)} (first: {self.table.locate(int(rows[incomplete].min()))})."
+        )
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row" + "s" * (count != 1)

@@ -1,0 +1,238 @@
+"""Turning one column into a variable: float64, int64 or text. Or the reason why it is none."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vcapp.errors import InputError
+from vcapp.trace.dataset import is_text
+from vcapp.trace.parsing.dates import holds_dates, split_date
+from vcapp.trace.parsing.names import (
+    suggests_amount,
+    suggests_duration,
+    suggests_identifier,
+    suggests_time,
+)
+from vcapp.trace.parsing.table import MISSING_WORDS, Table, tidy
+from vcapp.trace.parsing.timestamps import epoch_unit
+from vcapp.trace.parsing.units import durations, with_units
+
+#: With fewer rows, a pattern in a column (constant, counting, rising) may be chance.
+ENOUGH_ROWS = 20
+#: Text with more distinct values is not categorical, unless it is asked for by name.
+MOST_CATEGORIES = 256
+#: Text with more is refused even then.
+MOST_LABELS = 10_000
+#: So few distinct numbers, or amounts such as "4 KB", may be labels.
+_FEW_LABELS = 12
+
+
+class Unusable(InputError):
+    """A column cannot be a variable. The message completes "it ..."."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A variable's values, which are arbitrary in the rows marked ``missing``."""
+
+    values: np.ndarray
+    missing: NDArray[np.bool_] | None = None
+    #: A sentence for the user, if the values are not as they were spelled.
+    note: str = ""
+
+    @property
+    def present(self) -> np.ndarray:
+        """The values that are not missing."""
+        return self.values if self.missing is None else self.values[~self.missing]
+
+
+def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
+    """The column as numbers or labels. In a settled table, text that spells numbers stays text.
+
+    ``numeric`` says that other rows have shown it to hold numbers, however few these rows have.
+    """
+    column, settled = table.columns[name], table.settled
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column, settled = column.astype(object), True
+    if not settled and name in split_date(table).values():
+        raise Unusable("is a part of the date")
+    dated = not settled and holds_dates(column) and not holds_durations(name, column)
+    if column.dtype.kind == "M" or dated:
+        raise Unusable("holds dates")
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
+    if column.dtype.kind in "OSUT":
+        return _from_objects(column.astype(object), table, name, settled, numeric)
+    return _from_numbers(column, table, name)
+
+
+def check_labels(name: str, count: int) -> None:
+    """Refuse a text variable with too many distinct labels."""
+    if count > MOST_LABELS:
+        raise InputError(
+            f"column {name!r} has {count:,} distinct labels, above the limit of "
+            f"{MOST_LABELS:,} categories: group them, or leave the column out"
+        )
+
+
+def check_gaps(gaps: np.ndarray, locate: Callable[[int], str] | None = None) -> None:
+    """Refuse values that cannot be times between events. ``locate`` gives a value's place."""
+    if is_text(gaps) and len(gaps):
+        raise InputError(
+            f"'gap' must hold seconds, not text such as {gaps[0]!r}: rename the column"
+        )
+    if gaps.min(initial=0) < 0:
+        index = int((gaps < 0).argmax())
+        raise InputError(
+            f"{f'{locate(index)}: ' if locate else ''}the gap {gaps[index]} is negative, but a gap "
+            "is the time since the previous event: sort the events by time first, or rename the "
+            "column"
+        )
+
+
+def holds_durations(name: str, column: pd.Series) -> bool:
+    """Whether name and text show lengths of time, such as "02:30:00" under ``Elapsed``."""
+    if column.dtype.kind != "O" or not suggests_duration(name):
+        return False
+    return durations([str(value).strip() for value in column.iloc[:20].dropna()]) is not None
+
+
+def is_counter(name: str, values: np.ndarray) -> bool:
+    """Whether the numbers count the rows, or rise in any other equal steps."""
+    least = 2 if suggests_identifier(name) else ENOUGH_ROWS
+    if len(values) < least or values.dtype.kind not in "iuf" or values[1] <= values[0]:
+        return False
+    head = values[:64]
+    return bool((head[1:] > head[:-1]).all()) and _counts(values)
+
+
+def _counts(values: np.ndarray) -> bool:
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+        if steps.min() == 1 and values.dtype.kind != "f":  # some numbers may have been skipped
+            return bool(np.mean(steps == 1) > 0.5)
+        return bool(np.ptp(steps) <= 1e-7 * steps[0] < np.inf)
+
+
+def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
+    """Why a column that nobody asked for should not be a variable, completing "it ..."."""
+    values = column.present
+    if 2 * len(values) < len(column.values):
+        return f"is empty in {len(column.values) - len(values):,} of {len(column.values):,} rows"
+    if is_text(values) and all(v[:1] + v[-1:] in ("[]", "{}") for v in values[:ENOUGH_ROWS]):
+        return "holds lists or records"
+    if len(values) < ENOUGH_ROWS:
+        return None
+    if raw and (values[:64] == values[0]).all() and (values == values[0]).all():
+        return f"is always {values[:1].tolist()[0]!r}"
+    if is_text(values) or (values.dtype.kind == "i" and suggests_identifier(name)):
+        distinct = len(pd.unique(values))
+        if distinct > min(MOST_CATEGORIES, 0.75 * len(values)):
+            what = "is an identifier" if suggests_identifier(name) else "is free text"
+            return f"{what}, with {distinct:,} distinct values"
+    if raw and values.dtype.kind == "i" and _numbers_the_rows(values):
+        return "is an identifier, with a number of its own for each row"
+    if not is_text(values) and suggests_time(name) and epoch_unit(values.min(), values.max()):
+        return "holds times, counted from an epoch"
+    return None
+
+
+def _numbers_the_rows(values: np.ndarray) -> bool:
+    """Whether whole numbers are a counter's, in any order."""
+    return (
+        len(pd.unique(values[:1000])) == len(values[:1000])
+        and int(values.max()) - int(values.min()) < 1.2 * len(values)
+        and len(pd.unique(values)) == len(values)
+    )
+
+
+def _from_numbers(column: pd.Series, table: Table, name: str) -> Column:
+    if column.dtype.kind not in "biuf":
+        raise Unusable(f"holds values of the type {column.dtype}")
+    if column.dtype.kind != "f" and not (column.dtype.kind == "u" and column.max() >= 2**63):
+        if isinstance(column.dtype, np.dtype) or not column.hasnans:
+            return Column(column.to_numpy(dtype=np.int64))
+        return Column(column.to_numpy(dtype=np.int64, na_value=0), column.isna().to_numpy())
+    values = np.asarray(column.astype(np.float64) if column.dtype != np.float64 else column)
+    if np.isfinite(values).all():
+        return Column(values)
+    if np.isinf(values).any():
+        row = int(np.isinf(values).argmax())
+        raise InputError(
+            f"{table.locate(row)}: column {name!r} is {values[row]}, but values must be finite: "
+            "correct or remove that row, or leave the column out"
+        )
+    return Column(values, np.isnan(values))
+
+
+def _from_objects(
+    column: pd.Series, table: Table, name: str, settled: bool, numeric: bool
+) -> Column:
+    """Each distinct object is looked at once, so labels cost little more than hashing them."""
+    try:
+        codes, distinct = pd.factorize(column.to_numpy())
+    except TypeError:
+        raise Unusable("holds lists or records") from None
+    if any(isinstance(value, tuple) for value in distinct[:10]):
+        raise Unusable("holds lists or records")
+    if not any(isinstance(value, str | bytes) for value in distinct):
+        try:
+            numbers = pd.to_numeric(column.infer_objects(), dtype_backend="numpy_nullable")
+        except (TypeError, ValueError):
+            raise Unusable(f"holds objects of the type {type(distinct[0]).__name__}") from None
+        return _from_numbers(numbers, table, name)
+
+    labels = np.array([*(_label(value, settled) for value in distinct), ""], dtype=object)
+    missing = codes < 0 if settled else (labels == "")[codes]
+    if not settled and (numeric or table.raw or not _are_codes(name, distinct)):
+        parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
+        absent = np.array([label in MISSING_WORDS for label in labels])[codes]
+        words = np.isnan(parsed)[codes] & ~absent
+        if not words.any():
+            labels[np.isnan(parsed)] = "0"
+            whole = pd.to_numeric(labels, errors="coerce").dtype.kind == "i"
+            values = labels.astype(np.int64 if whole else np.float64)[codes]  # rounds correctly
+            _from_numbers(pd.Series(values), table, name)  # refuses infinity
+            return Column(values, absent if absent.any() else None)
+        amounts = durations(labels.tolist()) if suggests_duration(name) else None
+        if amounts is None and (numeric or len(distinct) > _FEW_LABELS):
+            amounts = with_units(labels.tolist())
+        rows = int((~absent).sum())
+        strays = _are_strays(int(words.sum()), rows, parsed[~np.isnan(parsed)])
+        if amounts is not None:
+            if not (others := np.isnan(amounts)[codes] & ~absent).any():
+                first = int(np.isfinite(amounts).argmax())
+                example = f"{labels[first]!r} is {amounts[first]:.12g}"
+                note = f"Column {name!r} was read as numbers: {example}."
+                return replace(_from_numbers(pd.Series(amounts[codes]), table, name), note=note)
+            if numeric or others.sum() <= max(1, rows // 1000):
+                words, strays = others, True
+        if strays:
+            row = int(words.argmax())
+            raise InputError(
+                f"{table.locate(row)}: {labels[codes[row]]!r} in column {name!r} is not a number: "
+                "correct it, or leave the column out"
+            )
+    unchanged = bool((labels[:-1] == distinct).all())
+    values = column.to_numpy() if unchanged else labels[codes]
+    return Column(values, missing if missing.any() else None)
+
+
+def _are_codes(name: str, distinct: np.ndarray) -> bool:
+    """Whether data in memory has a few whole numbers that someone made text, to be labels."""
+    few = len(distinct) <= MOST_CATEGORIES and not (suggests_amount(name) or suggests_time(name))
+    return few and all(isinstance(value, str) and value.isdecimal() for value in distinct)
+
+
+def _label(value: object, settled: bool) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text if settled else tidy(text)
+
+
+def _are_strays(words: int, rows: int, numbers: np.ndarray) -> bool:
+    """Whether words among numbers are mistakes, rather than labels beside 200 and 404."""
+    like_labels = len(numbers) <= _FEW_LABELS and (numbers == np.rint(numbers)).all()
+    return 2 * words <= rows and (not like_labels or words <= max(1, rows // 1000))

@@ -1,0 +1,165 @@
+"""Finding the time column, and turning its times into gaps."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vcapp._typing import Floats, Ints
+from vcapp.trace.parsing import names
+from vcapp.trace.parsing.columns import ENOUGH_ROWS, holds_durations, is_counter
+from vcapp.trace.parsing.dates import holds_dates, holds_days, split_date
+from vcapp.trace.parsing.table import Table
+from vcapp.trace.parsing.timestamps import Clock, epoch_unit
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows that have a time, in the order of their times."""
+
+    #: Their numbers in the table, or None if that is all of them, unmoved.
+    rows: Ints | None
+    #: Seconds since the first.
+    time: Floats
+    #: Seconds between neighbours: one fewer. NaN where an event with no time came between.
+    gaps: Floats
+    #: How many rows are earlier than the row above them.
+    out_of_order: int
+    #: Whether the times are evenly spaced, up to their rounding.
+    regular: bool
+
+
+def timeline(clock: Clock) -> Timeline:
+    """Order the rows by their times, keeping the order of ties."""
+    ticks = clock.ticks
+    rows = None if clock.known.all() else np.flatnonzero(clock.known)
+    steps = np.diff(ticks)
+    out_of_order = int(np.count_nonzero(steps < 0))
+    if out_of_order:
+        newest_first = not (steps > 0).any()
+        order = np.arange(len(ticks))[::-1] if newest_first else np.argsort(ticks, kind="stable")
+        ticks, rows = ticks[order], order if rows is None else rows[order]
+        steps = np.diff(ticks)
+    broken = None if rows is None or out_of_order else np.diff(rows) > 1
+    regular = _even(steps if broken is None else steps[~broken], ticks)
+    gaps = clock.seconds(steps)
+    if broken is not None:
+        gaps[broken] = np.nan
+    return Timeline(rows, clock.seconds(ticks - ticks[0]), gaps, out_of_order, regular)
+
+
+def _even(steps: np.ndarray, ticks: np.ndarray) -> bool:
+    if len(steps) < 2:
+        return False
+    low, high = steps.min(), steps.max()
+    if steps.dtype.kind == "f":
+        return bool(low > 0 and high - low <= 8 * np.spacing(np.abs(ticks[[0, -1]]).max()))
+    if low == high or not low > 0.9 * high:
+        return bool(0 < low == high)
+    # Frames at 30 a second, written in milliseconds, are 33 or 34 apart and never drift.
+    place = np.gcd.reduce(steps)
+    drift = np.cumsum(steps - steps.mean())
+    return bool(len(steps) >= ENOUGH_ROWS and high - low == place and np.ptp(drift) <= 2 * place)
+
+
+def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) -> str | None:
+    """The column that most surely holds the events' times, if any does.
+
+    Dates come first, then numbers that both name and values show to be times. If ``guess``, the
+    last resort is a column that rises as arrival times do, and is not ``wanted`` as a variable.
+    Of several times, that of arrival is preferred to that of an end.
+    """
+    ranked = []
+    leading = True
+    parts = list(split_date(table).values())
+    if parts and (guess or len(parts) > 3):
+        ranked.append((1 if len(parts) > 4 else 3, 4, 0, parts[-1]))
+    for position, (name, column) in enumerate(table.columns.items()):
+        if name in parts:
+            continue
+        rank = names.arrival_rank(name), position, name
+        if holds_dates(column):
+            some = column.iloc[:: 1 + len(column) // 1000]
+            lengths = holds_durations(name, column) and not some.is_monotonic_increasing
+            if not lengths and (len(column) < 3 or some.nunique() > 1):
+                ranked.append((3 if holds_days(column) else 0, *rank))
+            continue
+        values = _numbers(column) if names.suggests_time(name) or guess else None
+        if values is None or len(values) < 2:
+            continue
+        if _is_named_time(name, values):
+            ranked.append((1 if names.means_time(name) else 2, *rank))
+        elif is_counter(name, values):
+            continue
+        elif guess and name not in wanted and _is_unnamed_time(name, values, leading):
+            ranked.append((4, 0, position, name))
+        leading = False
+    return min(ranked)[-1] if ranked else None
+
+
+def never_falls(values: np.ndarray) -> bool:
+    """Whether numbers rise from start to end, over more rows than chance would explain."""
+    head = values[:64]
+    if len(values) < ENOUGH_ROWS or (head[1:] < head[:-1]).any() or values[0] == values[-1]:
+        return False
+    rises = np.count_nonzero(values[1:] > values[:-1])
+    return bool(rises >= ENOUGH_ROWS // 2 and (values[1:] >= values[:-1]).all())
+
+
+def _numbers(column: pd.Series) -> np.ndarray | None:
+    """The numbers in a column, or None if it is not mostly numbers."""
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
+    elif column.dtype.kind == "O":
+        if pd.to_numeric(column.iloc[:50].astype(object), errors="coerce").notna().mean() < 0.5:
+            return None
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    if column.dtype.kind not in "iuf":
+        return None
+    return np.asarray(column.dropna() if column.hasnans else column)
+
+
+def _is_named_time(name: str, values: np.ndarray) -> bool:
+    if not names.suggests_time(name):
+        return False
+    low, high = values.min(), values.max()
+    if low == high:
+        return False
+    if names.means_instant(name) or epoch_unit(low, high):
+        return True
+    if not names.means_time(name):
+        return _mostly_ordered(values)
+    # A bare "time" may be how long each event took. Durations are skewed; arrivals are spread.
+    return (
+        bool((values[1:] >= values[:-1]).all())
+        or _mostly_ordered(values)
+        or (len(values) >= ENOUGH_ROWS and _spread_evenly(np.sort(values)))
+    )
+
+
+def _is_unnamed_time(name: str, values: np.ndarray, leading: bool) -> bool:
+    if len(values) < 3 or names.suggests_amount(name) or names.suggests_identifier(name):
+        return False
+    if epoch_unit(values[0], values[0]) and epoch_unit(values.min(), values.max()):
+        return bool((values[1:] >= values[:-1]).all()) or _mostly_ordered(values)
+    if not (leading or names.is_unnamed(name)) or not _mostly_ordered(values, 0.05, rising=True):
+        return False
+    return _spread_evenly(values if never_falls(values) else np.sort(values))
+
+
+def _mostly_ordered(values: np.ndarray, strays: float = 0.2, rising: bool = False) -> bool:
+    """Whether nearly all steps go one way, and carry the values across their whole range."""
+    up = int(np.count_nonzero(values[1:] > values[:-1]))
+    down = int(np.count_nonzero(values[1:] < values[:-1]))
+    if up + down < ENOUGH_ROWS // 2 or (down if rising else min(up, down)) > strays * (up + down):
+        return False
+    edge = max(1, len(values) // 20)
+    travel = abs(np.median(values[-edge:]) - np.median(values[:edge]))
+    return bool(travel > 0.2 * (float(values.max()) - float(values.min())))
+
+
+def _spread_evenly(ordered: np.ndarray) -> bool:
+    """Whether sorted values lack the long upper tail that a sample of measurements has."""
+    top = ordered[-1 - max(1, len(ordered) // 20)]
+    return bool(ordered[-1] - top <= (0.2 + 5 / len(ordered)) * (ordered[-1] - ordered[0]))

@@ -1,0 +1,1 @@
+"""The statistics of a trace, in memory or chunk by chunk."""

@@ -1,0 +1,118 @@
+"""The correlations of a trace, as a DataArray over (lag, source, target)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vcapp._checks import whole_number
+from vcapp._scheduling import is_lazy
+from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
+from vcapp.trace.dataset import numeric_values
+from vcapp.trace.pooling import as_traces
+from vcapp.trace.statistics import lagged_sums
+from vcapp.trace.statistics.reductions import Passes
+
+_MOST_LAGS = 10**8
+_MOST_CACHED = 1000
+_DIMENSIONS = ("lag", "source", "target")
+
+
+def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
+    """The auto- and cross-correlations of a trace.
+
+    Each is the mean product of the centred values that lie ``lag`` events apart, over the two
+    standard deviations. Text is correlated through the ranks of its sorted labels.
+
+    Parameters
+    ----------
+    trace
+        What `as_trace` takes, or a list of those. A list is pooled: it has one mean and one
+        variance, and no pair of events spans two traces. Data that is backed by Dask is read
+        chunk by chunk.
+    lags
+        H for the lags 0 to H, or a list of lags, to which 0 is added.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``sel(lag=h, source=a, target=b)`` is the correlation of a at t with b at t + h.
+    """
+    traces, lags = as_traces(trace, lazy=True), lag_list(lags)
+    names = [str(name) for name in traces[0].data_vars]
+    check_length([part.sizes["event"] for part in traces], lags)
+    if is_lazy(traces):
+        passes = Passes(traces)
+        sums, orders = passes.lagged_sums(lags)
+        check_length(passes.lengths, lags)
+        return from_sums(sums, lags, names, orders)
+    parts = zip(*(numeric_values(traces, name) for name in names), strict=True)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = lagged_sums.combine([lagged_sums.chunk(columns, lags) for columns in parts])
+    return from_sums(sums, lags, names, {name: traces[0][name].values[:1] for name in names})
+
+
+def check_length(lengths: Sequence[int], lags: Ints) -> None:
+    """Refuse traces that have no pair of events at the last lag."""
+    events = max(lengths)
+    if lags[-1] >= events or sum(lengths) < 2:
+        which = "the trace" if len(lengths) == 1 else "the longest trace"
+        raise InputError(
+            f"{which} is too short: it has {events:,} event{'s' * (events != 1)}, and lag "
+            f"{lags[-1]:,} needs at least {max(lags[-1] + 1, 2):,}: use more events or fewer lags"
+        )
+
+
+def from_sums(
+    sums: lagged_sums.LaggedSums, lags: Ints, names: Sequence[str], values: Mapping[str, Any]
+) -> xr.DataArray:
+    """The correlations from their sums. The first of a variable's ``values`` names a constant."""
+    for name, low, high in zip(names, sums.low, sums.high, strict=True):
+        if low == high:
+            always = np.asarray(values.get(name, [low])).tolist()[0]
+            raise InputError(
+                f"column {name!r} is constant (always {always!r}), so it has no correlation: "
+                "leave it out"
+            )
+        if max(-low, high) > 1e140 or high - low < 1e-140:
+            raise InputError(
+                f"column {name!r} runs from {low:g} to {high:g}, whose squares a float cannot "
+                "hold: rescale it"
+            )
+    return correlation_array(lagged_sums.finalize(sums), lags, names)
+
+
+def lag_list(lags: int | Iterable[int]) -> Ints:
+    """The lags that the argument ``lags`` stands for: distinct, sorted, and starting with 0."""
+    given: Any = lags.values if isinstance(lags, xr.DataArray) else lags
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return np.arange(whole_number(given, "lags", most=_MOST_LAGS) + 1, dtype=np.int64)
+    listed = [whole_number(lag, "a lag", most=2**62) for lag in given]
+    return np.unique(np.array([0, *listed], dtype=np.int64))
+
+
+def correlation_array(values: Floats, lags: Ints, names: Sequence[str]) -> xr.DataArray:
+    """Label an array of the shape (lags, k, k)."""
+    # Given a bare array, xarray would import dask.array, which small work should not wait for.
+    data = xr.Variable(_DIMENSIONS, np.asarray(values), fastpath=True)
+    if len(lags) > _MOST_CACHED:
+        return _labelled(data, lags, names)
+    return _template(tuple(lags.tolist()), tuple(names)).copy(data=data)
+
+
+@lru_cache(maxsize=16)
+def _template(lags: tuple[int, ...], names: tuple[str, ...]) -> xr.DataArray:
+    """Building the indexes takes far longer than copying them, and small fits come in thousands."""
+    zeros = np.broadcast_to(0.0, (len(lags), len(names), len(names)))
+    return _labelled(xr.Variable(_DIMENSIONS, zeros, fastpath=True), lags, names)
+
+
+def _labelled(data: xr.Variable, lags: Any, names: Sequence[str]) -> xr.DataArray:
+    axes = zip(_DIMENSIONS, (lags, names, names), strict=True)
+    coords = {dim: xr.Variable(dim, np.array(axis), fastpath=True) for dim, axis in axes}
+    return xr.DataArray(data, coords, _DIMENSIONS, name="correlation")

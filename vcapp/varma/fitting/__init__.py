@@ -1,0 +1,1 @@
+"""From wanted correlations to a valid base."""
