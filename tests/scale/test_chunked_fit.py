@@ -17,7 +17,7 @@ from vcapp.errors import TraceWarning
 from vcapp.process.fitting import trace_summary
 from vcapp.process.solving import base_correlation
 from vcapp.trace.chunked import lazy_trace
-from vcapp.trace.convert import table_to_trace
+from vcapp.trace.parsing.interpret import table_to_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
 

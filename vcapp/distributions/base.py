@@ -116,9 +116,7 @@ class Distribution(Immutable, ABC):
         return self if factor == 1 else self._scaled(factor)
 
     def _scaled(self, factor: float) -> "Distribution":
-        from vcapp.distributions.empirical import tabulated
-
-        return tabulated(self).scaled(factor)
+        raise InputError(f"a {type(self).__name__} cannot be scaled: fit it to the scaled values")
 
     def _is_scaled(self, other: "Distribution", factor: float) -> bool:
         """Whether ``other`` has ``factor`` times this mean and deviation, but for rounding."""

@@ -19,7 +19,7 @@ import numpy as np
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution, nonnegative, same_length
-from vcapp.distributions.discrete import all_whole, merged_atoms
+from vcapp.distributions.numerics.atoms import all_whole, merged_atoms
 from vcapp.errors import InputError
 
 #: Up to this many distinct values, each has a cell to itself.

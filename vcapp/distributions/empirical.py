@@ -19,11 +19,9 @@ from vcapp.distributions.base import (
     probabilities,
     same_length,
 )
-from vcapp.distributions.discrete import Discrete, all_whole, atom_mass, scaled_values
+from vcapp.distributions.numerics.atoms import all_whole, atom_mass, scaled_values
 from vcapp.distributions.numerics.moments import nearest_whole
 from vcapp.errors import InputError
-
-_MOST_LISTED = 100_000
 
 
 class Empirical(WithAtoms):
@@ -158,29 +156,6 @@ class Empirical(WithAtoms):
 
     def _table(self) -> Mapping[str, Any]:
         return {"from": self.lows, "to": self.highs, "weight": self.weights}
-
-
-def tabulated(distribution: Any) -> Distribution:
-    """A distribution of whole numbers as the list of its values or, if too many, as pieces."""
-    low, high = float(distribution.ppf(1e-16)), float(distribution.isf(1e-16))
-    if high - low < _MOST_LISTED:
-        values = np.arange(low, high + 1)
-        weights = distribution.pmf(values)
-        return Discrete(values[weights > 0], weights[weights > 0] / weights.sum())
-    if max(-low, high) <= 2.0**53:
-        from scipy.special import ndtr
-
-        tails = ndtr(-np.linspace(0, 8.2, 2048))
-        highs = np.union1d(distribution.ppf(tails), distribution.isf(tails))
-        lows = np.r_[highs[0], highs[:-1] + 1]
-        weights = np.maximum(-np.diff(distribution.sf(highs), prepend=1.0), 0.0)
-        pieces = Empirical(lows, highs, weights, integer=True)
-        if distribution._is_scaled(pieces, 1.0):
-            return pieces
-    raise InputError(
-        f"the tail of {distribution!r} is too heavy to be listed, as scaling whole numbers needs: "
-        "use a continuous distribution"
-    )
 
 
 def _disordered(lows: Floats, highs: Floats, integer: bool) -> np.ndarray:

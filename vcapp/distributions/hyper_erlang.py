@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, whole_number
 from vcapp._typing import Floats, Ints
-from vcapp.distributions.base import counted, probabilities, same_length
+from vcapp.distributions.base import Distribution, counted, probabilities, same_length
 from vcapp.distributions.numerics import erlang
+from vcapp.distributions.numerics.chain import MOST_DENSE_STATES
 from vcapp.distributions.numerics.paths import branch_series
 from vcapp.distributions.numerics.series import Series
-from vcapp.distributions.phase_type import MOST_DENSE_STATES, PhaseType, check_dense
+from vcapp.distributions.phase_type import PhaseType, check_dense
 from vcapp.errors import InputError
 
 #: The narrowest branch has a standard deviation of a millionth of its mean.
@@ -72,6 +73,8 @@ class HyperErlang(PhaseType):
     def chain(self) -> tuple[Floats, Floats]:
         """The phases that can be reached: their initial vector, and their moves."""
         return PhaseType(self.alpha, self.generator).chain()
+
+    _draw = Distribution._draw  # by its series, with no chain
 
     def _scaled(self, factor: float) -> "HyperErlang":
         return HyperErlang(self.weights, self.shapes, self.rates / factor)

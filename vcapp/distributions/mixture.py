@@ -21,12 +21,12 @@ from vcapp.distributions.base import (
     nonnegative,
     same_length,
 )
-from vcapp.distributions.discrete import all_whole, atom_mass, atom_tail, merged_atoms
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.atoms import all_whole, atom_mass, atom_tail, merged_atoms
 from vcapp.distributions.numerics.moments import nearest_whole, rounded_moments, shifted_moment
 from vcapp.distributions.numerics.paths import with_atoms
 from vcapp.distributions.numerics.series import Series
-from vcapp.distributions.phase_type import PhaseType
+from vcapp.distributions.phase_type import PhaseType, tabulated
 from vcapp.errors import InputError
 
 
@@ -186,7 +186,7 @@ class PhaseTypeMixture(WithAtoms):
         ):
             if self._is_scaled(other, factor):
                 return other
-        return super()._scaled(factor)
+        return tabulated(self).scaled(factor)
 
     def _describe_body(self) -> str:
         return counted(self.states, "state")

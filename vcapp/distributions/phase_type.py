@@ -5,8 +5,8 @@ P(X > x) = π exp(D0 x) 1 and E[X^k] = k! π M^k 1. With the transitions T, the 
 P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2).
 """
 
-from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,142 +15,45 @@ from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
+from vcapp.distributions.absorption import AbsorptionTime
 from vcapp.distributions.base import (
     Distribution,
     WithDensity,
     WithMass,
     blockwise,
+    counted,
     nonnegative,
     probabilities,
     real_array,
+    same_length,
+)
+from vcapp.distributions.empirical import Empirical
+from vcapp.distributions.numerics.atoms import (
+    all_whole,
+    atom_mass,
+    atom_tail,
+    merged_atoms,
+    scaled_values,
 )
 from vcapp.distributions.numerics.chain import (
+    MOST_DENSE_STATES,
     State,
     Uniformised,
     advance,
     decay_rates,
     generator_of,
     log_flow,
-    off_diagonal,
-    reachable,
-    sojourns,
     transform,
 )
 from vcapp.distributions.numerics.moments import step_moments
-from vcapp.distributions.numerics.paths import chain_series, phase_order
+from vcapp.distributions.numerics.paths import branch_series, phase_order
 from vcapp.distributions.numerics.series import Series
 from vcapp.errors import InputError
 
-#: A structured distribution builds its dense matrix only up to this many states.
-MOST_DENSE_STATES = 5000
+_MOST_LISTED = 100_000
 
 
-class _AbsorptionTime(Distribution):
-    """What the continuous and the discrete kind share."""
-
-    _alpha: Floats
-    _matrix: Floats
-    #: The initial vector over the n phases that can be reached.
-    _start: Floats
-    #: (n, n + 1) the rates or probabilities of going to another of them, or (last) of ending.
-    _moves: Floats
-
-    def _build(self, alpha: ArrayLike, matrix: Floats, name: str, row_sum: float) -> None:
-        start = probabilities(alpha, "alpha")
-        if matrix.shape != (len(start), len(start)):
-            raise InputError(
-                f"{name} must be {len(start)} by {len(start)}, as alpha has {len(start)} "
-                f"entries, but has the shape {matrix.shape}"
-            )
-        between = nonnegative(off_diagonal(matrix), name, ndim=2)
-        exits = row_sum - matrix.sum(axis=1)
-        size = np.abs(matrix).sum(axis=1)
-        if (wrong := np.flatnonzero(exits < -1e-9 * size)).size:
-            raise InputError(
-                f"row {wrong[0]} of {name} sums to {matrix[wrong[0]].sum():.10g}, "
-                f"but must sum to at most {row_sum:g}"
-            )
-        exits[exits < 2.0**-51 * size] = 0.0
-        if (trapped := np.flatnonzero(~reachable(between.T > 0, exits > 0))).size:
-            raise InputError(
-                f"phase {trapped[0]} of {name} never ends: it must lead to a phase whose row "
-                f"sums to less than {row_sum:g}"
-            )
-        live = reachable(between > 0, start > 0)
-        moves = np.column_stack([between[np.ix_(live, live)], exits[live]])
-        self._set(_alpha=start, _matrix=matrix, _start=start[live], _moves=moves, _live=live)
-
-    @property
-    def alpha(self) -> Floats:
-        """The probability of starting in each phase (π)."""
-        return self._alpha
-
-    @property
-    def states(self) -> int:
-        """The number of phases."""
-        return len(self._alpha)
-
-    def mean(self) -> float:
-        """The expected value."""
-        return float(self._moment(1))
-
-    def chain(self) -> tuple[Floats, Floats]:
-        """The n phases that can be reached: their initial vector, and their (n, n + 1) moves.
-
-        Entry (i, j) is the rate or probability of going from i to another phase j or, in the last
-        column, of ending. Unlike a generator, it has no entry that is a difference of others.
-        """
-        return self._start, self._moves
-
-    def series(self) -> Series:
-        """The elementary series, in order of their means.
-
-        Paths through the same rates are merged. A cyclic distribution, or one with more than
-        20,000 different series, raises ``InputError``.
-        """
-        if isinstance(self._series, str):
-            raise InputError(self._series)
-        return self._series
-
-    @cached_property
-    def _series(self) -> Series | str:
-        """The series, or why there are none."""
-        try:
-            return chain_series(self._start, self._moves, geometric=self.integer)
-        except InputError as error:
-            return str(error)
-
-    @cached_property
-    def _sojourns(self) -> Floats:
-        """The expected time in phase j, having started in phase i."""
-        return sojourns(generator_of(self._moves))
-
-    @abstractmethod
-    def _state(self, x: Floats) -> State: ...
-
-    def _tail(self, x: Floats, upper: bool) -> Floats:
-        absorbed, log_alive, _ = self._state(x)
-        alive = np.exp(log_alive)
-        wanted, other = (alive, absorbed) if upper else (absorbed, alive)
-        return np.where(wanted < other, wanted, 1 - other)
-
-    @cached_property
-    def _sampler(self) -> Callable[[int, np.random.Generator], Floats]:
-        """The generator that the cost model expects to be fastest."""
-        from vcapp.distributions.generators.fastest import fastest
-
-        return fastest(self)
-
-    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
-        return self._sampler(n, rng)
-
-    def _table(self) -> Mapping[str, Any]:
-        shown = range(self.states if self.states <= 12 else 0)
-        columns = {f"to {phase}": self._matrix[:, phase] for phase in shown}
-        return {"phase": range(self.states), "alpha": self._alpha, **columns}
-
-
-class PhaseType(_AbsorptionTime, WithDensity):
+class PhaseType(AbsorptionTime, WithDensity):
     """A continuous phase-type distribution, acyclic or not.
 
     ``alpha`` (π) gives the first phase and sums to 1. ``generator`` (D0) has the rates between
@@ -228,7 +131,7 @@ class PhaseType(_AbsorptionTime, WithDensity):
         return float(row.sum())
 
 
-class DiscretePhaseType(_AbsorptionTime, WithMass):
+class DiscretePhaseType(AbsorptionTime, WithMass):
     """A discrete phase-type distribution on 1, 2, ..., acyclic or not.
 
     ``alpha`` (τ) gives the first phase and sums to 1. ``transitions`` (T) has the probabilities
@@ -261,6 +164,9 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
         with np.errstate(invalid="ignore"):
             return mass / (mass + self.sf(points))
 
+    def _scaled(self, factor: float) -> Distribution:
+        return tabulated(self).scaled(factor)
+
     @cached_property
     def _step(self) -> Floats:
         """The whole chain's transitions, the absorbing phase last."""
@@ -288,6 +194,141 @@ class DiscretePhaseType(_AbsorptionTime, WithMass):
 
     def _moment(self, order: int) -> float:
         return step_moments(self._start, self._step[:-1, :-1], self._sojourns, order)[-1]
+
+
+class Discrete(DiscretePhaseType):
+    """Takes ``values[i]``, any real number, with probability ``weights[i]``.
+
+    It is a discrete phase-type distribution over labelled values: absorption at step i stands for
+    the i-th smallest value, and each value is one series. Values are stored in order.
+
+    With ``labels``, the values are the codes 0, 1, ... of the labels. ``rvs`` then gives labels,
+    ``pmf`` takes labels or codes, and the other methods work on the codes.
+
+    Examples
+    --------
+    >>> Discrete([64, 1518], [0.75, 0.25]).mean()
+    427.5
+    """
+
+    values: Floats
+    weights: Floats
+
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike, labels: Iterable[str] | None = None
+    ) -> None:
+        values = finite_array(values, "values", ndim=1)
+        weights = probabilities(weights, "weights")
+        same_length(values=values, weights=weights)
+        if labels is not None:
+            labels = _checked_labels(labels, values)
+        values, weights = merged_atoms(values, weights)
+        self._set(values=values, weights=weights, labels=labels, integer=all_whole(values))
+
+    @property
+    def states(self) -> int:
+        """The number of phases: one for each value."""
+        return len(self.values)
+
+    @property
+    def alpha(self) -> Floats:
+        """The probability of starting in each phase (τ); phase i is i + 1 steps from the end."""
+        return self.weights
+
+    @property
+    def transitions(self) -> Floats:
+        """The steps between the phases (T): each leads to the one before it."""
+        check_dense(self.states, "values and weights")
+        return np.eye(self.states, k=-1)
+
+    def chain(self) -> tuple[Floats, Floats]:
+        """Refused, as the steps of a ``Discrete`` are not its values."""
+        raise InputError("a Discrete is a list of values, with no chain of phases to work on")
+
+    _draw = Distribution._draw  # by its series, with no chain
+
+    def _scaled(self, factor: float) -> "Discrete":
+        return Discrete(scaled_values(self.values, factor), self.weights)
+
+    def var(self) -> float:
+        """The variance."""
+        return float(self.weights @ (self.values - self.mean()) ** 2)
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """All the values that can occur, in order, and their weights."""
+        return self.values[self.weights > 0], self.weights[self.weights > 0]
+
+    def logpmf(self, x: ArrayLike) -> Any:
+        """The log of P(X = x), where x may be a label."""
+        if self.labels is not None and np.asarray(x).dtype.kind in "OUT":
+            codes = {label: code for code, label in enumerate(self.labels)}
+            x = np.vectorize(lambda label: codes.get(label, -1), otypes=[float])(x)
+        return super().logpmf(x)
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        values, _ = self.atoms()
+        return float(values[0]), float(values[-1])
+
+    @cached_property
+    def _series(self) -> Series:
+        shapes, rates = np.zeros(self.states, dtype=np.int64), np.zeros(self.states)
+        return branch_series(self.weights, self.values, self.values, shapes, rates, rounded=False)
+
+    def _moment(self, order: int) -> float:
+        values, weights = self.atoms()
+        return float(weights @ values**order)
+
+    def _tail(self, x: Floats, upper: bool) -> Floats:
+        return atom_tail(x, self.values, self.weights, upper)
+
+    def _log_density(self, x: Floats) -> Floats:
+        return np.log(atom_mass(x, self.values, self.weights))
+
+    def _describe(self) -> str:
+        return counted(self.states, "label" if self.labels else "value")
+
+    def _table(self) -> Mapping[str, Any]:
+        return {"value": self.labels or self.values, "weight": self.weights}
+
+
+def _checked_labels(labels: Iterable[str], values: Floats) -> tuple[str, ...]:
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"labels must be a list of texts, not {labels!r}")
+    texts = list(labels)
+    same_length(values=values, labels=texts)
+    for label in texts:
+        if not isinstance(label, str):
+            raise InputError(f"labels must be texts, but one is {label!r}")
+    label, count = Counter(texts).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"the label {label!r} is given {count} times, but labels must differ")
+    if not np.array_equal(values, np.arange(len(texts))):
+        raise InputError(f"with labels, values must be their codes 0 to {len(texts) - 1}, in order")
+    return tuple(map(str, texts))
+
+
+def tabulated(distribution: Any) -> Distribution:
+    """A distribution of whole numbers as the list of its values or, if too many, as pieces."""
+    low, high = float(distribution.ppf(1e-16)), float(distribution.isf(1e-16))
+    if high - low < _MOST_LISTED:
+        values = np.arange(low, high + 1)
+        weights = distribution.pmf(values)
+        return Discrete(values[weights > 0], weights[weights > 0] / weights.sum())
+    if max(-low, high) <= 2.0**53:
+        from scipy.special import ndtr
+
+        tails = ndtr(-np.linspace(0, 8.2, 2048))
+        highs = np.union1d(distribution.ppf(tails), distribution.isf(tails))
+        lows = np.r_[highs[0], highs[:-1] + 1]
+        weights = np.maximum(-np.diff(distribution.sf(highs), prepend=1.0), 0.0)
+        pieces = Empirical(lows, highs, weights, integer=True)
+        if distribution._is_scaled(pieces, 1.0):
+            return pieces
+    raise InputError(
+        f"the tail of {distribution!r} is too heavy to be listed, as scaling whole numbers needs: "
+        "use a continuous distribution"
+    )
 
 
 def check_dense(states: int, instead: str) -> None:

@@ -1,7 +1,10 @@
 """The ``.vcapp`` accessor of a Dataset, and its registration.
 
 ``import vcapp`` does not import xarray, which takes most of a second. If xarray is not there yet, a
-finder on ``sys.meta_path`` waits for its import, registers the accessor and removes itself.
+finder on ``sys.meta_path`` waits for its import, registers the accessor and removes itself. Nothing
+plainer serves ``import vcapp`` followed by ``import xarray``: xarray has no entry point for
+accessors, it loads those of its backends only when a file is opened, and a Dataset that the user
+builds never passes through vcapp.
 """
 
 import sys
@@ -10,10 +13,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import vcapp
-
 if TYPE_CHECKING:
     import xarray as xr
+
+    from vcapp.process import VCAPP
 
 
 class TraceAccessor:
@@ -24,31 +27,45 @@ class TraceAccessor:
 
     def as_trace(self, *args: Any, **options: Any) -> "xr.Dataset":
         """See `vcapp.as_trace`."""
-        return vcapp.as_trace(self._dataset, *args, **options)
+        from vcapp.trace import as_trace
+
+        return as_trace(self._dataset, *args, **options)
 
     def describe(self) -> dict[str, Any]:
         """See `vcapp.trace.describe`."""
-        return vcapp.trace.describe(self._dataset)
+        from vcapp.trace import describe
+
+        return describe(self._dataset)
 
     def correlation(self, *args: Any, **options: Any) -> "xr.DataArray":
         """See `vcapp.correlation`."""
-        return vcapp.correlation(self._dataset, *args, **options)
+        from vcapp.trace import correlation
+
+        return correlation(self._dataset, *args, **options)
 
     def spread(self, *args: Any, **options: Any) -> "xr.Dataset":
         """See `vcapp.trace.spread_events`."""
-        return vcapp.trace.spread_events(self._dataset, *args, **options)
+        from vcapp.trace import spread_events
 
-    def fit(self, *args: Any, **options: Any) -> "vcapp.VCAPP":
+        return spread_events(self._dataset, *args, **options)
+
+    def fit(self, *args: Any, **options: Any) -> "VCAPP":
         """See `vcapp.fit`."""
-        return vcapp.fit(self._dataset, *args, **options)
+        from vcapp.process import fit
+
+        return fit(self._dataset, *args, **options)
 
     def compare(self, *args: Any, **options: Any) -> Any:
         """See `vcapp.compare`."""
-        return vcapp.compare(self._dataset, *args, **options)
+        from vcapp.report import compare
+
+        return compare(self._dataset, *args, **options)
 
     def write(self, *args: Any, **options: Any) -> None:
         """See `vcapp.write_trace`."""
-        vcapp.write_trace(self._dataset, *args, **options)
+        from vcapp.io.traces import write_trace
+
+        write_trace(self._dataset, *args, **options)
 
 
 def register() -> None:

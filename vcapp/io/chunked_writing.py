@@ -22,8 +22,8 @@ from vcapp.io.files.streams import open_output_folder
 from vcapp.io.formats.tables import netcdf_zarr, parquet
 from vcapp.trace import is_text, make_trace
 from vcapp.trace.chunked.chunks import Chunks
-from vcapp.trace.dataset import has_time
-from vcapp.trace.statistics.reductions import Columns, complete_events
+from vcapp.trace.dataset import Columns, has_time
+from vcapp.trace.statistics.reductions import complete_events
 
 
 def batches_of(trace: xr.Dataset) -> Iterator[xr.Dataset]:

@@ -86,3 +86,10 @@ def powers(vector: np.ndarray, matrix: np.ndarray, count: int) -> np.ndarray:
     while rows.shape[-2] < count:
         rows, matrix = np.concatenate([rows, rows @ matrix], axis=-2), matrix @ matrix
     return rows[..., :count, :]
+
+
+def upper_ends(weights: Floats) -> Floats:
+    """Cumulative shares, which are infinite from the last weight that is not 0."""
+    ends = np.cumsum(weights) / (weights.sum() or 1.0)
+    ends[np.flatnonzero(weights).max(initial=0) :] = np.inf
+    return ends

@@ -4,14 +4,12 @@ from vcapp.report.comparing import compare
 from vcapp.report.comparison import Comparison
 from vcapp.report.plots.dependence import (
     plot_burstiness,
-    plot_calibration,
     plot_correlation,
     plot_correlation_grid,
-    plot_queue,
-    plot_queue_length,
     plot_sequence,
 )
 from vcapp.report.plots.marginals import plot_density, plot_joint, plot_qq, plot_tail
+from vcapp.report.plots.queues import plot_calibration, plot_queue, plot_queue_length
 
 __all__ = [
     "Comparison",

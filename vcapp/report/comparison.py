@@ -1,203 +1,21 @@
-"""The result of ``compare``: a verdict, tables, and what the plots draw."""
+"""The result of ``compare``, as text and as a page."""
 
 import os
 import textwrap
-from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import overload
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
 from vcapp._files import replacing
-from vcapp._immutable import Immutable
-from vcapp.errors import InputError
-from vcapp.queueing import FIGURES, Queue
-from vcapp.report.checks import statistics
-from vcapp.report.checks.measurements import Evidence, Probe
-from vcapp.report.checks.rules import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
-from vcapp.report.checks.verdict import Remedy, answers, headline, remedies
-from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
-from vcapp.trace import correlation_array
-
-_LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
+from vcapp.report.checks.verdict import answers
+from vcapp.report.results import Results
 
 
-class Comparison(Immutable):
+class Comparison(Results):
     """Models held against a trace. ``print`` gives the verdict, and ``to_html`` the whole report.
 
     Tables have a column for ``"trace"``, one for each model, and one for ``"independent"``: the
     first model's distributions with no correlation. The ``plot_`` functions of ``vcapp.report``
     take a comparison.
     """
-
-    #: The models by name, with the independent one last.
-    models: Mapping[str, Model]
-    #: What in the trace itself deserves a look, in sentences.
-    notes: tuple[str, ...]
-    #: With a holdout, the number of events that the models were fitted to.
-    fitted_on: int | None
-    #: Where the statistics were taken, and what was found there for the trace and each model.
-    _probe: Probe
-    _evidence: Mapping[str, Evidence]
-
-    def __init__(
-        self,
-        models: Mapping[str, Model],
-        probe: Probe,
-        evidence: Mapping[str, Evidence],
-        notes: Sequence[str],
-        fitted_on: int | None,
-    ) -> None:
-        self._set(
-            models=models, _probe=probe, _evidence=evidence, notes=tuple(notes), fitted_on=fitted_on
-        )
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The variables that are compared."""
-        return self._probe.variables
-
-    @property
-    def events(self) -> int:
-        """The number of events that the models are judged on."""
-        return self._probe.events
-
-    @property
-    def queue(self) -> Queue | None:
-        """The queue that they are judged by, if there is one."""
-        return self._probe.queue
-
-    @property
-    def _names(self) -> list[str]:
-        """The names of the models that were given."""
-        return [name for name in self.models if name != INDEPENDENT]
-
-    @property
-    def verdict(self) -> str:
-        """The result in one line."""
-        return headline(self._findings)
-
-    @property
-    def matches(self) -> bool:
-        """Whether no given model is shown to differ. Some checks may be unable to tell."""
-        return not {f.status for n in self._names for f in self._findings[n]} & {DIFFERS, TRADED}
-
-    @cached_property
-    def _findings(self) -> Mapping[str, tuple[Finding, ...]]:
-        """Each model's findings; ``checks`` has them as a table."""
-        trace = self._evidence[TRACE]
-        return {
-            name: tuple(
-                as_traded(finding, calibration_of(model))
-                for finding in Judge(self._probe, trace, self._evidence[name]).findings()
-            )
-            for name, model in self.models.items()
-        }
-
-    def _remedies(self, name: str) -> list[Remedy]:
-        """What to try about the checks in which the named model differs."""
-        holdout = self.fitted_on is not None
-        return remedies(self.models[name], self._findings[name], self._probe, holdout)
-
-    @property
-    def checks(self) -> pd.DataFrame:
-        """Every check of every model: its status, its error and tolerance, and a sentence."""
-        rows = [
-            (
-                name,
-                f.topic,
-                f.check,
-                f.variable or "",
-                f.status,
-                f.error,
-                CHECKS[f.check][1],
-                f.text,
-            )
-            for name, found in self._findings.items()
-            for f in found
-        ]
-        columns = ["model", "topic", "check", "variable", "status", "error", "tolerance", "finding"]
-        return pd.DataFrame(rows, columns=columns)
-
-    @property
-    def moments(self) -> pd.DataFrame:
-        """The mean, deviation, skewness and quantiles of each numeric variable."""
-        levels = list(_LEVELS.values())
-        table: dict[str, list[float]] = {who: [] for who in self._evidence}
-        for name in self._probe.points:
-            for who, found in self._evidence.items():
-                mean, deviation = found.figures["moments", name]
-                if who == TRACE:
-                    third = np.mean((found.columns[name] - mean) ** 3)
-                    quantiles = statistics.quantiles(found.columns[name], levels)
-                else:
-                    third = found.marginals[name].moment(3) - 3 * mean * deviation**2 - mean**3
-                    if abs(mean) > 1e3 * deviation:  # that difference has no digits left
-                        third = np.mean((found.columns[name] - mean) ** 3)
-                    quantiles = found.marginals[name].ppf(levels)
-                skewness = third / deviation**3 if deviation else np.nan
-                table[who] += [mean, deviation, skewness, *quantiles]
-        index = pd.MultiIndex.from_product(
-            [list(self._probe.points), ["mean", "std", "skewness", *_LEVELS]],
-            names=["variable", "statistic"],
-        )
-        return pd.DataFrame(table, index=index, dtype=float)
-
-    @cached_property
-    def correlation(self) -> xr.DataArray:
-        """Over (model, lag, source, target), with the trace's standard ``error``."""
-        arrays = [
-            correlation_array(found.figures["correlation"], self._probe.lags, self.variables)
-            for found in self._evidence.values()
-        ]
-        error = arrays[0].dims, self._evidence[TRACE].figures["correlation error"]
-        joined = xr.concat(arrays, "model")
-        return joined.assign_coords(model=list(self._evidence), error=error)
-
-    @property
-    def correlations(self) -> pd.DataFrame:
-        """The correlations, with the ends ``low`` and ``high`` of the trace's 95% band."""
-        table = pd.DataFrame({who: self.correlation.loc[who].to_series() for who in self._evidence})
-        reach = 1.96 * self.correlation["error"].to_series()
-        low, high = (table[TRACE] - reach).clip(lower=-1), (table[TRACE] + reach).clip(upper=1)
-        band = pd.DataFrame({"low": low, "high": high})
-        return pd.concat([table, band], axis=1)
-
-    @property
-    def burstiness(self) -> pd.DataFrame:
-        """The variance of a sum of successive events, over that of as many independent ones."""
-        index = pd.MultiIndex.from_product(
-            [list(self._probe.points), self._probe.runs], names=["variable", "events"]
-        )
-        table = {
-            who: np.ravel([found.figures["sums", name] for name in self._probe.points])
-            for who, found in self._evidence.items()
-        }
-        return pd.DataFrame(table, index=index)
-
-    @cached_property
-    def queue_results(self) -> xr.Dataset:
-        """All that ``Queue.run`` gives, with the further dimension ``model``."""
-        results = [found.queue for found in self._evidence.values() if found.queue is not None]
-        if not results:
-            raise InputError("this comparison has no queue: it takes a trace and models with 'gap'")
-        joined = xr.concat(
-            results, "model", coords="minimal", compat="override", join="outer", fill_value=0.0
-        )
-        return joined.assign_coords(model=list(self._evidence))
-
-    @property
-    def queues(self) -> pd.DataFrame:
-        """The queue's figures at each load; empty if there is no queue."""
-        if self.queue is None:
-            return pd.DataFrame(columns=list(self._evidence))
-        results = self.queue_results
-        figures = {name: results[name] for name in FIGURES}
-        figures["wait_99%"] = results["wait_quantile"].sel(quantile=0.99)
-        tables = {name: array.T.to_pandas() for name, array in figures.items()}
-        return pd.concat(tables, names=["figure"]).rename_axis(columns=None)
 
     @overload
     def to_html(self, path: None = None, *, title: str = "") -> str: ...

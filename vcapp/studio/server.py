@@ -22,6 +22,7 @@ from vcapp.errors import InputError
 from vcapp.studio.jobs import Workers
 from vcapp.studio.session import Session
 from vcapp.studio.views.page import Page
+from vcapp.studio.views.steps import STEPS
 
 _ADDRESS = "127.0.0.1"
 _HOSTS = (_ADDRESS, "localhost")
@@ -85,7 +86,7 @@ class Server:
         async def serve() -> None:
             try:
                 application = _Application(
-                    lambda document: Page(session, self._workers).attach(document),
+                    lambda document: Page(session, self._workers, STEPS).attach(document),
                     extra_websocket_origins=[f"{host}:*" for host in _HOSTS],
                     use_index=False,
                     include_cookies=[],

@@ -1,8 +1,9 @@
 """The trace, an ``xarray.Dataset`` over ``event``: how data becomes one, and its statistics."""
 
-from vcapp.trace.convert import as_trace, spread_events, table_to_trace
+from vcapp.trace.convert import as_trace, spread_events
 from vcapp.trace.dataset import is_text, make_trace, numeric_values, provenance
 from vcapp.trace.demo import demo_trace
+from vcapp.trace.parsing.interpret import table_to_trace
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.pooling import as_traces
 from vcapp.trace.statistics.correlations import correlation, correlation_array, lag_list

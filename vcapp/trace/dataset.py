@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+#: Some events, as one array for each variable.
+Columns = dict[str, np.ndarray]
+
 
 def make_trace(columns: Mapping[str, np.ndarray], time: np.ndarray | None = None) -> xr.Dataset:
     """Label arrays of one length as a trace, with no check and no copy."""

@@ -3,7 +3,6 @@
 Every function returns a plain ``PhaseType``, ``HyperErlang`` or ``DiscretePhaseType``.
 """
 
-from vcapp.distributions.forms.blocks import Block, SignedForm
 from vcapp.distributions.forms.build import (
     bidiagonal,
     coxian,
@@ -26,6 +25,7 @@ from vcapp.distributions.forms.convert import (
 )
 from vcapp.distributions.forms.plot import plot_phases
 from vcapp.distributions.forms.recognise import blocks_of, equivalent, forms_of
+from vcapp.distributions.numerics.blocks import Block, SignedForm
 
 __all__ = [
     "Block",

@@ -6,8 +6,8 @@ import numpy as np
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
-from vcapp.distributions.forms.blocks import SignedForm
 from vcapp.distributions.mixture import PhaseTypeMixture
+from vcapp.distributions.numerics.blocks import SignedForm
 from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
 from vcapp.errors import InputError

@@ -9,8 +9,8 @@ from vcapp._checks import finite_array, positive, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions.base import nonnegative, same_length
 from vcapp.distributions.forms.basic_series import line_moves
-from vcapp.distributions.forms.blocks import Branches, branch_moves, checked_blocks
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.blocks import Branches, branch_moves, checked_blocks
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
 

@@ -8,11 +8,12 @@ from vcapp._checks import one_of, positive, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions.forms.arguments import Chain, acyclic_order, chain_of, signed_chain
 from vcapp.distributions.forms.basic_series import basic_series, line_moves, series_chain
-from vcapp.distributions.forms.blocks import Block, SignedForm, branch_moves
 from vcapp.distributions.forms.spectrum import pole_blocks, poles, start_on
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.blocks import Block, SignedForm, branch_moves
+from vcapp.distributions.numerics.chain import MOST_DENSE_STATES
 from vcapp.distributions.numerics.paths import phase_order
-from vcapp.distributions.phase_type import MOST_DENSE_STATES, PhaseType, check_size, from_chain
+from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
 
 #: The canonical form costs the cube of its size.

@@ -6,8 +6,8 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.forms.arguments import chain_of, check_phase_type
-from vcapp.distributions.forms.blocks import find_branches
 from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.blocks import find_branches
 from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType, check_size
 

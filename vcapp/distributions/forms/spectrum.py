@@ -13,7 +13,7 @@ as it is for nearly equal rates.
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions.forms.blocks import Block, Branches, branch_transforms, find_branches
+from vcapp.distributions.numerics.blocks import Block, Branches, branch_transforms, find_branches
 from vcapp.distributions.numerics.chain import decay_rates, transform
 
 _TOLERANCE = 2e-11

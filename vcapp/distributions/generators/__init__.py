@@ -1,6 +1,6 @@
 """The classic generators of phase-type variates, their costs, and reordering to lower them."""
 
-from vcapp.distributions.generators.methods import Cost
+from vcapp.distributions.drawing.plans import Cost
 from vcapp.distributions.generators.named import (
     GENERATORS,
     cost,

@@ -17,24 +17,31 @@ An evaluation of the distribution is charged as n exponentials, as in the thesis
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcapp._compiled import random_streams
 from vcapp._typing import Floats
+from vcapp.distributions.drawing.layout import Layout, cumulated, horizon_of, ladder_of
+from vcapp.distributions.drawing.plans import (
+    Cost,
+    Drawn,
+    Plan,
+    bisection,
+    block_plan,
+    finest,
+    runner,
+    visits,
+)
 from vcapp.distributions.forms.arguments import acyclic_order
-from vcapp.distributions.forms.blocks import (
+from vcapp.distributions.forms.convert import to_canonical, to_monocyclic
+from vcapp.distributions.forms.spectrum import pole_blocks, start_on
+from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.blocks import (
     Block,
-    Branches,
     branch_moves,
     find_branches,
     is_repeated,
 )
-from vcapp.distributions.forms.convert import to_canonical, to_monocyclic
-from vcapp.distributions.forms.spectrum import pole_blocks, start_on
-from vcapp.distributions.generators.layout import Layout, cumulated, horizon_of, ladder_of
-from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
@@ -45,61 +52,17 @@ _MOST_TRIALS = 50.0
 _BATCH = 1 << 16
 
 
-class Cost(NamedTuple):
-    """The atomic operations for one value."""
-
-    uniforms: float
-    logarithms: float
-    exponentials: float = 0.0
-
-
-#: Values, and the operations that all of them took.
-Drawn = tuple[Floats, Cost]
-
-
-class Plan(NamedTuple):
-    """A generator that is ready for one distribution."""
-
-    draw: Callable[[int, np.random.Generator], Drawn]
-    mean: Cost
-    worst: Cost
-
-
-def _runner(name: str, *arguments: Any) -> Callable[[int, np.random.Generator], Drawn]:
-    def draw(n: int, rng: np.random.Generator) -> Drawn:
-        from vcapp.distributions.generators import _play_kernels
-
-        out = np.empty(n)
-        return out, Cost(
-            *getattr(_play_kernels, name)(random_streams.new_key(rng), *arguments, out)
-        )
-
-    return draw
-
-
-def visits(start: Floats, moves: Floats) -> tuple[float, float]:
-    """The mean and the greatest number of phases visited."""
-    leaving = moves.sum(axis=1)
-    mean = float(start @ np.linalg.solve(np.diag(leaving) - moves[:, :-1], leaving))
-    if (order := phase_order(moves)) is None:
-        return mean, np.inf
-    longest = np.zeros(len(start) + 1)
-    for phase in reversed(order):
-        longest[phase] = 1 + longest[moves[phase] > 0].max()
-    return mean, float(longest[:-1][start > 0].max())
-
-
 def play(distribution: PhaseType) -> Plan:
     start, moves = distribution.chain()
     tables = cumulated(np.vstack([moves, np.r_[start, 0.0]])), moves.sum(axis=1)
-    return Plan(_runner("play", *tables), *(Cost(1 + 2 * n, n) for n in visits(start, moves)))
+    return Plan(runner("play", *tables), *(Cost(1 + 2 * n, n) for n in visits(start, moves)))
 
 
 def count(distribution: PhaseType) -> Plan:
     start, moves = distribution.chain()
     tables = cumulated(np.vstack([moves, np.r_[start, 0.0]])), moves.sum(axis=1)
     costs = (Cost(1 + 2 * n, float(len(start))) for n in visits(start, moves))
-    return Plan(_runner("count", *tables, np.zeros(len(start), dtype=np.int64)), *costs)
+    return Plan(runner("count", *tables, np.zeros(len(start), dtype=np.int64)), *costs)
 
 
 def as_bidiagonal(distribution: PhaseType) -> PhaseType:
@@ -119,7 +82,7 @@ def as_fe_diagonal(distribution: PhaseType) -> PhaseType:
 
 def simple_play(distribution: PhaseType) -> Plan:
     start, moves = as_bidiagonal(distribution).chain()
-    draw = _runner("simple_play", cumulated(start), moves.sum(axis=1))
+    draw = runner("simple_play", cumulated(start), moves.sum(axis=1))
     return Plan(draw, *(Cost(1 + n, n) for n in visits(start, moves)))
 
 
@@ -127,7 +90,7 @@ def _layout(
     distribution: PhaseType, name: str, form: str, suits: Callable[[list[Block]], bool]
 ) -> Layout:
     if isinstance(distribution, HyperErlang):
-        return Layout.of_hyper_erlang(distribution)
+        return Layout.of_hyper_erlang(distribution.weights, distribution.shapes, distribution.rates)
     start, moves = distribution.chain()
     branches = find_branches(moves)
     if branches is None or not all(map(suits, branches)):
@@ -138,34 +101,19 @@ def _layout(
     return Layout.of(start, branches)
 
 
-def _block_plan(layout: Layout, alike: bool) -> Plan:
-    blocks, phases, most = layout.visited()
-    logs = 1 + 2 * blocks if alike else 3 * blocks
-    return Plan(
-        _runner("play_blocks", cumulated(layout.weights), layout.entries, layout.blocks, alike),
-        Cost(float(layout.weights @ (1 + blocks + phases)), float(layout.weights @ logs)),
-        Cost(float((1 + blocks + most).max()), float(logs.max())),
-    )
-
-
-def any_branches(start: Floats, branches: Branches) -> Plan:
-    """eHFED where each branch's blocks are alike, and otherwise FE-diagonal on each branch."""
-    return _block_plan(Layout.of(start, branches), all(map(is_repeated, branches)))
-
-
 def fe_diagonal(distribution: PhaseType) -> Plan:
     line = as_fe_diagonal(distribution)
-    return _block_plan(_layout(line, "fe_diagonal", "a line", bool), alike=False)
+    return block_plan(_layout(line, "fe_diagonal", "a line", bool), alike=False)
 
 
 def hfed(distribution: PhaseType) -> Plan:
     form = "one feedback-Erlang block"
-    return _block_plan(_layout(distribution, "hfed", form, lambda b: len(b) == 1), alike=True)
+    return block_plan(_layout(distribution, "hfed", form, lambda b: len(b) == 1), alike=True)
 
 
 def ehfed(distribution: PhaseType) -> Plan:
     form = "a line of equal feedback-Erlang blocks"
-    return _block_plan(_layout(distribution, "ehfed", form, is_repeated), alike=True)
+    return block_plan(_layout(distribution, "ehfed", form, is_repeated), alike=True)
 
 
 def simple_count(distribution: PhaseType) -> Plan:
@@ -173,32 +121,16 @@ def simple_count(distribution: PhaseType) -> Plan:
         distribution, "simple_count", "Erlang", lambda b: len(b) == 1 and not b[0].feedback
     )
     phases = layout.visited()[1]
-    draw = _runner("simple_count", cumulated(layout.weights), layout.entries, layout.blocks)
+    draw = runner("simple_count", cumulated(layout.weights), layout.entries, layout.blocks)
     return Plan(
         draw, Cost(1 + float(layout.weights @ phases), 1.0), Cost(1 + float(phases.max()), 1.0)
     )
 
 
-def _finest(moves: Floats, horizon: float) -> int:
-    """The number of halvings after which a step is 1e-12 of the shortest phase."""
-    return int(np.ceil(np.log2(horizon * moves.sum(axis=1).max() * 1e12)))
-
-
 def inversion(distribution: PhaseType, accuracy: float | None = None) -> Plan:
     start, moves = distribution.chain()
-    check_size(n := len(start), "a table for inversion", _MOST_LADDER_STATES, "use 'play'")
-    horizon = horizon_of(start, moves)
-    levels = _finest(moves, horizon) if accuracy is None else max(int(-np.log2(accuracy)), 1)
-    ladder = ladder_of(moves, horizon, levels)
-
-    def draw(size: int, rng: np.random.Generator) -> Drawn:
-        from vcapp.distributions.generators._ladder_kernels import invert
-
-        key, out = random_streams.new_key(rng), np.empty(size)
-        uniforms, evaluations = invert(key, start.copy(), ladder, horizon, np.empty((2, n)), out)
-        return out, Cost(uniforms, 0, n * evaluations)
-
-    return Plan(draw, Cost(1.0, 0.0, float(n * levels)), Cost(1.0, 0.0, float(n * levels)))
+    check_size(len(start), "a table for inversion", _MOST_LADDER_STATES, "use 'play'")
+    return bisection(start, moves, accuracy)
 
 
 def acceptance_rejection(distribution: PhaseType) -> Plan:
@@ -231,10 +163,10 @@ def rejection(vector: Floats, moves: Floats) -> Plan:
         return proposal
     check_size(n, "a table of densities", _MOST_LADDER_STATES)
     horizon = horizon_of(positive, moves)
-    ladder = ladder_of(moves, horizon, _finest(moves, horizon))
+    ladder = ladder_of(moves, horizon, finest(moves, horizon))
 
     def draw(size: int, rng: np.random.Generator) -> Drawn:
-        from vcapp.distributions.generators._ladder_kernels import densities
+        from vcapp.distributions.drawing._ladder_kernels import densities
 
         parts, spent, missing = [np.empty(0)], np.zeros(3), size
         while missing:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from vcapp._checks import generator, one_of, positive, whole_number
 from vcapp._typing import Floats, Seed
+from vcapp.distributions.drawing.plans import Cost, Plan
 from vcapp.distributions.forms.arguments import check_phase_type, signed_chain
-from vcapp.distributions.forms.blocks import SignedForm
-from vcapp.distributions.generators.methods import PLANS, Cost, Plan, inversion, rejection
+from vcapp.distributions.generators.methods import PLANS, inversion, rejection
+from vcapp.distributions.numerics.blocks import SignedForm
 from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import InputError
 

@@ -19,10 +19,10 @@ import numpy as np
 from vcapp._checks import one_of, whole_number
 from vcapp._typing import Floats
 from vcapp.distributions.forms.arguments import check_phase_type
-from vcapp.distributions.forms.blocks import Block, SignedForm, branch_moves
 from vcapp.distributions.forms.recognise import blocks_of
 from vcapp.distributions.forms.spectrum import has_distribution
 from vcapp.distributions.generators.methods import as_fe_diagonal
+from vcapp.distributions.numerics.blocks import Block, SignedForm, branch_moves
 from vcapp.distributions.numerics.chain import generator_of
 from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain

@@ -15,6 +15,9 @@ import numpy as np
 from vcapp._typing import Floats, Ints
 from vcapp.distributions.numerics.erlang import log_sum
 
+#: A structured distribution builds its dense matrix only up to this many states.
+MOST_DENSE_STATES = 5000
+
 #: The probability of absorption, the log of the probability of survival, and (times, phases)
 #: the distribution over the phases given survival.
 State = tuple[Floats, Floats, Floats]

@@ -10,7 +10,9 @@ from vcapp.distributions import HyperErlang
 from vcapp.distributions.numerics.chain import off_diagonal
 from vcapp.distributions.numerics.variates import pack
 from vcapp.errors import InputError
-from vcapp.markov import _sample_kernels as kernels
+from vcapp.markov._chain_kernels import first_state
+from vcapp.markov.arrivals import _sample_kernels as kernels
+from vcapp.markov.chains import upper_ends
 from vcapp.models.sampler import BlockSampler, Drawn, Position, whole_blocks
 
 _MOST_MOVES = 1e7
@@ -47,7 +49,7 @@ class Sampler(BlockSampler):
 
     def start(self, key: Words) -> Position:
         """The stationary start of the sample ``key``: just after an event."""
-        return Position(key, 0, kernels.first_state(key, self._start))
+        return Position(key, 0, first_state(key, self._start))
 
     def draw(self, at: Position, n: int) -> Drawn:
         """The next n events."""
@@ -72,10 +74,3 @@ class Sampler(BlockSampler):
             times.append(from_delayed(part[1], (count,), np.float64))
             position = part[2]
         return Drawn([concatenate(gaps).rechunk(chunks)], concatenate(times).rechunk(chunks), None)
-
-
-def upper_ends(weights: Floats) -> Floats:
-    """Cumulative shares, which are infinite from the last weight that is not 0."""
-    ends = np.cumsum(weights) / (weights.sum() or 1.0)
-    ends[np.flatnonzero(weights).max(initial=0) :] = np.inf
-    return ends

@@ -218,8 +218,8 @@ class LossModel(Immutable):
         return self.per_packet()._lost(trace.sizes["event"], np.empty(0), rng)
 
     def _lost(self, n: int, gaps: Floats, rng: Seed) -> np.ndarray:
-        from vcapp.markov import _sample_kernels as kernels
-        from vcapp.markov.arrivals.sampler import upper_ends
+        from vcapp.markov._chain_kernels import first_state
+        from vcapp.markov.loss import _kernels as kernels
 
         moves = off_diagonal(self.transitions) if self.driven_by == "time" else self.transitions
         leaving = moves.sum(axis=1)
@@ -229,8 +229,8 @@ class LossModel(Immutable):
                 "its rates in the unit of the gaps"
             )
         key, lost = random_streams.new_key(rng), np.empty(n, dtype=bool)
-        first = kernels.first_state(key, upper_ends(self.stationary))
-        uppers = np.array([upper_ends(row) for row in moves])
+        first = first_state(key, chains.upper_ends(self.stationary))
+        uppers = np.array([chains.upper_ends(row) for row in moves])
         kernels.losses(key, first, uppers, leaving, self.loss, gaps, lost)
         return lost
 

@@ -21,8 +21,9 @@ from vcapp.errors import InputError
 from vcapp.process.fitting.labels import label_order, with_codes
 from vcapp.process.solving.base_order import with_guides
 from vcapp.trace import correlation, is_text, make_trace
+from vcapp.trace.dataset import Columns
 from vcapp.trace.statistics.correlations import check_length, from_sums
-from vcapp.trace.statistics.reductions import Columns, LabelCounts, Passes, count_labels
+from vcapp.trace.statistics.reductions import LabelCounts, Passes, count_labels
 
 FEWEST_EVENTS = 10
 

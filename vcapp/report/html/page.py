@@ -6,18 +6,19 @@ from importlib.resources import files
 from vcapp._display.wording import listed, quoted
 from vcapp.report.checks import verdict
 from vcapp.report.checks.rules import DIFFERS
-from vcapp.report.comparison import Comparison
 from vcapp.report.html import sections
 from vcapp.report.html.markup import Html, join, panel, table, tag
-from vcapp.report.plots.dependence import plot_burstiness, plot_correlation, plot_queue_length
+from vcapp.report.plots.dependence import plot_burstiness, plot_correlation
 from vcapp.report.plots.marginals import plot_density
+from vcapp.report.plots.queues import plot_queue_length
 from vcapp.report.protocol import INDEPENDENT
+from vcapp.report.results import Results
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_NAMED = 8
 
 
-def page(comparison: Comparison, title: str = "") -> str:
+def page(comparison: Results, title: str = "") -> str:
     """The whole report."""
     head = join(
         Html('<meta charset="utf-8">'),
@@ -37,7 +38,7 @@ def page(comparison: Comparison, title: str = "") -> str:
     return f"<!DOCTYPE html>\n{body}\n"
 
 
-def notebook_view(comparison: Comparison) -> str:
+def notebook_view(comparison: Results) -> str:
     """The verdict and three plots, styled so as to leave the notebook around them alone."""
     plots: list[Callable[..., object]] = [plot_density, plot_correlation]
     if comparison.queue or comparison._probe.points:
@@ -56,7 +57,7 @@ def _style(more: str = "") -> Html:
     return tag("style", Html(files(__package__).joinpath("page.css").read_text("utf-8") + more))
 
 
-def _opening(comparison: Comparison, links: bool) -> Iterator[Html]:
+def _opening(comparison: Results, links: bool) -> Iterator[Html]:
     yield tag("h1", comparison.verdict)
     yield tag("p.quiet", _scope(comparison))
     answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
@@ -82,7 +83,7 @@ def _opening(comparison: Comparison, links: bool) -> Iterator[Html]:
         yield tag("div.notes", tag("h3", "About this trace"), notes)
 
 
-def _scope(comparison: Comparison) -> str:
+def _scope(comparison: Results) -> str:
     names = comparison.variables
     what = listed(map(quoted, names)) if len(names) <= _MOST_NAMED else f"{len(names)} variables"
     if comparison.fitted_on is None:

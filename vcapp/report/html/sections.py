@@ -8,19 +8,19 @@ import numpy as np
 from vcapp._display.wording import number, percent, quoted, seconds
 from vcapp.queueing import FIGURES, in_words
 from vcapp.report.checks.rules import CHECKS
-from vcapp.report.comparison import Comparison
 from vcapp.report.html.markup import Html, drawing, folded, join, panel, svg, table, tag
-from vcapp.report.plots import dependence
+from vcapp.report.plots import dependence, queues
 from vcapp.report.plots.drawing import line
 from vcapp.report.plots.marginals import plot_density, plot_joint, plot_qq, plot_tail
 from vcapp.report.protocol import INDEPENDENT, TRACE, calibration_of
+from vcapp.report.results import Results
 
 _MOST_IN_GRID = 8
 _MOST_PAIRS = 3
 _MOST_LOADS = 6
 
 
-def all_sections(comparison: Comparison) -> Iterator[Html]:
+def all_sections(comparison: Results) -> Iterator[Html]:
     """Each section that has something to show."""
     parts = {
         "course": ("At a glance", _course),
@@ -41,7 +41,7 @@ def status(word: str) -> Html:
     return tag(f"span.status.{word.replace(' ', '-')}", word.capitalize())
 
 
-def key(comparison: Comparison, baseline: bool = True) -> Html:
+def key(comparison: Results, baseline: bool = True) -> Html:
     """The legend of all the plots beneath it."""
     entries = []
     for who in comparison._evidence if baseline else [TRACE, *comparison._names]:
@@ -56,7 +56,7 @@ def _grid(panels: Iterable[Html]) -> Html:
     return tag("div.grid", panels)
 
 
-def _course(comparison: Comparison) -> Iterator[Html]:
+def _course(comparison: Results) -> Iterator[Html]:
     if not comparison._probe.points:
         return
     yield tag(
@@ -68,7 +68,7 @@ def _course(comparison: Comparison) -> Iterator[Html]:
     yield _grid(panel(dependence.plot_sequence, comparison, of=who) for who in comparison._evidence)
 
 
-def _queue(comparison: Comparison) -> Iterator[Html]:
+def _queue(comparison: Results) -> Iterator[Html]:
     queue = comparison.queue
     if queue is None:
         return
@@ -83,12 +83,10 @@ def _queue(comparison: Comparison) -> Iterator[Html]:
     )
     yield key(comparison)
     figures = ["mean_in_system", "mean_wait", *["loss"] * (queue.waiting_room is not None)]
-    yield _grid(panel(dependence.plot_queue, comparison, name, legend=False) for name in figures)
+    yield _grid(panel(queues.plot_queue, comparison, name, legend=False) for name in figures)
     loads = np.sort(queue.load)
     shown = loads[np.unique(np.linspace(0, len(loads) - 1, _MOST_LOADS).round().astype(int))]
-    yield _grid(
-        panel(dependence.plot_queue_length, comparison, load, legend=False) for load in shown
-    )
+    yield _grid(panel(queues.plot_queue_length, comparison, load, legend=False) for load in shown)
 
     names = FIGURES | {"wait_99%": "wait that 1% exceed"}
     forms = dict.fromkeys(["mean_wait", "mean_response", "wait_99%"], seconds)
@@ -105,7 +103,7 @@ def _queue(comparison: Comparison) -> Iterator[Html]:
     yield folded("The queue in figures", table(["", "load", *found.columns], rows))
 
 
-def _calibration(comparison: Comparison) -> Iterator[Html]:
+def _calibration(comparison: Results) -> Iterator[Html]:
     for name in comparison._names:
         record = calibration_of(comparison.models[name])
         if not record:
@@ -132,7 +130,7 @@ def _calibration(comparison: Comparison) -> Iterator[Html]:
         rows = [[f"{load:.3g}", *map(number, row)] for load, *row in record.table.itertuples()]
         yield tag(
             "div.grid.two",
-            panel(dependence.plot_calibration, comparison, name),
+            panel(queues.plot_calibration, comparison, name),
             tag(
                 "div",
                 table(["Largest error", "before", "after"], trade),
@@ -141,7 +139,7 @@ def _calibration(comparison: Comparison) -> Iterator[Html]:
         )
 
 
-def _distributions(comparison: Comparison) -> Iterator[Html]:
+def _distributions(comparison: Results) -> Iterator[Html]:
     yield tag(
         "p.quiet",
         "How often each value occurs, whatever the order. The histogram shows the common values "
@@ -165,7 +163,7 @@ def _distributions(comparison: Comparison) -> Iterator[Html]:
         yield folded("Moments and quantiles", table(["", "", *moments.columns], rows, texts=2))
 
 
-def _correlations(comparison: Comparison) -> Iterator[Html]:
+def _correlations(comparison: Results) -> Iterator[Html]:
     names, values = list(comparison.variables), comparison.correlation.values
     yield tag(
         "p.quiet",
@@ -210,7 +208,7 @@ def _correlations(comparison: Comparison) -> Iterator[Html]:
         )
 
 
-def _burstiness(comparison: Comparison) -> Iterator[Html]:
+def _burstiness(comparison: Results) -> Iterator[Html]:
     names: list[str | None] = [None] * bool(comparison._probe.arrivals)
     names += comparison._probe.points
     if not names:
@@ -225,7 +223,7 @@ def _burstiness(comparison: Comparison) -> Iterator[Html]:
     yield _grid(panel(dependence.plot_burstiness, comparison, name, legend=False) for name in names)
 
 
-def _method(comparison: Comparison) -> Iterator[Html]:
+def _method(comparison: Results) -> Iterator[Html]:
     count = len(comparison._evidence[INDEPENDENT].samples["correlation"])
     yield tag(
         "p.quiet",

@@ -1,4 +1,4 @@
-"""Plots of dependence and of queues. Each draws on ``ax``, or on new axes, and returns them."""
+"""Plots of dependence. Each draws on ``ax``, or on new axes, and returns them."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,22 +7,21 @@ import numpy as np
 from vcapp import _checks
 from vcapp._display import style
 from vcapp.errors import InputError
-from vcapp.queueing import FIGURES
 from vcapp.report.plots.drawing import line, variable_of
-from vcapp.report.protocol import INDEPENDENT, TRACE, calibration_of
+from vcapp.report.protocol import TRACE
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from matplotlib.axes import Axes
 
-    from vcapp.report.comparison import Comparison
+    from vcapp.report.results import Results
 
 _STRETCHES = 200
 
 
 def plot_correlation(
-    comparison: "Comparison",
+    comparison: "Results",
     source: str | None = None,
     target: str | None = None,
     *,
@@ -43,7 +42,7 @@ def plot_correlation(
 
 
 def plot_correlation_grid(
-    comparison: "Comparison", variables: "Sequence[str] | None" = None, *, ax: Any = None
+    comparison: "Results", variables: "Sequence[str] | None" = None, *, ax: Any = None
 ) -> np.ndarray:
     """Each variable (a row) with each variable later (a column). ``ax`` is a k by k array."""
     names = [variable_of(comparison, name) for name in variables or comparison.variables]
@@ -75,7 +74,7 @@ def plot_correlation_grid(
 
 
 def _correlation_lines(
-    comparison: "Comparison", source: str, target: str, ax: "Axes", thin: bool = False
+    comparison: "Results", source: str, target: str, ax: "Axes", thin: bool = False
 ) -> None:
     lags, names = comparison._probe.lags, comparison.variables
     shown = slice(int(source == target and len(lags) > 1), None)  # lag 0 is then always 1
@@ -93,7 +92,7 @@ def _correlation_lines(
     ax.set_ylim(min(low, -0.03), max(high, 0.03))
 
 
-def _lag_axis(comparison: "Comparison", ax: "Axes") -> None:
+def _lag_axis(comparison: "Results", ax: "Axes") -> None:
     last = int(comparison._probe.lags[-1])
     if last > 3 * len(comparison._probe.lags):
         ax.set_xscale("symlog", linthresh=1, linscale=0.4)
@@ -107,7 +106,7 @@ def _lag_axis(comparison: "Comparison", ax: "Axes") -> None:
 
 
 def plot_burstiness(
-    comparison: "Comparison",
+    comparison: "Results",
     variable: str | None = None,
     *,
     ax: "Axes | None" = None,
@@ -142,7 +141,7 @@ def plot_burstiness(
 
 
 def plot_sequence(
-    comparison: "Comparison",
+    comparison: "Results",
     variable: str | None = None,
     *,
     of: str = TRACE,
@@ -179,97 +178,3 @@ def plot_sequence(
         ("time (s)", "events a second") if rate else ("event", f"mean {style.literal(name, 20)}")
     )
     return style.finish(ax, style.literal(of), *texts, legend=False)
-
-
-def plot_queue(
-    comparison: "Comparison",
-    figure: str = "mean_in_system",
-    *,
-    ax: "Axes | None" = None,
-    legend: bool = True,
-) -> "Axes":
-    """One of the queue's figures at each load, with the trace's 95% confidence intervals."""
-    results = comparison.queue_results.sortby("load")
-    figure, ax = _checks.one_of(figure, "figure", FIGURES), style.prepare(ax)
-    loads, trace = results["load"].values, results.sel(model=TRACE)
-    low, high = trace[f"{figure}_low"].values, trace[f"{figure}_high"].values
-    ax.vlines(loads, np.maximum(low, 0), high, color=style.SHADE, linewidth=6)
-    for who in comparison._evidence:
-        values = results[figure].sel(model=who).values
-        ax.plot(loads, values, marker="o", markersize=4, **line(comparison, who))
-    ax.set_ylim(0, max(ax.get_ylim()[1], 0.01 if figure == "loss" else 0))
-    _load_axis(ax, loads)
-    style.scale(ax, "y")
-    return style.finish(ax, FIGURES[figure].capitalize(), "load", _unit(figure), legend)
-
-
-def plot_queue_length(
-    comparison: "Comparison",
-    load: float | None = None,
-    *,
-    ax: "Axes | None" = None,
-    legend: bool = True,
-) -> "Axes":
-    """The share of the time with each number of jobs waiting, by default at the middle load."""
-    results = comparison.queue_results
-    loads = np.sort(results["load"].values)
-    wanted = loads[len(loads) // 2] if load is None else load
-    if not (near := np.isclose(loads, wanted, rtol=1e-3)).any():
-        raise InputError(f"load must be one of {', '.join(f'{x:g}' for x in loads)}, not {load!r}")
-    shares, ax = results["queue_length"].sel(load=loads[near][0]), style.prepare(ax)
-    least = max(10 ** np.floor(np.log10(1 / comparison.events)), 1e-6)
-    last = max(int(np.flatnonzero((shares >= least).any("model"))[-1]), 1)
-    for who in comparison._evidence:
-        values = np.maximum(shares.sel(model=who).values[: last + 1], least / 10)
-        ax.plot(values, **line(comparison, who))
-    ax.set_ylim(least, 1.5)
-    style.scale(ax, "x")
-    style.scale(ax, "y", log=True)
-    title = f"Queue length at load {wanted:.3g}"
-    return style.finish(ax, title, "jobs waiting", "share of time", legend)
-
-
-def plot_calibration(
-    comparison: "Comparison",
-    model: str | None = None,
-    *,
-    ax: "Axes | None" = None,
-    legend: bool = True,
-) -> "Axes":
-    """The error of a calibrated model's queue at each load, before and after its calibration."""
-    records = {name: calibration_of(comparison.models[name]) for name in comparison._names}
-    calibrated = [name for name, record in records.items() if record]
-    if not calibrated:
-        raise InputError("no model is calibrated: fit one with calibrate=Queue(...)")
-    name = _checks.one_of(model or calibrated[0], "model", calibrated)
-    table, ax = records[name].table.sort_index(), style.prepare(ax)
-    ax.axhline(0, color=style.INK, linewidth=1)
-    before: dict[str, Any] = line(comparison, INDEPENDENT) | {
-        "color": style.MUTED,
-        "label": "before",
-    }
-    after: dict[str, Any] = line(comparison, name) | {"label": "after"}
-    for column, look in (("uncalibrated", before), ("calibrated", after)):
-        error = 100 * (table[column] / table["trace"] - 1)
-        ax.plot(table.index, error, marker="o", markersize=4, **look)
-    _load_axis(ax, table.index.to_numpy())
-    style.scale(ax, "y")
-    title = FIGURES[records[name].figure].capitalize()
-    return style.finish(ax, title, "load", "error (%)", legend)
-
-
-def _load_axis(ax: "Axes", loads: np.ndarray) -> None:
-    if len(loads) > 6:
-        style.scale(ax, "x")
-    else:
-        ax.set_xticks(loads, [f"{load:.3g}" for load in loads])
-
-
-def _unit(figure: str) -> str:
-    units = {
-        "mean_waiting": "jobs",
-        "mean_in_system": "jobs",
-        "loss": "share",
-        "utilisation": "share",
-    }
-    return units.get(figure, "seconds")

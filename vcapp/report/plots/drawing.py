@@ -8,10 +8,10 @@ from vcapp.errors import InputError
 from vcapp.report.protocol import INDEPENDENT, TRACE
 
 if TYPE_CHECKING:
-    from vcapp.report.comparison import Comparison
+    from vcapp.report.results import Results
 
 
-def line(comparison: "Comparison", who: str) -> dict[str, Any]:
+def line(comparison: "Results", who: str) -> dict[str, Any]:
     """How the trace or a model is drawn, in every plot."""
     # A legend would leave out a label that begins with an underscore.
     label = " " * who.startswith("_") + style.literal(who)
@@ -24,7 +24,7 @@ def line(comparison: "Comparison", who: str) -> dict[str, Any]:
     return {"color": colour, "linewidth": 1.4, "label": label, "zorder": 4}
 
 
-def variable_of(comparison: "Comparison", name: str | None, numeric: bool = False) -> str:
+def variable_of(comparison: "Results", name: str | None, numeric: bool = False) -> str:
     """The named variable, or else the first that will do."""
     choices = list(comparison._probe.points) if numeric else list(comparison.variables)
     if numeric and (not choices or name in comparison._probe.labels):

@@ -15,14 +15,14 @@ from vcapp.report.protocol import TRACE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from vcapp.report.comparison import Comparison
+    from vcapp.report.results import Results
 
 _MOST_BARS = 12
 _DOTS = 2500
 
 
 def plot_density(
-    comparison: "Comparison",
+    comparison: "Results",
     variable: str | None = None,
     *,
     ax: "Axes | None" = None,
@@ -70,7 +70,7 @@ def plot_density(
 
 
 def plot_tail(
-    comparison: "Comparison",
+    comparison: "Results",
     variable: str | None = None,
     *,
     ax: "Axes | None" = None,
@@ -100,7 +100,7 @@ def plot_tail(
 
 
 def plot_qq(
-    comparison: "Comparison",
+    comparison: "Results",
     variable: str | None = None,
     *,
     ax: "Axes | None" = None,
@@ -124,7 +124,7 @@ def plot_qq(
 
 
 def plot_joint(
-    comparison: "Comparison",
+    comparison: "Results",
     x: str | None = None,
     y: str | None = None,
     *,
@@ -205,9 +205,7 @@ def _step(values: np.ndarray) -> float:
     return 0.0
 
 
-def _bars(
-    ax: "Axes", comparison: "Comparison", labels: list[str], shares: dict[str, Floats]
-) -> None:
+def _bars(ax: "Axes", comparison: "Results", labels: list[str], shares: dict[str, Floats]) -> None:
     places, width = np.arange(len(labels)), 0.76 / len(shares)
     for number, (who, heights) in enumerate(shares.items()):
         look = line(comparison, who)

@@ -1,7 +1,7 @@
 """The fifth step: the kept fits side by side."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from bokeh.models import Select, TextInput
 
@@ -15,12 +15,9 @@ from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
 from vcapp.studio.views.correlations import correlation_chart, curve, lags_text
 from vcapp.studio.views.marginal_plots import drawable, tail_chart
+from vcapp.studio.views.page import Page, Step
 from vcapp.studio.views.queueing import worst_error
-from vcapp.studio.views.step import Step
 from vcapp.trace import is_text
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
 
 
 class _Lines(NamedTuple):
@@ -45,7 +42,7 @@ class Comparing(Step):
 
     title = "Compare"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._name = TextInput(title="Name", placeholder="optional", max_length=40, width=170)
         self._kept = Select(title="Kept fit", width=170, margin=(0, 0, 0, 28))

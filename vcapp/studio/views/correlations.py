@@ -3,7 +3,7 @@
 import re
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,10 +14,7 @@ from vcapp.process import VCAPP
 from vcapp.report.html.markup import join
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
-from vcapp.studio.views.step import Step
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
+from vcapp.studio.views.page import Page, Step
 
 _BASES = [("full", "One term a lag"), ("auto", "Smallest that fits"), ("given", "Order p, q")]
 _COUPLINGS = [
@@ -75,7 +72,7 @@ class Correlations(Step):
 
     title = "Correlations"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._lags = TextInput(title="Lags: the highest, or a list", width=190)
         self.watch(

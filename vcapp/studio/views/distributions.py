@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.models import CheckboxButtonGroup, Select, Spinner
@@ -16,11 +16,8 @@ from vcapp.studio.settings import SIZE_ARGUMENT, Recipe, Settings
 from vcapp.studio.summaries import Window
 from vcapp.studio.views import parts
 from vcapp.studio.views.marginal_plots import MarginalPlots, Picture
-from vcapp.studio.views.step import Step
+from vcapp.studio.views.page import Page, Step
 from vcapp.trace import is_text
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
 
 _METHODS = {
     "With peaks to edit": {
@@ -65,7 +62,7 @@ class Distributions(Step):
     title = "Distributions"
     doing = "Fitting the distribution"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._name = next(iter(self.session.settings.variables))
         self._log: dict[str, bool] = {}

@@ -2,41 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, NumericInput, Select
+from bokeh.models import NumericInput, Select
 
 from vcapp.report.html.markup import join, tag
 from vcapp.studio.session import SAMPLE_FORMATS
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
-from vcapp.studio.views.step import Step
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
-
-_SAVE = """
-const [[name, bytes]] = Object.entries(cb_obj.data)
-const link = document.createElement("a")
-link.href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
-link.download = name.split("/")[1]
-link.click()
-setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-"""
-
-
-class Courier:
-    """Hands files to the browser over the page's websocket, so the server needs no route."""
-
-    def __init__(self) -> None:
-        self.parcel, self._numbers = ColumnDataSource(), count()
-        self.parcel.js_on_change("data", CustomJS(code=_SAVE))
-
-    def send(self, name: str, content: bytes) -> None:
-        """Make the browser save a file. The number makes the same file twice a change."""
-        self.parcel.data = {f"{next(self._numbers)}/{name}": np.frombuffer(content, np.uint8)}
+from vcapp.studio.views.page import Page, Step
 
 
 class Downloads(Step):
@@ -44,7 +18,7 @@ class Downloads(Step):
 
     title = "Download"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         session = self.session
         self._events = NumericInput(title="Events", value=100_000, width=100)

@@ -1,9 +1,10 @@
 """The frame around the steps: their tabs, undo, and the line that says what is going on."""
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from bokeh.document import Document
 from bokeh.models import Button, Column, CustomJS, Div, RadioButtonGroup, Row
@@ -11,16 +12,10 @@ from bokeh.models import Button, Column, CustomJS, Div, RadioButtonGroup, Row
 from vcapp.report.html.markup import tag
 from vcapp.studio.jobs import Job, Lane, Workers
 from vcapp.studio.session import Session
+from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
-from vcapp.studio.views.comparing import Comparing
-from vcapp.studio.views.correlations import Correlations
-from vcapp.studio.views.distributions import Distributions
-from vcapp.studio.views.downloads import Courier, Downloads
-from vcapp.studio.views.queueing import Queueing
-from vcapp.studio.views.selection import Selection
-from vcapp.studio.views.step import Step
+from vcapp.studio.views.courier import Courier
 
-_STEPS: list[Any] = [Selection, Distributions, Correlations, Queueing, Comparing, Downloads]
 #: The seconds after which work is announced, can be stopped, and is excused.
 _NOTICED, _LONG, _SLOW = 0.25, 1.5, 3.0
 _TOAST: Any = {
@@ -37,7 +32,8 @@ _TOAST: Any = {
 class Page:
     """One window on a session."""
 
-    def __init__(self, session: Session, workers: Workers) -> None:
+    def __init__(self, session: Session, workers: Workers, steps: Sequence[type["Step"]]) -> None:
+        self._kinds = steps
         self.session, self._workers = session, workers
         #: Controls are being set to the session, so their changes are not the user's.
         self.syncing = False
@@ -66,7 +62,7 @@ class Page:
         about = f"{name} · " * bool(name) + f"{self.session.trace.sizes['event']:,} events"
         title = parts.text(tag("h1", "vcapp studio", tag("span", about)))
         title.align = "center"
-        labels = [f"{number}  {step.title}" for number, step in enumerate(_STEPS, 1)]
+        labels = [f"{number}  {step.title}" for number, step in enumerate(self._kinds, 1)]
         self._tabs = RadioButtonGroup(
             labels=labels, active=0, css_classes=["steps"], sizing_mode="stretch_width"
         )
@@ -165,11 +161,11 @@ class Page:
     def _turn(self) -> None:
         index, self._message = self._index, ""
         if index not in self._steps:
-            self._steps[index] = _STEPS[index](self)
+            self._steps[index] = self._kinds[index](self)
         self._steps[index].results.visible = False
         self._body.children = [self._steps[index].layout]
-        self._next.visible = index + 1 < len(_STEPS)
-        self._next.label = f"Next: {_STEPS[(index + 1) % len(_STEPS)].title}"
+        self._next.visible = index + 1 < len(self._kinds)
+        self._next.label = f"Next: {self._kinds[(index + 1) % len(self._kinds)].title}"
         self.refresh()
 
     def _submit(
@@ -210,3 +206,34 @@ class Page:
         if seconds > _SLOW and not job.detail:
             words.append("a first run also compiles, which takes some seconds")
         self._status.text = tag("p.busy", " · ".join(filter(None, words)), role="status")
+
+
+class Step(ABC):
+    """One tab. After each change it is asked to ``sync``, then ``gather``, then ``draw``."""
+
+    title: ClassVar[str]
+    #: What the page says while ``gather`` runs.
+    doing: ClassVar[str] = "Fitting the model"
+    layout: Any
+    #: The part of the layout that ``draw`` fills, and that is hidden if ``gather`` fails.
+    results: Any
+
+    def __init__(self, page: Page) -> None:
+        self.page, self.session, self.workbench = page, page.session, page.session.workbench
+
+    @abstractmethod
+    def sync(self, settings: Settings) -> None:
+        """Set the controls to the settings. This is quick, and cannot fail."""
+
+    @abstractmethod
+    def gather(self, settings: Settings) -> Any:
+        """Compute what is to be shown. This runs in a worker, and must touch no Bokeh model."""
+
+    @abstractmethod
+    def draw(self, gathered: Any) -> None:
+        """Show it."""
+
+    def watch(self, control: Any, react: Callable[[Any], object], attribute: str = "value") -> Any:
+        """Call ``react`` with the new value when the user, not ``sync``, changes a control."""
+        control.on_change(attribute, lambda attr, old, new: self.page.syncing or react(new))
+        return control

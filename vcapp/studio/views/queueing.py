@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,11 +16,8 @@ from vcapp.queueing import FIGURES, Queue
 from vcapp.report.html.markup import join, table, tag
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
-from vcapp.studio.views.step import Step
+from vcapp.studio.views.page import Page, Step
 from vcapp.trace import is_text
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
 
 _COLOURS = {"model": parts.MODEL, "before calibration": PALETTE[1], "independent": BASELINE}
 
@@ -52,7 +49,7 @@ class Queueing(Step):
     title = "Queue"
     doing = "Running the queue"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._loads = TextInput(title="Loads", width=150)
         self._room = NumericInput(title="Waiting room", placeholder="unlimited", width=110)

@@ -1,6 +1,6 @@
 """The first step: which variables, and which events."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from bokeh.events import SelectionGeometry
@@ -19,11 +19,8 @@ from vcapp.studio import summaries
 from vcapp.studio.session import FEWEST_EVENTS
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
-from vcapp.studio.views.step import Step
+from vcapp.studio.views.page import Page, Step
 from vcapp.trace import is_text, provenance
-
-if TYPE_CHECKING:
-    from vcapp.studio.views.page import Page
 
 _BAND = "#cfe2f8"
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -35,7 +32,7 @@ class Selection(Step):
     title = "Trace"
     doing = "Summarising the trace"
 
-    def __init__(self, page: "Page") -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__(page)
         trace = self.session.trace
         self._names = [column.name for column in self.session.settings.columns]

@@ -14,8 +14,7 @@ from dask.optimization import cull
 from vcapp._checks import whole_number
 from vcapp._scheduling import compute, worker_count
 from vcapp.errors import InputError
-from vcapp.trace.dataset import has_time
-from vcapp.trace.statistics.reductions import Columns
+from vcapp.trace.dataset import Columns, has_time
 
 Summary = TypeVar("Summary")
 

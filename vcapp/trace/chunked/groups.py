@@ -11,8 +11,8 @@ import xarray as xr
 from vcapp._warnings import held_back
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.chunked.schema import Events, Reading, Span, select
-from vcapp.trace.convert import table_to_trace
 from vcapp.trace.dataset import provenance
+from vcapp.trace.parsing.interpret import table_to_trace
 from vcapp.trace.parsing.selection import Columns, Time, resolve
 from vcapp.trace.parsing.table import Table, as_table
 from vcapp.trace.parsing.time_column import find_time

@@ -28,8 +28,8 @@ from vcapp._warnings import held_back, warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.chunked.chunks import Chunks, chunk_size
 from vcapp.trace.chunked.schema import Reading, concatenate, select
-from vcapp.trace.convert import table_to_trace
 from vcapp.trace.dataset import make_trace, provenance
+from vcapp.trace.parsing.interpret import table_to_trace
 from vcapp.trace.parsing.selection import Columns, Time
 from vcapp.trace.parsing.table import Opener, Table, as_table, one_dimension
 from vcapp.trace.parsing.timestamps import is_cyclic

@@ -14,13 +14,12 @@ from vcapp._scheduling import compute
 from vcapp._typing import Ints
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
-from vcapp.trace.dataset import is_text
+from vcapp.trace.dataset import Columns, is_text
 from vcapp.trace.parsing.columns import check_gaps, check_labels
 from vcapp.trace.statistics import lagged_sums as lagged
 from vcapp.trace.statistics.lagged_sums import LaggedSums
 from vcapp.trace.statistics.stretches import Stretch
 
-Columns = dict[str, np.ndarray]
 #: From a chunk's columns and its first event's number to things that have a ``merge``, by name.
 Gather = Callable[[Columns, int], Mapping[Any, Any]]
 

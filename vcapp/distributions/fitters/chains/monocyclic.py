@@ -15,8 +15,8 @@ from vcapp._checks import whole_number
 from vcapp.distributions.bins import Bins
 from vcapp.distributions.fitters.chains.acyclic import COARSE, FINE, best_lines, polished
 from vcapp.distributions.fitters.chains.likelihood import Grid, Line, race
-from vcapp.distributions.forms.blocks import Block, branch_moves
 from vcapp.distributions.forms.spectrum import start_on
+from vcapp.distributions.numerics.blocks import Block, branch_moves
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 
 _MOST_STATES = 40

@@ -21,7 +21,7 @@ class Walk(NamedTuple):
     @classmethod
     def of(cls, start: Floats, moves: Floats, geometric: bool) -> "Walk":
         """The tables of a chain."""
-        from vcapp.distributions.generators._walk_kernels import alias_tables
+        from vcapp.distributions.drawing._walk_kernels import alias_tables
 
         n, leaving = len(start), moves.sum(axis=1)
         outcomes = np.stack([moves[:, :-1], np.outer(moves[:, -1], start)], axis=2).reshape(n, -1)
@@ -39,7 +39,7 @@ class Walk(NamedTuple):
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` independent values."""
-        from vcapp.distributions.generators._walk_kernels import walk
+        from vcapp.distributions.drawing._walk_kernels import walk
 
         first = min(
             int(np.searchsorted(np.cumsum(self.start), rng.random())),

@@ -14,7 +14,7 @@ import numpy as np
 
 from vcapp._checks import finite_array, positive, whole_number
 from vcapp._typing import Floats
-from vcapp.distributions.phase_type import MOST_DENSE_STATES
+from vcapp.distributions.numerics.chain import MOST_DENSE_STATES
 from vcapp.errors import InputError
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats, Ints
-from vcapp.distributions.forms.blocks import Branches
-from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.blocks import Branches
 from vcapp.distributions.numerics.chain import transient
 
 
@@ -31,12 +30,11 @@ class Layout(NamedTuple):
         return cls(start[start > 0], np.column_stack([owners, left, ends])[start > 0], blocks)
 
     @classmethod
-    def of_hyper_erlang(cls, distribution: HyperErlang) -> "Layout":
+    def of_hyper_erlang(cls, weights: Floats, shapes: Ints, rates: Floats) -> "Layout":
         """The layout of Erlang branches, however long."""
-        weights, shapes = distribution.weights, distribution.shapes
         index = np.arange(len(shapes))
         entries = np.column_stack([index, shapes, index + 1])
-        blocks = np.column_stack([shapes, distribution.rates, 0.0 * index])
+        blocks = np.column_stack([shapes, rates, 0.0 * index])
         return cls(weights[weights > 0], entries[weights > 0], blocks)
 
     def visited(self) -> tuple[Floats, Floats, Floats]:

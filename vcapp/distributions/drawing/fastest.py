@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions.discrete import Discrete
-from vcapp.distributions.forms.blocks import find_branches
-from vcapp.distributions.generators import methods
-from vcapp.distributions.generators.walk import Walk
-from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.drawing import plans
+from vcapp.distributions.drawing.walk import Walk
 from vcapp.distributions.numerics import variates
+from vcapp.distributions.numerics.blocks import find_branches
 
 Sampler = Callable[[int, np.random.Generator], Floats]
 
@@ -32,11 +30,9 @@ _MOST_INVERTED = 500
 
 def fastest(distribution: Any) -> Sampler:
     """The sampler for a phase-type distribution, continuous or discrete."""
-    if isinstance(distribution, HyperErlang | Discrete):
-        return partial(variates.draw, distribution.series())
     start, moves = distribution.chain()
     n, discrete = len(start), distribution.integer
-    mean, most = methods.visits(start, moves)
+    mean, most = plans.visits(start, moves)
     options: list[tuple[float, Callable[[], Sampler]]] = [
         (_STEP * mean, lambda: Walk.of(start, moves, discrete).draw)
     ]
@@ -47,12 +43,12 @@ def fastest(distribution: Any) -> Sampler:
             time = _STAGE * stages + _MISPREDICTION
             options.append((time, lambda: partial(variates.draw, series)))
         if branches := find_branches(moves):
-            plan = methods.any_branches(start, branches)
+            plan = plans.any_branches(start, branches)
             time = _UNIFORM * plan.mean.uniforms + _LOGARITHM * plan.mean.logarithms
             options.append((time + _MISPREDICTION, lambda: _values(plan)))
         if n <= _MOST_INVERTED:
             time = _BISECTIONS * (_MISPREDICTION + _PRODUCT * n * n)
-            options.append((time, lambda: _values(methods.inversion(distribution))))
+            options.append((time, lambda: _values(plans.bisection(start, moves))))
     if discrete:  # searching the distribution function takes about as long as 2,000 steps
         options.append(
             (2000 * _STEP, lambda: lambda size, rng: distribution.isf(1 - rng.random(size)))
@@ -60,5 +56,5 @@ def fastest(distribution: Any) -> Sampler:
     return min(options, key=lambda option: option[0])[1]()
 
 
-def _values(plan: methods.Plan) -> Sampler:
+def _values(plan: plans.Plan) -> Sampler:
     return lambda size, rng: plan.draw(size, rng)[0]
