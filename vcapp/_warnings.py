@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from vcapp._notes import Note
+
 
 def warn(sentence: str, category: type[Warning]) -> None:
     """Warn from the nearest caller outside vcapp."""
@@ -24,6 +26,7 @@ def held_back(category: type[Warning]) -> Iterator[list[str]]:
         yield sentences
     for one in caught:
         if issubclass(one.category, category):
-            sentences.append(str(one.message))
+            given = one.message.args[0] if isinstance(one.message, Warning) else one.message
+            sentences.append(given if isinstance(given, Note) else str(one.message))
         else:
             warnings.showwarning(one.message, one.category, one.filename, one.lineno)

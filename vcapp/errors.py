@@ -13,5 +13,9 @@ class FitWarning(UserWarning):
     """A model misses something that was asked of it. The message says what, and what to try."""
 
 
+class ShortfallWarning(FitWarning):
+    """Some of many streams have no model, or one with a warning. The summary has them all."""
+
+
 class TraceWarning(UserWarning):
     """A trace was changed on the way in or out: rows were sorted or dropped, or times rounded."""

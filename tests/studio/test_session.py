@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 import vcapp
 from vcapp.studio.script import script
 from vcapp.studio.session import Session
-from vcapp.studio.settings import Edit, Recipe, Settings, Source, Variable
+from vcapp.studio.settings import Edit, Origin, Recipe, Settings, Variable
 from vcapp.trace import demo_trace
 
 
 @pytest.fixture
 def session(trace_file):
-    return Session(vcapp.read_trace(trace_file), Source(str(trace_file)))
+    return Session(vcapp.read_trace(trace_file), Origin(str(trace_file)))
 
 
 def test_untouched_it_is_the_default_fit(session, built_by):
@@ -95,7 +95,7 @@ def test_any_text_enters_the_python_as_a_literal_only(name, path):
         columns = Variable(name, True, recipe, "series"), Variable("other", False)
         settings = Settings(columns, range(50))
         nodes = list(
-            ast.walk(ast.parse(script(settings, 99, Source(path, {"time": name})).encode()))
+            ast.walk(ast.parse(script(settings, 99, Origin(path, {"time": name})).encode()))
         )
         return [*map(type, nodes)], [node.value for node in nodes if isinstance(node, ast.Constant)]
 

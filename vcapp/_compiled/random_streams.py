@@ -1,4 +1,4 @@
-"""The random streams of all compiled samplers. ``_random_arrays`` draws from them in bulk.
+"""The random streams of all compiled samplers. ``random_arrays`` draws from them in bulk.
 
 A sample is cut into blocks of ``BLOCK`` events, and each block has streams of its own, seeded from
 (key, block, stream). A value therefore never depends on how the work was cut into chunks.

@@ -50,3 +50,8 @@ def listed(items: Iterable[str], word: str = "and") -> str:
     """Items as "a, b and c"."""
     *first, last = items
     return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun, such as "1 state" or "1,200 states"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

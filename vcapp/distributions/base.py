@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, generator, positive, whole_number
+from vcapp._display.wording import counted
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
 from vcapp.distributions.numerics.inverse import first_reaching
@@ -295,11 +296,6 @@ def same_length(**vectors: Any) -> None:
     if len({len(vector) for vector in vectors.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(vector)}" for name, vector in vectors.items())
         raise InputError(f"the lengths must agree, but {lengths}")
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """A count with its noun, such as "1 state" or "1,200 states"."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def real_array(x: ArrayLike, name: str) -> Floats:

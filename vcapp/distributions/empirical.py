@@ -10,15 +10,9 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
+from vcapp._display.wording import counted
 from vcapp._typing import Floats
-from vcapp.distributions.base import (
-    Distribution,
-    WithAtoms,
-    counted,
-    flag,
-    probabilities,
-    same_length,
-)
+from vcapp.distributions.base import Distribution, WithAtoms, flag, probabilities, same_length
 from vcapp.distributions.numerics.atoms import all_whole, atom_mass, scaled_values
 from vcapp.distributions.numerics.moments import nearest_whole
 from vcapp.errors import InputError

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vcapp._display.wording import counted
 from vcapp._typing import Floats
-from vcapp.distributions.base import counted
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics import erlang

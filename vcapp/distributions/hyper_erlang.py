@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, whole_number
+from vcapp._display.wording import counted
 from vcapp._typing import Floats, Ints
-from vcapp.distributions.base import Distribution, counted, probabilities, same_length
+from vcapp.distributions.base import Distribution, probabilities, same_length
 from vcapp.distributions.numerics import erlang
 from vcapp.distributions.numerics.chain import MOST_DENSE_STATES
 from vcapp.distributions.numerics.paths import branch_series

@@ -12,15 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, number
+from vcapp._display.wording import counted
 from vcapp._typing import Floats
-from vcapp.distributions.base import (
-    Distribution,
-    WithAtoms,
-    counted,
-    flag,
-    nonnegative,
-    same_length,
-)
+from vcapp.distributions.base import Distribution, WithAtoms, flag, nonnegative, same_length
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.numerics.atoms import all_whole, atom_mass, atom_tail, merged_atoms
 from vcapp.distributions.numerics.moments import nearest_whole, rounded_moments, shifted_moment

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
+from vcapp._display.wording import counted
 from vcapp._typing import Floats
 from vcapp.distributions.absorption import AbsorptionTime
 from vcapp.distributions.base import (
@@ -21,7 +22,6 @@ from vcapp.distributions.base import (
     WithDensity,
     WithMass,
     blockwise,
-    counted,
     nonnegative,
     probabilities,
     real_array,

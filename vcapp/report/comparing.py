@@ -10,6 +10,7 @@ import xarray as xr
 
 from vcapp import _checks
 from vcapp._display.wording import listed, quoted
+from vcapp._notes import Topic, is_about
 from vcapp._progress import progress
 from vcapp._typing import Ints, Seed
 from vcapp.errors import InputError
@@ -255,7 +256,7 @@ def _notes(trace: xr.Dataset, probe: measurements.Probe, parts: int) -> list[str
     notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
     if parts == 1:
         advice, far = stationarity.assess(compared).advice, probe.lags[-1] > _LAGS
-        notes += [note for note in advice if not (far and "lags are too few" in note)]
+        notes += [str(note) for note in advice if not (far and is_about(note, Topic.TOO_FEW_LAGS))]
     else:
         notes.append(
             f"These are {parts:,} traces. Their correlations are pooled, but for burstiness and "

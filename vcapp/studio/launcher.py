@@ -11,7 +11,7 @@ from vcapp.errors import InputError, VcappError
 from vcapp.io import read_trace
 from vcapp.process import VCAPP
 from vcapp.studio.session import Session
-from vcapp.studio.settings import Source
+from vcapp.studio.settings import Origin
 
 
 class Studio:
@@ -39,7 +39,7 @@ class Studio:
 
         if isinstance(trace, str | os.PathLike):
             path = "-" if trace == "-" else str(as_path(trace).absolute())
-            self._session = Session(read_trace(trace, **options), Source(path, options))
+            self._session = Session(read_trace(trace, **options), Origin(path, options))
         elif options:
             raise InputError(f"{next(iter(options))} is for reading a file: use as_trace on data")
         else:

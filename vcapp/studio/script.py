@@ -3,12 +3,12 @@
 from typing import Any
 
 from vcapp.queueing import Queue, arguments_of
-from vcapp.studio.settings import Recipe, Settings, Source
+from vcapp.studio.settings import Origin, Recipe, Settings
 
 _WIDTH = 88
 
 
-def script(settings: Settings, length: int, source: Source | None) -> str:
+def script(settings: Settings, length: int, source: Origin | None) -> str:
     """The program that leaves in ``model`` what ``settings`` make of a trace of this length."""
     variables = settings.variables
     edits = [edit for variable in variables.values() for edit in variable.recipe.edits]

@@ -17,7 +17,7 @@ from vcapp.io import save, write_trace
 from vcapp.process import VCAPP
 from vcapp.queueing import Queue
 from vcapp.studio.script import script
-from vcapp.studio.settings import SIZE_ARGUMENT, Edit, Recipe, Settings, Source, Variable
+from vcapp.studio.settings import SIZE_ARGUMENT, Edit, Origin, Recipe, Settings, Variable
 from vcapp.studio.workbench import Workbench
 from vcapp.trace import as_trace, is_text
 
@@ -38,11 +38,11 @@ class Session:
     ----------
     trace
         What ``as_trace`` takes.
-    source : Source, optional
+    source : Origin, optional
         The file that it was read from, for ``python``.
     """
 
-    def __init__(self, trace: Any, source: Source | None = None) -> None:
+    def __init__(self, trace: Any, source: Origin | None = None) -> None:
         self.trace, self.source = as_trace(trace), source
         self.workbench = Workbench(self.trace)
         length = self.trace.sizes["event"]

@@ -18,7 +18,7 @@ SIZE_ARGUMENT = {
 
 
 @dataclass(frozen=True)
-class Source:
+class Origin:
     """The file that a trace came from, and the arguments with which ``read_trace`` read it."""
 
     path: str

@@ -11,7 +11,7 @@ import click
 import vcapp
 from vcapp._warnings import warn
 from vcapp.cli.options.cluster import running
-from vcapp.errors import FitWarning, InputError
+from vcapp.errors import FitWarning, InputError, ShortfallWarning
 
 if TYPE_CHECKING:
     from vcapp.trace.parsing.table import Opener, Table
@@ -50,7 +50,7 @@ def fit_streams(
     reading = streams.reading
     many = parts or head.columns[streams.by].nunique() >= _STREAMS_FOR_PROCESSES
     with running(workers, scheduler, processes=bool(many or workers)), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*The summary has them all", FitWarning)
+        warnings.simplefilter("ignore", ShortfallWarning)
         data = head
         if parts:  # a frame knows nothing of its file, so it is told what the head has shown
             from vcapp.trace.chunked.dask_frame import dask_frame

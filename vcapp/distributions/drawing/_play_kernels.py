@@ -103,7 +103,7 @@ def simple_play(key: Words, cumulative: Floats, rates: Floats, out: Floats) -> t
 def simple_count(
     key: Words, cumulative: Floats, entries: Ints, blocks: Floats, out: Floats
 ) -> tuple[int, int]:
-    """One Erlang time. ``entries`` and ``blocks`` are those of ``layout.Layout``."""
+    """One Erlang time. ``entries`` and ``blocks`` are those of ``layout.BlockLayout``."""
     state, uniforms, logs = random_streams.seed(key, 0, 0), 0, 0
     for event in range(len(out)):
         entry, state = _pick(cumulative, 0, state)

@@ -9,7 +9,7 @@ from vcapp.distributions.numerics.blocks import Branches
 from vcapp.distributions.numerics.chain import transient
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """Branches of feedback-Erlang blocks, with the places at which they are entered."""
 
     #: (entries,) the probability of each.
@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     blocks: Floats
 
     @classmethod
-    def of(cls, start: Floats, branches: Branches) -> "Layout":
+    def of(cls, start: Floats, branches: Branches) -> "BlockLayout":
         """The layout of branches that are entered by ``start``."""
         blocks = np.array([block for branch in branches for block in branch], dtype=float)
         lengths, sizes = blocks[:, 0].astype(np.int64), [len(branch) for branch in branches]
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
         return cls(start[start > 0], np.column_stack([owners, left, ends])[start > 0], blocks)
 
     @classmethod
-    def of_hyper_erlang(cls, weights: Floats, shapes: Ints, rates: Floats) -> "Layout":
+    def of_hyper_erlang(cls, weights: Floats, shapes: Ints, rates: Floats) -> "BlockLayout":
         """The layout of Erlang branches, however long."""
         index = np.arange(len(shapes))
         entries = np.column_stack([index, shapes, index + 1])

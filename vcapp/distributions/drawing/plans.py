@@ -7,7 +7,7 @@ import numpy as np
 
 from vcapp._compiled import random_streams
 from vcapp._typing import Floats
-from vcapp.distributions.drawing.layout import Layout, cumulated, horizon_of, ladder_of
+from vcapp.distributions.drawing.layout import BlockLayout, cumulated, horizon_of, ladder_of
 from vcapp.distributions.numerics.blocks import (
     Branches,
     is_repeated,
@@ -59,7 +59,7 @@ def visits(start: Floats, moves: Floats) -> tuple[float, float]:
     return mean, float(longest[:-1][start > 0].max())
 
 
-def block_plan(layout: Layout, alike: bool) -> Plan:
+def block_plan(layout: BlockLayout, alike: bool) -> Plan:
     blocks, phases, most = layout.visited()
     logs = 1 + 2 * blocks if alike else 3 * blocks
     return Plan(
@@ -71,7 +71,7 @@ def block_plan(layout: Layout, alike: bool) -> Plan:
 
 def any_branches(start: Floats, branches: Branches) -> Plan:
     """eHFED where each branch's blocks are alike, and otherwise FE-diagonal on each branch."""
-    return block_plan(Layout.of(start, branches), all(map(is_repeated, branches)))
+    return block_plan(BlockLayout.of(start, branches), all(map(is_repeated, branches)))
 
 
 def finest(moves: Floats, horizon: float) -> int:

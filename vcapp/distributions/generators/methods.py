@@ -21,7 +21,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vcapp._typing import Floats
-from vcapp.distributions.drawing.layout import Layout, cumulated, horizon_of, ladder_of
+from vcapp.distributions.drawing.layout import BlockLayout, cumulated, horizon_of, ladder_of
 from vcapp.distributions.drawing.plans import (
     Cost,
     Drawn,
@@ -88,9 +88,11 @@ def simple_play(distribution: PhaseType) -> Plan:
 
 def _layout(
     distribution: PhaseType, name: str, form: str, suits: Callable[[list[Block]], bool]
-) -> Layout:
+) -> BlockLayout:
     if isinstance(distribution, HyperErlang):
-        return Layout.of_hyper_erlang(distribution.weights, distribution.shapes, distribution.rates)
+        return BlockLayout.of_hyper_erlang(
+            distribution.weights, distribution.shapes, distribution.rates
+        )
     start, moves = distribution.chain()
     branches = find_branches(moves)
     if branches is None or not all(map(suits, branches)):
@@ -98,7 +100,7 @@ def _layout(
             f"{name} needs branches that are each {form}, and this distribution is not written so: "
             "use 'fe_diagonal' or 'play', which serve any"
         )
-    return Layout.of(start, branches)
+    return BlockLayout.of(start, branches)
 
 
 def fe_diagonal(distribution: PhaseType) -> Plan:

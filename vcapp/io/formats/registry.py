@@ -15,7 +15,7 @@ from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Schema
 from vcapp.io.formats.logs import llm_requests, swf
 from vcapp.io.formats.logs.access_log import is_access_log, read_access_log
-from vcapp.io.formats.packets import pcap, writers
+from vcapp.io.formats.packets import ns3, pcap
 from vcapp.io.formats.tables import json_lines, netcdf_zarr, parquet
 from vcapp.io.formats.tables.delimited import read_delimited, write_delimited
 from vcapp.io.formats.tables.excel import read_excel
@@ -56,7 +56,7 @@ READERS: dict[str, Reader] = {
     "swf": swf.read_swf,
     "mooncake": json_lines.read_json,
     "vidur": read_delimited,
-    "ns3": writers.read_ns3,
+    "ns3": ns3.read_ns3,
 }
 WRITERS = {
     "csv": Writer(partial(write_delimited, delimiter=",")),
@@ -65,14 +65,12 @@ WRITERS = {
     "parquet": Writer(parquet.write_parquet),
     "netcdf": Writer(netcdf_zarr.write_netcdf),
     "zarr": Writer(netcdf_zarr.write_zarr, folder=True),
-    "pcap": Writer(partial(writers.write_pcap, snap_length=writers.WHOLE_PACKETS), writers.PCAP),
-    "pcap-headers": Writer(
-        partial(writers.write_pcap, snap_length=writers.HEADERS_ONLY), writers.PCAP
-    ),
+    "pcap": Writer(partial(pcap.write_pcap, snap_length=pcap.WHOLE_PACKETS), pcap.PCAP),
+    "pcap-headers": Writer(partial(pcap.write_pcap, snap_length=pcap.HEADERS_ONLY), pcap.PCAP),
     "swf": Writer(swf.write_swf, swf.SWF),
     "mooncake": Writer(llm_requests.write_mooncake, llm_requests.MOONCAKE),
     "vidur": Writer(llm_requests.write_vidur, llm_requests.VIDUR),
-    "ns3": Writer(writers.write_ns3, writers.NS3),
+    "ns3": Writer(ns3.write_ns3, ns3.NS3),
 }
 _SUFFIXES = {
     "csv": (".csv", ".txt", ".dat", ""),
@@ -96,7 +94,7 @@ _MAGIC = {
 _TEXTS = {
     "jsonl": json_lines.is_json,
     "swf": swf.is_swf,
-    "ns3": writers.is_ns3,
+    "ns3": ns3.is_ns3,
     "access-log": is_access_log,
 }
 

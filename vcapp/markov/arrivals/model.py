@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from vcapp import _checks
 from vcapp._checks import positive
 from vcapp._compiled import random_streams
+from vcapp._display.wording import counted
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
 from vcapp.distributions import PhaseType
-from vcapp.distributions.base import counted, nonnegative, real_array
+from vcapp.distributions.base import nonnegative, real_array
 from vcapp.distributions.forms.arguments import check_phase_type
 from vcapp.distributions.numerics.chain import generator_of, off_diagonal, sojourns
 from vcapp.distributions.phase_type import check_size

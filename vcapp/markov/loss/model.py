@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from vcapp import _checks
 from vcapp._checks import positive
 from vcapp._compiled import random_streams
+from vcapp._display.wording import counted
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
-from vcapp.distributions.base import counted, nonnegative, same_length
+from vcapp.distributions.base import nonnegative, same_length
 from vcapp.distributions.numerics.chain import as_generator, off_diagonal
 from vcapp.errors import InputError
 from vcapp.markov import chains

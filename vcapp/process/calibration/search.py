@@ -67,7 +67,7 @@ MAIN_ROUNDS = (
 )
 
 
-class Search:
+class QueueSearch:
     """The state of the search: θ, and what is known of the queue there.
 
     ``wanted`` holds the trace's figures, ``asked`` the places of the loads that the user gave, and

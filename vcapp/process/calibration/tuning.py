@@ -2,7 +2,7 @@
 
 Equal marginals and correlations do not make equal queues. Calibration keeps the marginals and the
 couplings, and filters the base (``varma.reshaping``) by as little as brings the queue near the
-trace's (``calibration_search``). The outcome is then run beside the given model on new random
+trace's (``search``). The outcome is then run beside the given model on new random
 numbers, and is kept only if it is better.
 """
 
@@ -15,10 +15,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vcapp._notes import Note, Topic
 from vcapp._progress import progress
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.process.calibration.search import FIRST_ROUNDS, FLOORS, LONG_ROUNDS, MAIN_ROUNDS, Search
+from vcapp.process.calibration.search import (
+    FIRST_ROUNDS,
+    FLOORS,
+    LONG_ROUNDS,
+    MAIN_ROUNDS,
+    QueueSearch,
+)
 from vcapp.process.calibration.trials import Trials
 from vcapp.process.diagnostics import Calibration
 from vcapp.process.model import VCAPP
@@ -110,7 +117,7 @@ def _tuned_base(
     means = Workload(traces, queue.service).means
     trials = Trials(family, couplings, means, queue, np.random.default_rng(3))
     emphasis = np.where(queue.load < queue.load[asked].min(), 0.5, 1.0)
-    search = Search(family, model._omega, trials, wanted, asked, emphasis)
+    search = QueueSearch(family, model._omega, trials, wanted, asked, emphasis)
     if search.error < 0.01:
         return None
 
@@ -169,7 +176,8 @@ def _miss(record: Calibration, max_move: float | None) -> str:
     advice = "Try a narrower range of loads, or a part of the trace that is stationary."
     if max_move is not None and record.moved > 0.9 * max_move:
         advice = f"Allow the correlations to move by more than {max_move:g}."
-    return (
+    return Note(
+        Topic.QUEUE_MISSED,
         f"The queue is still missed: at load {record.queue.load[worst]:.3g} the mean number in "
-        f"system is {found[worst]:.3g} against the trace's {trace[worst]:.3g}. {advice}"
+        f"system is {found[worst]:.3g} against the trace's {trace[worst]:.3g}. {advice}",
     )

@@ -32,10 +32,10 @@ def quantile_table(marginal: Distribution, power: int = 1) -> Transfer:
     atoms, weights = marginal.atoms()
     if weights.sum() > 1 - 1e-12:
         return Transfer.steps(atoms[weights > 0], weights[weights > 0])
-    return _Builder(marginal, atoms, power).build()
+    return _PieceCollector(marginal, atoms, power).build()
 
 
-class _Builder:
+class _PieceCollector:
     """Collects pieces as rows of (lowest value, highest value, first score, coefficients).
 
     An integer distribution is handled on the half-integers, where its rounded value changes.

@@ -13,7 +13,7 @@ import pandas as pd
 from vcapp import _checks
 from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 from vcapp._warnings import warn
-from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
+from vcapp.errors import FitWarning, InputError, ShortfallWarning, TraceWarning, VcappError
 from vcapp.process.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.fitting.single import fit_quietly, marginal_choices
@@ -117,7 +117,9 @@ def fit_many(
         warn(f"Dropped {keyless:,} row(s) with no {by!r}.", TraceWarning)
     crowding = _crowding(fitted)
     models = ModelCollection(streams.by, names, results, [*streams.notes, *crowding])
-    for message in filter(None, [_shortfall(models), *crowding]):
+    if shortfall := _shortfall(models):
+        warn(shortfall, ShortfallWarning)
+    for message in crowding:
         warn(message, FitWarning)
     return models
 

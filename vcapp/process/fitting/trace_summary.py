@@ -33,7 +33,7 @@ _EXCERPT = ("excerpt",)  # a key that is no variable's name
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class TraceSummary:
     """Text is summarised and correlated by its codes in its marginal."""
 
     lengths: list[int]
@@ -70,7 +70,7 @@ class _Excerpt(NamedTuple):
 
 def gather(
     traces: list[xr.Dataset], lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
-) -> Evidence:
+) -> TraceSummary:
     """The evidence for a fit with these choices of marginals and of their sizes."""
     lengths = [trace.sizes["event"] for trace in traces]
     _check_events(lengths, lags)
@@ -95,7 +95,7 @@ def gather(
     for name in map(str, numeric[0].data_vars):
         with about(name):
             bins[name] = summarise(np.concatenate([trace[name].values for trace in numeric]))
-    return Evidence(lengths, labelled, measured, bins)
+    return TraceSummary(lengths, labelled, measured, bins)
 
 
 @contextmanager
@@ -117,7 +117,7 @@ def _check_events(lengths: list[int], lags: Ints) -> None:
 
 def _gather_chunks(
     passes: Passes, lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
-) -> Evidence:
+) -> TraceSummary:
     total = None
     while total != sum(passes.lengths):  # once more if events were dropped, which moves the others
         total = sum(passes.lengths)
@@ -135,7 +135,9 @@ def _gather_chunks(
     guided = with_guides(lags)
     bins, sums = passes.run("summarising", partial(_summarise_chunk, grids), guided, orders)
     assert sums is not None
-    return Evidence(passes.lengths, labelled, from_sums(sums, guided, passes.names, orders), bins)
+    return TraceSummary(
+        passes.lengths, labelled, from_sums(sums, guided, passes.names, orders), bins
+    )
 
 
 def _survey_chunk(texts: list[str], total: int, columns: Columns, start: int) -> dict[Any, Any]:

@@ -3,8 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from vcapp._display.wording import number, percent, quoted, seconds
-from vcapp.distributions.base import counted
+from vcapp._display.wording import counted, number, percent, quoted, seconds
 from vcapp.trace import is_text
 
 #: A start is quiet if its events are this many times as far apart as the later ones...

@@ -11,6 +11,7 @@ from bokeh.models import NumericInput, Select, TextInput
 
 from vcapp._display.style import BASELINE, PALETTE
 from vcapp._display.wording import number, percent
+from vcapp._notes import Topic, is_about
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue
 from vcapp.report.html.markup import join, table, tag
@@ -97,7 +98,7 @@ class Queueing(Step):
         record = self.workbench.model(settings).diagnostics
         if record and record.calibration:
             models["before calibration"] = run(plain, queue, "model")
-            missed = [note for note in record.notes if note.startswith("The queue")]
+            missed = [note for note in record.notes if is_about(note, Topic.QUEUE_MISSED)]
             notes = [record.calibration.summary(), *missed]
         models["independent"] = run(plain, queue, "independent")
         return _Runs(run(plain, queue, "trace"), models, notes)

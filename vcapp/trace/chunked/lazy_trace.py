@@ -23,6 +23,7 @@ import xarray as xr
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from vcapp._notes import Topic, is_about
 from vcapp._scheduling import compute
 from vcapp._warnings import held_back, warn
 from vcapp.errors import InputError, TraceWarning
@@ -113,7 +114,7 @@ def lazy_trace(
     reading = Reading.of(head, model)
     notes = [note for note in provenance(model) if note not in said]
     notes.append(f"The first {len(head):,} rows decided what the columns mean.")
-    doubts = [text for text in said if not text.startswith(("Dropped ", "Sorted the rows"))]
+    doubts = [text for text in said if not is_about(text, Topic.ROWS_DROPPED, Topic.ROWS_SORTED)]
 
     unused = () if columns else set(head.usual or head.columns) - set(reading.columns)
     values = {name: head.columns[name].dropna() for name in sorted(unused)}

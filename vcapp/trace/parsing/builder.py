@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._display.wording import counted
+from vcapp._notes import Note, Topic
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.dataset import is_text, make_trace, over_events
@@ -41,10 +43,10 @@ class Draft:
     #: The rows that are events, in order.
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))
 
-    def warn(self, sentence: str) -> None:
+    def warn(self, sentence: str, kind: Topic | None = None) -> None:
         """Tell the user now, and in the notes."""
         self.notes.append(sentence)
-        warn(sentence, TraceWarning)
+        warn(Note(kind, sentence) if kind else sentence, TraceWarning)
 
     def add_gaps(self, name: str, unit: str | None, needed: bool) -> None:
         """Order the rows by a time column. Even steps give no ``gap``, unless it is ``needed``."""
@@ -77,10 +79,14 @@ class Draft:
             self.warn(clock.doubt)
         if line.out_of_order:
             self.attrs["rows_out_of_order"] = line.out_of_order
-            self.warn(f"Sorted the rows by {name!r}: {_rows(line.out_of_order)} came out of order.")
+            late = counted(line.out_of_order, "row")
+            self.warn(f"Sorted the rows by {name!r}: {late} came out of order.", Topic.ROWS_SORTED)
         if untimed:
             first = self.table.locate(int(clock.known.argmin()))
-            self.warn(f"Dropped {_rows(untimed)} with no time in {name!r} (first: {first}).")
+            self.warn(
+                f"Dropped {counted(untimed, 'row')} with no time in {name!r} (first: {first}).",
+                Topic.ROWS_DROPPED,
+            )
 
     def require(self, name: str) -> np.ndarray:
         """Make a column a variable, or say why it cannot be one."""
@@ -165,10 +171,7 @@ class Draft:
         self.rows = rows[~incomplete]
         self.attrs["rows_dropped"] = self.attrs.get("rows_dropped", 0) + count
         self.warn(
-            f"Dropped {_rows(count)} of {len(self.table):,} with a missing value (NaN) in "
-            f"{listed(missing)} (first: {self.table.locate(int(rows[incomplete].min()))})."
+            f"Dropped {counted(count, 'row')} of {len(self.table):,} with a missing value (NaN) in "
+            f"{listed(missing)} (first: {self.table.locate(int(rows[incomplete].min()))}).",
+            Topic.ROWS_DROPPED,
         )
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row" + "s" * (count != 1)

@@ -17,6 +17,8 @@ from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.trace.dataset import over_events, provenance
 
+#: The attribute of a trace that repeats its note on a coarse clock, which spreading takes back.
+ADVICE = "clock_advice"
 _ADVISED: ContextVar[set[str] | None] = ContextVar("advised", default=None)
 
 
@@ -84,5 +86,7 @@ def spread_within_ticks(trace: xr.Dataset, tick: float | None, rng: Seed) -> xr.
 
 
 def _noted(trace: xr.Dataset, sentence: str) -> xr.Dataset:
-    notes = [note for note in provenance(trace) if "(--spread)" not in note]
-    return trace.assign_attrs(notes="\n".join([*notes, sentence]))
+    notes = [note for note in provenance(trace) if note != trace.attrs.get(ADVICE)]
+    noted = trace.assign_attrs(notes="\n".join([*notes, sentence]))
+    noted.attrs.pop(ADVICE, None)
+    return noted

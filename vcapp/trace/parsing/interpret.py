@@ -10,7 +10,7 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp.errors import InputError
 from vcapp.trace.parsing.builder import SOURCE, Draft
-from vcapp.trace.parsing.coarse_clock import coarse_clock_advice, spread_within_ticks
+from vcapp.trace.parsing.coarse_clock import ADVICE, coarse_clock_advice, spread_within_ticks
 from vcapp.trace.parsing.names import (
     is_unnamed,
     means_instant,
@@ -75,6 +75,7 @@ def table_to_trace(
     gap = None if own_gap or spread else draft.variables.get("gap")
     if gap and (advice := coarse_clock_advice(gap.values[draft.rows])):
         draft.warn(advice)
+        draft.attrs[ADVICE] = advice
     return spread_if_asked(draft.finish({own_gap: "gap"} if own_gap else {}), spread)
 
 

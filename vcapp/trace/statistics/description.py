@@ -51,7 +51,7 @@ def describe(trace: Any) -> dict[str, Any]:
         "notes": provenance(trace),
         "variables": variables,
         "correlation": by_pair,
-        "memory": {"hurst": memory.hurst, "advice": list(memory.advice)},
+        "memory": {"hurst": memory.hurst, "advice": list(map(str, memory.advice))},
     }
 
 

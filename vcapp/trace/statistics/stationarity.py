@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vcapp._notes import Note, Topic
 from vcapp._typing import Floats
 from vcapp.trace.convert import as_trace
 from vcapp.trace.dataset import is_text
@@ -66,10 +67,11 @@ def assess(trace: Any) -> Memory:
 def _on_lags(far: dict[Any, int]) -> str:
     lag = max(far.values())
     decades = [10**power for power in range(len(str(lag - 1)))]
-    return (
+    return Note(
+        Topic.TOO_FEW_LAGS,
         f"{_USUAL_LAGS} lags are too few for {', '.join(map(repr, far))}: correlation remains up "
         f"to about lag {lag:,}. Fit with the order 'auto' and the lags "
-        f"{','.join(map(str, [*decades, lag]))}."
+        f"{','.join(map(str, [*decades, lag]))}.",
     )
 
 

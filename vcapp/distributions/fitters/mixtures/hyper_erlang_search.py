@@ -29,7 +29,7 @@ _EXHAUSTIVE = 7
 Branches = list[tuple[float, float, float]]
 
 
-class Field(NamedTuple):
+class Contestants(NamedTuple):
     """Mixtures side by side, each (mixtures, branches). Shape 0 pads the shorter ones."""
 
     weights: Floats
@@ -37,14 +37,14 @@ class Field(NamedTuple):
     means: Floats
 
     @classmethod
-    def of(cls, mixtures: list[Branches]) -> "Field":
+    def of(cls, mixtures: list[Branches]) -> "Contestants":
         width = max(map(len, mixtures))
         rows = [mixture + [(1.0, 0.0, 1.0)] * (width - len(mixture)) for mixture in mixtures]
         return cls(*np.array(rows, dtype=float).transpose(2, 0, 1))
 
-    def take(self, rows: np.ndarray) -> "Field":
+    def take(self, rows: np.ndarray) -> "Contestants":
         width = np.count_nonzero(self.shapes[rows], axis=1).max()
-        return Field(*(column[rows, :width] for column in self))
+        return Contestants(*(column[rows, :width] for column in self))
 
     def branches(self, row: int) -> Branches:
         rows = zip(*(column[row].tolist() for column in self), strict=True)
@@ -72,7 +72,7 @@ def search(bins: Bins, origin: float, states: int) -> HyperErlang:
         leaders, scores = _distinct(leaders + found, np.r_[scores, gains])
         if states <= _EXHAUSTIVE and scores[0] < tried[-1] + 1e-5:
             break
-    close = Field.of(leaders).take(np.flatnonzero(scores > scores[0] - 1e-3))
+    close = Contestants.of(leaders).take(np.flatnonzero(scores > scores[0] - 1e-3))
     medium = Cells.of(coarsen(bins, origin, 8 * size, by_width=0.5), origin, blur)
     field, _ = _improve(medium, close, 50, tolerance=max(0.002 / bins.count, 1e-10))
     field, scores = _improve(fine, field, 2, tolerance=0.0)
@@ -125,7 +125,7 @@ def neighbours(mixture: Branches, cells: Cells) -> Iterator[Branches]:
 
 def _race(cells: Cells, mixtures: list[Branches]) -> tuple[list[Branches], Floats]:
     """The best few mixtures, converged, and their objectives."""
-    field, cycles = Field.of(mixtures), 2
+    field, cycles = Contestants.of(mixtures), 2
     while len(field.shapes) > 6:
         field, scores = _improve(cells, field, cycles, tolerance=1e-7)
         field = field.take(_ranking(scores)[: max(len(scores) // 3, 6)])
@@ -145,7 +145,9 @@ def _distinct(mixtures: list[Branches], scores: Floats) -> tuple[list[Branches],
     return [mixtures[i] for i in order], scores[order]
 
 
-def _improve(cells: Cells, field: Field, cycles: int, tolerance: float) -> tuple[Field, Floats]:
+def _improve(
+    cells: Cells, field: Contestants, cycles: int, tolerance: float
+) -> tuple[Contestants, Floats]:
     """Cycles of three EM steps, the third from an extrapolation of the first two."""
     used = field.shapes > 0
     peaks = np.where(used, log_peak(np.maximum(field.shapes, 1.0)), -1e300)
@@ -174,4 +176,4 @@ def _improve(cells: Cells, field: Field, cycles: int, tolerance: float) -> tuple
         scores, before = np.maximum(leapt, plain), scores
         if (scores - before < tolerance).all():
             break
-    return Field(np.exp(point[0]), field.shapes, np.exp(point[1])), scores
+    return Contestants(np.exp(point[0]), field.shapes, np.exp(point[1])), scores

@@ -1,13 +1,13 @@
-"""Reading packet captures: pcap and pcapng, as in the IETF's drafts of those names.
+"""Packet captures, as in the IETF's drafts: pcap is read and written, and pcapng is read.
 
 Only the records' headers are read. A packet's ``length`` is its original length, however few of its
 bytes were captured.
 """
 
 from array import array
-from collections.abc import Iterator
-from struct import Struct, unpack_from
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from struct import Struct, pack, unpack_from
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,16 @@ import pandas as pd
 from vcapp.errors import InputError
 from vcapp.io.files.limits import LARGEST_RECORD
 from vcapp.io.files.support import Hints
+from vcapp.io.formats.fixed_fields import Field, Rows, Schema
 from vcapp.trace import Table
 
-NANOSECOND_MAGIC = 0xA1B23C4D
+_NANOSECOND_MAGIC = 0xA1B23C4D
 #: From a pcap's first bytes to its byte order, its tick in nanoseconds, and a record's header size.
 _KINDS = {
     magic.to_bytes(4, "little" if order == "<" else "big"): (order, tick, size)
     for magic, tick, size in (
         (0xA1B2C3D4, 1000, 16),
-        (NANOSECOND_MAGIC, 1, 16),
+        (_NANOSECOND_MAGIC, 1, 16),
         (0xA1B2CD34, 1000, 24),
     )
     for order in "<>"
@@ -34,6 +35,23 @@ _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _RESOLUTION, _OFFSET = 9, 14  # options of an interface
 _BILLION = 10**9
+
+PACKET_LENGTH = Field(
+    "length", "size len bytes packetsize packetlength pktsize pktlen framelen framesize sizebytes"
+)
+PCAP = Schema("pcap", (PACKET_LENGTH,), 10**9, "nanosecond", latest=(2**32 - 1) * 10**9)
+#: Ethernet, IPv4 and UDP: between addresses for documentation (RFC 5737), to the discard port.
+_HEADERS = bytes.fromhex(
+    "020000000002 020000000001 0800"
+    "4500 0000 0000 4000 4011 0000 c0000201 c0000202"
+    "c000 0009 0000 0000"
+)
+HEADERS_ONLY = len(_HEADERS)
+#: The most bytes of a packet that Wireshark accepts.
+WHOLE_PACKETS = 262_144
+_PACKETS_AT_ONCE = 512
+_ETHERNET, _RECORD_HEADER = 1, 16
+_IP_LENGTH, _IP_CHECKSUM, _UDP_LENGTH = 8, 12, 19  # in 16-bit words from the packet's start
 
 
 class _Interface(NamedTuple):
@@ -174,3 +192,34 @@ def _options(data: bytes, at: int, end: int, order: str) -> Iterator[tuple[int, 
             raise _damaged(at, "an option runs past the end of its block")
         yield code, data[at + 4 : at + 4 + size]
         at += 4 + size + -size % 4
+
+
+def write_pcap(batches: Iterable[Rows], file: BinaryIO, snap_length: int) -> None:
+    """UDP packets filled with zeros, of which the first ``snap_length`` bytes are stored."""
+    file.write(pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, snap_length, _ETHERNET))
+    for rows in batches:
+        sizes = np.minimum(rows["length"], snap_length)
+        records = np.column_stack([*np.divmod(rows["time"], 10**9), sizes, rows["length"]])
+        heads = np.hstack([records.astype("<u4").view(np.uint8), _headers(rows["length"])])
+        for start in range(0, len(sizes), _PACKETS_AT_ONCE):
+            part = slice(start, start + _PACKETS_AT_ONCE)
+            file.write(_padded(heads[part], _RECORD_HEADER + sizes[part]).data)
+
+
+def _headers(lengths: np.ndarray) -> np.ndarray:
+    words = np.tile(np.frombuffer(_HEADERS, ">u2"), (len(lengths), 1))
+    words[:, _IP_LENGTH] = np.clip(lengths - 14, 28, 0xFFFF)
+    words[:, _UDP_LENGTH] = words[:, _IP_LENGTH] - 20
+    # The complement of the header's sum with end-around carry (RFC 1071).
+    words[:, _IP_CHECKSUM] = -words[:, 7:17].sum(axis=1, dtype=np.int64) % 0xFFFF
+    return words.view(np.uint8)
+
+
+def _padded(heads: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The rows of ``heads`` end to end, each cut or filled with zeros to its size."""
+    ends = np.cumsum(sizes)
+    position = np.arange(heads.shape[1])
+    kept = position < sizes[:, None]
+    octets = np.zeros(ends[-1], np.uint8)
+    octets[((ends - sizes)[:, None] + position)[kept]] = heads[kept]
+    return octets

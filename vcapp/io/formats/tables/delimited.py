@@ -1,4 +1,4 @@
-"""Delimited text. `layout` finds its shape; pyarrow parses and prints it."""
+"""Delimited text. `sniffing` finds its shape; pyarrow parses and prints it."""
 
 import csv
 import io
