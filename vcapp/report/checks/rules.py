@@ -306,7 +306,7 @@ def _worst(
     """The finding at the largest error, among the real ones if any is beyond the tolerance."""
     errors, large = errors.ravel(), errors.ravel() > CHECKS[check][1]
     differs = large & real.ravel()
-    index = int(np.argmax(errors * differs if differs.any() and errors.max() < np.inf else errors))
+    index = int(np.argmax(np.where(differs, errors, 0) if differs.any() else errors))
     status = DIFFERS if differs.any() else WITHIN_CHANCE if large.any() else MATCHES
     at = None if places is None else float(places.flat[index])
     return Finding(check, variable, status, float(errors[index]), tell(index), at)
