@@ -57,9 +57,9 @@ class Station:
             self._occupancy = np.pad(self._occupancy, [(0, 0), (0, size)])
 
     def in_system(self) -> Floats:
-        """The share of the time with 0, 1, ... jobs in the system."""
+        """The share of the time with 0, 1, ... jobs in the system; empty if none passed."""
         time = np.trim_zeros(self._occupancy.sum(axis=0), "b")
-        if self._capacity <= _LISTED_CAPACITY:
+        if len(time) and self._capacity <= _LISTED_CAPACITY:
             time = np.pad(time, (0, self._capacity + 1 - len(time)))
         return time / time.sum()
 
