@@ -118,3 +118,64 @@ def test_a_bad_state_space_form_is_refused():
         VARMA.from_state_space(StateSpace(one, one, one, one))
     with pytest.raises(InputError, match="gain must have the shape"):
         VARMA.from_state_space(StateSpace(one / 2, np.eye(2), one, one))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_the_truncated_start_of_a_small_process_is_that_process(k):
+    truth = random_base(3, 2, 0, k)
+    start = search_for(truth)._truncated(2 * k).base()
+    np.testing.assert_allclose(start.covariance(20), truth.correlation(20), atol=1e-6)
+
+
+@pytest.mark.parametrize("pole", [0.8, -0.6, 0.85 * np.exp(1j), 0.85 * np.exp(2.5j)])
+def test_a_start_grows_by_the_mode_that_it_lacks(pole):
+    white = Modes.white(np.eye(2), 0.99)
+    truth = white.plus(complex(pole), np.array([0.2, 0]), np.array([0, 0.2]))
+    grown = search_for(truth.base())._grown(white, truth.states)
+    assert grown.states == truth.states
+    assert np.abs(np.angle(grown.base().state_space.poles / pole)).min() < np.pi / 43  # its grid
+    found, wanted, none = (form.covariance(np.arange(21))[1:] for form in (grown, truth, white))
+    assert np.linalg.norm(found - wanted) < np.linalg.norm(none - wanted)
+    assert np.abs(found[:, 0, 1]).max() > 10 * np.abs(found[:, 1, 0]).max()
+
+
+def test_a_start_for_long_memory_spreads_its_time_scales():
+    start = search_for(VARMA([0.5 * np.eye(2)], [], np.eye(2)), lags=32)._spread(6).base()
+    scales = -1 / np.log(np.sort(start.state_space.poles))
+    np.testing.assert_allclose(scales, [2, 2, 8, 8, 32, 32])
+
+
+@pytest.mark.parametrize(
+    ("pole", "lags", "slowest"), [(0.5, 10, 100), (0.5, 50, 200), (0.999, 50, 4 / -np.log(0.999))]
+)
+def test_no_pole_is_much_slower_than_the_lags_can_show(pole, lags, slowest):
+    assert 1 / (1 - search_for(VARMA([pole], [], 1), lags)._limit) == pytest.approx(slowest)
+
+
+@pytest.mark.parametrize(
+    ("order", "below"),
+    [
+        ((1, 0), []),
+        ((1, 1), [(1, 0), (0, 1)]),
+        ((3, 2), [(4, 0), (3, 1), (2, 2), (1, 3), (0, 4)]),
+        ((3, 3), [(3, 2), (2, 3)]),
+        ((7, 0), [(3, 3)]),
+        ((7, 6), []),
+    ],
+)
+def test_the_orders_that_are_tried_below_a_fit(order, below):
+    base = random_base(0, *order, 1)
+    assert search_for(base)._orders_below(base) == below
+
+
+def test_a_smaller_base_is_taken_just_when_it_is_within_the_tolerance():
+    search = search_for(VARMA([], [0.1], 1))
+    assert search.error(VARMA([], [], 1)) == pytest.approx(0.1 / 1.01)
+    assert search.smallest(0.1).order == (0, 0)
+    assert sum(search.smallest(0.095).order) == 1
+
+
+def test_a_spoiled_form_gives_no_base():
+    white = VARMA([], [], 1)
+    unstable = Polynomials.near(white, (1, 0), 0.9).at(np.array([2.0, 1]))
+    assert search_for(white)._finished(unstable) is None

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from statsmodels.tsa.api import ARIMA, VAR, VARMAX, AutoReg
+from statsmodels.tsa.arima_process import ArmaProcess
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from vcapp import VARMA, InputError
 
@@ -56,3 +58,35 @@ def test_what_is_no_stationary_process_is_refused():
         VARMA.from_statsmodels(ARIMA(np.arange(50.0) ** 1.1, order=(0, 1, 0)).fit())
     with pytest.raises(InputError, match="not 3"):
         VARMA.from_statsmodels(3)
+
+
+def test_a_process_whose_polynomials_do_not_start_with_one():
+    base = VARMA.from_statsmodels(ArmaProcess([2, -1, 0.5], [6, 3]))
+    assert (base.ar.ravel().tolist(), base.ma.item(), base.cov.item()) == ([0.5, -0.25], 0.5, 9)
+
+
+def test_regressors_are_left_behind():
+    values, *regressors = np.random.default_rng(0).normal(size=(3, 50))
+    found = AutoReg(values, [2], exog=np.transpose(regressors)).fit()
+    lagged = found.params[found.model.exog_names.index("y.L2")]
+    assert VARMA.from_statsmodels(found).ar.ravel().tolist() == [0, lagged]
+    assert VARMA.from_statsmodels(AutoReg(values, 0).fit()).order == (0, 0)
+
+
+@pytest.mark.parametrize("base", [VARMA([], [], COV), VARMA(AR, MA, np.ones((2, 2)))], ids=repr)
+def test_white_and_singular_noise_go_there_and_back(base):
+    again = VARMA.from_statsmodels(base.to_statsmodels())
+    np.testing.assert_allclose(again.covariance(3), base.covariance(3), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"measurement_error": True}, "measurement"),
+        ({"seasonal_order": (0, 1, 0, 4)}, "integrated"),
+    ],
+)
+def test_what_a_base_cannot_hold_is_refused(options, message):
+    model = SARIMAX(np.arange(20.0), **options)
+    with pytest.raises(InputError, match=message):
+        VARMA.from_statsmodels(model.filter(np.full(model.k_params, 0.5), cov_type="none"))

@@ -31,3 +31,11 @@ def test_any_loadings_give_a_process_with_the_foretold_correlations(seed):
 def test_a_base_of_two_equal_variables_gets_no_idle_parameters():
     family = Reshaping(VARMA([0.5 * np.eye(2)], None, np.ones((2, 2))), [0, 1], [1, 5], LAGS)
     assert family.owners.tolist() == [0, 0, 1, 1]
+
+
+def test_a_loading_adds_the_moving_average_with_that_deviation():
+    family = Reshaping(VARMA([], [], 9), [0], [4], LAGS)
+    average = 0.75 ** np.arange(300)
+    response = np.r_[1, 0.5 * average / np.linalg.norm(average)] / np.sqrt(1 + 0.5**2)
+    expected = [response[: 301 - lag] @ response[lag:] for lag in LAGS]
+    np.testing.assert_allclose(family.process(np.array([0.5])).covariance(LAGS).ravel(), expected)

@@ -10,7 +10,7 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 
 from vcapp import VARMA, InputError
 from vcapp._compiled import random_streams
-from vcapp.varma.fitting.repair import is_valid, repair
+from vcapp.varma.fitting.repair import TIGHT, is_valid, repair
 from vcapp.varma.fitting.yule_walker import block_toeplitz, yule_walker
 from vcapp.varma.state_space import square_root
 
@@ -145,3 +145,56 @@ def test_a_base_is_immutable_and_picklable():
         base.cov = np.eye(2)
     with pytest.raises(ValueError, match="read-only"):
         base.ar[0] = 0
+
+
+def test_the_limits_of_a_base():
+    assert VARMA([1 - 1e-11], [], 1).spectral_radius == 1 - 1e-11
+    assert VARMA([], [], 1).spectral_radius == 0
+    for arguments, message in [
+        (([1 - 1e-13], [], 1), "unstable"),
+        (([], np.zeros((1025, 2, 2)), np.eye(2)), "at most 2,048"),
+        (([], [], 1e-20 * np.array([[1, 0.5], [0.5 + 1e-7, 1]])), "symmetric"),
+        (([], [], 1e-20 * np.array([[1, 1 + 1e-7], [1 + 1e-7, 1]])), "semidefinite"),
+        (([0.5, 0.1], [], np.eye(2)), "shape"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            VARMA(*arguments)
+    with pytest.raises(InputError, match="takes a StateSpace"):
+        VARMA.from_state_space(np.eye(2))
+    rounded = VARMA([], [], [[1e20, 1e20], [1e20 + 2e10, 1e20]])
+    assert rounded.cov.tolist() == [[1e20, 1e20 + 1e10], [1e20 + 1e10, 1e20]]
+
+
+def test_a_base_describes_itself():
+    base = VARMA([0.5 * np.eye(2)], np.zeros((2, 2, 2)), np.eye(2))
+    assert (base.coefficients, base.dimension) == (12, 2)
+    assert repr(base) == "<VARMA(1, 2) of 2 variables, largest pole 0.5>"
+    assert repr(VARMA([-0.25], [], 1)) == "<VARMA(1, 0) of 1 variable, largest pole 0.25>"
+    assert len(base.covariance()) == len(base.correlation()) == 31
+
+
+def test_validity_ends_just_short_of_a_singular_matrix():
+    assert is_valid(np.reshape([1, 1 - 2e-7], (2, 1, 1)))
+    assert not is_valid(np.reshape([1, 1 - 5e-8], (2, 1, 1)))
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.9, 0.2), (0.8, -0.5), (-0.7, -0.1)])
+@pytest.mark.parametrize("slope", [1, 0.5])
+def test_repair_finds_the_minimum_that_a_search_along_the_border_does(first, second, slope):
+    """Lags 1 and 2 are valid where r2 >= 2 r1² - 1."""
+    r1 = np.linspace(-1, 1, 200_001)
+    border = np.array([r1, 2 * r1**2 - 1]).T
+    squares = (slope * (border - [first, second]) / 0.002) ** 2
+    best = border[(squares + squares**2 / 2).sum(axis=1).argmin()]
+    start = np.reshape([1, first, second], (3, 1, 1))
+    repaired = repair(start, slope * start, lambda r: (slope * r, np.full(r.shape, slope)), TIGHT)
+    np.testing.assert_allclose(repaired.ravel(), [1, *best], atol=2e-4)
+
+
+@pytest.mark.parametrize("second", [0.55, 0.0])
+def test_repair_keeps_a_tenth_of_the_deficit_from_the_border(second):
+    start = np.reshape([1, 0.9, second], (3, 1, 1))
+    before, after = (
+        np.linalg.eigvalsh(block_toeplitz(r))[0] for r in (start, repair(start, start, identity))
+    )
+    assert 0.749 < after / min(-before / 10, 0.01) < 1.1

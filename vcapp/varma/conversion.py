@@ -28,13 +28,9 @@ def from_statsmodels(source: Any) -> tuple[Any, Any, Any]:
         )
     if isinstance(found, AutoRegResults):
         lags = np.array(found.model.ar_lags or [], dtype=np.int64)
-        first = (
-            len(found.params)
-            - len(lags)
-            - (0 if found.model.exog is None else found.model.exog.shape[1])
-        )
+        end = len(found.params) - (0 if found.model.exog is None else found.model.exog.shape[1])
         ar = np.zeros(lags.max(initial=0))
-        ar[lags - 1] = found.params[first : first + len(lags)]
+        ar[lags - 1] = found.params[end - len(lags) : end]
         return ar, None, found.sigma2
     if not isinstance(found, SARIMAXResults | VARMAXResults):
         raise InputError(

@@ -161,7 +161,7 @@ def _trimmed(matrices: Floats) -> Floats:
 def square_root(cov: Floats) -> Floats:
     """A matrix S with S S' = ``cov``, which may be singular or have very unequal scales."""
     scales = np.sqrt(np.maximum(cov.diagonal(), 0))
-    scales[scales == 0] = 1
-    values, vectors = np.linalg.eigh(cov / np.outer(scales, scales))
+    divisors = np.where(scales > 0, scales, 1)
+    values, vectors = np.linalg.eigh(cov / np.outer(divisors, divisors))
     # The symmetric root does not depend on the signs that LAPACK gives the eigenvectors.
     return scales[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

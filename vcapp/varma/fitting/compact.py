@@ -50,7 +50,7 @@ class Search:
 
     def of_order(self, p: int, q: int) -> VARMA:
         """The best VARMA(p, q) that is found."""
-        starts = [self._autoregression(p)]
+        starts = [fallback := self._autoregression(p)]
         if shared := min(p, q):
             balanced = self._finished(self._balanced(shared))
             starts = [base for base in (balanced, *starts) if base is not None]
@@ -61,7 +61,6 @@ class Search:
             if start.order[0] <= p and start.order[1] <= q:
                 form = Polynomials.near(start, (p, q), self._limit)
                 found.append(self._finished(polish(form, self._goal, 60)))
-        fallback = self._autoregression(p)
         padding = np.zeros((p - len(fallback.ar), self._k, self._k))
         ma = np.zeros((q, self._k, self._k))
         found.append(VARMA(np.concatenate([fallback.ar, padding]), ma, fallback.cov))
