@@ -65,11 +65,8 @@ def _jumps(series: Series, branch: int) -> Floats | None:
     stage = series.starts[branch]
     if not series.rounded or series.starts[branch + 1] == stage:
         return None
-    shape, rate, constant = (
-        float(series.shapes[stage]),
-        series.rates[stage],
-        series.constants[branch],
-    )
+    shape, rate = float(series.shapes[stage]), series.rates[stage]
+    constant = series.constants[branch]
     if np.sqrt(shape) / rate > _SMOOTH_FROM:
         return None
     low, high = (constant + f(shape, ndtr(-REACH)) / rate for f in (gammaincinv, gammainccinv))

@@ -132,9 +132,7 @@ class _PieceCollector:
         shape[rows] = np.linalg.solve(powers[:, 2::2], y[:, 2::2, None])[..., 0]
         error = np.abs(np.einsum("ijk,ik->ij", powers, shape[rows]) - y).max(axis=1, initial=0)
         good[rows] = (error * width[rows] <= allowed[rows]) & (error < 1e-3)
-        if (
-            self.marginal.integer and self.marginal.std() < 1e4
-        ):  # else rounding is lost in ω's error
+        if self.marginal.integer and self.deviation < 1e4:  # else rounding is lost in ω's error
             reach = _EXACT_INTEGERS / 2
             good &= (width <= allowed) | (low > self.median + reach) | (high < self.median - reach)
         self._add(low[good], high[good], scores[good, 0], shape[good] * span[good, None])
