@@ -81,6 +81,7 @@ nav:
           - Short traces, text variables: guides/many-traces.md
           - Many streams: guides/many-streams.md
           - A model without data: guides/without-data.md
+          - A new kind of model: guides/new-model.md
       - Judge:
           - The report: guides/report.md
           - Queues and calibration: guides/queue.md

@@ -75,7 +75,10 @@ def interface():
 
 
 def test_nothing_public_was_changed_or_removed():
-    assert sorted(set(PINNED.read_text().splitlines()) - interface()) == []
+    """An argument that was required may have gained a default, which breaks no call."""
+    lines = interface()
+    as_required = {re.sub(r" = .*\), ", "), ", line) for line in lines}
+    assert sorted(set(PINNED.read_text().splitlines()) - lines - as_required) == []
 
 
 def test_everything_public_is_pinned():
@@ -83,4 +86,5 @@ def test_everything_public_is_pinned():
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(interface())))
+    lines = interface() | set(PINNED.read_text().splitlines())
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))

@@ -47,7 +47,7 @@ def test_a_stored_file_keeps_its_statistics(path):
 
 def test_every_kind_of_model_has_a_stored_file():
     kinds = {json.loads(path.read_text())["type"] for path in FILES if path.suffix == ".json"}
-    assert kinds == set(CODECS)
+    assert kinds == set(CODECS) - {"custom"}  # that one is in models/test_custom.py
 
 
 def behaviour(thing):

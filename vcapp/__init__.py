@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vcapp.io import write_trace as write_trace
     from vcapp.markov import MAP as MAP
     from vcapp.markov import fit_map as fit_map
+    from vcapp.models import Model as Model
     from vcapp.process import VCAPP as VCAPP
     from vcapp.process import fit as fit
     from vcapp.process import fit_many as fit_many
@@ -36,6 +37,7 @@ _PACKAGE_OF = {
     "DiscretePhaseType": "distributions",
     "HyperErlang": "distributions",
     "MAP": "markov",
+    "Model": "models",
     "PhaseType": "distributions",
     "Queue": "queueing",
     "VARMA": "varma",

@@ -23,9 +23,13 @@ MOVED = {
         "MAPDiagnostics": "markov.arrivals.diagnostics:MAPDiagnostics",
     },
     "markov.model": {"MAP": "markov.arrivals.model:MAP"},
+    "process.collection": {
+        "ModelCollection": "models.collection:ModelCollection",
+        "Outcome": "models.collection:Outcome",
+    },
     "process.coupling": {"Coupling": "process.couplings.kinds:Coupling"},
     "report.evidence": {
-        "Evidence": "report.checks.measurements:Evidence",
+        "Evidence": "report.checks.measurements:Measurements",
         "Probe": "report.checks.measurements:Probe",
     },
 }

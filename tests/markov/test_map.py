@@ -123,7 +123,7 @@ def test_samples_agree_with_the_model(dense, assert_sample_agrees):
 def test_the_first_gap_is_stationary():
     model = MAP.mmpp([[-1e-3, 1e-3], [1e-3, -1e-3]], [10, 1])
     sampler = model._sampler
-    firsts = [sampler.draw(sampler.start(new_key(seed)), 1)[0][0][0] for seed in range(2000)]
+    firsts = [sampler.draw(sampler.start(new_key(seed)), 1).time[0] for seed in range(2000)]
     assert stats.kstest(firsts, model.marginal.cdf).pvalue > 1e-3
 
 
@@ -138,7 +138,8 @@ def test_a_sample_does_not_depend_on_its_parts(dense):
     assert lazy.gap.chunks == ((5000, 5000, 2293),) and lazy.compute().equals(whole)
     assert dense.sample(0).sizes == dense.sample(0, chunks=5).compute().sizes == {"event": 0}
     *_, position = dense._sampler.draw(dense._sampler.start(new_key(4)), BLOCK)
-    (gaps,), time, _ = dense._sampler.draw(pickle.loads(pickle.dumps(position)), 9)
+    columns, time, _ = dense._sampler.draw(pickle.loads(pickle.dumps(position)), 9)
+    gaps = columns["gap"]
     assert np.array_equal([gaps, time], [whole[name][BLOCK:][:9] for name in ("gap", "time")])
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import vcapp
 from vcapp._compiled.random_streams import BLOCK
-from vcapp.process.sampler import Sampler
+from vcapp.process.sampler import CoupledSampler
 
 
 def slow(*roots):
@@ -18,8 +18,8 @@ def slow(*roots):
 
 
 def spy(monkeypatch, name):
-    calls, method = [], getattr(Sampler, name)
-    monkeypatch.setattr(Sampler, name, lambda *a: calls.append(a[1:]) or method(*a))
+    calls, method = [], getattr(CoupledSampler, name)
+    monkeypatch.setattr(CoupledSampler, name, lambda *a: calls.append(a[1:]) or method(*a))
     return calls
 
 
@@ -62,7 +62,7 @@ def test_times_never_fall_at_a_border():
 
 
 def test_building_computes_nothing(model, nothing_computed, monkeypatch):
-    draws = spy(monkeypatch, "stretch"), spy(monkeypatch, "positions")
+    draws = spy(monkeypatch, "values"), spy(monkeypatch, "positions")
     with nothing_computed():
         lazy = model.sample(10**11, 0, chunks=10**7)
         repr(lazy), vcapp.as_trace(lazy), lazy["gap"].mean()
@@ -70,7 +70,7 @@ def test_building_computes_nothing(model, nothing_computed, monkeypatch):
 
 
 def test_a_chunk_is_drawn_alone_and_once(model, monkeypatch):
-    lazy, draws = model.sample(10**9, 0, chunks=10**5), spy(monkeypatch, "stretch")
+    lazy, draws = model.sample(10**9, 0, chunks=10**5), spy(monkeypatch, "values")
     lazy.drop_vars("time").tail(event=5).compute()
     assert [start for _, start, *_ in draws] == [10**9 - 10**5]
     lazy.head(event=5).compute()

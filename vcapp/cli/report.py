@@ -86,10 +86,9 @@ def command(
 
 def _load(paths: tuple[str, ...]) -> dict[str, Any]:
     """The models, under their files' names if there are several."""
-    from vcapp.report.protocol import INDEPENDENT, TRACE, Model
+    from vcapp.report.names import INDEPENDENT, TRACE
 
     names = [Path(path).stem for path in paths] if len(paths) != 1 else ["model"]
     if len({*names, TRACE, INDEPENDENT}) < len(names) + 2:
         names = list(paths)
-    models = (load_model(path, lambda model: isinstance(model, Model)) for path in paths)
-    return dict(zip(names, models, strict=True))
+    return dict(zip(names, map(load_model, paths), strict=True))

@@ -1,6 +1,6 @@
 """``vcapp sample``."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,7 +17,6 @@ from vcapp.cli.options.common import (
     output_option,
     seed_option,
 )
-from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -93,12 +92,7 @@ def command(
     check_output(
         output, path, folder=writer.folder or parallel, parts=parallel and not writer.folder
     )
-    model = load_model(path, lambda model: hasattr(model, "batches"))
-    if parallel and isinstance(model, Mapping):
-        raise InputError(
-            f"{path} holds many streams, which are merged in one pass: leave out --workers, "
-            "--scheduler and --chunks"
-        )
+    model = load_model(path)
     if parallel:
         size = chunks if isinstance(chunks, int) else _CHUNK
         with running(workers, scheduler):

@@ -274,6 +274,11 @@ def labelled(values: np.ndarray, labels: tuple[str, ...] | None) -> np.ndarray:
     return values if labels is None else np.array(labels, dtype=object)[values]
 
 
+def dtype_of(distribution: Distribution) -> type:
+    """The type of the values that ``rvs`` gives."""
+    return object if distribution.labels else np.int64 if distribution.integer else np.float64
+
+
 def flag(value: Any, name: str) -> bool:
     """True or False, and nothing that merely counts as one."""
     if not isinstance(value, bool | np.bool_):

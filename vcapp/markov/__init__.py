@@ -2,8 +2,7 @@
 
 from vcapp.markov.arrivals.diagnostics import MAPDiagnostics
 from vcapp.markov.arrivals.fitting.methods import fit_map
-from vcapp.markov.arrivals.model import MAP
-from vcapp.markov.arrivals.queues import solve_queue
+from vcapp.markov.arrivals.model import MAP, solve_queue
 from vcapp.markov.loss.fitting import fit_loss, lost_packets
 from vcapp.markov.loss.model import LossModel
 

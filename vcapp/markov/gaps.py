@@ -9,6 +9,7 @@ from vcapp._checks import one_of
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.trace import as_traces, is_text, make_trace, spread_events
+from vcapp.trace.dataset import gap_variable
 from vcapp.trace.parsing.coarse_clock import find_tick
 
 
@@ -24,13 +25,12 @@ def gaps_of(trace: Any, variable: str | None = None) -> Gaps:
     """``variable``, or else ``gap`` or the only variable, of a trace or a list of traces."""
     traces = as_traces(trace)
     names = [str(name) for name in traces[0].data_vars]
-    if variable is None and "gap" not in names and len(names) > 1:
+    if (name := gap_variable(names) if variable is None else variable) is None:
         raise InputError(
             f"gaps are needed, but none of the variables {', '.join(map(repr, names))} is 'gap': "
             "name the time column when reading the trace, or keep only the column of gaps"
         )
-    usual = "gap" if "gap" in names else names[0]
-    name = usual if variable is None else one_of(variable, "variable", names)
+    one_of(name, "variable", names)
     if is_text(traces[0][name]):
         raise InputError(f"{name!r} is text, but gaps are lengths of time")
     runs = [np.array(part[name].values, dtype=np.float64) for part in traces]

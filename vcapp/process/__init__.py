@@ -1,6 +1,6 @@
 """The VCAPP: marginals coupled by a Gaussian base. Couplings, ω, fitting and sampling."""
 
-from vcapp.process.collection import ModelCollection
+from vcapp.models.collection import ModelCollection
 from vcapp.process.diagnostics import Calibration, Diagnostics
 from vcapp.process.fitting.labels import coded
 from vcapp.process.fitting.many import fit_many

@@ -152,11 +152,3 @@ def sample(
             else:
                 for event in range(count):
                     out[variable, _U(start + event)] = values[event]
-
-
-@kernel
-def running_sum(gaps: np.ndarray, clock: float, out: Floats) -> None:
-    """The times after ``clock``. NumPy's ``cumsum`` takes three times as long."""
-    for event in range(len(gaps)):
-        clock += gaps[event]
-        out[event] = clock

@@ -138,6 +138,11 @@ class Diagnostics:
         return float(self._errors().max())
 
     @property
+    def ks(self) -> float:
+        """The largest Kolmogorov-Smirnov distance between a marginal and the trace."""
+        return max(fit.ks for fit in self.fits.values())
+
+    @property
     def marginals(self) -> pd.DataFrame:
         """Each variable's mean, deviation, KS distance, coupling and largest correlation error."""
         table = pd.DataFrame([asdict(fit) for fit in self.fits.values()], index=list(self.fits))

@@ -1,20 +1,20 @@
 """The vector correlated acyclic phase-type process (Kriege and Buchholz 2016, section 3)."""
 
 import html
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vcapp import _checks
-from vcapp._compiled import random_streams
-from vcapp._immutable import Immutable
-from vcapp._typing import Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
+from vcapp.models import Model, Summary
+from vcapp.models.sampler import BlockSampler
+from vcapp.models.summary import table_as_text
 from vcapp.process import notation
 from vcapp.process.couplings.kinds import Coupling, couple, couple_all
 from vcapp.process.couplings.moments import joint_moments
@@ -22,15 +22,11 @@ from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.solving.base_order import Order
 from vcapp.process.solving.specification import checked_correlation, specify, telling_lags
-from vcapp.trace import correlation_array, lag_list, make_trace
+from vcapp.trace import correlation_array, lag_list
 from vcapp.varma import VARMA
 
-if TYPE_CHECKING:
-    from vcapp.models.sampler import Drawn
-    from vcapp.process.sampler import Sampler
 
-
-class VCAPP(Immutable):
+class VCAPP(Model):
     """A stationary stream of events with k values each: marginals coupled by a Gaussian base.
 
     Parameters
@@ -149,64 +145,24 @@ class VCAPP(Immutable):
         values = joint_moments(self._couplings, self.base.state_space.correlation(chosen), *orders)
         return correlation_array(values, chosen, self.variables).rename("joint_moment")
 
-    def sample(
-        self, n: int, rng: Seed = None, chunks: Any = None, *, replications: int | None = None
-    ) -> xr.Dataset:
-        """n events, stationary from the first. A longer sample with that seed begins alike.
+    def sampler(self) -> BlockSampler:
+        """The compiled sampler. It draws millions of events on Dask's threads."""
+        from vcapp.process.sampler import CoupledSampler
 
-        Millions of events are drawn on Dask's threads, as many as its setting ``num_workers``
-        allows. The values do not depend on that.
+        return CoupledSampler(self._couplings, self.base)
 
-        Parameters
-        ----------
-        chunks : int, tuple of int or "auto", optional
-            The events in each chunk of a lazy sample, which is backed by Dask. Its values are those
-            of the sample in memory, and any chunk's variables can be computed alone.
-        replications : int, optional
-            So many independent samples, along the dimension ``replication``. The first is the
-            sample that the seed gives by itself.
-        """
-        n = _checks.whole_number(n, "n")
-        if replications is None:
-            keys = random_streams.new_key(rng)
-        else:
-            count = _checks.whole_number(replications, "replications", least=1)
-            if "replication" in self._couplings:
-                raise InputError("'replication' names the samples' dimension: rename that variable")
-            generator = _checks.generator(rng)
-            keys = np.array([random_streams.new_key(generator) for _ in range(count)])
-        if chunks is not None:
-            from vcapp.models.lazy import lazy_sample
-
-            dtypes = {
-                name: object if m.labels is not None else np.int64 if m.integer else np.float64
-                for name, m in self.marginals.items()
-            }
-            sample = lazy_sample(self._sampler, dtypes, keys, n, chunks)
-        else:
-            drawn = (self._sampler.draw(self._sampler.start(key), n) for key in keys.reshape(-1, 4))
-            samples = list(map(self._labelled, drawn))
-            sample = samples[0] if replications is None else _stacked(samples)
-        return sample if replications is None else sample.assign_coords(replication=range(count))
-
-    def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
-        """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
-        n, size = _checks.whole_number(n, "n"), _checks.whole_number(size, "size", least=1)
-        first = self._sampler.start(random_streams.new_key(rng))
-        return map(self._labelled, self._sampler.parts(first, n, size))
-
-    def with_rate(self, rate: float) -> "VCAPP":
-        """The same model at ``rate`` events per unit of time.
-
-        That scales ``gap``, or a model's only variable.
-        """
-        name = self.variables[0] if len(self.variables) == 1 else "gap"
-        if name not in self._couplings or not self.marginals[name].mean() > 0:
-            raise InputError(
-                f"a rate needs the variable 'gap', but the model has {', '.join(self.variables)}: "
-                "use scaled"
-            )
-        return self.scaled(name, 1 / (_checks.positive(rate, "rate") * self.marginals[name].mean()))
+    def summary(self) -> Summary:
+        """The model's distributions, couplings, base and fit in tables, as text and as HTML."""
+        summary = super().summary()
+        summary.tables["Their forms"].insert(0, "coupling", [*self.coupling.values()])
+        facts = {
+            "Base": f"VARMA{self.base.order}",
+            "Largest pole": f"{self.base.spectral_radius:.4f}",
+        }
+        tuned = self.diagnostics and self.diagnostics.calibration
+        return summary.adding(
+            facts, {"Mean number in system, by load": tuned.table} if tuned else {}
+        )
 
     def scaled(self, variable: str, factor: float) -> "VCAPP":
         """The same model with one variable multiplied by ``factor``. The base is kept."""
@@ -262,28 +218,11 @@ class VCAPP(Immutable):
     def _omega(self) -> Omega:
         return Omega(list(self._couplings.values()))
 
-    @cached_property
-    def _sampler(self) -> "Sampler":
-        from vcapp.process.sampler import Sampler
-
-        gap = self.variables.index("gap") if "gap" in self._couplings else None
-        return Sampler(list(self._couplings.values()), self.base, gap)
-
-    def _labelled(self, drawn: "Drawn") -> xr.Dataset:
-        columns = (self._sampler.labelled(*pair) for pair in enumerate(drawn.columns))
-        return make_trace(dict(zip(self.variables, columns, strict=True)), drawn.time)
-
     def __repr__(self) -> str:
-        return f"{self.name}\n{notation.as_text(notation.variables_table(self._couplings))}"
+        return f"{self.name}\n{table_as_text(notation.variables_table(self._couplings))}"
 
     def _repr_html_(self) -> str:
-        table = notation.variables_table(self._couplings).to_html()
+        table = notation.variables_table(self._couplings).to_html(
+            na_rep="-", float_format="{:.6g}".format
+        )
         return f"<p><b>{html.escape(self.name)}</b></p>{table}"
-
-
-def _stacked(samples: list[xr.Dataset]) -> xr.Dataset:
-    arrays = {
-        name: (("replication", "event"), np.stack([each.variables[name].data for each in samples]))
-        for name in samples[0].variables
-    }
-    return xr.Dataset(arrays).set_coords(list(samples[0].coords))

@@ -1,11 +1,12 @@
 """A model's name in the papers' notation, and the table that is shown under it."""
 
-import re
+import math
 from collections.abc import Mapping
 
 import pandas as pd
 
 from vcapp.distributions import ErlangMixture, HyperErlang
+from vcapp.models.summary import described
 from vcapp.process.couplings.kinds import Coupling
 
 
@@ -25,24 +26,10 @@ def model_name(couplings: Mapping[str, Coupling], order: tuple[int, int]) -> str
 
 
 def variables_table(couplings: Mapping[str, Coupling]) -> pd.DataFrame:
-    """A row of text for each variable."""
+    """A row for each variable."""
     rows = {}
     for name, coupling in couplings.items():
         marginal = coupling.marginal
-        moments = [f"{value:.6g}" for value in (marginal.mean(), marginal.std())]
-        # What a distribution says of itself, less the moments that have their own columns.
-        summary = re.sub(r", mean [^,]*, std [^,]*$", "", repr(marginal)[1:-1])
-        rows[name] = [*(["-", "-"] if marginal.labels else moments), coupling.kind, summary]
+        moments = [math.nan] * 2 if marginal.labels else [marginal.mean(), marginal.std()]
+        rows[name] = [*moments, coupling.kind, described(marginal)]
     return pd.DataFrame.from_dict(rows, "index", columns=["mean", "std", "coupling", "marginal"])
-
-
-def as_text(table: pd.DataFrame) -> str:
-    """The table with its figures aligned right and its words left."""
-    rows = [["", *table.columns], *map(list, table.itertuples())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            f"{c:{side}{w}}" for c, side, w in zip(row, "<>><<", widths, strict=True)
-        ).rstrip()
-        for row in rows
-    )

@@ -4,7 +4,7 @@ A long sample is cut into legs at fixed places. Each leg rebuilds the base's sta
 legs can be drawn side by side, and the values do not depend on whether they were.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -14,10 +14,11 @@ import numpy as np
 from vcapp._compiled.random_streams import BLOCK
 from vcapp._scheduling import run_in_stages
 from vcapp._typing import Floats, Words
-from vcapp.distributions.base import labelled
+from vcapp.distributions.base import dtype_of, labelled
 from vcapp.distributions.numerics import variate_kernels as variates
 from vcapp.distributions.numerics.variates import pack
-from vcapp.models.sampler import BlockSampler, Drawn, Position
+from vcapp.models._kernels import running_sum
+from vcapp.models.sampler import Drawn, Position, SeekingSampler
 from vcapp.process import _sample_kernels as kernels
 from vcapp.process.couplings.branches import PIECES
 from vcapp.process.couplings.kinds import KINDS, Coupling
@@ -30,12 +31,13 @@ _MEMORIES_IN_A_LEG = 16
 _VALUES_FOR_THREADS = 1 << 22  # fewer are drawn before Dask is imported
 
 
-class Sampler(BlockSampler):
-    """Draws the events of k coupled variables. ``gap`` is the index of the gaps, if any."""
+class CoupledSampler(SeekingSampler):
+    """Draws the events of k coupled variables."""
 
-    def __init__(self, couplings: Sequence[Coupling], base: VARMA, gap: int | None) -> None:
-        self.base, self.gap = base.block_filter, gap
-        self._labels = [c.marginal.labels for c in couplings]
+    def __init__(self, named: Mapping[str, Coupling], base: VARMA) -> None:
+        self.base, self._names, couplings = base.block_filter, list(named), list(named.values())
+        self.dtypes = {name: dtype_of(coupling.marginal) for name, coupling in named.items()}
+        self._labels = {name: coupling.marginal.labels for name, coupling in named.items()}
         self._whole = np.array([c.marginal.integer for c in couplings])
         cells = np.linspace(-kernels.GUIDE_REACH, kernels.GUIDE_REACH, kernels.GUIDE_CELLS + 1)
         cells = np.append(-np.inf, cells[1:-1] - 1e-9)  # a value may be rounded into the next cell
@@ -72,11 +74,14 @@ class Sampler(BlockSampler):
             self._whole,
         )
 
+    @property
+    def memory(self) -> int:
+        return self.base.memory
+
     def start(self, key: Words) -> Position:
         return Position(key, 0, self.base.stationary_state(key))
 
     def positions(self, key: Words, events: Sequence[int]) -> list[Position]:
-        """The starts of the blocks that hold these events, which must be in order. No clocks."""
         blocks = [event // BLOCK for event in events]
         states = self.base.states(key, blocks)
         return [Position(key, *place) for place in zip(blocks, states, strict=True)]
@@ -84,46 +89,35 @@ class Sampler(BlockSampler):
     def draw(self, at: Position, n: int) -> Drawn:
         out, legs = np.empty((len(self._whole), n)), self._legs(at, n)
         columns = self._columns(out)
-        time = None if self.gap is None else np.empty(n)
+        time = np.empty(n) if "gap" in columns else None
 
         def add_up(start: int, stop: int) -> None:
-            if self.gap is not None and time is not None:
+            if time is not None:
                 clock = time[start - 1] if start else at.clock
-                kernels.running_sum(columns[self.gap][start:stop], clock, time[start:stop])
+                running_sum(columns["gap"][start:stop], clock, time[start:stop])
 
         states = run_in_stages(
             [partial(self._fill, at, out, range(len(out)), *leg) for leg in legs],
             [partial(add_up, *leg) for leg in legs],
             on_threads=out.size >= _VALUES_FOR_THREADS,
         )
-        if n % BLOCK:
-            return Drawn(columns, time, None)
         block = at.block + n // BLOCK
-        ends_a_leg = block and block % _LEG == 0 and block % self._leg_length() == 0
+        ends_a_leg = n % BLOCK == block % _LEG == 0 < block and block % self._leg_length() == 0
         state = self.base.states(at.key, [block])[0] if ends_a_leg else states[-1]
-        clock = float(time[-1]) if time is not None and n else at.clock
-        return Drawn(columns, time, Position(at.key, block, state, clock))
+        return Drawn(self._labelled(columns, self._names), time, at.after(n, state, time))
 
-    def stretch(
-        self, at: Position, start: int, stop: int, variables: Sequence[int]
-    ) -> list[np.ndarray]:
-        """These variables' values for the events from ``start`` to ``stop``, on one thread."""
-        skipped = start - at.block * BLOCK
-        out = np.empty((len(self._whole), skipped + stop - start))
-        for leg in self._legs(at, out.shape[1]):
-            self._fill(at, out, variables, *leg)
-        drawn = self._columns(out)
-        columns = [drawn[variable][skipped:] for variable in variables]
-        if skipped > stop - start:  # a view would keep the skipped values in memory
-            columns = [values.copy() for values in columns]
-        return [self.labelled(*pair) for pair in zip(variables, columns, strict=True)]
+    def values(self, at: Position, n: int, names: Sequence[str]) -> dict[str, np.ndarray]:
+        out = np.empty((len(self._whole), n))
+        for leg in self._legs(at, n):
+            self._fill(at, out, [self._names.index(name) for name in names], *leg)
+        return self._labelled(self._columns(out), names)
 
-    def labelled(self, variable: int, values: np.ndarray) -> np.ndarray:
-        """The values, with labels in place of their codes if the variable is text."""
-        return labelled(values, self._labels[variable])
+    def _columns(self, out: Floats) -> dict[str, np.ndarray]:
+        rows = zip(self._names, self._whole, out, strict=True)
+        return {name: row.view(np.int64) if whole else row for name, whole, row in rows}
 
-    def _columns(self, out: Floats) -> list[np.ndarray]:
-        return [row.view(np.int64) if self._whole[i] else row for i, row in enumerate(out)]
+    def _labelled(self, columns: dict[str, np.ndarray], names: Sequence[str]) -> dict[str, Any]:
+        return {name: labelled(columns[name], self._labels[name]) for name in names}
 
     def _leg_length(self) -> int:
         return _LEG * (self.base.memory * _MEMORIES_IN_A_LEG // _LEG + 1)

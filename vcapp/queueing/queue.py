@@ -166,7 +166,7 @@ def arguments_of(queue: Queue) -> dict[str, Any]:
     return {"load": queue.load.tolist()} | {name: getattr(queue, name) for name in names}
 
 
-def in_words(queue: Queue) -> str:
+def in_words(queue: Queue, times: str = "exponential") -> str:
     """What a queue has, but for its loads: "one server, no waiting room and ..."."""
     servers = "one server" if queue.servers == 1 else f"{queue.servers:,} servers"
     room = {None: "an unlimited waiting room", 0: "no waiting room"}.get(
@@ -174,7 +174,7 @@ def in_words(queue: Queue) -> str:
     )
     service = f"service proportional to {queue.service!r}"
     if queue.service is None:
-        service = "exponential service"
+        service = f"{times} service"
     elif queue.exponential:
         service = f"exponential service with a mean proportional to {queue.service!r}"
     return f"{servers}, {room} and {service}"

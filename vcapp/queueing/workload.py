@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution, as_distribution
 from vcapp.errors import InputError
-from vcapp.trace import as_traces, is_text, make_trace
+from vcapp.models import as_model
+from vcapp.trace import as_traces, is_text
+from vcapp.trace.dataset import gap_variable
 
 _PART = 65_536
 _MOST_REPLAYS = 64
@@ -33,15 +33,9 @@ class Workload:
 
     def __init__(self, source: Any, service: str | None) -> None:
         self._service = service
-        self._model: Any = None
-        self._traces: list[xr.Dataset] = []
-        if isinstance(source, Distribution) or type(source).__module__.startswith("scipy.stats"):
-            self._model = _Renewal(as_distribution(source))
-        elif callable(getattr(source, "batches", None)) and hasattr(source, "marginals"):
-            self._model = source
-        else:
-            self._traces = as_traces(source)
-        names = self._model.variables if self._model else list(self._traces[0].data_vars)
+        self._model = as_model(source)
+        self._traces = as_traces(source) if self._model is None else []
+        names = self._traces[0].data_vars if self._model is None else self._model._sampler.dtypes
         self._names = queue_variables([str(name) for name in names], service)
         #: The number of events of a trace; None for a model.
         self.length = sum(part.sizes["event"] for part in self._traces) or None
@@ -67,22 +61,26 @@ class Workload:
                 position += len(gaps)
 
     def _parts(self, events: int, rng: np.random.Generator) -> Iterator[tuple[list[Floats], bool]]:
-        pieces = self._model.batches(events, rng) if self._model else self._traces
+        pieces = self._traces if self._model is None else self._model.batches(events, rng)
         for number, piece in enumerate(pieces):
             columns = [piece[name].values for name in self._names]
-            if self._model:
+            if not self._traces:
                 for name, values in zip(self._names, columns, strict=True):
                     _refuse_negative(name, values)
             for start in range(0, len(columns[0]), _PART):
-                fresh = start == 0 and (number == 0 or not self._model)
+                fresh = start == 0 and (number == 0 or bool(self._traces))
                 yield [np.asarray(x[start : start + _PART], np.float64) for x in columns], fresh
 
     def _mean(self, name: str) -> float:
-        marginal = self._model.marginals[name] if self._model else None
-        if marginal.labels is not None if marginal else is_text(self._traces[0][name]):
+        model = self._model
+        if (
+            is_text(self._traces[0][name])
+            if model is None
+            else model._sampler.dtypes[name] is object
+        ):
             raise InputError(f"{name!r} is text, but a queue needs numbers for gaps and service")
-        if marginal:
-            mean = marginal.mean()
+        if model is not None:
+            mean = model._mean(name)
         else:
             columns = [part[name].values for part in self._traces]
             for values in columns:
@@ -96,7 +94,7 @@ class Workload:
 def queue_variables(names: Sequence[str], service: str | None) -> list[str]:
     """The variable that gives the gaps, and then ``service`` if there is one."""
     listed = ", ".join(map(repr, names))
-    if "gap" not in names and len(names) > 1:
+    if (gaps := gap_variable(names)) is None:
         raise InputError(
             f"a queue needs arrivals, but none of the variables {listed} is 'gap': "
             "name the time column when reading the trace, or rename the gaps to 'gap'"
@@ -108,7 +106,7 @@ def queue_variables(names: Sequence[str], service: str | None) -> list[str]:
             f"{service!r} is the only variable, so it gives the gaps: leave service out, "
             "or give a trace that also has 'gap'"
         )
-    return ["gap" if "gap" in names else names[0], *([] if service is None else [service])]
+    return [gaps, *([] if service is None else [service])]
 
 
 def _refuse_negative(name: str, values: np.ndarray) -> None:
@@ -116,16 +114,3 @@ def _refuse_negative(name: str, values: np.ndarray) -> None:
         raise InputError(
             f"{name!r} has the value {least:g}, but a queue's gaps and service cannot be negative"
         )
-
-
-class _Renewal:
-    """Independent gaps, as a model."""
-
-    variables = ("gap",)
-
-    def __init__(self, gaps: Distribution) -> None:
-        self.marginals = {"gap": gaps}
-
-    def batches(self, n: int, rng: np.random.Generator) -> Iterator[xr.Dataset]:
-        for start in range(0, n, _PART):
-            yield make_trace({"gap": self.marginals["gap"].rvs(min(_PART, n - start), rng)})

@@ -14,14 +14,16 @@ from vcapp._notes import Topic, is_about
 from vcapp._progress import progress
 from vcapp._typing import Ints, Seed
 from vcapp.errors import InputError
+from vcapp.models import Model, ModelCollection
 from vcapp.process import fit
 from vcapp.queueing import Queue
 from vcapp.queueing.workload import queue_variables
 from vcapp.report.checks import measurements, statistics
 from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
-from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
+from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
 from vcapp.trace import as_traces, is_text, lag_list
+from vcapp.trace.dataset import gap_variable
 from vcapp.trace.statistics import stationarity
 
 _FEWEST_EVENTS = 10
@@ -46,7 +48,8 @@ def compare(
     model
         A model, a list of models, or ``{name: model}``. In a model's place may stand a function
         that fits one to a trace; the default is ``vcapp.fit``. The variables that all models have
-        are compared.
+        are compared. What ``fit_many`` gives is one model if the trace has its key as a variable,
+        and else a model for each stream.
     queue : Queue or bool
         The queue to judge by, or False for none. By default it is the one that a model was
         calibrated on, or else one server with a waiting room of 50 at the loads 0.3, 0.5 and 0.8.
@@ -77,7 +80,7 @@ def compare(
     events = whole.sizes["event"]
     if events < _FEWEST_EVENTS:
         raise InputError(f"{events} event(s) are too few to judge by: it takes {_FEWEST_EVENTS}")
-    models = _fitted(_named(model), training, holdout is not None)
+    models = _fitted(_named(model, whole), training, holdout is not None)
     variables, names = _variables(whole, models)
     models[INDEPENDENT] = next(iter(models.values())).independent()
     names[INDEPENDENT] = next(iter(names.values()))
@@ -137,7 +140,9 @@ def _split(parts: list[xr.Dataset], share: Any) -> tuple[list[xr.Dataset], list[
     return [parts[0].isel(event=slice(cut))], [parts[0].isel(event=slice(cut, None))]
 
 
-def _named(model: Any) -> dict[str, Any]:
+def _named(model: Any, trace: xr.Dataset) -> dict[str, Any]:
+    if isinstance(model, ModelCollection) and model.by in trace:
+        return {"model": model}
     if isinstance(model, list | tuple):
         numbered = {f"model {number}": each for number, each in enumerate(model, 1)}
         model = model[0] if len(model) == 1 else numbered
@@ -208,7 +213,7 @@ def _is_amount(values: xr.DataArray) -> bool:
 
 
 def _arrivals(trace: xr.Dataset, variables: Sequence[str]) -> str | None:
-    name = "gap" if len(trace.data_vars) > 1 else variables[0]
+    name = gap_variable([str(name) for name in trace.data_vars])
     return name if name in variables and _is_amount(trace[name]) else None
 
 
@@ -246,8 +251,8 @@ def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int
         return chosen
     chosen = lag_list(_LAGS)
     for model in models:
-        if (target := getattr(getattr(model, "diagnostics", None), "target", None)) is not None:
-            chosen = np.union1d(chosen, target["lag"].values)
+        if model.diagnostics:
+            chosen = np.union1d(chosen, model.diagnostics.target["lag"].values)
     return chosen[chosen <= most]
 
 

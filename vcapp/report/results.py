@@ -9,12 +9,13 @@ import xarray as xr
 
 from vcapp._immutable import Immutable
 from vcapp.errors import InputError
+from vcapp.models import Model
 from vcapp.queueing import FIGURES, Queue
 from vcapp.report.checks import statistics
-from vcapp.report.checks.measurements import Evidence, Probe
+from vcapp.report.checks.measurements import Measurements, Probe
 from vcapp.report.checks.rules import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
 from vcapp.report.checks.verdict import Remedy, headline, remedies
-from vcapp.report.protocol import INDEPENDENT, TRACE, Model, calibration_of
+from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
 from vcapp.trace import correlation_array
 
 _LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
@@ -31,13 +32,13 @@ class Results(Immutable):
     fitted_on: int | None
     #: Where the statistics were taken, and what was found there for the trace and each model.
     _probe: Probe
-    _evidence: Mapping[str, Evidence]
+    _evidence: Mapping[str, Measurements]
 
     def __init__(
         self,
         models: Mapping[str, Model],
         probe: Probe,
-        evidence: Mapping[str, Evidence],
+        evidence: Mapping[str, Measurements],
         notes: Sequence[str],
         fitted_on: int | None,
     ) -> None:

@@ -1,10 +1,6 @@
 """Models, distributions and traces, each as blocks of events that can be drawn again."""
 
-import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
 from os import PathLike
 from typing import Any, Self
 
@@ -13,12 +9,11 @@ import numpy as np
 from vcapp import _checks
 from vcapp._compiled.random_streams import BLOCK, new_key
 from vcapp._typing import Seed
-from vcapp.distributions import Distribution, as_distribution
-from vcapp.distributions.base import labelled
 from vcapp.errors import InputError
-from vcapp.models.sampler import ENDLESS
-from vcapp.process.collection import ModelCollection
+from vcapp.models import Model, as_model
+from vcapp.models.sampler import Position
 from vcapp.trace import as_trace, is_text
+from vcapp.trace.dataset import gap_variable
 
 #: A block's values by name, with ``time`` first if there is a ``gap``.
 Columns = dict[str, np.ndarray]
@@ -44,14 +39,14 @@ class Source(ABC):
 
     def times(self, variable: str | None, option: str = "gap") -> str:
         """The variable that gives lengths of time: the one named, ``gap``, or the only one."""
-        if variable is None:
-            if "gap" not in self.variables and len(self.variables) > 1:
-                raise InputError(
-                    f"none of the variables {', '.join(map(repr, self.variables))} is 'gap': "
-                    f"say which gives the times, with the option {option}"
-                )
-            variable = "gap" if "gap" in self.variables else self.variables[0]
-        bounds = self.bounds(_checks.one_of(variable, option, self.variables))
+        if (variable := variable or gap_variable(self.variables)) is None:
+            raise InputError(
+                f"none of the variables {', '.join(map(repr, self.variables))} is 'gap': "
+                f"say which gives the times, with the option {option}"
+            )
+        if _checks.one_of(variable, option, self.variables) == "gap":
+            return variable
+        bounds = self.bounds(variable)
         if bounds is None or bounds[0] < 0:
             fault = "is text" if bounds is None else f"goes down to {bounds[0]:g}"
             raise InputError(f"{variable!r} {fault}, so it cannot give times: use another variable")
@@ -62,87 +57,34 @@ class Source(ABC):
 
 
 class _Model(Source):
-    def __init__(self, model: Any) -> None:
-        self._model, self.name, self.variables = model, model.name, model.variables
+    def __init__(self, model: Model) -> None:
+        self._model, self.name, self.variables = model, model.name, tuple(model._sampler.dtypes)
 
-    def start(self, rng: Seed) -> Any:
+    def start(self, rng: Seed) -> Position:
         return self._model._sampler.start(new_key(rng))
 
-    def block(self, position: Any) -> tuple[Columns, Any]:
-        values, time, after = self._model._sampler.draw(position, BLOCK)
-        columns = {} if time is None else {"time": time}
-        for (name, marginal), column in zip(self._model.marginals.items(), values, strict=True):
-            columns[name] = labelled(column, marginal.labels)
-        return columns, after
+    def block(self, position: Position) -> tuple[Columns, Any]:
+        columns, time, after = self._model._sampler.draw(position, BLOCK)
+        return columns if time is None else {"time": time} | columns, after
 
     def bounds(self, variable: str) -> tuple[float, float] | None:
         marginal = self._model.marginals[variable]
         return marginal.support() if marginal.labels is None else None
 
 
-@dataclass
-class _Place:
-    """A position in a merged sample, which can only be drawn from its start."""
+class _Merged(_Model):
+    """With `_Place` and `_Renewal`, it loads the pickled streams of version 0.1.0."""
 
-    seed: np.random.Generator
-    block: int
-    #: The blocks from here on. They go to the first that asks, and others draw their way here.
-    ahead: Iterator[Columns] | None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Place, (self.seed, self.block, None)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(vars(as_source(state.get("_models", state.get("_gaps")))))
+        self.__class__ = _Model  # type: ignore[assignment]
 
 
-class _Merged(Source):
-    def __init__(self, models: ModelCollection) -> None:
-        self._models, self.name = models, f"{len(models):,} models by {models.by}"
-        self.variables = (*models.variables, models.by)
-        self._example = models.sample(1, 0)
-
-    def start(self, rng: Seed) -> _Place:
-        generator = _checks.generator(rng)
-        return _Place(copy.deepcopy(generator), 0, self._blocks(generator))
-
-    def block(self, position: _Place) -> tuple[Columns, _Place]:
-        ahead, position.ahead = position.ahead, None
-        ahead = ahead or islice(self._blocks(copy.deepcopy(position.seed)), position.block, None)
-        return next(ahead), _Place(position.seed, position.block + 1, ahead)
-
-    def _blocks(self, rng: np.random.Generator) -> Iterator[Columns]:
-        for batch in self._models.batches(ENDLESS, rng):
-            columns = {name: batch[name].values for name in ("time", *self.variables)}
-            for at in range(0, batch.sizes["event"], BLOCK):
-                yield {name: values[at : at + BLOCK] for name, values in columns.items()}
-
-    def bounds(self, variable: str) -> tuple[float, float] | None:
-        if is_text(self._example[variable]):
-            return None
-        marginals = [model.marginals.get(variable) for model in self._models.values()]
-        return min((each.support()[0] for each in marginals if each), default=0.0), np.inf
+_Renewal = _Merged
 
 
-class _Renewal(Source):
-    variables = ("gap",)
-
-    def __init__(self, gaps: Distribution) -> None:
-        if gaps.labels is not None or gaps.support()[0] < 0 or not gaps.support()[1] > 0:
-            raise InputError(
-                f"a distribution on its own gives the times between events, which {gaps!r} "
-                "cannot be: make it a variable of a VCAPP"
-            )
-        self._gaps, self.name = gaps, repr(gaps)
-
-    def start(self, rng: Seed) -> Any:
-        return new_key(rng), 0, 0.0
-
-    def block(self, position: Any) -> tuple[Columns, Any]:
-        key, block, clock = position
-        gaps = self._gaps.rvs(BLOCK, np.random.default_rng([block, *key.tolist()]))
-        time = np.cumsum(np.append(clock, gaps))[1:]
-        return {"time": time, "gap": gaps}, (key, block + 1, time[-1])
-
-    def bounds(self, variable: str) -> tuple[float, float]:
-        return self._gaps.support()
+def _Place(seed: np.random.Generator, *_: Any) -> Any:
+    return seed
 
 
 class _Trace(Source):
@@ -171,12 +113,8 @@ def as_source(given: Any) -> Source:
     """The events of a model, of a distribution of independent gaps, or of a trace."""
     if isinstance(given, Source):
         return given
-    if isinstance(given, ModelCollection):
-        return _Merged(given)
-    if hasattr(type(given), "_sampler") and hasattr(given, "marginals"):
-        return _Model(given)
-    if hasattr(type(given), "cdf") and not hasattr(given, "shape"):
-        return _Renewal(as_distribution(given))
+    if (model := as_model(given)) is not None:
+        return _Model(model)
     if type(given).__module__.startswith("vcapp.") or isinstance(given, str | PathLike):
         advice = "read it with vcapp.load" if isinstance(given, str | PathLike) else "use vcapp.fit"
         raise InputError(

@@ -5,8 +5,12 @@ from itertools import repeat
 from operator import length_hint
 from typing import Any, Self
 
+import numpy as np
+
+from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Seed
 from vcapp.errors import InputError
+from vcapp.models.sampler import Position
 from vcapp.simulators.sources import Source, as_source
 
 #: An event's values by name, as Python's own float, int and str. With a ``gap`` it has a ``time``.
@@ -16,14 +20,12 @@ Event = dict[str, Any]
 class Stream:
     """An endless iterator of events, with the values of ``model.sample(n, rng)``.
 
-    A copy or a pickle goes on from the same place, without affecting the original. For merged
-    models, it gets there by drawing all the events so far again.
+    A copy or a pickle goes on from the same place, without affecting the original.
 
     Parameters
     ----------
     model
-        A ``VCAPP`` or a ``MAP``; what ``fit_many`` gives, merged; a distribution, for independent
-        gaps; or a trace, which ends.
+        Any `vcapp.Model`; a distribution, for independent gaps; or a trace, which ends.
     rng
         The seed.
 
@@ -72,8 +74,16 @@ class Stream:
         return self._source, self._position, self._before, self.count - self._before
 
     def __setstate__(self, state: tuple[Source, Any, int, int]) -> None:
-        self._source, *place = state
-        self._load(*place)
+        self._source, position, before, skip = state
+        # Version 0.1.0 pickled the seed of merged models, and a tuple for a distribution.
+        if isinstance(position, np.random.Generator):
+            position, (blocks, skip) = self._source.start(position), divmod(before + skip, BLOCK)
+            for _ in range(blocks):
+                position = self._source.block(position)[1]
+            before = blocks * BLOCK
+        elif isinstance(position, tuple):
+            position = Position(position[0], position[1], None, position[2])
+        self._load(position, before, skip)
 
     def __repr__(self) -> str:
         return f"<Stream of {self._source.name}, after {self.count:,} event(s)>"

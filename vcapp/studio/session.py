@@ -20,6 +20,7 @@ from vcapp.studio.script import script
 from vcapp.studio.settings import SIZE_ARGUMENT, Edit, Origin, Recipe, Settings, Variable
 from vcapp.studio.workbench import Workbench
 from vcapp.trace import as_trace, is_text
+from vcapp.trace.dataset import gap_variable
 
 FEWEST_EVENTS = 10
 #: A download passes through the browser's memory.
@@ -201,7 +202,7 @@ class Session:
     def applicable_queue(self, settings: Settings) -> Queue | None:
         """The queue that was run last, if these settings have the variables that it needs."""
         names = settings.variables
-        if self.queue is None or not ("gap" in names or len(names) == 1):
+        if self.queue is None or not gap_variable([*names]):
             return None
         service = self.queue.service
         return self.queue if service is None or {"gap", service} <= set(names) else None

@@ -45,3 +45,8 @@ def numeric_values(traces: Sequence[xr.Dataset], name: str) -> list[np.ndarray]:
 def provenance(trace: xr.Dataset) -> list[str]:
     """The sentences that say how a trace was made from its data."""
     return str(trace.attrs.get("notes", "")).splitlines()
+
+
+def gap_variable(names: Sequence[str]) -> str | None:
+    """The variable that spaces the events: ``gap``, or else the only one."""
+    return "gap" if "gap" in names else names[0] if len(names) == 1 else None

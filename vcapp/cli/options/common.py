@@ -127,9 +127,9 @@ def read(path: str, prefix: str = "", **options: Any) -> tuple["xr.Dataset", lis
     return trace, [prefix + note for note in provenance(trace) if note not in shown]
 
 
-def load_model(path: str, kind: Callable[[Any], bool]) -> Any:
-    """A model of events, which is one that ``kind`` accepts."""
-    if not kind(model := vcapp.load(path)):
+def load_model(path: str) -> "vcapp.Model":
+    """A model of events, as opposed to a distribution or a base."""
+    if not isinstance(model := vcapp.load(path), vcapp.Model):
         raise InputError(
             f"{path} holds a {type(model).__name__}, not a model of events: use `vcapp fit`"
         )

@@ -20,7 +20,7 @@ from vcapp.distributions import (
     ScipyDistribution,
 )
 from vcapp.errors import InputError
-from vcapp.io.model_files.codecs import MOST_ITEMS, MOST_PHASES
+from vcapp.io.model_files.fields import MOST_ITEMS, MOST_PHASES
 from vcapp.process import VCAPP
 from vcapp.varma import VARMA
 

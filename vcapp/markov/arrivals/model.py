@@ -1,10 +1,10 @@
 """The Markovian arrival process (Kriege 2012, section 2.3.2). ``analysis`` has its formulas."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, wraps
 from math import factorial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike
 
 from vcapp import _checks
 from vcapp._checks import positive
-from vcapp._compiled import random_streams
 from vcapp._display.wording import counted
-from vcapp._immutable import Immutable
-from vcapp._typing import Floats, Seed
+from vcapp._typing import Floats
 from vcapp.distributions import PhaseType
 from vcapp.distributions.base import nonnegative, real_array
 from vcapp.distributions.forms.arguments import check_phase_type
@@ -26,18 +24,31 @@ from vcapp.errors import InputError
 from vcapp.markov import chains
 from vcapp.markov.arrivals import analysis, notation
 from vcapp.markov.arrivals.diagnostics import MAPDiagnostics
+from vcapp.markov.arrivals.queues import exact_queue
 from vcapp.markov.gaps import gaps_of
-from vcapp.models.sampler import Drawn
-from vcapp.trace import correlation_array, lag_list, make_trace
-
-if TYPE_CHECKING:
-    from vcapp.markov.arrivals.sampler import Sampler
-    from vcapp.queueing import Queue
+from vcapp.models import Model, Summary
+from vcapp.models.sampler import BlockSampler
+from vcapp.queueing import Queue
+from vcapp.trace import correlation_array, lag_list
 
 _MOST_SHOWN = 8
 
 
-class MAP(Immutable):
+def _variable_may_come_first(method: Callable[..., "MAP"]) -> Callable[..., "MAP"]:
+    """A MAP's ``scaled`` was released with the factor alone, and other models take a name first."""
+
+    @wraps(method)
+    def scaled(self: "MAP", *arguments: Any, **keywords: Any) -> "MAP":
+        if len(arguments) + len(keywords) == 2:
+            variable = arguments[0] if arguments else keywords.pop("variable", None)
+            _checks.one_of(variable, "variable", self.variables)
+            arguments = arguments[1:]
+        return method(self, *arguments, **keywords)
+
+    return scaled
+
+
+class MAP(Model):
     """A Markovian arrival process: a Markov chain in time, some of whose moves are events.
 
     Parameters
@@ -231,14 +242,11 @@ class MAP(Immutable):
         runs = gaps_of(trace).runs
         return analysis.log_likelihood(self.d0, self.d1, self.event_stationary, runs)
 
+    @_variable_may_come_first
     def scaled(self, factor: float) -> "MAP":
-        """The same process with each gap times ``factor``."""
+        """The same process with each gap times ``factor``; ``scaled("gap", factor)`` works too."""
         factor = positive(factor, "factor")
         return MAP(self.d0 / factor, self.d1 / factor)
-
-    def with_rate(self, rate: float) -> "MAP":
-        """The same process at ``rate`` events per unit of time."""
-        return self.scaled(self.rate / positive(rate, "rate"))
 
     def superpose(self, *others: "MAP") -> "MAP":
         """The events of this and of other, independent MAPs together. The sizes multiply."""
@@ -263,28 +271,19 @@ class MAP(Immutable):
         service: "PhaseType | MAP | None" = None,
     ) -> xr.Dataset:
         """The exact figures of one server with these arrivals: see ``solve_queue``."""
-        from vcapp.markov.arrivals.queues import solve_queue
-
         return solve_queue(self, load, waiting_room, service)
 
-    def sample(self, n: int, rng: Seed = None, chunks: int | None = None) -> xr.Dataset:
-        """n events, stationary from the first. A longer sample with that seed begins alike.
+    def sampler(self) -> BlockSampler:
+        """The compiled sampler, which walks the chain."""
+        from vcapp.markov.arrivals.sampler import ChainSampler
 
-        With ``chunks``, the same values are lazy Dask arrays in chunks of that many events. Each
-        chunk needs the last phase of the one before, so they are drawn one after another.
-        """
-        n = _checks.whole_number(n, "n")
-        size = None if chunks is None else _checks.whole_number(chunks, "chunks", least=1)
-        first = self._sampler.start(random_streams.new_key(rng))
-        if size is not None:
-            return _labelled(self._sampler.lazy(first, n, size))
-        return _labelled(self._sampler.draw(first, n))
+        return ChainSampler(self.d0, self.d1, self.event_stationary, self.stationary)
 
-    def batches(self, n: int, rng: Seed = None, size: int = 262_144) -> Iterator[xr.Dataset]:
-        """``sample(n, rng)`` in parts of ``size`` events, rounded up to a multiple of 4,096."""
-        n, size = _checks.whole_number(n, "n"), _checks.whole_number(size, "size", least=1)
-        first = self._sampler.start(random_streams.new_key(rng))
-        return map(_labelled, self._sampler.parts(first, n, size))
+    def summary(self) -> Summary:
+        """The model's gaps, matrices and fit in tables, as text and as HTML."""
+        matrices = {"D0": pd.DataFrame(self.d0), "D1": pd.DataFrame(self.d1)}
+        facts = {"Phases": f"{self.states:,}", "SCV of the gaps": f"{self.scv():.4g}"}
+        return super().summary().adding(facts, matrices if self.states <= _MOST_SHOWN else {})
 
     def to_code(self, language: str = "numpy") -> str:
         """Statements that set ``D0`` and ``D1``, with every digit, for ``numpy`` or ``matlab``."""
@@ -301,12 +300,6 @@ class MAP(Immutable):
         before = factorial(first) * start @ np.linalg.matrix_power(times, first)
         after = factorial(second) * np.linalg.matrix_power(times, second).sum(axis=1)
         return analysis.lagged_products(before, self.transitions - start, after, lags)
-
-    @cached_property
-    def _sampler(self) -> "Sampler":
-        from vcapp.markov.arrivals.sampler import Sampler
-
-        return Sampler(self.d0, self.d1, self.event_stationary, self.stationary)
 
     def _headline(self) -> str:
         lag1 = round(float(self.correlation(1).values[1, 0, 0]), 12) + 0.0
@@ -329,8 +322,52 @@ class MAP(Immutable):
         return f"<p><b>{self._headline()}</b></p>{table}"
 
 
-def _labelled(drawn: Drawn) -> xr.Dataset:
-    return make_trace({"gap": drawn.columns[0]}, drawn.time)
+def solve_queue(
+    arrivals: MAP | PhaseType,
+    load: ArrayLike | Queue | None = None,
+    waiting_room: int | None = None,
+    service: PhaseType | MAP | None = None,
+) -> xr.Dataset:
+    """Solve a first-in, first-out queue with one server.
+
+    Parameters
+    ----------
+    arrivals : MAP or PhaseType
+        A distribution stands for independent gaps.
+    load : number, numbers or Queue, optional
+        The mean service time over the mean gap; ``service`` is scaled to each. A ``Queue`` gives
+        both the loads and the waiting room. Without it, ``service`` is taken as it is.
+    waiting_room : int or None
+        The places beside the one in service. None is unlimited, and needs loads below 1.
+    service : PhaseType or MAP, optional
+        The service times: exponential by default, and correlated if they are a MAP's gaps.
+
+    Returns
+    -------
+    Dataset
+        As from ``Queue.run``, with intervals of no width. With an unlimited room, ``in_system``
+        and ``queue_length`` end where less than 1e-12 is left, or at 2^20 jobs.
+
+    Examples
+    --------
+    >>> round(solve_queue(MAP.poisson(1), load=0.5).mean_in_system.item(), 9)
+    1.0
+    """
+    source = _as_map(arrivals, "arrivals")
+    server = MAP.poisson(1) if service is None else _as_map(service, "service")
+    kind = service.name if isinstance(service, MAP) else "phase-type"
+    return exact_queue(source, server, load, waiting_room, None if service is None else kind)
+
+
+def _as_map(value: Any, name: str) -> MAP:
+    if isinstance(value, PhaseType):
+        return MAP.renewal(value)
+    if not isinstance(value, MAP):
+        raise InputError(
+            f"{name} must be a MAP or a PhaseType, not a {type(value).__name__}: fit one with "
+            "fit_map or fit_distribution, or simulate with Queue.run"
+        )
+    return value
 
 
 def _checked(d0: ArrayLike, d1: ArrayLike) -> tuple[Floats, Floats]:

@@ -1,10 +1,10 @@
 """A MAP as the flat arrays that the sampling kernel reads."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.distributions import HyperErlang
 from vcapp.distributions.numerics.chain import off_diagonal
@@ -13,13 +13,15 @@ from vcapp.errors import InputError
 from vcapp.markov._chain_kernels import first_state
 from vcapp.markov.arrivals import _sample_kernels as kernels
 from vcapp.markov.chains import upper_ends
-from vcapp.models.sampler import BlockSampler, Drawn, Position, whole_blocks
+from vcapp.models.sampler import BlockSampler, Drawn, Position
 
 _MOST_MOVES = 1e7
 
 
-class Sampler(BlockSampler):
+class ChainSampler(BlockSampler):
     """Walks the chain. A line of phases with one rate and no choice is one Erlang draw."""
+
+    dtypes: Mapping[str, Any] = {"gap": np.float64}
 
     def __init__(self, d0: Floats, d1: Floats, start: Floats, shares: Floats) -> None:
         n, rates = len(d0), -np.diag(d0)
@@ -55,22 +57,4 @@ class Sampler(BlockSampler):
         """The next n events."""
         gaps, time = np.empty(n), np.empty(n)
         phase = kernels.arrivals(at.key, at.block, at.state, at.clock, *self._tables, gaps, time)
-        clock = float(time[-1]) if n else at.clock
-        after = None if n % BLOCK else Position(at.key, at.block + n // BLOCK, phase, clock)
-        return Drawn([gaps], time, after)
-
-    def lazy(self, at: Position, n: int, chunks: int) -> Drawn:
-        """The gaps and the times as Dask arrays. Each task begins where the one before ended."""
-        from dask.array import from_delayed
-        from dask.array.core import concatenate
-        from dask.delayed import delayed
-
-        size, draw = whole_blocks(chunks), delayed(self.draw)
-        position: Any = at
-        gaps, times = [], []
-        for start in range(0, max(n, 1), size):
-            part = draw(position, count := min(size, n - start))
-            gaps.append(from_delayed(part[0][0], (count,), np.float64))
-            times.append(from_delayed(part[1], (count,), np.float64))
-            position = part[2]
-        return Drawn([concatenate(gaps).rechunk(chunks)], concatenate(times).rechunk(chunks), None)
+        return Drawn({"gap": gaps}, time, at.after(n, phase, time))

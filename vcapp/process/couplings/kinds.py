@@ -20,9 +20,10 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution, as_distribution
+from vcapp.distributions import Distribution
 from vcapp.distributions.numerics.series import Series
 from vcapp.errors import InputError
+from vcapp.models.base import checked_marginals
 from vcapp.process.couplings.branches import branch_mean, branch_tables, is_branched
 from vcapp.process.couplings.quantile_table import quantile_table
 from vcapp.process.couplings.transfer import Transfer
@@ -96,13 +97,7 @@ def couple_all(
     marginals: Mapping[str, Any], coupling: str | Mapping[str, str]
 ) -> dict[str, Coupling]:
     """Check the marginals and the choice of coupling, and join them."""
-    if not isinstance(marginals, Mapping) or not marginals:
-        raise InputError(f"marginals must map each name to a distribution, not be {marginals!r}")
-    for name in marginals:
-        if not isinstance(name, str):
-            raise InputError(f"a variable's name must be text, not {name!r}")
-        if name == "event" or (name == "time" and "gap" in marginals):
-            raise InputError(f"{name!r} names a coordinate of a sample: rename that variable")
+    marginals = checked_marginals(marginals)
     kinds = _checks.by_variable(coupling, list(marginals), "coupling", "auto")
     return {name: couple(name, marginal, kinds[name]) for name, marginal in marginals.items()}
 
@@ -132,10 +127,7 @@ def couple(name: str, marginal: Any, kind: str) -> Coupling:
 
 def checked_marginal(name: str, given: Any) -> Distribution:
     """A distribution, ours or scipy's, that can be this variable's marginal."""
-    try:
-        marginal = as_distribution(given)
-    except InputError as error:
-        raise InputError(f"the marginal of {name!r} must be a distribution: {error}") from None
+    marginal = checked_marginals({name: given})[name]
     if not np.isfinite(marginal.var()):
         raise InputError(
             f"the marginal of {name!r} has an infinite variance, so it has no Pearson correlation: "
@@ -143,6 +135,4 @@ def checked_marginal(name: str, given: Any) -> Distribution:
         )
     if not marginal.var() > 0:
         raise InputError(f"the marginal of {name!r} is constant, so it has no correlation")
-    if name == "gap" and (marginal.labels is not None or marginal.support()[0] < 0):
-        raise InputError("the marginal of 'gap' must give times, which are never negative")
     return marginal

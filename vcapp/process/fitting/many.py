@@ -14,7 +14,7 @@ from vcapp import _checks
 from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 from vcapp._warnings import warn
 from vcapp.errors import FitWarning, InputError, ShortfallWarning, TraceWarning, VcappError
-from vcapp.process.collection import ModelCollection, Outcome
+from vcapp.models.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.fitting.single import fit_quietly, marginal_choices
 from vcapp.process.fitting.trace_summary import FEWEST_EVENTS

@@ -11,9 +11,9 @@ import xarray as xr
 
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
+from vcapp.models import Model
 from vcapp.queueing import Queue
 from vcapp.report.checks import statistics
-from vcapp.report.protocol import Model
 from vcapp.trace import is_text, make_trace
 
 #: Statistics by name. Those of one variable have the key (name, variable).
@@ -87,7 +87,7 @@ class Probe:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Measurements:
     """What is known of the trace or of one model."""
 
     #: The trace's values, or one sample's, with text as codes.
@@ -115,7 +115,7 @@ def code(values: np.ndarray, labels: Sequence[str] | None) -> np.ndarray:
     return np.asarray(pd.Index(labels).get_indexer(found)[codes])
 
 
-def of_trace(parts: Sequence[Mapping[str, np.ndarray]], probe: Probe) -> Evidence:
+def of_trace(parts: Sequence[Mapping[str, np.ndarray]], probe: Probe) -> Measurements:
     """Measure a trace. Its parts are pooled for the correlations, and else joined end to end."""
     columns = {name: np.concatenate([part[name] for part in parts]) for name in probe.variables}
     figures = probe.measure(columns)
@@ -127,10 +127,10 @@ def of_trace(parts: Sequence[Mapping[str, np.ndarray]], probe: Probe) -> Evidenc
         jobs = probe.jobs(columns)
         result = probe.queue.run(jobs, probe.seed, events=QUEUE_EVENTS)
         figures |= _queue_figures(result, jobs)
-    return Evidence(columns, figures, {}, result, {})
+    return Measurements(columns, figures, {}, result, {})
 
 
-def of_model(model: Model, names: Sequence[str], trace: Evidence, probe: Probe) -> Evidence:
+def of_model(model: Model, names: Sequence[str], trace: Measurements, probe: Probe) -> Measurements:
     """Measure a model, in which the trace's variables have the ``names``."""
     result = None
     if probe.queue:
@@ -167,7 +167,7 @@ def of_model(model: Model, names: Sequence[str], trace: Evidence, probe: Probe) 
         figures["correlation"] = exact.sel(source=list(names), target=list(names)).values
     if result is not None:
         figures |= _queue_figures(result, probe.jobs(columns))
-    return Evidence(columns, figures, samples, result, marginals)
+    return Measurements(columns, figures, samples, result, marginals)
 
 
 def _mean(rows: Floats) -> Floats:

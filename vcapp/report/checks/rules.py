@@ -12,7 +12,7 @@ from vcapp._display.wording import number, off_by, percent, quoted, seconds
 from vcapp._typing import Floats
 from vcapp.report.checks import statistics
 from vcapp.report.checks.bootstrap import Chance
-from vcapp.report.checks.measurements import Evidence, Probe
+from vcapp.report.checks.measurements import Measurements, Probe
 
 STATUSES = ("matches", "cannot tell", "traded", "differs")
 MATCHES, WITHIN_CHANCE, TRADED, DIFFERS = STATUSES
@@ -64,7 +64,7 @@ class Finding:
 class Judge:
     """Holds one model's evidence against the trace's."""
 
-    def __init__(self, probe: Probe, trace: Evidence, model: Evidence) -> None:
+    def __init__(self, probe: Probe, trace: Measurements, model: Measurements) -> None:
         self.probe, self.trace, self.model = probe, trace, model
         checks = 5 * len(probe.variables) + 1 + 4 * bool(probe.queue)
         self.chance = Chance(checks, probe.sample_length / probe.events)

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from vcapp._display.wording import listed, percent, quoted
+from vcapp.models import Model
+from vcapp.process import VCAPP
 from vcapp.queueing import Queue
 from vcapp.report.checks.measurements import Probe
 from vcapp.report.checks.rules import CHECKS, DIFFERS, MATCHES, STATUSES, WITHIN_CHANCE, Finding
-from vcapp.report.protocol import INDEPENDENT, Model, calibration_of
+from vcapp.report.names import INDEPENDENT, calibration_of
 
 #: Each topic, and the question that it answers.
 TOPICS = {
@@ -141,15 +143,16 @@ def remedies(
     }
     if not wrong:
         return []
-    diagnostics = getattr(model, "diagnostics", None)
-    if "distributions" in wrong and (holdout or _fitted_elsewhere(diagnostics, probe)):
+    diagnostics = model.diagnostics
+    fitted_elsewhere = diagnostics and diagnostics.events != probe.events
+    if "distributions" in wrong and (holdout or fitted_elsewhere):
         text = (
             "These events are distributed differently from those that the model was fitted to, so "
             "the workload changes, and no one model stands for all of it. Fit the period that you "
             "care about, such as the busiest."
         )
         return [Remedy(text)]
-    if not hasattr(model, "coupling"):
+    if not isinstance(model, VCAPP):
         text = "Give the model more states, or let vcapp.fit make one, which follows more lags."
         return [Remedy(text)]
 
@@ -176,21 +179,17 @@ def remedies(
     return result
 
 
-def _fitted_elsewhere(diagnostics: object, probe: Probe) -> bool:
-    return getattr(diagnostics, "events", probe.events) != probe.events
-
-
-def _for_correlations(model: Model, lag: int, fitted_lag: int) -> Remedy:
+def _for_correlations(model: VCAPP, lag: int, fitted_lag: int) -> Remedy:
     if calibration_of(model):
         return Remedy(
             "Calibration moved the correlations for the queue's sake. If they matter more to you "
             "than the queue, fit without it."
         )
-    if lag > fitted_lag or not getattr(model, "diagnostics", None):
+    if lag > fitted_lag or not model.diagnostics:
         reach = max(lag, 30)
         return Remedy("Fit the correlations further out.", f"lags={reach}", f"--lags {reach}")
-    repaired = getattr(getattr(model, "diagnostics", None), "repair", 0) > CHECKS["correlation"][1]
-    if not repaired and any(kind != "quantile" for kind in getattr(model, "coupling", {}).values()):
+    repaired = model.diagnostics.repair > CHECKS["correlation"][1]
+    if not repaired and any(kind != "quantile" for kind in model.coupling.values()):
         return Remedy(
             "Let the model reach stronger correlations.",
             "coupling='quantile'",
@@ -204,7 +203,7 @@ def _for_correlations(model: Model, lag: int, fitted_lag: int) -> Remedy:
 
 def _for_burstiness(model: Model, wrong: Sequence[Finding], fitted_lag: int) -> Remedy:
     run, excess = int(max(f.at or 0 for f in wrong)), wrong[0].excess
-    if excess and getattr(calibration_of(model), "moved", False):
+    if excess and (calibration := calibration_of(model)) and calibration.moved:
         return Remedy(
             "Calibration added slow swings for the queue's sake. If long totals matter more to you "
             "than the queue, fit without it, or limit it with max_move."

@@ -8,10 +8,10 @@ from vcapp.report.checks import verdict
 from vcapp.report.checks.rules import DIFFERS
 from vcapp.report.html import sections
 from vcapp.report.html.markup import Html, join, panel, table, tag
+from vcapp.report.names import INDEPENDENT
 from vcapp.report.plots.dependence import plot_burstiness, plot_correlation
 from vcapp.report.plots.marginals import plot_density
 from vcapp.report.plots.queues import plot_queue_length
-from vcapp.report.protocol import INDEPENDENT
 from vcapp.report.results import Results
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -9,10 +9,10 @@ from vcapp._display.wording import number, percent, quoted, seconds
 from vcapp.queueing import FIGURES, in_words
 from vcapp.report.checks.rules import CHECKS
 from vcapp.report.html.markup import Html, drawing, folded, join, panel, svg, table, tag
+from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
 from vcapp.report.plots import dependence, queues
 from vcapp.report.plots.drawing import line
 from vcapp.report.plots.marginals import plot_density, plot_joint, plot_qq, plot_tail
-from vcapp.report.protocol import INDEPENDENT, TRACE, calibration_of
 from vcapp.report.results import Results
 
 _MOST_IN_GRID = 8
@@ -245,5 +245,5 @@ def _method(comparison: Results) -> Iterator[Html]:
         yield folded(
             f"All {len(rows)} checks{of}", table(["Check", "", "At its worst"], rows, texts=3)
         )
-        if notes := getattr(getattr(comparison.models[name], "diagnostics", None), "notes", ()):
+        if (record := comparison.models[name].diagnostics) and (notes := record.notes):
             yield folded(f"Notes from the fit{of}", tag("ul.small", (tag("li", n) for n in notes)))

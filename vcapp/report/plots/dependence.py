@@ -7,8 +7,8 @@ import numpy as np
 from vcapp import _checks
 from vcapp._display import style
 from vcapp.errors import InputError
+from vcapp.report.names import TRACE
 from vcapp.report.plots.drawing import line, variable_of
-from vcapp.report.protocol import TRACE
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

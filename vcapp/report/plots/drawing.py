@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from vcapp import _checks
 from vcapp._display import style
 from vcapp.errors import InputError
-from vcapp.report.protocol import INDEPENDENT, TRACE
+from vcapp.report.names import INDEPENDENT, TRACE
 
 if TYPE_CHECKING:
     from vcapp.report.results import Results

@@ -9,8 +9,8 @@ from vcapp._display import style
 from vcapp._display.wording import percent
 from vcapp._typing import Floats
 from vcapp.report.checks import statistics
+from vcapp.report.names import TRACE
 from vcapp.report.plots.drawing import line, variable_of
-from vcapp.report.protocol import TRACE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

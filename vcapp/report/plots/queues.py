@@ -8,8 +8,8 @@ from vcapp import _checks
 from vcapp._display import style
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES
+from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
 from vcapp.report.plots.drawing import line
-from vcapp.report.protocol import INDEPENDENT, TRACE, calibration_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,9 +73,10 @@ def plot_calibration(
     legend: bool = True,
 ) -> "Axes":
     """The error of a calibrated model's queue at each load, before and after its calibration."""
-    records = {name: calibration_of(comparison.models[name]) for name in comparison._names}
-    calibrated = [name for name, record in records.items() if record]
-    if not calibrated:
+    records = {
+        n: found for n in comparison._names if (found := calibration_of(comparison.models[n]))
+    }
+    if not (calibrated := list(records)):
         raise InputError("no model is calibrated: fit one with calibrate=Queue(...)")
     name = _checks.one_of(model or calibrated[0], "model", calibrated)
     table, ax = records[name].table.sort_index(), style.prepare(ax)

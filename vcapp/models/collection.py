@@ -1,6 +1,5 @@
 """The models of many streams, and their sample as one trace."""
 
-import hashlib
 import html
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
@@ -10,19 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from vcapp import _checks
-from vcapp._compiled import random_streams
-from vcapp._immutable import Immutable
-from vcapp._typing import Seed
 from vcapp.errors import InputError
-from vcapp.models.sampler import ENDLESS
-from vcapp.process.merging import Columns, merged
-from vcapp.process.model import VCAPP
-from vcapp.trace import make_trace
-
-_BATCH = 1 << 18
+from vcapp.models.base import Model
+from vcapp.models.merging import Member, MergingSampler
+from vcapp.models.sampler import BlockSampler
+from vcapp.models.summary import Summary, correlation_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +24,7 @@ class Outcome:
     key: Hashable
     #: Its complete events. The first row is not among them if it has no gap.
     events: int
-    model: VCAPP | None = None
+    model: Model | None = None
     reason: str | None = None
     #: The variables that have one value throughout the stream, and so are not in its model.
     constants: dict[str, Any] = field(default_factory=dict)
@@ -44,24 +36,44 @@ class Outcome:
         """The model's events per unit of time."""
         if self.model is None or "gap" not in (*self.model.variables, *self.constants):
             return np.nan
-        gap = self.constants.get("gap")
-        mean = self.model.marginals["gap"].mean() if gap is None else gap
-        return 1 / mean if mean > 0 else np.inf
+        return 1 / mean if (mean := self.mean("gap")) > 0 else np.inf
+
+    def mean(self, variable: str) -> float:
+        """The mean of a variable of a fitted stream."""
+        assert self.model is not None
+        return (
+            self.constants[variable] if variable in self.constants else self.model._mean(variable)
+        )
 
 
-class ModelCollection(Immutable, Mapping[Any, VCAPP]):
+class _StreamTable(pd.DataFrame):
+    """A collection's ``summary`` was released as a table. Like any model's, it can be called."""
+
+    _metadata = ["_models"]  # noqa: RUF012
+
+    def __call__(self) -> Summary:
+        return self._models._summary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (pd.DataFrame(self),)
+
+
+class ModelCollection(Model, Mapping[Any, Model]):
     """What `fit_many` gives: a mapping from each fitted stream's key to its model.
 
-    ``summary`` has a row for every stream, fitted or not. `vcapp.save` writes the whole collection.
+    It is a model too, of all streams together. They are independent, and all run from time 0 at
+    their own rates. A sample has their events in the order of their times, with the key as a
+    further variable; ``gap`` is the time since the previous event, in whichever stream.
     """
 
-    #: The name of the key's column, and those of the variables.
+    #: The name of the key's column.
     by: str
-    variables: tuple[str, ...]
+    #: The names of the variables, without the key.
+    variables: tuple[str, ...] = ()
     streams: tuple[Outcome, ...]
     #: What the columns were taken to mean, in sentences.
     notes: tuple[str, ...]
-    _models: dict[Any, VCAPP]
+    _models: dict[Any, Model]
 
     def __init__(
         self,
@@ -88,7 +100,7 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
         models = {stream.key: stream.model for stream in streams if stream.model}
         self._set(by=by, variables=variables, streams=streams, notes=tuple(notes), _models=models)
 
-    def __getitem__(self, key: Any) -> VCAPP:
+    def __getitem__(self, key: Any) -> Model:
         if key not in self._models and key in self.failures:
             raise KeyError(f"{self.by} {key!r} has no model: {self.failures[key]}")
         return self._models[key]
@@ -109,7 +121,10 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each key: its events, whether it was fitted and how well, or else why not."""
+        """A row for each key: its events, whether it was fitted and how well, or else why not.
+
+        Called as ``summary()``, it gives the summary of all streams together.
+        """
         rows = []
         for stream in self.streams:
             record = stream.model.diagnostics if stream.model else None
@@ -118,41 +133,25 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
                     "events": stream.events,
                     "fitted": stream.model is not None,
                     "rate": stream.rate,
-                    "ks": max(fit.ks for fit in record.fits.values()) if record else np.nan,
-                    "correlation_error": record.correlation_error if record else np.nan,
+                    "ks": record.ks if record else np.nan,
+                    "correlation_error": correlation_error(record) if record else np.nan,
                     "constant": ", ".join(f"{n}={v}" for n, v in stream.constants.items()),
                     "warnings": " ".join(stream.warnings),
                     "reason": stream.reason or "",
                 }
             )
-        return pd.DataFrame(rows, index=pd.Index([s.key for s in self.streams], name=self.by))
+        table = _StreamTable(rows, index=pd.Index([s.key for s in self.streams], name=self.by))
+        table._models = self
+        return table
 
-    def sample(
-        self, n: int | None = None, rng: Seed = None, *, duration: float | None = None
-    ) -> xr.Dataset:
-        """The first n events of all streams together, or those up to the time ``duration``.
+    @property
+    def name(self) -> str:
+        """The number of models, and their key."""
+        return f"{len(self):,} models by {self.by}"
 
-        The streams are independent, and all run from time 0 at their own rates. The events are in
-        the order of their times, with the key as a variable; ``gap`` is the time since the event
-        before, in whichever stream. A longer sample with that seed begins alike.
-        """
-        parts = list(self.batches(n, rng, duration=duration))
-        columns = {str(k): np.concatenate([p[k].values for p in parts]) for k in parts[0].variables}
-        time = columns.pop("time")
-        return make_trace(columns, time)
-
-    def batches(
-        self, n: int | None = None, rng: Seed = None, *, duration: float | None = None
-    ) -> Iterator[xr.Dataset]:
-        """``sample`` in consecutive parts, in memory that does not grow with their number."""
-        if (n is None) == (duration is None):
-            raise InputError("give either n, a number of events, or duration, a time")
-        most = ENDLESS if n is None else _checks.whole_number(n, "n")
-        end = np.inf if duration is None else _checks.number(duration, "duration")
-        if end < 0:
-            raise InputError(f"duration must not be negative, not {duration!r}")
-        streams = [stream for stream in self.streams if stream.model]
-        if not streams:
+    def sampler(self) -> BlockSampler:
+        """The sampler that merges the streams' events."""
+        if not self:
             raise InputError("no stream was fitted, so there is nothing to sample: see the summary")
         if "gap" not in self.variables:
             raise InputError(
@@ -160,46 +159,27 @@ class ModelCollection(Immutable, Mapping[Any, VCAPP]):
             )
         if self.by in ("time", "event"):
             raise InputError(f"{self.by!r} names a coordinate of a sample: rename the key's column")
-        rate = sum(stream.rate for stream in streams)
-        if not 0 < rate < np.inf:
+        members = [
+            Member(s.key, s.model._sampler, s.constants, s.rate) for s in self.streams if s.model
+        ]
+        if not 0 < (rate := sum(member.rate for member in members)) < np.inf:
             raise InputError(f"the streams' total rate must be positive and finite, not {rate}")
-        expected = min(most, end * rate + 1, max(_BATCH, 256 * len(streams)))
-        entropy = random_streams.new_key(rng).tolist()
-        sources = [self._endless(s, entropy, int(expected * s.rate / rate) + 1) for s in streams]
-        keys = pd.Series([stream.key for stream in streams]).infer_objects().to_numpy()
-        keys = keys if keys.dtype.kind in "if" else keys.astype(str).astype(object)
+        return MergingSampler(members, self.variables, self.by)
 
-        def parts() -> Iterator[xr.Dataset]:
-            clock = 0.0
-            for source, time, columns in merged(sources, max(expected, 64) / rate, most, end):
-                columns["gap"] = np.diff(time, prepend=clock)
-                clock = time[-1] if len(time) else clock
-                ordered = {name: columns[name] for name in self.variables}
-                yield make_trace(ordered | {self.by: keys[source]}, time)
+    def _mean(self, variable: str) -> float:
+        if variable == self.by:
+            return super()._mean(variable)
+        fitted = [stream for stream in self.streams if stream.model]
+        total = 1 if variable == "gap" else sum(s.rate * s.mean(variable) for s in fitted)
+        return total / sum(stream.rate for stream in fitted)
 
-        return parts()
-
-    def _endless(
-        self, stream: Outcome, entropy: list[int], size: int
-    ) -> Iterator[tuple[np.ndarray, Columns]]:
-        """A stream's times and other values. Its seed depends on its key, not on other streams."""
-        assert stream.model is not None
-        name = int.from_bytes(hashlib.sha256(str(stream.key).encode(errors="replace")).digest())
-        drawn = 0
-        for batch in stream.model.batches(ENDLESS, np.random.SeedSequence([*entropy, name]), size):
-            count = batch.sizes["event"]
-            columns = {str(name): array.values for name, array in batch.variables.items()}
-            for variable, value in stream.constants.items():
-                columns[variable] = np.full(
-                    count, value, object if isinstance(value, str) else None
-                )
-            gaps = columns.pop("gap")
-            regular = "gap" in stream.constants
-            yield (
-                gaps * (drawn + 1.0 + np.arange(count)) if regular else columns.pop("time"),
-                columns,
-            )
-            drawn += count
+    def _summary(self) -> Summary:
+        merged = self and "gap" in self.variables
+        summary = super().summary() if merged else Summary(self.name, {}, {})
+        facts = {"Streams": f"{len(self.streams):,}", "Streams fitted": f"{len(self):,}"}
+        longest = self._table().nlargest(20, "events").drop(columns="reason")
+        longest = longest.round({"ks": 3, "correlation_error": 3})
+        return summary.adding(facts, {"The longest streams": longest})
 
     def _headline(self) -> str:
         return (

@@ -1,0 +1,70 @@
+"""Every kind of model, for the conformance suite. A new kind is one more entry of ``KINDS``."""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import vcapp
+from vcapp.distributions import Discrete
+from vcapp.models import Independent, ModelCollection
+from vcapp.models.collection import Outcome
+
+GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "new-model.md"
+GAPS = vcapp.HyperErlang([0.7, 0.3], [2, 1], [8.0, 0.5])
+SIZES = Discrete([40, 576, 1500], [0.5, 0.2, 0.3])
+METHODS = Discrete([0, 1], [0.7, 0.3], ["get", "put"])
+
+
+def coupled(marginals):
+    k = len(marginals)
+    return vcapp.VCAPP(marginals, vcapp.VARMA([0.5 * np.eye(k) + 0.1], None, np.eye(k)))
+
+
+def collection(toy):
+    streams = [
+        Outcome("ann", 100, coupled({"gap": GAPS, "size": SIZES})),
+        Outcome("bob", 100, vcapp.MAP.poisson(0.02), constants={"size": 64}),
+        Outcome("cron", 100, coupled({"size": SIZES}), constants={"gap": 3.0}),
+        Outcome("rare", 2, reason="too few events"),
+    ]
+    return ModelCollection("user", ["gap", "size"], streams)
+
+
+KINDS = {
+    "vcapp": lambda toy: coupled({"gap": GAPS, "size": SIZES, "method": METHODS}),
+    "map": lambda toy: vcapp.MAP([[-10, 0], [0, -1]], [[9, 1], [0.1, 0.9]]),
+    "collection": collection,
+    "independent": lambda toy: Independent({"gap": stats.expon(), "method": METHODS}),
+    "scaled": lambda toy: toy.OnOff().scaled("size", 1.5).with_rate(3),
+    "the guide's": lambda toy: toy.OnOff(switch=0.1),
+}
+
+
+@pytest.fixture(scope="session")
+def toy(tmp_path_factory):
+    """The guide's first example, as the module of an installed package."""
+    folder = tmp_path_factory.mktemp("site")
+    code = re.search(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL)[1]
+    (folder / "toy_models.py").write_text(code)
+    record = folder / "toy-1.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: toy\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[vcapp.models]\non_off = toy_models:OnOff\n")
+    sys.path.append(str(folder))
+    yield importlib.import_module("toy_models")
+    sys.path.remove(str(folder))
+
+
+@pytest.fixture(scope="session", params=KINDS)
+def model(request, toy):
+    return KINDS[request.param](toy)
+
+
+@pytest.fixture(scope="session")
+def all_models(toy):
+    return [make(toy) for make in KINDS.values()]

@@ -1,0 +1,380 @@
+"""The base class of all models of events, and the two simple models that it builds on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from vcapp import _checks
+from vcapp._compiled.random_streams import new_key
+from vcapp._immutable import Immutable
+from vcapp._typing import Seed, Words
+from vcapp.distributions import Distribution, as_distribution, fit_distribution
+from vcapp.errors import InputError
+from vcapp.models.sampler import (
+    ENDLESS,
+    BlockSampler,
+    Drawn,
+    FunctionSampler,
+    ScalingSampler,
+    joined,
+)
+from vcapp.models.summary import Summary, summarise
+from vcapp.trace import correlation_array, lag_list, make_trace
+from vcapp.trace.dataset import gap_variable
+from vcapp.trace.statistics import lagged_sums
+from vcapp.trace.statistics.reductions import label_codes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BATCH = 1 << 18
+_PILOT_EVENTS, _PILOT_VALUES = 1 << 20, 1 << 22
+
+
+class FitRecord(Protocol):
+    """What the diagnostics of every kind of model have."""
+
+    @property
+    def events(self) -> int: ...
+    @property
+    def ks(self) -> float: ...
+    @property
+    def target(self) -> xr.DataArray: ...
+    @property
+    def reached(self) -> xr.DataArray: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+class Model(Immutable, ABC):
+    """An endless random sequence of events. Whatever takes one kind of model takes them all.
+
+    A subclass gives `variables` and `sampler`, and inherits the rest. Unless it overrides them
+    with exact results, its `marginals`, `correlation` and `rate` are estimated from one sample of
+    up to a million events with a fixed seed.
+    """
+
+    #: The record of the fit that made the model, if there was one.
+    diagnostics: FitRecord | None = None
+
+    @property
+    @abstractmethod
+    def variables(self) -> tuple[str, ...]:
+        """The variables' names. ``gap`` is the time since the previous event."""
+
+    @abstractmethod
+    def sampler(self) -> BlockSampler:
+        """Make the block sampler that draws the events, such as a `FunctionSampler`."""
+
+    @property
+    def name(self) -> str:
+        """The kind of model, with its size."""
+        return type(self).__name__
+
+    @property
+    def marginals(self) -> Mapping[str, Distribution]:
+        """Each variable's distribution."""
+        return MappingProxyType(self._estimated_marginals)
+
+    @property
+    def rate(self) -> float:
+        """The mean number of events in a unit of time: one over the mean gap."""
+        return 1 / self._mean(self._gaps())
+
+    def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
+        """Corr(source at t, target at t + lag), over (lag, source, target).
+
+        A label counts as its place in its marginal's ``labels``.
+        """
+        chosen, columns = lag_list(lags), []
+        for name, values in self._pilot.items():
+            labels = self.marginals[name].labels
+            columns.append(values if labels is None else label_codes(name, values, labels))
+        values = lagged_sums.finalize(lagged_sums.chunk(columns, chosen))
+        return correlation_array(values, chosen, list(self._pilot))
+
+    def sample(
+        self,
+        n: int | None = None,
+        rng: Seed = None,
+        chunks: Any = None,
+        *,
+        replications: int | None = None,
+        duration: float | None = None,
+    ) -> xr.Dataset:
+        """Draw events. With the same seed, a shorter sample is a prefix of a longer one.
+
+        Parameters
+        ----------
+        n : int
+            The number of events.
+        rng : int or Generator, optional
+            The seed.
+        chunks : int, tuple of int or "auto", optional
+            The number of events in each chunk of a lazy sample, which is backed by Dask. Its
+            values are those of the sample in memory.
+        replications : int, optional
+            The number of independent samples, along the dimension ``replication``. The first is
+            the sample that the seed gives by itself.
+        duration : float
+            In place of ``n``: the time up to which events are drawn.
+
+        Returns
+        -------
+        Dataset
+            A trace over ``event``. With a ``gap``, it has the coordinate ``time``.
+        """
+        n, end = self._extent(n, duration)
+        keys = new_key(rng) if replications is None else self._keys(rng, replications, end)
+        sampler = self._sampler
+        if duration is not None:
+            parts = self._parts(keys, n, _BATCH, end)
+            if chunks is None:
+                return _as_trace(joined(list(parts)))
+            n = sum(len(part.columns["gap"]) for part in parts)
+        if chunks is not None:
+            from vcapp.models.lazy import lazy_sample
+
+            sample = lazy_sample(sampler, keys, n, chunks)
+        else:
+            drawn = [sampler.draw(sampler.start(key), n) for key in keys.reshape(-1, 4)]
+            sample = _as_trace(drawn[0]) if replications is None else _stacked(drawn)
+        return (
+            sample if replications is None else sample.assign_coords(replication=range(len(keys)))
+        )
+
+    def batches(
+        self,
+        n: int | None = None,
+        rng: Seed = None,
+        size: int = _BATCH,
+        *,
+        duration: float | None = None,
+    ) -> Iterator[xr.Dataset]:
+        """The events of `sample` in consecutive parts, in memory that does not grow with them.
+
+        Each part has at most ``size`` events, rounded up to a multiple of 4,096.
+        """
+        (n, end), size = self._extent(n, duration), _checks.whole_number(size, "size", least=1)
+        return map(_as_trace, self._parts(new_key(rng), n, size, end))
+
+    def scaled(self, variable: str, factor: float) -> "Model":
+        """The same model with one variable multiplied by ``factor``."""
+        return Scaled(self, variable, factor)
+
+    def with_rate(self, rate: float) -> "Model":
+        """The same model at ``rate`` events in a unit of time.
+
+        That scales ``gap``, or a model's only variable.
+        """
+        return self.scaled(self._gaps(), self.rate / _checks.positive(rate, "rate"))
+
+    def independent(self) -> "Model":
+        """The same marginals with no dependence, neither within an event nor between events."""
+        return Independent(self.marginals)
+
+    def summary(self) -> Summary:
+        """The model's distributions, autocorrelation and fit in tables, as text and as HTML."""
+        timed = "gap" in self.variables
+        return summarise(
+            self.name,
+            self.rate if timed else None,
+            self.marginals,
+            self.correlation([1, 2, 10, 30]),
+            self.diagnostics,
+        )
+
+    def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
+        """Plot a short sample, the distribution and the autocorrelation of each variable.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+            By default the first six.
+        rng : int or Generator
+            The seed of the sample.
+        """
+        from vcapp.models.plot import plot_model
+
+        return plot_model(self.name, self.sample(20_000, rng), self.correlation(30), variables)
+
+    @cached_property
+    def _sampler(self) -> BlockSampler:
+        sampler = self.sampler()
+        if list(sampler.dtypes)[: len(self.variables)] != list(self.variables):
+            raise InputError(
+                f"{self.name} has the variables {self.variables}, but its sampler gives "
+                f"{tuple(sampler.dtypes)}: make them agree, in one order"
+            )
+        return sampler
+
+    @cached_property
+    def _pilot(self) -> dict[str, np.ndarray]:
+        """The sample from which a model learns what it has no formula for."""
+        events = min(_PILOT_EVENTS, _PILOT_VALUES // len(self.variables))
+        return self._sampler.draw(self._sampler.start(new_key(0)), events).columns
+
+    @cached_property
+    def _estimated_marginals(self) -> dict[str, Distribution]:
+        return {name: fit_distribution(values, "empirical") for name, values in self._pilot.items()}
+
+    def _mean(self, variable: str) -> float:
+        """A variable's mean, which some models know better than its distribution."""
+        return self.marginals[variable].mean()
+
+    def _gaps(self) -> str:
+        name = gap_variable(self.variables)
+        if name is None or self._sampler.dtypes[name] is object or not self._mean(name) > 0:
+            raise InputError(
+                f"a rate needs the variable 'gap', but the model has {', '.join(self.variables)}: "
+                "use scaled"
+            )
+        return name
+
+    def _extent(self, n: Any, duration: Any) -> tuple[int, float]:
+        """The most events and the latest time that a sample may have."""
+        if (n is None) == (duration is None):
+            raise InputError("give either n, a number of events, or duration, a time")
+        if duration is None:
+            return _checks.whole_number(n, "n"), np.inf
+        if (end := _checks.number(duration, "duration")) < 0:
+            raise InputError(f"duration must not be negative, not {duration!r}")
+        if "gap" not in self.variables:
+            raise InputError("a duration needs the variable 'gap', which this model lacks: give n")
+        return ENDLESS, end
+
+    def _keys(self, rng: Seed, replications: Any, end: float) -> Words:
+        count = _checks.whole_number(replications, "replications", least=1)
+        if "replication" in self._sampler.dtypes:
+            raise InputError("'replication' names the samples' dimension: rename that variable")
+        if end < np.inf:
+            raise InputError("replications of one duration would differ in length: give n")
+        generator = _checks.generator(rng)
+        return np.array([new_key(generator) for _ in range(count)])
+
+    def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
+        if end < np.inf:
+            size = int(min(size, 1.1 * end * self.rate + 1))
+        return self._sampler.parts(self._sampler.start(key), n, size, end)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} of {', '.join(self.variables)}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+class Independent(Model):
+    """Events whose values are all independent draws. With a ``gap``, it is a renewal process.
+
+    Parameters
+    ----------
+    marginals : dict
+        Each variable's distribution, ours or a frozen one of ``scipy.stats``.
+    """
+
+    _marginals: dict[str, Distribution]
+
+    def __init__(self, marginals: Mapping[str, Any]) -> None:
+        self._set(_marginals=checked_marginals(marginals))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self._marginals)
+
+    @property
+    def marginals(self) -> Mapping[str, Distribution]:
+        return MappingProxyType(self._marginals)
+
+    def sampler(self) -> BlockSampler:
+        return FunctionSampler(self._block)
+
+    def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
+        chosen = lag_list(lags)
+        values = np.multiply.outer(chosen == 0, np.eye(len(self.variables)))
+        return correlation_array(values, chosen, self.variables)
+
+    def scaled(self, variable: str, factor: float) -> "Independent":
+        marginal = self._marginals[_checks.one_of(variable, "variable", self.variables)]
+        return Independent(self._marginals | {variable: marginal.scaled(factor)})
+
+    def _block(self, _: None, size: int, rng: np.random.Generator) -> tuple[dict[str, Any], None]:
+        return {name: marginal.rvs(size, rng) for name, marginal in self._marginals.items()}, None
+
+
+class Scaled(Model):
+    """A model with one variable multiplied by a factor. `Model.scaled` makes one."""
+
+    model: Model
+    variable: str
+    factor: float
+
+    def __init__(self, model: Model, variable: str, factor: float) -> None:
+        if model._sampler.dtypes[_checks.one_of(variable, "variable", model.variables)] is object:
+            raise InputError(f"{variable!r} is text, and cannot be scaled")
+        self._set(model=model, variable=variable, factor=_checks.positive(factor, "factor"))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.model.variables
+
+    @property
+    def name(self) -> str:
+        return f"{self.model.name}, {self.variable} × {self.factor:.4g}"
+
+    def sampler(self) -> BlockSampler:
+        return ScalingSampler(self.model._sampler, self.variable, self.factor)
+
+    def _mean(self, variable: str) -> float:
+        return self.model._mean(variable) * (self.factor if variable == self.variable else 1)
+
+
+def as_model(source: Any) -> Model | None:
+    """A model itself, a distribution as independent gaps, or None for anything else."""
+    if isinstance(source, Distribution) or type(source).__module__.startswith("scipy.stats"):
+        gaps = as_distribution(source)
+        if gaps.labels is not None or gaps.support()[0] < 0 or not gaps.support()[1] > 0:
+            raise InputError(
+                f"a distribution on its own gives the times between events, which are positive "
+                f"and never negative, unlike {gaps!r}: make it a variable of a VCAPP"
+            )
+        return Independent({"gap": gaps})
+    return source if isinstance(source, Model) else None
+
+
+def checked_marginals(marginals: Mapping[str, Any]) -> dict[str, Distribution]:
+    """Distributions, ours or scipy's, under names that a sample's variables can have."""
+    if not isinstance(marginals, Mapping) or not marginals:
+        raise InputError(f"marginals must map each name to a distribution, not be {marginals!r}")
+    checked = {}
+    for name, given in marginals.items():
+        if not isinstance(name, str):
+            raise InputError(f"a variable's name must be text, not {name!r}")
+        if name == "event" or (name == "time" and "gap" in marginals):
+            raise InputError(f"{name!r} names a coordinate of a sample: rename that variable")
+        try:
+            marginal = checked[name] = as_distribution(given)
+        except InputError as error:
+            raise InputError(f"the marginal of {name!r} must be a distribution: {error}") from None
+        if name == "gap" and (marginal.labels is not None or marginal.support()[0] < 0):
+            raise InputError("the marginal of 'gap' must give times, which are never negative")
+    return checked
+
+
+def _as_trace(drawn: Drawn) -> xr.Dataset:
+    return make_trace(drawn.columns, drawn.time)
+
+
+def _stacked(samples: list[Drawn]) -> xr.Dataset:
+    whole, dims = joined(samples), ("replication", "event")
+
+    def rows(values: np.ndarray) -> tuple[Any, np.ndarray]:
+        return dims, values.reshape(len(samples), len(values) // len(samples))
+
+    coords = {} if whole.time is None else {"time": rows(whole.time)}
+    return xr.Dataset({name: rows(values) for name, values in whole.columns.items()}, coords)
