@@ -72,7 +72,7 @@ def test_building_computes_nothing(model, nothing_computed, monkeypatch):
 def test_a_chunk_is_drawn_alone_and_once(model, monkeypatch):
     lazy, draws = model.sample(10**9, 0, chunks=10**5), spy(monkeypatch, "values")
     lazy.drop_vars("time").tail(event=5).compute()
-    assert [start for _, start, *_ in draws] == [10**9 - 10**5]
+    assert [(at.block, at.block * 4096 + n) for at, n, _ in draws] == [(999_900_000 // 4096, 10**9)]
     lazy.head(event=5).compute()
     assert len(draws) == 2
 
