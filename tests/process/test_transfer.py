@@ -160,9 +160,17 @@ def test_the_inverse_converges_as_newtons_method_does(monkeypatch):
     omega, calls = Omega([COIN]), []
     with_slope = omega.with_slope
     monkeypatch.setattr(omega, "with_slope", lambda rho: calls.append(rho) or with_slope(rho))
-    target = np.linspace(-0.8, 0.8, 17)[:, None, None]
+    target = np.linspace(-0.8, 0.8, 401)[:, None, None]
     np.testing.assert_allclose(omega.inverse(target), np.sin(np.pi / 2 * target), atol=1e-12)
     assert len(calls) <= 12  # bisection would take over 40
+
+
+@pytest.mark.parametrize("rare", [0.3, 0.01, 1e-4])
+def test_the_inverse_recovers_when_newtons_step_overshoots(rare):
+    coins = [Discrete([0, 1], [1 - p, p]) for p in (rare, 0.5, 1 - rare)]
+    omega = Omega([Coupling(coin, "quantile") for coin in coins])
+    target = omega(np.tile(np.linspace(-0.95, 0.95, 39)[:, None, None], (3, 3)))
+    np.testing.assert_allclose(omega(omega.inverse(target)), target, atol=1e-12)
 
 
 def test_the_inverse_near_an_end_where_omega_is_flat():

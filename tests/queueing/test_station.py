@@ -60,9 +60,8 @@ def test_a_run_is_cut_into_twenty_batches():
 
     for level in 0.9, 0.95:  # Woodruff's interval
         estimate = found.sel(quantile=level)
-        share, *ends = _ratio(
-            (waits <= estimate.wait_quantile.item()).sum(axis=1), np.full(20, 100)
-        )
+        below = (waits <= estimate.wait_quantile.item()).sum(axis=1)
+        share, *ends = _ratio(below, np.full(20, 100))
         ends = np.quantile(waits, np.minimum(level + np.array(ends) - share, 1))
         found_ends = [estimate.wait_quantile_low, estimate.wait_quantile_high]
         np.testing.assert_allclose(found_ends, ends, rtol=0.03)

@@ -298,3 +298,30 @@ def test_chance_reaches_further_on_the_side_of_a_long_tail():
     below, above = np.sqrt([19 * 0.01**2 + 0.19**2, 2 * 0.19**2]) * np.sqrt(1.05 / 19)
     found = student(4, 1) * np.array([-1.001 * below, -0.999 * below, 0.999 * above, 1.001 * above])
     assert Chance(1, 1).exceeded(found, samples).tolist() == [True, False, False, True]
+
+
+def test_an_error_of_exactly_the_tolerance_matches():
+    found = findings({"loss": [0.001, 0.625]}, trace={"loss": [0.001, 0.5]})["loss", None]
+    assert (found.error, found.status) == (0.25, "matches")
+
+
+@pytest.mark.parametrize(
+    ("check", "variable", "key", "offset"),
+    [
+        ("label means", "gap", ("label means", "kind", "gap"), 4 / 10),
+        ("long waits", None, "wait_quantile", SERVICE[1]),
+    ],
+)
+def test_figures_that_may_be_zero_are_judged_by_shifted_logarithms(check, variable, key, offset):
+    low, high = np.log(5 * np.exp([-0.1, 0.1]) + offset)
+    reach = student(2) * (high - low) / 2 * np.sqrt((SAMPLES + 1) / (SAMPLES - 1))
+    for share in 0.9999, 1.0001:
+        trace = changed(key, 1, np.exp((low + high) / 2 - share * reach) - offset)
+        found = findings(changed(key, 1, 5), trace=trace, scatter=0.1).get((check, variable))
+        assert (found is not None and found.status == "differs") == (share > 1)
+
+
+def test_a_correlation_that_rounds_to_zero_has_no_sign():
+    trace = changed("correlation", (1, 0, 1), -0.004)
+    found = findings({"correlation": TRACE["correlation"]}, trace=trace)["correlation", None]
+    assert found.text.endswith("is 0.20 in the model, and 0.00 in the trace.")

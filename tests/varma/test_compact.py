@@ -133,6 +133,8 @@ def test_a_start_grows_by_the_mode_that_it_lacks(pole):
     truth = white.plus(complex(pole), np.array([0.2, 0]), np.array([0, 0.2]))
     grown = search_for(truth.base())._grown(white, truth.states)
     assert grown.states == truth.states
+    assert search_for(truth.base())._grown(grown, grown.states + 1).states == grown.states + 1
+    assert search_for(truth.base())._grown(white, 1).states == 1
     assert np.abs(np.angle(grown.base().state_space.poles / pole)).min() < np.pi / 43  # its grid
     found, wanted, none = (form.covariance(np.arange(21))[1:] for form in (grown, truth, white))
     assert np.linalg.norm(found - wanted) < np.linalg.norm(none - wanted)

@@ -73,7 +73,9 @@ def test_regressors_are_left_behind():
     assert VARMA.from_statsmodels(AutoReg(values, 0).fit()).order == (0, 0)
 
 
-@pytest.mark.parametrize("base", [VARMA([], [], COV), VARMA(AR, MA, np.ones((2, 2)))], ids=repr)
+@pytest.mark.parametrize(
+    "base", [VARMA([], [], COV), VARMA(AR, MA, np.ones((2, 2))), VARMA(AR, MA, np.diag([1, 0]))]
+)
 def test_white_and_singular_noise_go_there_and_back(base):
     again = VARMA.from_statsmodels(base.to_statsmodels())
     np.testing.assert_allclose(again.covariance(3), base.covariance(3), atol=1e-10)

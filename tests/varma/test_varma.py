@@ -198,3 +198,21 @@ def test_repair_keeps_a_tenth_of_the_deficit_from_the_border(second):
         np.linalg.eigvalsh(block_toeplitz(r))[0] for r in (start, repair(start, start, identity))
     )
     assert 0.749 < after / min(-before / 10, 0.01) < 1.1
+
+
+@pytest.mark.parametrize("slope", [1, 0.05])
+def test_repair_adapts_its_penalty_and_so_ends_early(slope):
+    start, steps = np.reshape([1, 0.9, 0.2, 0.7, -0.3], (5, 1, 1)), []
+
+    def link(rho):
+        steps.append(rho)
+        return slope * rho, np.full(rho.shape, slope)
+
+    assert is_valid(repair(start, slope * start, link))
+    assert len(steps) < 200  # half of those allowed
+
+
+@pytest.mark.parametrize("lags", [[0, 2, 3], [0, 5, 9]])
+def test_lags_may_be_left_out(lags):
+    expected = 0.8 ** np.array(lags)
+    np.testing.assert_allclose(VARMA([0.8], [], 1).correlation(lags).ravel(), expected)
