@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._typing import Floats
-from vcapp.distributions.base import (
-    Distribution,
-    nonnegative,
-    probabilities,
-)
+from vcapp.distributions.base import Distribution, nonnegative, probabilities
 from vcapp.distributions.numerics.chain import (
     State,
     generator_of,

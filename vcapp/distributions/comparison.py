@@ -55,12 +55,7 @@ def compare_fits(
         raise InputError("compare_fits needs some values, and a list or a dict of fits")
     if not isinstance(fits, Mapping):
         fits = {_name(fit, place): fit for place, fit in enumerate(fits)}
-    rows = [
-        _measures(
-            fit_distribution(bins, fit) if isinstance(fit, str) else as_distribution(fit), bins
-        )
-        for fit in fits.values()
-    ]
+    rows = [_measures(fit, bins) for fit in fits.values()]
     return pd.DataFrame(rows, index=pd.Index(list(fits), name="fit"))
 
 
@@ -71,7 +66,8 @@ def _name(fit: Any, place: int) -> str:
     return f"{place}: {getattr(model, 'family', type(model).__name__)}"
 
 
-def _measures(model: Distribution, bins: Bins) -> dict[str, float]:
+def _measures(fit: Any, bins: Bins) -> dict[str, float]:
+    model = fit_distribution(bins, fit) if isinstance(fit, str) else as_distribution(fit)
     likelihood, parameters, mean = _log_likelihood(model, bins), _parameters(model), model.mean()
     shares = np.cumsum(bins.counts) / bins.counts.sum()
     with np.errstate(all="ignore"):

@@ -129,9 +129,5 @@ class HyperErlang(PhaseType):
         return f"{branches}, {counted(self.states, 'state')}" if countable else branches
 
     def _table(self) -> Mapping[str, Any]:
-        return {
-            "weight": self.weights,
-            "shape": self.shapes,
-            "rate": self.rates,
-            "mean": self.shapes / self.rates,
-        }
+        means = self.shapes / self.rates
+        return {"weight": self.weights, "shape": self.shapes, "rate": self.rates, "mean": means}

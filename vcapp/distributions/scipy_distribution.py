@@ -137,9 +137,8 @@ class ScipyDistribution(WithAtoms):
             return mean, variance
         nodes, weights = self._rounded_rule
         mean = float(weights @ nodes)
-        return mean, float(
-            (np.sqrt(weights) * (nodes - mean)) @ (np.sqrt(weights) * (nodes - mean))
-        )
+        deviations = np.sqrt(weights) * (nodes - mean)
+        return mean, float(deviations @ deviations)
 
     @cached_property
     def _rounded_rule(self) -> tuple[Floats, Floats]:

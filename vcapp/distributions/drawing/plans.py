@@ -8,10 +8,7 @@ import numpy as np
 from vcapp._compiled import random_streams
 from vcapp._typing import Floats
 from vcapp.distributions.drawing.layout import BlockLayout, cumulated, horizon_of, ladder_of
-from vcapp.distributions.numerics.blocks import (
-    Branches,
-    is_repeated,
-)
+from vcapp.distributions.numerics.blocks import Branches, is_repeated
 from vcapp.distributions.numerics.paths import phase_order
 
 
@@ -40,9 +37,8 @@ def runner(name: str, *arguments: Any) -> Callable[[int, np.random.Generator], D
         from vcapp.distributions.drawing import _play_kernels
 
         out = np.empty(n)
-        return out, Cost(
-            *getattr(_play_kernels, name)(random_streams.new_key(rng), *arguments, out)
-        )
+        spent = getattr(_play_kernels, name)(random_streams.new_key(rng), *arguments, out)
+        return out, Cost(*spent)
 
     return draw
 

@@ -41,10 +41,8 @@ class Walk(NamedTuple):
         """``n`` independent values."""
         from vcapp.distributions.drawing._walk_kernels import walk
 
-        first = min(
-            int(np.searchsorted(np.cumsum(self.start), rng.random())),
-            np.flatnonzero(self.start)[-1],
-        )
+        drawn = int(np.searchsorted(np.cumsum(self.start), rng.random()))
+        first = min(drawn, np.flatnonzero(self.start)[-1])
         key, out = random_streams.new_key(rng), np.empty(n)
         walk(key, self.limits, self.targets, self.bits, self.means, int(first), self.geometric, out)
         return out

@@ -1,6 +1,7 @@
 """The named methods. Each takes the summary, the number of states if given, and its own options."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,11 +49,8 @@ def acyclic(
 
     size, counts = states or _DEFAULT_STATES, bins.integer and bins.lows[0] >= 1
     if not (counts if discrete is None else flag(discrete, "discrete")):
-        return _beside_zeros(
-            lambda positive, origin: fit_acyclic(positive, origin, size, censored, False),
-            bins,
-            censored,
-        )
+        fit = partial(fit_acyclic, states=size, censored=censored, discrete=False)
+        return _beside_zeros(fit, bins, censored)
     if not counts:
         raise InputError(
             "a discrete phase-type distribution takes the values 1, 2, ..., and these are not all "
@@ -67,11 +65,8 @@ def monocyclic(
     from vcapp.distributions.fitters.chains.monocyclic import fit_monocyclic
 
     size = states or _DEFAULT_STATES
-    return _beside_zeros(
-        lambda positive, origin: fit_monocyclic(positive, origin, size, censored, blocks),
-        bins,
-        censored,
-    )
+    fit = partial(fit_monocyclic, states=size, censored=censored, blocks=blocks)
+    return _beside_zeros(fit, bins, censored)
 
 
 def moment_count(states: int | None, moments: int | None) -> int:

@@ -132,9 +132,8 @@ def _fewest(moments: Floats, most: int) -> Phases:
     if _three_moments(moments, most) is None:
         low, high = _third_moment_range(moments[1], most)
         ratio = moments[2] / moments[1]
-        side = (
-            f"at least {low:.6g}" if ratio < (low + min(high, 1e300)) / 2 else f"at most {high:.6g}"
-        )
+        below = ratio < (low + min(high, 1e300)) / 2
+        side = f"at least {low:.6g}" if below else f"at most {high:.6g}"
         raise InputError(
             f"the third moment is {ratio:.6g} times the product of the first two, but with "
             f"{most:,} states it is {side} times that: allow more states, or match two moments"

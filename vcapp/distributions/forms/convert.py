@@ -1,6 +1,6 @@
 """The same distribution in another form (Cumani 1982; Reinecke 2012, section 2.4)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -90,22 +90,17 @@ def to_hyperexponential(distribution: PhaseType) -> HyperErlang:
 def hyperexponential_form(start: Floats, moves: Floats) -> HyperErlang | None:
     """A chain's hyperexponential form, or None."""
     if moves[:, :-1].any():
-        rates = np.unique([block.rate for block in _real_phases(moves)])
-        found = start_on([[Block(1, rate)] for rate in rates], start, moves)
-        if found is None:
+        blocks, others = poles(moves)
+        pairs = [2 * block.rate - block.decay for block in blocks if block.length == 2]
+        rates = np.unique([*others.real, *(block.decay for block in blocks), *pairs])
+        weights = start_on([[Block(1, rate)] for rate in rates], start, moves)
+        if weights is None:
             return None
-        weights = found
     else:
         rates, index = np.unique(moves[:, -1], return_inverse=True)
         weights = np.bincount(index, start).astype(float)
     kept = weights > 0
     return HyperErlang(weights[kept], np.ones(kept.sum()), rates[kept])
-
-
-def _real_phases(moves: Floats) -> list[Block]:
-    blocks, rates = poles(moves)
-    pairs = [2 * block.rate - block.decay for block in blocks if block.length == 2]
-    return [Block(1, rate) for rate in (*rates.real, *(b.decay for b in blocks), *pairs)]
 
 
 def to_monocyclic(distribution: PhaseType, *, most_states: int = 200) -> PhaseType:
@@ -132,13 +127,13 @@ def to_monocyclic(distribution: PhaseType, *, most_states: int = 200) -> PhaseTy
     )
 
 
-def _size(blocks: list[Block]) -> int:
+def _size(blocks: Sequence[Block]) -> int:
     return sum(block.length for block in blocks)
 
 
 def _lines(blocks: tuple[Block, ...], most: int) -> Iterator[list[Block]]:
     """The blocks alone, and with ever longer Erlang blocks of several rates among them."""
-    room = most - _size(list(blocks))
+    room = most - _size(blocks)
     if room < 0:
         return
     yield list(blocks)

@@ -36,12 +36,7 @@ from vcapp.distributions.forms.arguments import acyclic_order
 from vcapp.distributions.forms.convert import to_canonical, to_monocyclic
 from vcapp.distributions.forms.spectrum import pole_blocks, start_on
 from vcapp.distributions.hyper_erlang import HyperErlang
-from vcapp.distributions.numerics.blocks import (
-    Block,
-    branch_moves,
-    find_branches,
-    is_repeated,
-)
+from vcapp.distributions.numerics.blocks import Block, branch_moves, find_branches, is_repeated
 from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
@@ -124,9 +119,7 @@ def simple_count(distribution: PhaseType) -> Plan:
     )
     phases = layout.visited()[1]
     draw = runner("simple_count", cumulated(layout.weights), layout.entries, layout.blocks)
-    return Plan(
-        draw, Cost(1 + float(layout.weights @ phases), 1.0), Cost(1 + float(phases.max()), 1.0)
-    )
+    return Plan(draw, *(Cost(1 + float(n), 1.0) for n in (layout.weights @ phases, phases.max())))
 
 
 def inversion(distribution: PhaseType, accuracy: float | None = None) -> Plan:

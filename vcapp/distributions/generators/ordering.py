@@ -42,11 +42,8 @@ class _Line(NamedTuple):
 
     @property
     def cost(self) -> Decimal:
-        counts = range(len(self.parts), 0, -1)
-        return sum(
-            (n * sum(part, Decimal()) for n, part in zip(counts, self.parts, strict=True)),
-            Decimal(),
-        )
+        m = len(self.parts)
+        return sum(((m - i) * sum(part, Decimal()) for i, part in enumerate(self.parts)), Decimal())
 
     @property
     def vector(self) -> Floats:
@@ -82,9 +79,7 @@ def _exchanged(vector: list[Decimal], first: Block, second: Block) -> list[Decim
         speed, back = Decimal(rate), Decimal(rate) * Decimal(feedback)
         last = [entry / (speed - back) for entry in flow]
         for place in range(length):
-            column = (
-                [*(entry / speed for entry in flow), Decimal()] if place else [*last, Decimal()]
-            )
+            column = ([entry / speed for entry in flow] if place else last) + [Decimal()]
             entries.append(sum((a * w for a, w in zip(vector, column, strict=False)), Decimal()))
             flow = [
                 (speed - own) * column[k] + onward * column[k + 1] + returning * column[start]

@@ -8,6 +8,7 @@ grows with the number of different series, not with the 2^n - 1 paths.
 from collections import defaultdict
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 
@@ -52,16 +53,14 @@ def chain_series(start: Floats, moves: Floats, geometric: bool) -> Series:
     order = np.argsort(means, kind="stable")
     counts, weights = counts[order], np.array(list(ends.values()))[order]
     series, kind = np.nonzero(counts)
-    return _frozen(
-        Series(
-            weights=weights / weights.sum(),
-            means=means[order],
-            constants=np.zeros(len(means)),
-            starts=np.searchsorted(series, np.arange(len(means) + 1)).astype(np.int64),
-            shapes=counts[series, kind],
-            rates=np.minimum(rates[kind], 1.0) if geometric else rates[kind],
-            geometric=geometric,
-        )
+    return _frozen_series(
+        weights=weights / weights.sum(),
+        means=means[order],
+        constants=np.zeros(len(means)),
+        starts=np.searchsorted(series, np.arange(len(means) + 1)).astype(np.int64),
+        shapes=counts[series, kind],
+        rates=np.minimum(rates[kind], 1.0) if geometric else rates[kind],
+        geometric=geometric,
     )
 
 
@@ -74,16 +73,14 @@ def branch_series(
     )
     merged = np.bincount(index.ravel(), weights[weights > 0])
     staged = table[:, 2] > 0
-    return _frozen(
-        Series(
-            weights=merged / merged.sum(),
-            means=table[:, 0].copy(),
-            constants=table[:, 1].copy(),
-            starts=np.r_[0, np.cumsum(staged)].astype(np.int64),
-            shapes=table[staged, 2].astype(np.int64),
-            rates=table[staged, 3],
-            rounded=rounded,
-        )
+    return _frozen_series(
+        weights=merged / merged.sum(),
+        means=table[:, 0].copy(),
+        constants=table[:, 1].copy(),
+        starts=np.r_[0, np.cumsum(staged)].astype(np.int64),
+        shapes=table[staged, 2].astype(np.int64),
+        rates=table[staged, 3],
+        rounded=rounded,
     )
 
 
@@ -96,24 +93,22 @@ def with_atoms(
     order = np.argsort(means, kind="stable")
     counts = np.r_[np.diff(body.starts), np.zeros(len(values), dtype=np.int64)]
     stages = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
-    return _frozen(
-        Series(
-            weights=np.r_[(1 - weights.sum()) * body.weights, weights][order],
-            means=means[order],
-            constants=np.r_[body.constants, values][order],
-            starts=np.r_[0, np.cumsum(counts[order])],
-            shapes=body.shapes[stages],
-            rates=body.rates[stages],
-            rounded=rounded,
-        )
+    return _frozen_series(
+        weights=np.r_[(1 - weights.sum()) * body.weights, weights][order],
+        means=means[order],
+        constants=np.r_[body.constants, values][order],
+        starts=np.r_[0, np.cumsum(counts[order])],
+        shapes=body.shapes[stages],
+        rates=body.rates[stages],
+        rounded=rounded,
     )
 
 
-def _frozen(series: Series) -> Series:
-    for field in vars(series).values():
+def _frozen_series(**fields: Any) -> Series:
+    for field in fields.values():
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
-    return series
+    return Series(**fields)
 
 
 def phase_order(moves: Floats) -> list[int] | None:

@@ -6,7 +6,6 @@ thousands of phases is one stage, and an atom is a path with none.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -42,12 +41,6 @@ class Series:
     def moments(self, k: int) -> Floats:
         """(m,) the exact raw moment of order ``k`` of each series' value, rounding included."""
         order = whole_number(k, "the order of a moment", most=170)
-        stages = [slice(*ends) for ends in pairwise(self.starts)]
-        return np.array(
-            [
-                sum_moment(
-                    order, constant, self.shapes[own], self.rates[own], self.geometric, self.rounded
-                )
-                for constant, own in zip(self.constants.tolist(), stages, strict=True)
-            ]
-        )
+        shapes, rates = (np.split(field, self.starts[1:-1]) for field in (self.shapes, self.rates))
+        each = zip(self.constants.tolist(), shapes, rates, strict=True)
+        return np.array([sum_moment(order, *one, self.geometric, self.rounded) for one in each])

@@ -46,11 +46,8 @@ def map_forms(distribution: PhaseType, most: int, lowest: bool = False) -> Itera
     yield first
     best, record = {first.states: first}, reach(first, lowest)
     # One series, such as an Erlang distribution, gains nothing until it has split into two lines.
-    apart = (
-        [_series_apart(form) for form in (to_canonical(first), add_phase(first))]
-        if most > first.states
-        else []
-    )
+    lines = (to_canonical(first), add_phase(first)) if most > first.states else ()
+    apart = [_series_apart(form) for form in lines]
     for states in range(first.states + 1, most + 1):
         larger = [clone_phase(best[states - 1], phase) for phase in _promising(best[states - 1])]
         if states - 2 in best:

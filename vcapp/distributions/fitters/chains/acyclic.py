@@ -44,9 +44,8 @@ def best_lines(
     grid = Grid.of(bins, censored, origin, COARSE + (states > 16), discrete)
     rng = np.random.default_rng(0)  # fixed, so that the same data always gives the same model
     mean = (bins.mean - origin) / grid.unit
-    longest = (
-        (bins.highs[-1] if censored is None else max(bins.highs[-1], censored.highs[-1])) - origin
-    ) / grid.unit
+    highest = bins.highs[-1] if censored is None else max(bins.highs[-1], censored.highs[-1])
+    longest = (highest - origin) / grid.unit
     start, moves = search(bins, origin, states).chain()
     # A geometric phase is about an exponential one with the same mean.
     branches = _sorted(start, moves * grid.unit, most=grid.rates[1])

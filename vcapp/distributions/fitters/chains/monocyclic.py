@@ -72,9 +72,8 @@ def _random(
 ) -> Line:
     mean, longest = (bins.mean - origin) / grid.unit, (bins.highs[-1] - origin) / grid.unit
     feedbacks = rng.uniform(0.05, 0.8, len(lengths)) * (lengths > 1)
-    times = 10 ** -(
-        rng.uniform(0, 1 + np.log10(longest / mean)) * np.sort(rng.random(len(lengths)))
-    )
+    decades = rng.uniform(0, 1 + np.log10(longest / mean))
+    times = 10 ** -(decades * np.sort(rng.random(len(lengths))))
     shares = rng.dirichlet(np.ones(len(lengths)))
     times *= mean / (shares @ np.cumsum(times[::-1])[::-1])
     times[0] = max(times[0], longest / 30)

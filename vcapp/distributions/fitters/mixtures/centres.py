@@ -5,6 +5,8 @@ valleys on both sides by more than sampling noise would. Further centres then ha
 stretches, in probability and in the tail's length, that have none.
 """
 
+from itertools import repeat
+
 import numpy as np
 
 from vcapp._typing import Floats
@@ -38,7 +40,8 @@ def _peaks(bins: Bins, origin: float, logs: Floats, ranks: Floats) -> Floats:
     """The logarithms of the peaks, the clearest first."""
     from scipy.signal import find_peaks
 
-    size, found = bins.counts.sum(), []
+    size = bins.counts.sum()
+    found: list[tuple[float, float, float]] = []
     spread = np.ptp(np.interp([0.1, 0.9], ranks, logs)) / 2.5
     # Whole numbers fill their cells, or else each would be a peak.
     half = 0.499 * bins.integer
@@ -54,10 +57,7 @@ def _peaks(bins: Bins, origin: float, logs: Floats, ranks: Floats) -> Floats:
         rises = details["prominences"]
         scores = rises / np.sqrt(0.7 * (2 * heights[places] - rises) + 1)
         clear = (scores > _STANDARD_ERRORS) & (rises > 0.15 * heights[places])
-        found += [
-            (s, edges[p] + step / 2, width)
-            for s, p in zip(scores[clear], places[clear], strict=True)
-        ]
+        found += zip(scores[clear], edges[places[clear]] + step / 2, repeat(width))
     kept: list[tuple[float, float]] = []
     for _, place, width in sorted(found, reverse=True):
         if all(abs(place - other) > 2 * min(width, its) for other, its in kept):

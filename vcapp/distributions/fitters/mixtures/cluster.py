@@ -108,7 +108,7 @@ def _longest(clusters: list[Cluster], states: int | None) -> int:
     return int(fair[np.argmax(wanted > fair)] if (wanted > fair).any() else wanted[-1])
 
 
-def fit_segments(bins: Bins, origin: float, variation: float) -> HyperErlang:
+def fit_segments(bins: Bins, origin: float, variation: float) -> PhaseType:
     """Erlang branches for segments whose coefficient of variation is at most ``variation``."""
     limit = 1 + positive(variation, "variation") ** 2
     bins = coarsen(bins, origin, 1024, by_width=0.5)
@@ -123,9 +123,7 @@ def fit_segments(bins: Bins, origin: float, variation: float) -> HyperErlang:
         parts.append(_segment(bins.select(np.arange(first, first + size)), origin))
         weights.append(weight[size - 1])
         first += size
-    joined = mixture(parts, np.array(weights) / sum(weights))
-    assert isinstance(joined, HyperErlang)
-    return joined
+    return mixture(parts, np.array(weights) / sum(weights))
 
 
 def _segment(bins: Bins, origin: float) -> PhaseType:

@@ -172,10 +172,8 @@ class Growth:
         owed = self.variance - weights @ (means - 1) ** 2 - spreads.sum()
         shapes, left = np.floor(self._least_shapes(means)), np.cumsum(np.sort(spreads))
         for branch, rest in zip(np.argsort(-spreads), left[::-1], strict=True):
-            if abs(owed) < 1e-4 * self.variance:
-                factor = 1.0
-            else:
-                factor = min(max(1 + owed / rest, 0.6), 1.25)
+            settled = abs(owed) < 1e-4 * self.variance
+            factor = 1.0 if settled else min(max(1 + owed / rest, 0.6), 1.25)
             shape = round(exponential[branch] / (factor * spreads[branch]))
             shapes[branch] = min(max(shape, shapes[branch]), MOST_SHAPE)
             owed += spreads[branch] - exponential[branch] / shapes[branch]

@@ -182,9 +182,8 @@ class _Draft:
         ]
         if limits:  # the new branch may also be laid over the others as they are
             peak = _iterate(cells, starts[:, best], _TRIAL_STEPS, limits, only_last=True)[:, -1]
-            held = owners @ (
-                _expect(self.cells, np.c_[self.branches, peak])[0][-1] / self.cells.weights
-            )
+            shares, _ = _expect(self.cells, np.c_[self.branches, peak])
+            held = owners @ (shares[-1] / self.cells.weights)
             for part in 1.0, 0.3, 0.03:
                 rest = self.branches.copy()
                 rest[0] = np.maximum(rest[0] - part * held, rest[0] / 100)
