@@ -45,10 +45,8 @@ class Coded:
         """
         from vcapp.markov._hmm_kernels import forward_backward
 
-        pairs = np.zeros(steps.shape)
-        total = forward_backward(
-            self.codes, self.borders, start, np.ascontiguousarray(steps), pairs
-        )
+        steps, pairs = np.ascontiguousarray(steps), np.zeros(steps.shape)
+        total = forward_backward(self.codes, self.borders, start, steps, pairs)
         return pairs / len(self.codes), total / len(self.codes)
 
 

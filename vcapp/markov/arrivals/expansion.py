@@ -97,10 +97,8 @@ class Plans:
         through = self._times[np.ix_(self._begins, self._ends)] / self._time
 
         def misses(plan: Floats) -> tuple[Floats, Floats]:
-            left, right = (
-                powers(before, plan @ through, lags[-1]),
-                powers(after, (through @ plan).T, lags[-1]),
-            )
+            left = powers(before, plan @ through, lags[-1])
+            right = powers(after, (through @ plan).T, lags[-1])
             slopes = [(left[:lag].T @ right[lag - 1 :: -1]).ravel() for lag in lags]
             return left[lags - 1] @ plan @ after - target, np.array(slopes)
 
@@ -143,21 +141,14 @@ class Plans:
 
         rows, columns = self._rows, self._columns
         scale = np.minimum.outer(rows, columns).ravel()  # the most that each entry can be
-        sums = np.vstack(
-            [
-                np.kron(np.diag(1 / rows), np.ones(len(columns))),
-                np.kron(np.ones(len(rows)), np.diag(1 / columns)),
-            ]
-        )
+        row_sums = np.kron(np.diag(1 / rows), np.ones(len(columns)))
+        column_sums = np.kron(np.ones(len(rows)), np.diag(1 / columns))
+        constraints = _CONSTRAINT_WEIGHT * np.vstack([row_sums, column_sums]) * scale
         (miss, slopes), damping = misses(plan), 0.1
         for _ in range(60):
-            system = [
-                _CONSTRAINT_WEIGHT * sums * scale,
-                slopes * scale,
-                damping * np.eye(plan.size),
-            ]
+            system = [constraints, slopes * scale, damping * np.eye(plan.size)]
             wanted = [
-                np.full(len(sums), _CONSTRAINT_WEIGHT),
+                np.full(len(constraints), _CONSTRAINT_WEIGHT),
                 slopes @ plan.ravel() - miss,
                 damping * plan.ravel() / scale,
             ]

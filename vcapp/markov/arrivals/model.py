@@ -11,8 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from vcapp import _checks
-from vcapp._checks import positive
+from vcapp._checks import one_of, positive, whole_number
 from vcapp._display.wording import counted
 from vcapp._typing import Floats
 from vcapp.distributions import PhaseType
@@ -41,7 +40,7 @@ def _variable_may_come_first(method: Callable[..., "MAP"]) -> Callable[..., "MAP
     def scaled(self: "MAP", *arguments: Any, **keywords: Any) -> "MAP":
         if len(arguments) + len(keywords) == 2:
             variable = arguments[0] if arguments else keywords.pop("variable", None)
-            _checks.one_of(variable, "variable", self.variables)
+            one_of(variable, "variable", self.variables)
             arguments = arguments[1:]
         return method(self, *arguments, **keywords)
 
@@ -102,9 +101,8 @@ class MAP(Model):
         switching, rates = chains.square_matrix(generator, "generator"), nonnegative(rates, "rates")
         if len(rates) != len(switching):
             raise InputError(f"generator has {len(switching)} states, but rates has {len(rates)}")
-        return cls(
-            chains.checked_generator(switching, "generator") - np.diag(rates), np.diag(rates)
-        )
+        d1 = np.diag(rates)
+        return cls(chains.checked_generator(switching, "generator") - d1, d1)
 
     @classmethod
     def renewal(cls, distribution: PhaseType) -> "MAP":
@@ -219,9 +217,7 @@ class MAP(Model):
         self, first: int = 1, second: int = 1, lags: int | Sequence[int] = 1
     ) -> xr.DataArray:
         """The exact E[(gap at t)^first (gap at t + lag)^second], labelled as correlations."""
-        first, second = (
-            _checks.whole_number(n, "a moment's order", 1, 10) for n in (first, second)
-        )
+        first, second = (whole_number(n, "a moment's order", 1, 10) for n in (first, second))
         chosen = lag_list(lags)
         values = self._covariances(first, second, chosen) * self.mean() ** (first + second)
         values += self.moment(first) * self.moment(second)
@@ -287,7 +283,7 @@ class MAP(Model):
 
     def to_code(self, language: str = "numpy") -> str:
         """Statements that set ``D0`` and ``D1``, with every digit, for ``numpy`` or ``matlab``."""
-        language = _checks.one_of(language, "language", notation.LANGUAGES)
+        language = one_of(language, "language", notation.LANGUAGES)
         return notation.assignments({"D0": self.d0, "D1": self.d1}, language)
 
     @cached_property

@@ -241,9 +241,8 @@ def _by_time(lost: np.ndarray, gaps: Floats, partial_loss: bool, n: int) -> Loss
 def _correlation(model: LossModel, interval: float) -> float:
     """Between the fates of two packets."""
     rate, steps = model.loss_rate, model.per_packet(interval).transitions
-    return float(
-        ((model.stationary * model.loss) @ steps @ model.loss - rate**2) / (rate - rate**2)
-    )
+    both = (model.stationary * model.loss) @ steps @ model.loss
+    return float((both - rate**2) / (rate - rate**2))
 
 
 def _good_first(transitions: Floats, loss: Floats, driven_by: str) -> LossModel:

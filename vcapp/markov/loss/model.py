@@ -13,8 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from vcapp import _checks
-from vcapp._checks import positive
+from vcapp._checks import finite_array, one_of, positive, whole_number
 from vcapp._compiled import random_streams
 from vcapp._display.wording import counted
 from vcapp._immutable import Immutable
@@ -60,7 +59,7 @@ class LossModel(Immutable):
     ) -> None:
         moves, chances = chains.square_matrix(transitions, "transitions"), _chances(loss, "loss", 1)
         same_length(transitions=moves, loss=chances)
-        if _checks.one_of(driven_by, "driven_by", DRIVES) == "time":
+        if one_of(driven_by, "driven_by", DRIVES) == "time":
             moves = chains.checked_generator(moves, "transitions")
         else:
             sums = _chances(moves, "transitions", 2).sum(axis=1)
@@ -106,7 +105,7 @@ class LossModel(Immutable):
         last holds for longer bursts too. Driven by time, ``onward[k]`` is the rate from state k to
         the next, and ``recovery[k]`` that from state k + 1 back to the first.
         """
-        if (_checks.one_of(driven_by, "driven_by", DRIVES) == "time") == (recovery is None):
+        if (one_of(driven_by, "driven_by", DRIVES) == "time") == (recovery is None):
             raise InputError("recovery is needed with driven_by='time', and only then")
         if recovery is None:
             ahead = _chances(onward, "onward", 1)
@@ -138,10 +137,10 @@ class LossModel(Immutable):
     @property
     def name(self) -> str:
         """The narrowest family that the model belongs to."""
-        if self.states <= 2:
-            return (
-                "Bernoulli" if self.states == 1 else "Gilbert" + "-Elliott" * bool(self.loss.min())
-            )
+        if self.states == 1:
+            return "Bernoulli"
+        if self.states == 2:
+            return "Gilbert-Elliott" if self.loss.min() else "Gilbert"
         return "extended Gilbert" if netem.is_extended(self.transitions, self.loss) else "Markov"
 
     @property
@@ -177,7 +176,7 @@ class LossModel(Immutable):
         seed, a time-driven model has the same bad periods for any packets.
         """
         if np.isscalar(packets):
-            n = _checks.whole_number(packets, "packets")
+            n = whole_number(packets, "packets")
             if interval is None:
                 return make_trace({"lost": self.per_packet()._lost(n, np.empty(0), rng)})
             gaps = np.full(n, positive(interval, "interval"))
@@ -255,13 +254,13 @@ class LossModel(Immutable):
 
 
 def _chances(values: Any, name: str, ndim: int = 0) -> Floats:
-    array = _checks.finite_array(values, name, ndim)
+    array = finite_array(values, name, ndim)
     if (wrong := array[(array < 0) | (array > 1)]).size:
         raise InputError(f"{name} has the value {wrong[0]:g}, but a probability lies from 0 to 1")
     return array
 
 
 def _rate(value: Any, name: str) -> Floats:
-    if (rate := _checks.finite_array(value, name, ndim=0)) < 0:
+    if (rate := finite_array(value, name, ndim=0)) < 0:
         raise InputError(f"{name} is {rate:g}, but a rate must not be negative")
     return rate

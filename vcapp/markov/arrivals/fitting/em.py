@@ -75,9 +75,8 @@ def most_likely(runs: Sequence[Floats], bins: Bins, states: int) -> tuple[Floats
     cells, codes = in_cells(runs, bins, 128 + 8 * states)
     data = Coded.of(codes)
     alone = mixtures.search(bins, 0.0, states)
-    best = list(
-        zip(alone.weights, alone.shapes, alone.shapes / alone.rates / cells.unit, strict=True)
-    )
+    means = alone.shapes / alone.rates / cells.unit
+    best = list(zip(alone.weights, alone.shapes, means, strict=True))
     starts = _some(mixtures.first_mixtures(cells, states, rng), rng)
     if len(starts) * len(_STAYING) > _MOST_RUNNERS:
         field = [*product([best], _STAYING), *zip(starts, cycle(_STAYING))]

@@ -83,10 +83,10 @@ def fit_map(
     figures = _figures(runs, pooled, chosen)
     if method == "em":
         fitted = _by_likelihood(runs, bins, states, refine)
+    elif method == "moments" and refine:
+        fitted = moment_fits.refined(figures, chosen, bins)
     elif method == "moments":
-        fitted = (
-            moment_fits.refined(figures, chosen, bins) if refine else moment_fits.matched(figures)
-        )
+        fitted = moment_fits.matched(figures)
     else:
         first = _first_step(pooled, distribution, states)
         target = np.array(figures.correlation)
