@@ -77,10 +77,8 @@ class Schema:
             sources[name] = _source(choice, variables)
         for name, field in fields.items():
             free = {_plain(v): v for v in variables[::-1] if v not in sources.values()}
-            usual = [
-                free[alias] for alias in (_plain(name), *field.aliases.split()) if alias in free
-            ]
-            usual = [variable for variable in usual if not is_text(batch[variable])]
+            aliases = _plain(name), *field.aliases.split()
+            usual = [free[a] for a in aliases if a in free and not is_text(batch[free[a]])]
             if usual and name not in sources:
                 sources[name] = usual[0]
         if "gap" not in sources and "time" in batch.coords and batch["time"].dtype.kind in "iuf":

@@ -90,14 +90,14 @@ class QueueSearch:
         self._origin = omega.with_slope(family.correlation(self.theta))[0]
         #: (3, loads): the logarithms of the model's figures over the trace's.
         self.errors, self._variances = self._measure(self.theta, 48)
-        self._first_error = np.abs(self._weighted(self.errors)[:, asked]).max()
+        self._first_error = np.abs((self.errors * self._weights)[:, asked]).max()
         self._slopes = np.zeros((self._origin.size, self.errors.size))
         self._difference = _DIFFERENCE
 
     @property
     def error(self) -> float:
         """The worst weighted error of the queue."""
-        return float(np.abs(self._weighted(self.errors)).max())
+        return float(np.abs(self.errors * self._weights).max())
 
     def moved(self, theta: Floats) -> float:
         """The largest move of a correlation."""
@@ -113,17 +113,14 @@ class QueueSearch:
             foretold = self._foretell(self._family.correlation(theta))
             doubt = self._variances + _MODEL_ERROR**2 * ((theta - self.theta) ** 2).sum()
             measured, variances = self._measure(theta, plan.for_figures)
-            noise = np.sqrt(self._weighted(variances + self._variances).max())
-            if np.abs(self._weighted(measured)).max() > self.error + 0.01 + 3 * noise:
+            noise = np.sqrt(((variances + self._variances) * self._weights).max())
+            if np.abs(measured * self._weights).max() > self.error + 0.01 + 3 * noise:
                 caution *= 4
             else:
                 trust = doubt / (doubt + variances + 1e-300)
                 self.theta, self.errors = theta, foretold + trust * (measured - foretold)
                 self._variances, caution = (1 - trust) * doubt, max(1.0, caution / 2)
             done()
-
-    def _weighted(self, errors: Floats) -> Floats:
-        return errors * self._weights
 
     def _measure(self, theta: Floats, stretches: int) -> tuple[Floats, Floats]:
         figures, errors = self._trials.measure(theta, stretches)
@@ -162,7 +159,7 @@ class QueueSearch:
 
     def _queue_cost(self, errors: Floats) -> tuple[float, Floats]:
         """The worst error, and a little of the typical ones, with the gradient."""
-        weighted = self._weighted(errors)
+        weighted = errors * self._weights
         anywhere, gradient = _soft_largest(weighted, _ALLOWANCE)
         asked, slopes = _soft_largest(weighted[:, self._asked], CLOSE_ENOUGH)
         # The loads that were asked for must not pay for their neighbours.

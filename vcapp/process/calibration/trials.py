@@ -79,10 +79,8 @@ class Trials:
 
         The mean gap and the mean work of each stretch serve as control variates.
         """
-        weights, sweep = (
-            self._family.weights(theta)[self._family.changed],
-            self._sweep(self.queue.load),
-        )
+        weights = self._family.weights(theta)[self._family.changed]
+        sweep = self._sweep(self.queue.load)
         figures, controls = [], []
         for _ in range(stretches):
             z, levels, noise = self._stretch(weights)

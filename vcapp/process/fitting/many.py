@@ -172,9 +172,8 @@ def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:
     )
     count = len(keys)
     if as_tasks:
-        count = min(
-            max(_TASKS_PER_WORKER * worker_count(), count // _MOST_STREAMS_IN_A_TASK), count
-        )
+        tasks = max(_TASKS_PER_WORKER * worker_count(), count // _MOST_STREAMS_IN_A_TASK)
+        count = min(tasks, count)
     # Dealt out by length, so that the batches take about equally long.
     ranks = np.argsort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"))
     batches = frame.groupby(ranks[codes] % count)

@@ -26,9 +26,8 @@ def as_frame(data: Any, by: str) -> Any:
     if isinstance(data, xr.Dataset):
         along = [dimension for dimension in data.dims if dimension != by]
         frame = data.to_dask_dataframe([by, *along] if by in data.dims else along)
-        return frame.drop(
-            columns=[name for name in along if name not in data.coords or name == "event"]
-        )
+        counters = [name for name in along if name not in data.coords or name == "event"]
+        return frame.drop(columns=counters)
     if not hasattr(data, "shuffle") or not hasattr(data, "columns"):
         raise InputError(f"streams come in a DataFrame or Dataset, not in a {type(data).__name__}")
     return data

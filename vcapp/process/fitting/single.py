@@ -12,13 +12,7 @@ from vcapp._checks import by_variable
 from vcapp._scheduling import is_scheduler_set, run_all
 from vcapp._typing import Ints
 from vcapp._warnings import warn
-from vcapp.distributions import (
-    Bins,
-    Distribution,
-    as_distribution,
-    fit_distribution,
-    ks_distance,
-)
+from vcapp.distributions import Bins, Distribution, as_distribution, fit_distribution, ks_distance
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.couplings.kinds import Coupling, couple_all
 from vcapp.process.couplings.omega import process_correlation

@@ -174,9 +174,8 @@ def _labelled(
                 continue
             labels = np.array(sorted(seen), dtype=object)
             weights = [seen[label] for label in labels]
-            shares = fit_distribution(labels, choices[name], states[name], weights=weights).atoms()[
-                1
-            ]
+            fitted = fit_distribution(labels, choices[name], states[name], weights=weights)
+            _, shares = fitted.atoms()
         sampled = set().union(*(trace[name].values for trace in excerpt))
         present = np.array([label in sampled for label in labels])
         ordered = np.flatnonzero(present)[label_order(excerpt, name, lags)]

@@ -76,9 +76,8 @@ def match(
 
     while True:
         omega = Omega(list(couplings.values()))
-        low, high = omega(
-            np.multiply.outer([-_COMFORTABLE, _COMFORTABLE], np.ones(target.shape[1:]))
-        )
+        comfortable = np.full(target.shape[1:], _COMFORTABLE)
+        low, high = omega(np.array([-comfortable, comfortable]))
         beyond = np.maximum(target - high, low - target)
         np.fill_diagonal(beyond[0], 0)
         if not (changes := changed(beyond, repaired=False)):

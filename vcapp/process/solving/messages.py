@@ -32,12 +32,9 @@ def marginal_misses(
     if abs(fit.model_std - fit.trace_std) > max(_DEVIATION_TOLERANCE * fit.trace_std, noise):
         misses.append(f"its standard deviation is {fit.model_std:.5g} against {fit.trace_std:.5g}")
     if misses:
-        advice = (
-            "Try another method"
-            if automatic
-            else "Try the method 'auto' or, for a phase-type fit, more states"
-        )
-        yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. {advice}."
+        other = "the method 'auto' or, for a phase-type fit, more states"
+        advice = "another method" if automatic else other
+        yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. Try {advice}."
 
 
 def _memory(lags: np.ndarray, values: np.ndarray) -> float:

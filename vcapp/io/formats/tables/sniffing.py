@@ -57,10 +57,8 @@ def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, unquoted and trimmed."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
 
 
 @lru_cache(maxsize=4096)
