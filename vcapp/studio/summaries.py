@@ -58,10 +58,7 @@ def bar_edges(window: Window, count: int, integer: bool) -> Floats:
     if not integer:
         return edges
     if window.log:
-        return (
-            np.unique(np.maximum(np.r_[np.ceil(edges[0]), np.ceil(edges), edges[-1] // 1 + 1], 1))
-            - 0.5
-        )
+        return np.unique(np.maximum(np.r_[np.ceil(edges), edges[-1] // 1 + 1], 1)) - 0.5
     step = np.ceil(edges[1] - edges[0])
     return np.ceil(window.low) - 0.5 + step * np.arange((window.high - window.low) // step + 2)
 

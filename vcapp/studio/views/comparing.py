@@ -92,16 +92,10 @@ class Comparing(Step):
                 look = {"color": colours[name], "line_width": 2}
                 tail.line(lines.points, drawable(lines.tails[name]), **look)
                 memory.line(*curve(lines.correlations[name], variable, variable), **look)
-            for what, plot in ("tail", tail), ("correlation with itself", memory):
-                panels.append(
-                    parts.stack(parts.text(parts.caption(variable, what)), plot, spacing=0)
-                )
-        key = parts.key({"the trace": parts.BARS} | colours)
-        self.results.children = [
-            parts.text(gathered.table),
-            parts.text(key),
-            parts.tiles(panels, 2),
-        ]
+            panels.append(parts.panel(tail, variable, "tail"))
+            panels.append(parts.panel(memory, variable, "correlation with itself"))
+        key = parts.text(parts.key({"the trace": parts.BARS} | colours))
+        self.results.children = [parts.text(gathered.table), key, parts.tiles(panels, 2)]
 
     def _facts(self, settings: Settings, model: VCAPP) -> dict[str, str]:
         record = model.diagnostics
@@ -114,10 +108,8 @@ class Comparing(Step):
         }
         if queue := self.session.applicable_queue(settings):
             try:
-                runs = [
-                    self.workbench.queue_figures(settings, queue, s) for s in ("model", "trace")
-                ]
-                facts["Worst queue error"] = worst_error(*runs)
+                run = partial(self.workbench.queue_figures, settings, queue)
+                facts["Worst queue error"] = worst_error(run("model"), run("trace"))
             except InputError:
                 facts["Worst queue error"] = "cannot be run"
         for name, fit in record.fits.items():
@@ -148,4 +140,4 @@ class Comparing(Step):
         self._name.value = ""
 
     def _use(self, action: Any) -> None:
-        self.page.change("Fitting the model", partial(action, self._kept.value))
+        self.change(action, self._kept.value)

@@ -75,9 +75,7 @@ class Correlations(Step):
     def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._lags = TextInput(title="Lags: the highest, or a list", width=190)
-        self.watch(
-            self._lags, lambda text: self._fit(lambda: self.session.choose_lags(parse_lags(text)))
-        )
+        self.watch(self._lags, partial(self.change, self._choose_lags))
         self._base = self.watch(
             Select(title="Base process", options=_BASES, width=170), self._order
         )
@@ -131,19 +129,14 @@ class Correlations(Step):
         for pair in pairs:
             plot = correlation_chart(record.target, pair, height=height, y_range=shared)
             plot.line(*curve(record.reached, *pair), color=parts.MODEL, line_width=2)
-            title = parts.caption(
-                pair[0], "with itself" if len({*pair}) == 1 else f"with later {pair[1]}"
-            )
-            panels.append(parts.stack(parts.text(title), plot, spacing=0))
+            partner = "itself" if pair[0] == pair[1] else f"later {pair[1]}"
+            panels.append(parts.panel(plot, pair[0], f"with {partner}"))
         p, q = gathered.base.order
         kinds = gathered.coupling
+        base = f"VARMA({p}, {q})" if q else f"VAR({p})"
         figures = [
             ("Largest error", f"{record.correlation_error:.4f}", "of any fitted correlation"),
-            (
-                "Base process",
-                f"VARMA({p}, {q})" if q else f"VAR({p})",
-                f"{(p + q) * len(names) ** 2:,} coefficients",
-            ),
+            ("Base process", base, f"{(p + q) * len(names) ** 2:,} coefficients"),
             *(("Coupling", kinds[name].replace("_", " "), name) for name in sources),
         ]
         calibrated = [record.calibration.summary()] if record.calibration else []
@@ -154,12 +147,12 @@ class Correlations(Step):
             parts.text(key),
         ]
 
-    def _fit(self, work: Any) -> None:
-        self.page.change("Fitting the model", work)
+    def _choose_lags(self, text: str) -> None:
+        self.session.choose_lags(parse_lags(text))
 
     def _order(self, _: object) -> None:
         orders = {"full": None, "auto": "auto", "given": (self._p.value or 0, self._q.value or 0)}
-        self._fit(partial(self.session.choose_order, orders[self._base.value]))
+        self.change(self.session.choose_order, orders[self._base.value])
 
     def _couple(self, coupling: str) -> None:
-        self._fit(partial(self.session.choose_coupling, self._name, coupling))
+        self.change(self.session.choose_coupling, self._name, coupling)

@@ -1,6 +1,6 @@
 """The second step: each variable's distribution (after HyperStar; Reinecke 2012, section 5.3)."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from vcapp.distributions import Bins, Distribution, ks_distance
 from vcapp.distributions.fitters.mixtures.peaks import has_peaks
 from vcapp.report.html.markup import Html, join, table, tag
 from vcapp.studio import summaries
-from vcapp.studio.settings import SIZE_ARGUMENT, Recipe, Settings
+from vcapp.studio.settings import SIZE_ARGUMENT, Settings
 from vcapp.studio.summaries import Window
 from vcapp.studio.views import parts
 from vcapp.studio.views.marginal_plots import MarginalPlots, Picture
@@ -121,9 +121,7 @@ class Distributions(Step):
         window = zoom or summaries.whole_window(ordered, log)
         before = None
         if recipe.edits:
-            before = bench.marginal(
-                name, events, Recipe(recipe.method, recipe.size, recipe.edits[:-1])
-            )
+            before = bench.marginal(name, events, replace(recipe, edits=recipe.edits[:-1]))
         picture = Picture.of(ordered, fit, window, bins)
         hidden = 1 - picture.bars["inside"].sum()
         remark = f"{percent(hidden)} of the events lie outside this view" if hidden > 1e-9 else ""
@@ -144,10 +142,8 @@ class Distributions(Step):
         if self._plots and drawn == self._drawn:
             self._plots.show(picture)
         else:
-            add, remove = (
-                partial(self._click, edit, name)
-                for edit in (self.session.add_peak, self.session.remove_peak)
-            )
+            add = partial(self.change, self.session.add_peak, name)
+            remove = partial(self.change, self.session.remove_peak, name)
             self._plots = plots = MarginalPlots(picture, log_share, add, remove, self._look_at)
             left = parts.stack(self._title, plots.strip, plots.histogram, spacing=2)
             above = parts.text(parts.caption("Tail", "the share above each value"))
@@ -159,12 +155,8 @@ class Distributions(Step):
         self._title.text = join(parts.caption(f"Histogram of {name}", remark or hint))
         self._plots.strip.background_fill_alpha = float(editable)
 
-    def _click(self, edit: Callable[..., None], *arguments: Any) -> None:
-        self.page.change("Fitting the distribution", partial(edit, *arguments))
-
     def _refit(self, method: str, size: int | None) -> None:
-        work = partial(self.session.choose_method, self._name, method, size)
-        self.page.change("Fitting the distribution", work)
+        self.change(self.session.choose_method, self._name, method, size)
 
     def _choose_variable(self, name: str) -> None:
         self._name = name
@@ -198,12 +190,9 @@ def _figures(fit: Distribution, before: Distribution | None, bins: Bins) -> Html
 
 def _labels(fit: Distribution) -> Html:
     labels, shares = fit.labels or (), fit.atoms()[1]
+    widths = 320 * shares / shares.max()
     rows = [
-        [
-            labels[i],
-            percent(shares[i]),
-            tag("span.bar", style=f"width: {320 * shares[i] / shares.max():.0f}px"),
-        ]
+        [labels[i], percent(shares[i]), tag("span.bar", style=f"width: {widths[i]:.0f}px")]
         for i in np.argsort(-shares)[:_MOST_LABELS]
     ]
     more = f" These are the {len(rows)} commonest of {len(labels):,}." * (len(labels) > len(rows))

@@ -233,6 +233,10 @@ class Step(ABC):
     def draw(self, gathered: Any) -> None:
         """Show it."""
 
+    def change(self, action: Callable[..., object], *arguments: Any) -> None:
+        """Change the session by ``action``, while the page says what this step is doing."""
+        self.page.change(self.doing, partial(action, *arguments))
+
     def watch(self, control: Any, react: Callable[[Any], object], attribute: str = "value") -> Any:
         """Call ``react`` with the new value when the user, not ``sync``, changes a control."""
         control.on_change(attribute, lambda attr, old, new: self.page.syncing or react(new))

@@ -93,6 +93,11 @@ def caption(title: str, remark: str = "") -> Html:
     return tag("h3", title, tag("span", remark))
 
 
+def panel(plot: Any, title: str, remark: str = "") -> Column:
+    """A plot under its title."""
+    return stack(text(caption(title, remark)), plot, spacing=0)
+
+
 def key(colours: dict[str, str]) -> Html:
     """Which colour is which."""
     marks = (tag("span", tag("i", style=f"background: {c}"), name) for name, c in colours.items())

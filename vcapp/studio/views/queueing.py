@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,12 +59,9 @@ class Queueing(Step):
         self._service = Select(title="Service time", width=240)
         self._shown: Queue | None = None
         self._sizes: list[str] = []
-        run = page.button(
-            "Run the queue", lambda: self._start(self.doing, self.session.run_queue), True
-        )
-        calibrate = page.button(
-            "Calibrate to it", lambda: self._start("Calibrating", self.session.calibrate)
-        )
+        start, session = self._start, self.session
+        run = page.button("Run the queue", partial(start, self.doing, session.run_queue), True)
+        calibrate = page.button("Calibrate to it", partial(start, "Calibrating", session.calibrate))
         self.results = parts.stack(parts.text())
         self.layout = parts.stack(
             parts.heading(
@@ -120,14 +118,10 @@ class Queueing(Step):
                 plot.line(loads, run[figure].values, color=_COLOURS[name], line_width=2)
                 plot.scatter(loads, run[figure].values, color=_COLOURS[name], size=6)
             plot.scatter(loads, trace[figure].values, color=parts.TRACE, size=9)
-            title = parts.text(parts.caption(FIGURES[figure].capitalize()))
-            panels.append(parts.stack(title, plot, spacing=0))
+            panels.append(parts.panel(plot, FIGURES[figure].capitalize()))
+        remark = "at worst, in the number in system"
         errors = [
-            (
-                name.capitalize(),
-                f"{worst_error(run, trace)} off",
-                "at worst, in the number in system",
-            )
+            (name.capitalize(), f"{worst_error(run, trace)} off", remark)
             for name, run in models.items()
         ]
         rows = [
@@ -145,12 +139,9 @@ class Queueing(Step):
         ]
 
     def _start(self, label: str, action: Callable[[Queue], Any]) -> None:
-        loads, room, servers = self._loads.value, self._room.value, self._servers.value
+        loads, room = self._loads.value, self._room.value
+        servers = 1 if self._servers.value is None else self._servers.value
         service = [None, *self._sizes][self._service.value]
-
-        def work() -> None:
-            action(
-                Queue(parse_loads(loads), room, service, servers=1 if servers is None else servers)
-            )
-
-        self.page.change(label, work)
+        self.page.change(
+            label, lambda: action(Queue(parse_loads(loads), room, service, servers=servers))
+        )
