@@ -41,6 +41,7 @@ class Series:
     def moments(self, k: int) -> Floats:
         """(m,) the exact raw moment of order ``k`` of each series' value, rounding included."""
         order = whole_number(k, "the order of a moment", most=170)
-        shapes, rates = (np.split(field, self.starts[1:-1]) for field in (self.shapes, self.rates))
+        cuts = self.starts[1:-1]
+        shapes, rates = np.split(self.shapes, cuts), np.split(self.rates, cuts)
         each = zip(self.constants.tolist(), shapes, rates, strict=True)
         return np.array([sum_moment(order, *one, self.geometric, self.rounded) for one in each])
