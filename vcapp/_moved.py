@@ -12,7 +12,6 @@ from typing import Any
 #: Each old module's classes, and where they are now. All names are below ``vcapp``.
 MOVED = {
     "_sampling": {"Position": "models.sampler:Position"},
-    "distributions.discrete": {"Discrete": "distributions.phase_type:Discrete"},
     "distributions.forms.blocks": {
         "Block": "distributions.numerics.blocks:Block",
         "SignedForm": "distributions.numerics.blocks:SignedForm",

@@ -3,6 +3,7 @@
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, Survey, ks_distance, summarise, survey
 from vcapp.distributions.comparison import compare_fits
+from vcapp.distributions.discrete import Discrete, DiscretePhaseType
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitters.methods import METHODS
@@ -12,7 +13,7 @@ from vcapp.distributions.fitting import fit_distribution
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics.series import Series
-from vcapp.distributions.phase_type import Discrete, DiscretePhaseType, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
 from vcapp.distributions.transformations import wider_forms
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution, nonnegative, probabilities
 from vcapp.distributions.numerics.chain import (
+    MOST_DENSE_STATES,
     State,
     generator_of,
     off_diagonal,
@@ -125,3 +126,12 @@ class AbsorptionTime(Distribution):
         shown = range(self.states if self.states <= 12 else 0)
         columns = {f"to {phase}": self._matrix[:, phase] for phase in shown}
         return {"phase": range(self.states), "alpha": self._alpha, **columns}
+
+
+def check_dense(states: int, instead: str) -> None:
+    """Refuse to build a matrix that would fill the memory."""
+    if states > MOST_DENSE_STATES:
+        raise InputError(
+            f"this distribution has {states:,} states, and a dense form is built for at most "
+            f"{MOST_DENSE_STATES:,}: use its {instead}"
+        )

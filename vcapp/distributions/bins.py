@@ -224,7 +224,7 @@ def summarise_weighted(values: Any, weights: Any) -> Bins:
 
 def _gathered(column: Floats, grid: Floats) -> Bins:
     """The summary of a long column, in a compiled pass that needs no sorting."""
-    from vcapp.distributions._bin_kernels import gather
+    from vcapp.distributions.numerics.bin_kernels import gather
 
     edges = np.full(1 << len(grid).bit_length(), np.inf)
     edges[: len(grid) + 1] = np.r_[-np.inf, grid]

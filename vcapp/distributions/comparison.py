@@ -8,13 +8,14 @@ import numpy as np
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, ks_distance
+from vcapp.distributions.discrete import Discrete, DiscretePhaseType
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.fitters.sources import summaries
 from vcapp.distributions.fitting import fit_distribution
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics.chain import distinct_rates
-from vcapp.distributions.phase_type import Discrete, DiscretePhaseType, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.distributions.scipy_distribution import ScipyDistribution, as_distribution
 from vcapp.errors import InputError
 

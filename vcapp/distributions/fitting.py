@@ -9,10 +9,10 @@ import numpy as np
 from vcapp._checks import whole_number
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
+from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.fitters.methods import METHODS, discrete, moment_count
 from vcapp.distributions.fitters.moments import from_moments, matching
 from vcapp.distributions.fitters.sources import given_distribution, summaries
-from vcapp.distributions.phase_type import Discrete
 from vcapp.distributions.scipy_distribution import is_family
 from vcapp.errors import InputError
 

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from vcapp._checks import finite_array, whole_number
 from vcapp._display.wording import counted
 from vcapp._typing import Floats, Ints
+from vcapp.distributions.absorption import check_dense
 from vcapp.distributions.base import Distribution, probabilities, same_length
 from vcapp.distributions.numerics import erlang
 from vcapp.distributions.numerics.chain import MOST_DENSE_STATES
 from vcapp.distributions.numerics.paths import branch_series
 from vcapp.distributions.numerics.series import Series
-from vcapp.distributions.phase_type import PhaseType, check_dense
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import InputError
 
 #: The narrowest branch has a standard deviation of a millionth of its mean.

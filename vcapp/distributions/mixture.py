@@ -15,12 +15,13 @@ from vcapp._checks import finite_array, number
 from vcapp._display.wording import counted
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution, WithAtoms, flag, nonnegative, same_length
+from vcapp.distributions.discrete import tabulated
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.numerics.atoms import all_whole, atom_mass, atom_tail, merged_atoms
 from vcapp.distributions.numerics.moments import nearest_whole, rounded_moments, shifted_moment
 from vcapp.distributions.numerics.paths import with_atoms
 from vcapp.distributions.numerics.series import Series
-from vcapp.distributions.phase_type import PhaseType, tabulated
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import InputError
 
 

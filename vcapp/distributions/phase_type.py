@@ -1,12 +1,9 @@
-"""Phase-type distributions: the time until a Markov chain is absorbed.
+"""Continuous phase-type distributions: the time until a Markov chain is absorbed.
 
-With the initial vector π, the generator D0 and M = (-D0)^-1, the continuous kind has
-P(X > x) = π exp(D0 x) 1 and E[X^k] = k! π M^k 1. With the transitions T, the discrete kind has
-P(X > x) = π T^x 1 on 1, 2, ... (Kriege and Buchholz 2016, section 2.2).
+With the initial vector π, the generator D0 and M = (-D0)^-1, P(X > x) = π exp(D0 x) 1 and
+E[X^k] = k! π M^k 1 (Kriege and Buchholz 2016, section 2.2).
 """
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,43 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array
-from vcapp._display.wording import counted
 from vcapp._typing import Floats
 from vcapp.distributions.absorption import AbsorptionTime
-from vcapp.distributions.base import (
-    Distribution,
-    WithDensity,
-    WithMass,
-    blockwise,
-    nonnegative,
-    probabilities,
-    real_array,
-    same_length,
-)
-from vcapp.distributions.empirical import Empirical
-from vcapp.distributions.numerics.atoms import (
-    all_whole,
-    atom_mass,
-    atom_tail,
-    merged_atoms,
-    scaled_values,
-)
+from vcapp.distributions.base import WithDensity, blockwise, real_array
+from vcapp.distributions.discrete import DiscretePhaseType  # released pickles look for it here
 from vcapp.distributions.numerics.chain import (
     MOST_DENSE_STATES,
     State,
     Uniformised,
-    advance,
     decay_rates,
     generator_of,
-    log_flow,
     transform,
 )
-from vcapp.distributions.numerics.moments import step_moments
-from vcapp.distributions.numerics.paths import branch_series, phase_order
-from vcapp.distributions.numerics.series import Series
+from vcapp.distributions.numerics.paths import phase_order
 from vcapp.errors import InputError
-
-_MOST_LISTED = 100_000
 
 
 class PhaseType(AbsorptionTime, WithDensity):
@@ -129,215 +103,6 @@ class PhaseType(AbsorptionTime, WithDensity):
             if np.isinf(row).any():
                 return np.inf
         return float(row.sum())
-
-
-class DiscretePhaseType(AbsorptionTime, WithMass):
-    """A discrete phase-type distribution on 1, 2, ..., acyclic or not.
-
-    ``alpha`` (τ) gives the first phase and sums to 1. ``transitions`` (T) has the probabilities
-    of each step; what a row's sum lacks of 1 is that phase's probability of ending.
-
-    Examples
-    --------
-    >>> DiscretePhaseType([1], [[0.75]]).mean()
-    4.0
-    """
-
-    integer = True
-    _live: np.ndarray
-
-    def __init__(self, alpha: ArrayLike, transitions: ArrayLike) -> None:
-        self._build(alpha, nonnegative(transitions, "transitions", 2), "transitions", row_sum=1)
-
-    @property
-    def transitions(self) -> Floats:
-        """The probabilities of a step between the phases (T)."""
-        return self._matrix
-
-    def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
-        return self._support
-
-    def hazard(self, x: ArrayLike) -> Any:
-        """P(X = x) given X ≥ x."""
-        mass = self.pmf(points := real_array(x, "x"))
-        with np.errstate(invalid="ignore"):
-            return mass / (mass + self.sf(points))
-
-    def _scaled(self, factor: float) -> Distribution:
-        return tabulated(self).scaled(factor)
-
-    @cached_property
-    def _step(self) -> Floats:
-        """The whole chain's transitions, the absorbing phase last."""
-        staying = np.r_[np.diag(self._matrix)[self._live], 1.0]
-        return np.vstack([self._moves, np.zeros(len(staying))]) + np.diag(staying)
-
-    @cached_property
-    def _support(self) -> tuple[float, float]:
-        links, here, ends = self._step[:-1] > 0, self._start > 0, []
-        for steps in range(1, len(here) + 1):
-            after = here @ links
-            here = after[:-1]
-            if after[-1]:
-                ends.append(float(steps))
-        return ends[0], np.inf if here.any() else ends[-1]
-
-    def _state(self, x: Floats) -> State:
-        return advance(self._starts(len(x)), self._step, np.floor(x))
-
-    def _log_density(self, x: Floats) -> Floats:
-        return log_flow(self._starts(len(x)), self._step, x - 1, self._moves[:, -1])
-
-    def _starts(self, count: int) -> Floats:
-        return np.tile(np.r_[self._start, 0.0], (count, 1))
-
-    def _moment(self, order: int) -> float:
-        return step_moments(self._start, self._step[:-1, :-1], self._sojourns, order)[-1]
-
-
-class Discrete(DiscretePhaseType):
-    """Takes ``values[i]``, any real number, with probability ``weights[i]``.
-
-    It is a discrete phase-type distribution over labelled values: absorption at step i stands for
-    the i-th smallest value, and each value is one series. Values are stored in order.
-
-    With ``labels``, the values are the codes 0, 1, ... of the labels. ``rvs`` then gives labels,
-    ``pmf`` takes labels or codes, and the other methods work on the codes.
-
-    Examples
-    --------
-    >>> Discrete([64, 1518], [0.75, 0.25]).mean()
-    427.5
-    """
-
-    values: Floats
-    weights: Floats
-
-    def __init__(
-        self, values: ArrayLike, weights: ArrayLike, labels: Iterable[str] | None = None
-    ) -> None:
-        values = finite_array(values, "values", ndim=1)
-        weights = probabilities(weights, "weights")
-        same_length(values=values, weights=weights)
-        if labels is not None:
-            labels = _checked_labels(labels, values)
-        values, weights = merged_atoms(values, weights)
-        self._set(values=values, weights=weights, labels=labels, integer=all_whole(values))
-
-    @property
-    def states(self) -> int:
-        """The number of phases: one for each value."""
-        return len(self.values)
-
-    @property
-    def alpha(self) -> Floats:
-        """The probability of starting in each phase (τ); phase i is i + 1 steps from the end."""
-        return self.weights
-
-    @property
-    def transitions(self) -> Floats:
-        """The steps between the phases (T): each leads to the one before it."""
-        check_dense(self.states, "values and weights")
-        return np.eye(self.states, k=-1)
-
-    def chain(self) -> tuple[Floats, Floats]:
-        """Refused, as the steps of a ``Discrete`` are not its values."""
-        raise InputError("a Discrete is a list of values, with no chain of phases to work on")
-
-    _draw = Distribution._draw  # by its series, with no chain
-
-    def _scaled(self, factor: float) -> "Discrete":
-        return Discrete(scaled_values(self.values, factor), self.weights)
-
-    def var(self) -> float:
-        """The variance."""
-        return float(self.weights @ (self.values - self.mean()) ** 2)
-
-    def atoms(self) -> tuple[Floats, Floats]:
-        """All the values that can occur, in order, and their weights."""
-        return self.values[self.weights > 0], self.weights[self.weights > 0]
-
-    def logpmf(self, x: ArrayLike) -> Any:
-        """The log of P(X = x), where x may be a label."""
-        if self.labels is not None and np.asarray(x).dtype.kind in "OUT":
-            codes = {label: code for code, label in enumerate(self.labels)}
-            x = np.vectorize(lambda label: codes.get(label, -1), otypes=[float])(x)
-        return super().logpmf(x)
-
-    @cached_property
-    def _support(self) -> tuple[float, float]:
-        values, _ = self.atoms()
-        return float(values[0]), float(values[-1])
-
-    @cached_property
-    def _series(self) -> Series:
-        shapes, rates = np.zeros(self.states, dtype=np.int64), np.zeros(self.states)
-        return branch_series(self.weights, self.values, self.values, shapes, rates, rounded=False)
-
-    def _moment(self, order: int) -> float:
-        values, weights = self.atoms()
-        return float(weights @ values**order)
-
-    def _tail(self, x: Floats, upper: bool) -> Floats:
-        return atom_tail(x, self.values, self.weights, upper)
-
-    def _log_density(self, x: Floats) -> Floats:
-        return np.log(atom_mass(x, self.values, self.weights))
-
-    def _describe(self) -> str:
-        return counted(self.states, "label" if self.labels else "value")
-
-    def _table(self) -> Mapping[str, Any]:
-        return {"value": self.labels or self.values, "weight": self.weights}
-
-
-def _checked_labels(labels: Iterable[str], values: Floats) -> tuple[str, ...]:
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
-        raise InputError(f"labels must be a list of texts, not {labels!r}")
-    texts = list(labels)
-    same_length(values=values, labels=texts)
-    for label in texts:
-        if not isinstance(label, str):
-            raise InputError(f"labels must be texts, but one is {label!r}")
-    label, count = Counter(texts).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"the label {label!r} is given {count} times, but labels must differ")
-    if not np.array_equal(values, np.arange(len(texts))):
-        raise InputError(f"with labels, values must be their codes 0 to {len(texts) - 1}, in order")
-    return tuple(map(str, texts))
-
-
-def tabulated(distribution: Any) -> Distribution:
-    """A distribution of whole numbers as the list of its values or, if too many, as pieces."""
-    low, high = float(distribution.ppf(1e-16)), float(distribution.isf(1e-16))
-    if high - low < _MOST_LISTED:
-        values = np.arange(low, high + 1)
-        weights = distribution.pmf(values)
-        return Discrete(values[weights > 0], weights[weights > 0] / weights.sum())
-    if max(-low, high) <= 2.0**53:
-        from scipy.special import ndtr
-
-        tails = ndtr(-np.linspace(0, 8.2, 2048))
-        highs = np.union1d(distribution.ppf(tails), distribution.isf(tails))
-        lows = np.r_[highs[0], highs[:-1] + 1]
-        weights = np.maximum(-np.diff(distribution.sf(highs), prepend=1.0), 0.0)
-        pieces = Empirical(lows, highs, weights, integer=True)
-        if distribution._is_scaled(pieces, 1.0):
-            return pieces
-    raise InputError(
-        f"the tail of {distribution!r} is too heavy to be listed, as scaling whole numbers needs: "
-        "use a continuous distribution"
-    )
-
-
-def check_dense(states: int, instead: str) -> None:
-    """Refuse to build a matrix that would fill the memory."""
-    if states > MOST_DENSE_STATES:
-        raise InputError(
-            f"this distribution has {states:,} states, and a dense form is built for at most "
-            f"{MOST_DENSE_STATES:,}: use its {instead}"
-        )
 
 
 def from_chain(start: Floats, moves: Floats, discrete: bool = False) -> Any:

@@ -12,10 +12,10 @@ from numpy.polynomial.legendre import leggauss
 from vcapp._checks import number
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution, WithAtoms, flag
+from vcapp.distributions.discrete import Discrete, tabulated
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.numerics import summed_tails
 from vcapp.distributions.numerics.moments import nearest_whole
-from vcapp.distributions.phase_type import Discrete, tabulated
 from vcapp.errors import InputError
 
 #: So many whole values on each side of the median are summed; the rest count as not rounded.

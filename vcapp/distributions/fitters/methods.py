@@ -11,11 +11,12 @@ from vcapp._checks import whole_number
 from vcapp._warnings import warn
 from vcapp.distributions.base import Distribution, flag
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
+from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
 from vcapp.distributions.fitters.mixtures.auto import assemble, fit_auto
 from vcapp.distributions.fitters.mixtures.hyper_erlang_search import search
 from vcapp.distributions.numerics.moments import shifted_moment
-from vcapp.distributions.phase_type import Discrete, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import FitWarning, InputError
 
 _DEFAULT_STATES = 10

@@ -6,10 +6,11 @@ import numpy as np
 
 from vcapp._checks import finite_array
 from vcapp._typing import Floats
+from vcapp.distributions.discrete import DiscretePhaseType
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics.blocks import SignedForm
 from vcapp.distributions.numerics.paths import phase_order
-from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.errors import InputError
 
 #: Either kind, where the result is of the kind that was given.

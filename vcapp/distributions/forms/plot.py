@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vcapp._typing import Floats
+from vcapp.distributions.discrete import DiscretePhaseType
 from vcapp.distributions.forms.arguments import chain_of, check_phase_type
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.numerics.blocks import find_branches
 from vcapp.distributions.numerics.paths import phase_order
-from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType, check_size
+from vcapp.distributions.phase_type import PhaseType, check_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,11 @@ import numpy as np
 
 from vcapp._checks import positive
 from vcapp.distributions.base import Distribution
+from vcapp.distributions.discrete import DiscretePhaseType
 from vcapp.distributions.forms.arguments import chain_of
 from vcapp.distributions.numerics.blocks import Block, find_branches, is_repeated
 from vcapp.distributions.numerics.paths import phase_order
-from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 from vcapp.distributions.scipy_distribution import as_distribution
 from vcapp.errors import InputError
 

@@ -18,10 +18,11 @@ import numpy as np
 from vcapp._checks import one_of
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
+from vcapp.distributions.discrete import Discrete, DiscretePhaseType
 from vcapp.distributions.forms.basic_series import basic_series, insert_rate, series_chain
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics.paths import phase_order
-from vcapp.distributions.phase_type import Discrete, DiscretePhaseType, PhaseType, from_chain
+from vcapp.distributions.phase_type import PhaseType, from_chain
 from vcapp.distributions.transformations.map_forms import map_forms
 from vcapp.distributions.transformations.similarity import MOST_SEARCHED, reach
 

@@ -13,10 +13,11 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.bins import Bins
+from vcapp.distributions.discrete import DiscretePhaseType
 from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, Line, race
 from vcapp.distributions.fitters.mixtures.hyper_erlang_search import search
 from vcapp.distributions.forms.basic_series import basic_series, line_moves
-from vcapp.distributions.phase_type import DiscretePhaseType, PhaseType, check_size, from_chain
+from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
 
 MOST_STATES = 64

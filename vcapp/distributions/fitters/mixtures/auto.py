@@ -5,10 +5,11 @@ import numpy as np
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
+from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
 from vcapp.distributions.fitters.mixtures.growth import Growth
 from vcapp.distributions.hyper_erlang import MOST_SHAPE
-from vcapp.distributions.phase_type import Discrete, PhaseType
+from vcapp.distributions.phase_type import PhaseType
 
 _KS_GOAL = 0.007
 #: The goal for n values is at least this over √n; a sample's own distance averages 0.87 / √n.

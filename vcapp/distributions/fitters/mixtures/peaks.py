@@ -16,12 +16,12 @@ from vcapp._checks import number, positive
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import summarise
+from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import ErlangMixture
 from vcapp.distributions.fitters.mixtures.auto import assemble
 from vcapp.distributions.fitters.mixtures.em import Cells, expect, maximise
 from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
 from vcapp.distributions.numerics.erlang import log_peak
-from vcapp.distributions.phase_type import Discrete
 from vcapp.errors import InputError
 
 #: The starts for a new branch: places and deviations, in units of ``within``.
