@@ -37,7 +37,14 @@ def _numbers(facts: dict[str, Any]) -> str:
         return ""
     table = pd.DataFrame.from_dict(rows, orient="index").rename(columns=_HEADINGS)
     table["zeros"] = table["zeros"].map("{:.1%}".format)
-    return str(table.to_string(float_format="{:.6g}".format))
+    unused = [name for name in ("missing", "kind") if not table[name].any()]
+    table["missing"] = table["missing"].map(_share)
+    table["kind"] = table["kind"].fillna("")
+    return str(table.drop(columns=unused).to_string(float_format="{:.6g}".format))
+
+
+def _share(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 
 def _memory(facts: dict[str, Any]) -> str:
@@ -53,7 +60,8 @@ def _labels(facts: dict[str, Any]) -> str:
                 f"{label!r} {share:.1%}" for label, share in row["commonest"].items()
             )
             more = ", ..." * (row["distinct"] > len(row["commonest"]))
-            lines.append(f"{name}: {row['distinct']:,} labels: {shares}{more}")
+            missing = f"; missing in {_share(row['missing'])}" if row["missing"] else ""
+            lines.append(f"{name}: {row['distinct']:,} labels: {shares}{more}{missing}")
     return "\n".join(lines)
 
 

@@ -6,6 +6,7 @@ stream, which is written here from a few chunks at a time.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -22,27 +23,59 @@ from vcapp.io.files.streams import open_output_folder
 from vcapp.io.formats.tables import netcdf_zarr, parquet
 from vcapp.trace import is_text, make_trace
 from vcapp.trace.chunked.chunks import Chunks
-from vcapp.trace.dataset import Columns, has_time
+from vcapp.trace.dataset import Columns, has_time, is_sample, keeps_missing
+from vcapp.trace.kinds import Kind, kind_in
 from vcapp.trace.statistics.reductions import complete_events
+
+
+@dataclass(frozen=True)
+class _Form:
+    """What a task needs to make a trace of a chunk."""
+
+    timed: bool
+    #: Whether values may be missing, and whether the trace says so.
+    keep: bool
+    remembered: bool
+    kinds: dict[str, Kind]
+
+    @classmethod
+    def of(cls, trace: xr.Dataset) -> "_Form":
+        kinds = {str(name): kind_in(array.attrs) for name, array in trace.items()}
+        remembered = keeps_missing(trace)
+        return cls(has_time(trace), remembered or is_sample(trace), remembered, kinds)
+
+    def batch(self, columns: Columns) -> xr.Dataset:
+        variables = {name: v for name, v in columns.items() if not (self.timed and name == "time")}
+        complete = complete_events(variables, self.keep)
+        if any(len(complete[name]) < len(values) for name, values in variables.items()):
+            way = "" if self.keep else ", or keep them with vcapp.as_trace(trace, missing='keep')"
+            raise InputError(
+                f"the trace has missing values (NaN): drop them with dropna('event'){way}"
+            )
+        batch = make_trace(complete, columns["time"] if self.timed else None)
+        for name, kind in self.kinds.items():
+            batch.variables[name].attrs.update(kind)
+        return batch.assign_attrs(missing="keep") if self.remembered else batch
 
 
 def batches_of(trace: xr.Dataset) -> Iterator[xr.Dataset]:
     """The chunks in their order."""
+    form = _Form.of(trace)
     with progress(trace.sizes["event"], "writing") as bar:
         for columns in Chunks(trace, time=True).in_order("computing"):
-            batch = _as_batch(columns, has_time(trace))
+            batch = form.batch(columns)
             yield batch
             bar.update(batch.sizes["event"])
 
 
 def write_parquet_folder(trace: xr.Dataset, path: FilePath) -> None:
     """A folder with one file for each chunk, which pandas, Arrow and Dask read as one table."""
-    chunks = Chunks(trace, time=True)
+    chunks, form = Chunks(trace, time=True), _Form.of(trace)
     digits = max(len(str(len(chunks.sizes))), 5)
     with open_output_folder(path, parts=True) as folder:
         folder.mkdir()
         files = [folder / f"part-{index:0{digits}}.parquet" for index in range(len(chunks.sizes))]
-        tasks = chunks.map([partial(_write_part, has_time(trace), file) for file in files])
+        tasks = chunks.map([partial(_write_part, form, file) for file in files])
         compute([task for task, size in zip(tasks, chunks.sizes, strict=True) if size], "writing")
 
 
@@ -53,25 +86,17 @@ def write_zarr_store(trace: xr.Dataset, path: FilePath) -> None:
     )
     if any(size % netcdf_zarr.CHUNK for size in sizes[:-1]):
         sizes = max(round(max(sizes) / netcdf_zarr.CHUNK), 1) * netcdf_zarr.CHUNK
-    chunks, timed = Chunks(trace.chunk(event=sizes), time=True), has_time(trace)
-    names = ["time"] * timed + [str(name) for name in trace.data_vars]
+    chunks, form = Chunks(trace.chunk(event=sizes), time=True), _Form.of(trace)
+    names = ["time"] * form.timed + [str(name) for name in trace.data_vars]
     example = {
         name: np.array([""], object) if is_text(trace[name]) else np.zeros(1, trace[name].dtype)
         for name in names
     }
     with open_output_folder(path) as folder:
-        netcdf_zarr.write_zarr([_as_batch(example, timed)], folder)
+        netcdf_zarr.write_zarr([form.batch(example)], folder)
         netcdf_zarr.resize_zarr(folder, trace.sizes["event"])
         starts = accumulate(chunks.sizes[:-1], initial=0)
-        compute(chunks.map([partial(_write_region, timed, folder, at) for at in starts]), "writing")
-
-
-def _as_batch(columns: Columns, timed: bool) -> xr.Dataset:
-    variables = {name: v for name, v in columns.items() if not (timed and name == "time")}
-    complete = complete_events(variables)
-    if any(len(complete[name]) < len(values) for name, values in variables.items()):
-        raise InputError("the trace has missing values (NaN): drop them with dropna('event')")
-    return make_trace(complete, columns["time"] if timed else None)
+        compute(chunks.map([partial(_write_region, form, folder, at) for at in starts]), "writing")
 
 
 def _check_shared(folder: Path) -> None:
@@ -82,12 +107,12 @@ def _check_shared(folder: Path) -> None:
         )
 
 
-def _write_part(timed: bool, path: Path, columns: Columns) -> None:
+def _write_part(form: _Form, path: Path, columns: Columns) -> None:
     _check_shared(path.parent)
     with path.open("wb") as file:
-        parquet.write_parquet([_as_batch(columns, timed)], file)
+        parquet.write_parquet([form.batch(columns)], file)
 
 
-def _write_region(timed: bool, folder: Path, start: int, columns: Columns) -> None:
+def _write_region(form: _Form, folder: Path, start: int, columns: Columns) -> None:
     _check_shared(folder)
-    netcdf_zarr.fill_zarr(_as_batch(columns, timed), start, folder)
+    netcdf_zarr.fill_zarr(form.batch(columns), start, folder)

@@ -16,7 +16,8 @@ from vcapp.io.formats.fixed_fields import Choices
 from vcapp.io.formats.registry import WRITERS, writer_for
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.chunked.schema import concatenate
-from vcapp.trace.dataset import has_time
+from vcapp.trace.dataset import Missing, has_time, is_sample, missing_mask
+from vcapp.trace.parsing.coarse_clock import Spread
 from vcapp.trace.parsing.selection import Columns, Time
 from vcapp.trace.parsing.table import EmptyTrace, Opener
 
@@ -33,7 +34,8 @@ def read_trace(
     time_unit: str | None = None,
     time_zone: str | None = None,
     day_first: bool | None = None,
-    spread: bool | float = False,
+    spread: Spread = False,
+    missing: Missing = None,
     format: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -57,6 +59,9 @@ def read_trace(
         The time column. By default it is found by name or content; False means there is none.
     time_unit, time_zone, day_first, spread
         How to read the times, as in `as_trace`.
+    missing
+        "keep" makes an empty field data, as in `as_trace`. The default is "drop", except for
+        Parquet, NetCDF and Zarr that were written from a trace that keeps them.
     format
         csv, tsv, gfit, access-log, jsonl, parquet, excel, netcdf, zarr, pcap (also for pcapng),
         swf, mooncake, vidur or ns3. By default the content decides, and then the suffix.
@@ -72,12 +77,12 @@ def read_trace(
     dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first}
     with naming(path):
         if chunks is None:
-            table = replace(read_table(path, format, hints), **dates)
+            table = replace(read_table(path, format, hints), **dates).with_missing(missing)
             return table_to_trace(table, columns, time, time_unit, spread)
         from vcapp.trace.chunked.lazy_trace import lazy_trace
 
         parts = read_parts(path, format, hints, chunks)
-        return lazy_trace(parts, columns, time, time_unit, spread, chunks, **dates)
+        return lazy_trace(parts, columns, time, time_unit, spread, chunks, missing, **dates)
 
 
 def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
@@ -104,6 +109,8 @@ def write_trace(
     A trace that is backed by Dask is written in bounded memory. The workers write Zarr and Parquet
     in parallel, the latter as a folder with one file for each chunk.
 
+    Missing values are written if the trace keeps them (``missing="keep"``) or is a model's sample.
+
     Parameters
     ----------
     path
@@ -117,7 +124,9 @@ def write_trace(
         For a format with fixed fields, the variable or the number that fills a field, as in
         ``{"length": "x1"}``. The other fields are matched by the variables' usual names.
     """
-    trace = as_trace(trace)
+    holes = is_sample(trace) and not is_lazy(trace)
+    holes = holes and any(missing_mask(array).any() for array in trace.values())
+    trace = as_trace(trace, missing="keep" if holes else None)
     if is_lazy(trace):
         _write_chunks(trace, path, format, fields)
         return

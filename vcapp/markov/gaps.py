@@ -8,7 +8,7 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp._typing import Floats
 from vcapp.errors import InputError
-from vcapp.trace import as_traces, is_text, make_trace, spread_events
+from vcapp.trace import as_traces, is_text, make_trace, missing_mask, spread_events
 from vcapp.trace.dataset import gap_variable
 from vcapp.trace.parsing.coarse_clock import find_tick
 
@@ -33,6 +33,8 @@ def gaps_of(trace: Any, variable: str | None = None) -> Gaps:
     one_of(name, "variable", names)
     if is_text(traces[0][name]):
         raise InputError(f"{name!r} is text, but gaps are lengths of time")
+    if any(missing_mask(part[name]).any() for part in traces):
+        traces = as_traces([part[[name]] for part in traces], missing="drop")
     runs = [np.array(part[name].values, dtype=np.float64) for part in traces]
     for gaps in runs:
         if (wrong := np.flatnonzero(gaps < 0)).size:

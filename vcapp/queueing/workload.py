@@ -9,7 +9,7 @@ import numpy as np
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.models import as_model
-from vcapp.trace import as_traces, is_text
+from vcapp.trace import as_traces, is_text, missing_mask
 from vcapp.trace.dataset import gap_variable
 
 _PART = 65_536
@@ -63,7 +63,7 @@ class Workload:
     def _parts(self, events: int, rng: np.random.Generator) -> Iterator[tuple[list[Floats], bool]]:
         pieces = self._traces if self._model is None else self._model.batches(events, rng)
         for number, piece in enumerate(pieces):
-            columns = [piece[name].values for name in self._names]
+            columns = [_no_work_if_missing(piece[name].values) for name in self._names]
             if not self._traces:
                 for name, values in zip(self._names, columns, strict=True):
                     _refuse_negative(name, values)
@@ -82,7 +82,7 @@ class Workload:
         if model is not None:
             mean = model._mean(name)
         else:
-            columns = [part[name].values for part in self._traces]
+            columns = [_no_work_if_missing(part[name].values) for part in self._traces]
             for values in columns:
                 _refuse_negative(name, values)
             mean = sum(values.sum(dtype=np.float64) for values in columns) / (self.length or 1)
@@ -107,6 +107,11 @@ def queue_variables(names: Sequence[str], service: str | None) -> list[str]:
             "or give a trace that also has 'gap'"
         )
     return [gaps, *([] if service is None else [service])]
+
+
+def _no_work_if_missing(values: np.ndarray) -> np.ndarray:
+    missing = missing_mask(values)
+    return np.where(missing, 0.0, values) if missing.any() else values
 
 
 def _refuse_negative(name: str, values: np.ndarray) -> None:

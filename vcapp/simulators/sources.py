@@ -89,7 +89,7 @@ def _Place(seed: np.random.Generator, *_: Any) -> Any:
 
 class _Trace(Source):
     def __init__(self, data: Any) -> None:
-        trace = as_trace(data)
+        trace = as_trace(data, missing="drop")
         self.name = f"a trace of {trace.sizes['event']:,} events"
         self.variables = tuple(map(str, trace.data_vars))
         self._columns = {name: trace[name].values for name in self.variables}

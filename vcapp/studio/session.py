@@ -44,7 +44,7 @@ class Session:
     """
 
     def __init__(self, trace: Any, source: Origin | None = None) -> None:
-        self.trace, self.source = as_trace(trace), source
+        self.trace, self.source = as_trace(trace, missing="drop"), source
         self.workbench = Workbench(self.trace)
         length = self.trace.sizes["event"]
         if length < FEWEST_EVENTS:

@@ -8,9 +8,10 @@ import xarray as xr
 
 from vcapp._scheduling import is_lazy
 from vcapp._typing import Seed
-from vcapp.trace.dataset import provenance
+from vcapp.trace.dataset import Missing, keeps_missing, provenance
+from vcapp.trace.kinds import kind_in, without_kind
 from vcapp.trace.parsing.builder import Draft
-from vcapp.trace.parsing.coarse_clock import spread_within_ticks
+from vcapp.trace.parsing.coarse_clock import Spread, spread_within_ticks
 from vcapp.trace.parsing.interpret import (
     spread_if_asked,
     table_to_trace,
@@ -19,7 +20,7 @@ from vcapp.trace.parsing.names import (
     suggests_time,
 )
 from vcapp.trace.parsing.selection import Columns, Time, chosen
-from vcapp.trace.parsing.table import EmptyTrace, Table, as_table
+from vcapp.trace.parsing.table import EmptyTrace, Table, as_table, is_keep
 from vcapp.trace.parsing.time_column import find_time
 
 
@@ -31,14 +32,16 @@ def as_trace(
     time_unit: str | None = None,
     time_zone: str | None = None,
     day_first: bool | None = None,
-    spread: bool | float = False,
+    spread: Spread = False,
+    missing: Missing = None,
 ) -> xr.Dataset:
     """Make a trace: a Dataset over ``event`` whose variables are float64, int64 or text.
 
     An irregular time column becomes the variable ``gap``, the seconds since the previous event, and
     the first event is dropped. A regular time column or a row counter becomes a coordinate. Data
     that has a ``gap`` keeps it. Rows out of order are sorted and rows with a missing value are
-    dropped, each with a `TraceWarning`; ``trace.attrs["notes"]`` lists all that was done.
+    dropped, each with a `TraceWarning`; ``trace.attrs["notes"]`` lists all that was done. A
+    variable's ``attrs["kind"]`` says if it is a "boolean", a "category" or a "code".
 
     Parameters
     ----------
@@ -61,24 +64,41 @@ def as_trace(
         they do not.
     spread
         Whether to spread the events at random within the ticks of a coarse clock. A number is the
-        tick in seconds; True finds it from the gaps.
+        tick in seconds; True finds it from the gaps; "auto" decides as `best_reading` does.
+    missing
+        "keep" makes an empty field data: NaN among numbers, None among labels. Rows with no time
+        or no gap are still dropped. The default is "drop", except for a trace that remembers
+        "keep" in its ``attrs["missing"]``.
 
     Examples
     --------
     >>> as_trace({"time": [0.0, 0.1, 0.4], "size": [60, 1500, 40]}).gap.values
     array([0.1, 0.3])
     """
+    keep = is_keep(missing, keeps_missing(data))
     if is_lazy(data):
         from vcapp.trace.chunked.lazy_trace import lazy_trace, partitions_of
 
-        if time is None and time_unit is None and not spread and _is_trace(data):
+        if (
+            time is None
+            and time_unit is None
+            and spread in (False, None, "auto")
+            and _is_trace(data)
+        ):
             names = [str(name) for name in data.data_vars]
-            return data[chosen(columns, names) or names]
+            trace = data[chosen(columns, names) or names]
+            if keeps_missing(trace) and not keep:
+                from vcapp.trace.chunked.complete import without_missing
+
+                return without_missing(trace)
+            return trace.assign_attrs(missing="keep") if keep else trace
         dates = {"time_zone": time_zone, "day_first": day_first}
-        return lazy_trace(partitions_of(data), columns, time, time_unit, spread, **dates)
+        missing = "keep" if keep else "drop"
+        parts = partitions_of(data)
+        return lazy_trace(parts, columns, time, time_unit, spread, missing=missing, **dates)
     if _is_trace(data) and time is None and time_unit is None:
-        return spread_if_asked(_recheck(data, columns), spread)
-    table = replace(as_table(data), time_zone=time_zone, day_first=day_first)
+        return spread_if_asked(_recheck(data, columns, keep), spread)
+    table = replace(as_table(data), time_zone=time_zone, day_first=day_first, keeps_missing=keep)
     return table_to_trace(table, columns, time, time_unit, spread)
 
 
@@ -89,6 +109,28 @@ def spread_events(trace: Any, tick: float | None = None, rng: Seed = 0) -> xr.Da
     that the same file always gives the same model.
     """
     return spread_within_ticks(as_trace(trace), tick, rng)
+
+
+def best_reading(trace: Any) -> xr.Dataset:
+    """The trace with its events spread within their ticks, if its clock is too coarse for them.
+
+    That is so if events share times by chance, and either most gaps are 0 or the usual gap is at
+    most ten ticks. Batches that a fine clock sees, and a regular series, stay as they are. So does
+    a long trace that is backed by Dask. Reading with ``spread="auto"`` does the same, with no
+    warning that advises spreading.
+
+    Parameters
+    ----------
+    trace
+        What `as_trace` takes.
+
+    Examples
+    --------
+    >>> minutes = np.sort(np.random.default_rng(0).integers(500, size=400))
+    >>> bool(best_reading({"time": 60 * minutes}).gap.all())
+    True
+    """
+    return as_trace(trace, spread="auto")
 
 
 def _is_trace(data: Any) -> bool:
@@ -109,18 +151,24 @@ def _is_trace(data: Any) -> bool:
     return find_time(as_table(data), guess=False) is None
 
 
-def _recheck(trace: xr.Dataset, columns: Columns) -> xr.Dataset:
+def _recheck(trace: xr.Dataset, columns: Columns, keep: bool) -> xr.Dataset:
     """A trace's values may have been changed since it was made, so they are checked again."""
     if not trace.sizes["event"]:
         raise EmptyTrace
     names = [str(name) for name in trace.data_vars]
     trace = trace[chosen(columns, names) or names]
     series = {str(name): pd.Series(array.values, copy=False) for name, array in trace.items()}
-    draft = Draft(Table(series, settled=True), dict(trace.attrs), provenance(trace))
+    kinds = {name: kind_in(trace.variables[name].attrs) for name in series}
+    attrs = dict(trace.attrs)
+    if keeps_missing(trace):
+        del attrs["missing"]
+    table = Table(series, settled=True, keeps_missing=keep, kinds=kinds)
+    draft = Draft(table, attrs, provenance(trace))
     for name in series:
         draft.require(name)
     draft.coordinates = {str(n): c.values for n, c in trace.coords.items() if c.ndim == 1}
     result = draft.finish({})
     for key in set(result.variables) & set(trace.variables):
-        result[key].attrs.update(trace[key].attrs)
+        variable = result.variables[key]
+        variable.attrs = without_kind(trace.variables[key].attrs) | variable.attrs
     return result.assign_coords({n: c for n, c in trace.coords.items() if c.ndim == 0})

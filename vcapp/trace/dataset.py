@@ -1,6 +1,7 @@
 """The Dataset convention: the dimension ``event``, and one variable a column."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import xarray as xr
 
 #: Some events, as one array for each variable.
 Columns = dict[str, np.ndarray]
+#: What the argument ``missing`` takes. None is "drop", unless the data remembers "keep".
+Missing: TypeAlias = Literal["keep", "drop"] | None
 
 
 def make_trace(columns: Mapping[str, np.ndarray], time: np.ndarray | None = None) -> xr.Dataset:
@@ -26,6 +29,28 @@ def over_events(values: np.ndarray) -> xr.Variable:
 def is_text(values: np.ndarray | xr.DataArray) -> bool:
     """Whether a trace's variable holds labels rather than numbers."""
     return values.dtype.kind in "OUT"
+
+
+def missing_mask(values: np.ndarray | xr.DataArray) -> np.ndarray:
+    """Which of a variable's values are missing: NaN among numbers, None among labels."""
+    return np.asarray(pd.isna(np.asarray(values)))
+
+
+def present(values: np.ndarray) -> np.ndarray:
+    """The values that are not missing."""
+    missing = missing_mask(values)
+    return values[~missing] if missing.any() else values
+
+
+def keeps_missing(data: Any) -> bool:
+    """Whether ``data`` is a trace whose missing values are part of it."""
+    return isinstance(data, xr.Dataset) and str(data.attrs.get("missing")) == "keep"
+
+
+def is_sample(data: Any) -> bool:
+    """Whether ``data`` is like a model's sample: it has ``gap`` and ``time``, and was not read."""
+    timed = isinstance(data, xr.Dataset) and "gap" in data.data_vars and has_time(data)
+    return timed and "time_column" not in data.attrs
 
 
 def has_time(trace: xr.Dataset) -> bool:

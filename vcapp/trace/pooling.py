@@ -10,22 +10,27 @@ import xarray as xr
 from vcapp._scheduling import is_lazy
 from vcapp.errors import InputError
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import is_text
-from vcapp.trace.parsing.coarse_clock import advising_once
+from vcapp.trace.dataset import Missing, is_text, keeps_missing
+from vcapp.trace.kinds import WHOLE, fitting, kind_in, merged, without_kind
+from vcapp.trace.parsing.coarse_clock import Spread, advising_once
 from vcapp.trace.parsing.timestamps import UNITS
 
 
-def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
+def as_traces(
+    data: Any, lazy: bool = False, *, missing: Missing = None, spread: Spread = False
+) -> list[xr.Dataset]:
     """One trace or a list of them, as a list of traces with the same variables in one order.
 
-    Those that are backed by Dask are loaded, unless ``lazy``.
+    Those that are backed by Dask are loaded, unless ``lazy``. The options are as for `as_trace`.
+    A function that cannot use missing values says ``missing="drop"``.
     """
     if not lazy and is_lazy(data):
-        return [as_trace(trace.compute()) for trace in as_traces(data, lazy=True)]
+        traces = as_traces(data, lazy=True, missing=missing)
+        return [as_trace(trace.compute(), spread=spread) for trace in traces]
     if not _is_several(data):
-        return [as_trace(data)]
+        return [as_trace(data, missing=missing, spread=spread)]
     with advising_once():
-        traces = _each_as_trace(data)
+        traces = _each_as_trace(data, missing=missing, spread=spread)
     names = list(traces[0].data_vars)
     for number, trace in enumerate(traces):
         if set(trace.data_vars) != set(names):
@@ -36,10 +41,29 @@ def as_traces(data: Any, lazy: bool = False) -> list[xr.Dataset]:
         for name in names:
             if is_text(trace[name]) != is_text(traces[0][name]):
                 raise InputError(f"{name!r} is text in only one of the traces 0 and {number}")
-    return [trace[names] for trace in traces]
+    traces = [trace[names].copy() for trace in traces]
+    if any(map(keeps_missing, traces)):
+        traces = [trace.assign_attrs(missing="keep") for trace in traces]
+    longest_first = sorted(traces, key=lambda trace: -trace.sizes["event"])
+    for name in names:
+        _share_kind([trace.variables[name] for trace in longest_first])
+    return traces
 
 
-def _each_as_trace(parts: Sequence[Any]) -> list[xr.Dataset]:
+def _share_kind(variables: list[xr.Variable]) -> None:
+    """Give all the first kind that any states, if it holds for all, and otherwise none."""
+    kinds = [kind for variable in variables if "kind" in (kind := kind_in(variable.attrs))]
+    if not kinds:
+        return
+    kind = {key: value for key, value in merged(kinds).items() if key != WHOLE}
+    if not all(v.chunks is not None or fitting(kind, v.values) for v in variables):
+        kind = {}
+    for variable in variables:
+        whole = {WHOLE: 1} if WHOLE in kind_in(variable.attrs) else {}
+        variable.attrs = without_kind(variable.attrs) | whole | kind
+
+
+def _each_as_trace(parts: Sequence[Any], **options: Any) -> list[xr.Dataset]:
     """Of frames with the same columns, the longest decides what those mean."""
     frames = all(isinstance(part, pd.DataFrame) for part in parts)
     alike = frames and all(part.columns.equals(parts[0].columns) for part in parts)
@@ -48,7 +72,7 @@ def _each_as_trace(parts: Sequence[Any]) -> list[xr.Dataset]:
     meaning: dict[str, Any] = {}
     for number in dict.fromkeys([longest, *range(len(parts))]):
         try:
-            trace = traces[number] = as_trace(parts[number], **meaning)
+            trace = traces[number] = as_trace(parts[number], **meaning, **options)
         except InputError as error:
             raise InputError(f"trace {number} of the list: {error}") from None
         if alike and number == longest and "event_" not in trace:

@@ -34,6 +34,7 @@ def fit_streams(
     time_unit: str | None = None,
     time_zone: str | None = None,
     day_first: bool | None = None,
+    missing: Any = None,
     format: str | None = None,
     chunks: int | str | None = None,
     **hints: str,
@@ -45,7 +46,7 @@ def fit_streams(
     head, parts = _read(paths, format, hints, chunks)
     if not len(head):
         raise EmptyTrace
-    head = replace(head, time_zone=time_zone, day_first=day_first)
+    head = replace(head, time_zone=time_zone, day_first=day_first).with_missing(missing)
     streams = Streams.of(head, by, columns, time, time_unit)
     reading = streams.reading
     many = parts or head.columns[streams.by].nunique() >= _STREAMS_FOR_PROCESSES
@@ -68,6 +69,7 @@ def fit_streams(
             time_unit=time_unit,
             time_zone=time_zone,
             day_first=day_first,
+            missing="keep" if reading.keeps_missing else "drop",
         )
     if not models:
         key, reason = next(iter(models.failures.items()))

@@ -89,6 +89,11 @@ reading_options = together(
     option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
     option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
+    option(
+        "--missing",
+        type=click.Choice(["keep", "drop"]),
+        help="Keep empty fields as data, or drop their rows.",
+    ),
     option("--format", metavar="F", help="The trace's format, if its content misleads."),
     option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
     option("--delimiter", metavar="MARK", help="A character, tab or space."),

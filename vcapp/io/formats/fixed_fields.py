@@ -44,6 +44,8 @@ class Schema:
     tick_name: str
     #: The latest time, in ticks.
     latest: int = 2**62
+    #: The number that stands for a missing value in a field, if any does.
+    absent: int | None = None
 
     def rows(self, batches: Iterable[xr.Dataset], choices: Choices) -> Iterator[Rows]:
         """The batches in this format's terms. Whatever is lost on the way gives a warning."""
@@ -113,6 +115,14 @@ class Schema:
             )
         if values.dtype.kind != "f":
             return values
+        if (missing := np.isnan(values)).any():
+            if self.absent is None:
+                raise InputError(
+                    f"{self.title} needs {field.name} for every event, but {source!r} has missing "
+                    "values (NaN): fill them with fillna, drop their rows with "
+                    "vcapp.as_trace(trace, missing='drop'), or choose another format"
+                )
+            values = np.where(missing, self.absent, values)
         whole = np.rint(values)
         if not np.array_equal(whole, values):
             if not field.whole:
@@ -137,7 +147,7 @@ class _Clock:
             gaps = np.diff(batch["time"].values * per_second, prepend=now)
         else:
             gaps = _column(batch, source) * per_second
-        if gaps.min() < 0 or self._ticks + gaps.sum() > self._schema.latest:
+        if not gaps.min() >= 0 or self._ticks + gaps.sum() > self._schema.latest:
             raise InputError(
                 f"{self._schema.title} takes times that rise from 0 to at most "
                 f"{self._schema.latest / per_second:.4g} s: write fewer events, or check the gaps"

@@ -57,7 +57,7 @@ def calibrate(
     if the mean number in system is still more than 10% off, beyond the simulation's noise.
     """
     assert model.diagnostics is not None
-    traces, before = as_traces(traces), model.diagnostics
+    traces, before = as_traces(traces, missing="drop"), model.diagnostics
     lags = _watched_lags(before.target["lag"].values)
     dense = queue.replace(load=_surrounding_loads(queue))
     asked = np.searchsorted(dense.load, queue.load)

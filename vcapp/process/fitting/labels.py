@@ -32,7 +32,7 @@ def coded(trace: Any, model: "VCAPP") -> xr.Dataset:
     ``vcapp.correlation(coded(trace, model))`` is what ``model.correlation()`` compares with.
     """
     labels = {name: m.labels for name, m in model.marginals.items() if m.labels is not None}
-    return with_codes(as_trace(trace), labels)
+    return with_codes(as_trace(trace, missing="drop"), labels)
 
 
 def with_codes(trace: xr.Dataset, labels: Mapping[str, Sequence[str]]) -> xr.Dataset:

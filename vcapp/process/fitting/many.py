@@ -22,7 +22,9 @@ from vcapp.process.solving.base_order import Order, checked_order
 from vcapp.trace import lag_list, make_trace
 from vcapp.trace.chunked.groups import Streams, keyed_table
 from vcapp.trace.chunked.schema import Span
+from vcapp.trace.dataset import Missing
 from vcapp.trace.parsing.selection import Columns, Time
+from vcapp.trace.statistics.reductions import complete_events
 
 # Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
 _EVENTS_FOR_THREADS = 200_000
@@ -49,6 +51,7 @@ def fit_many(
     time_unit: str | None = None,
     time_zone: str | None = None,
     day_first: bool | None = None,
+    missing: Missing = None,
 ) -> ModelCollection:
     """Fit one model for each key, such as each user of a log, on the scheduler that is set.
 
@@ -71,6 +74,9 @@ def fit_many(
         Streams with fewer events are not fitted. A fit needs 10, and more than its last lag.
     columns, time, time_unit, time_zone, day_first
         As for `as_trace`. All streams have the same variables.
+    missing
+        As for `as_trace`. A VCAPP cannot use the missing values that are kept, so each stream's fit
+        drops their rows, and says so in the summary.
 
     Returns
     -------
@@ -92,7 +98,7 @@ def fit_many(
         table = shuffle.head(data, by)
     else:
         table = keyed_table(data, by)
-    table = replace(table, time_zone=time_zone, day_first=day_first)
+    table = replace(table, time_zone=time_zone, day_first=day_first).with_missing(missing)
     streams = Streams.of(table, by, columns, time, time_unit)
     names, asked = list(streams.reading.sources), lag_list(lags)
     checked_order(order, asked, len(names))
@@ -145,6 +151,12 @@ class _Job:
         try:
             variables, notes, span = self.streams.variables(rows)
             events = len(next(iter(variables.values())))
+            if self.streams.reading.keeps_missing:
+                variables, before = complete_events(variables), events
+                if (events := len(next(iter(variables.values())))) < before:
+                    notes.append(
+                        f"Dropped {before - events:,} of {before:,} rows with a missing value."
+                    )
             if events < self.least:
                 raise InputError(f"too few events: {events:,}, and a fit needs {self.least:,}")
             constants = {n: v[:1].tolist()[0] for n, v in variables.items() if (v == v[0]).all()}

@@ -50,7 +50,8 @@ def fit(
     ----------
     trace
         What ``as_trace`` takes, or a list of such traces, which are pooled. Data that is backed
-        by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory.
+        by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory. Events with a
+        missing value are dropped, with a warning.
     lags : int or list of int
         The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
     marginals : choice or {name: choice}, optional
@@ -97,7 +98,7 @@ def fit_quietly(
     max_move: float | None = None,
 ) -> tuple[VCAPP, list[str]]:
     """What `fit` returns, and what it would warn of."""
-    traces = as_traces(trace, lazy=True)
+    traces = as_traces(trace, lazy=True, missing="drop")
     names = [str(name) for name in traces[0].data_vars]
     texts = [name for name in names if is_text(traces[0][name])]
     choices, sizes = marginal_choices(marginals, states, names, texts)

@@ -119,7 +119,7 @@ class Streams:
             yield key.item() if isinstance(key, np.number | np.bool_) else key, rows
 
     def variables(self, rows: pd.DataFrame) -> tuple[dict[str, np.ndarray], list[str], Span]:
-        """A stream's complete events, what had to be done to get them, and when it ran."""
+        """A stream's events, what had to be done to get them, and when it ran."""
         table = Table(dict(rows.items()), lambda row: _place(rows.index[row]), settled=self.settled)
         if (events := self.reading.events(table)) is None:
             raise InputError(f"none of its rows has a time in {self.reading.clock!r}")

@@ -7,7 +7,7 @@ Neighbours that overlap in time are cut anew at their first times. A partition i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
@@ -29,7 +29,9 @@ from vcapp._warnings import held_back, warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.chunked.chunks import Chunks, chunk_size
 from vcapp.trace.chunked.schema import Reading, concatenate, select
-from vcapp.trace.dataset import make_trace, provenance
+from vcapp.trace.dataset import Missing, make_trace, provenance
+from vcapp.trace.kinds import WHOLE, Kind, kind_in, merged
+from vcapp.trace.parsing.coarse_clock import Spread
 from vcapp.trace.parsing.interpret import table_to_trace
 from vcapp.trace.parsing.selection import Columns, Time
 from vcapp.trace.parsing.table import Opener, Table, as_table, one_dimension
@@ -62,6 +64,9 @@ class _Scan:
     steps: tuple[float, float] = (np.inf, 0.0)
     #: The columns that were left out as constant, but have another value here.
     varying: tuple[str, ...] = ()
+    widened: frozenset[str] = frozenset()
+    #: The kinds that its columns state, by variable.
+    kinds: dict[str, Kind] = field(default_factory=dict)
 
 
 def partitions_of(data: Any) -> list[Any]:
@@ -97,17 +102,18 @@ def lazy_trace(
     columns: Columns = None,
     time: Time = None,
     time_unit: str | None = None,
-    spread: bool | float = False,
+    spread: Spread = False,
     chunks: Any = "auto",
+    missing: Missing = None,
     **dates: Any,
 ) -> xr.Dataset:
     """The trace of all partitions. ``dates`` are ``time_zone`` and ``day_first``."""
     head, whole = head_of(partitions)
-    head = replace(head, **dates)
+    head = replace(head, **dates).with_missing(missing)
     if whole:
         trace = table_to_trace(head, columns, time, time_unit, spread)
         return trace.chunk(chunk_size(chunks, len(trace)))
-    if spread:
+    if spread and spread != "auto":
         raise InputError(f"spread (--spread) needs the whole trace: leave it out, or {_IN_MEMORY}")
     with held_back(TraceWarning) as said:
         model = table_to_trace(head, columns, time, time_unit)
@@ -119,6 +125,8 @@ def lazy_trace(
     unused = () if columns else set(head.usual or head.columns) - set(reading.columns)
     values = {name: head.columns[name].dropna() for name in sorted(unused)}
     constants = {name: v.iloc[0] for name, v in values.items() if _is_constant(v)}
+    if head.keeps_missing:
+        constants |= {name: None for name, v in values.items() if not len(v)}
     scans = _scanned(reading, partitions, constants)
     doubts += [
         f"Column {name!r} is constant at first, but not throughout: to model it, name it among "
@@ -141,6 +149,7 @@ def lazy_trace(
                 "to model the gaps, name 'gap' among the columns (--columns)."
             )
     trace = _assembled(reading, partitions, scans)
+    _set_kinds(trace, model, scans)
     gapless = None in reading.sources.values() and timed > 0
     dropped = rows - gapless - trace.sizes["event"]
     if disorder:
@@ -153,6 +162,20 @@ def lazy_trace(
     trace.attrs = model.attrs | {"rows_dropped": dropped, "notes": "\n".join(notes)}
     trace.attrs.update({"rows_out_of_order": disorder} if disorder else {})
     return trace
+
+
+def _set_kinds(trace: xr.Dataset, model: xr.Dataset, scans: list[_Scan]) -> None:
+    """Give the variables the kinds of the first rows, as far as all partitions bear them out."""
+    scans = [scan for scan in scans if scan.timed]
+    for at, name in enumerate(map(str, trace.data_vars)):
+        kind = merged([kind_in(model[name].attrs), *(scan.kinds.get(name, {}) for scan in scans)])
+        kind.pop(WHOLE, None)
+        if trace[name].dtype.kind == "f":
+            if all(scan.dtypes[at].kind == "i" or name in scan.widened for scan in scans):
+                kind[WHOLE] = 1
+            elif model[name].dtype.kind == "i" and kind.get("kind") != "category":
+                kind = {}
+        trace.variables[name].attrs.update(kind)
 
 
 def _is_constant(column: pd.Series) -> bool:
@@ -286,9 +309,18 @@ def _scan(reading: Reading, constants: dict[str, Any], opener: Opener) -> _Scan:
         tuple(
             name
             for name, value in constants.items()
-            if name in table.columns and not table.columns[name].dropna().isin([value]).all()
+            if name in table.columns and _varies(table.columns[name], value, reading.keeps_missing)
         ),
+        events.widened,
+        {name: table.kind(source) for name, source in reading.sources.items() if source},
     )
+
+
+def _varies(column: pd.Series, value: Any, keeps_missing: bool) -> bool:
+    """Whether a column is not always ``value``, which is None for one that was empty."""
+    if value is None:
+        return bool(column.notna().any())
+    return not (column if keeps_missing else column.dropna()).isin([value]).all()
 
 
 def _load(

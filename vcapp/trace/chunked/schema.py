@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.trace.dataset import is_text
+from vcapp.trace.kinds import merged
 from vcapp.trace.parsing.builder import SOURCE
 from vcapp.trace.parsing.columns import Column, Unusable, read_column
 from vcapp.trace.parsing.table import MISSING_WORDS, Table, tidy
@@ -33,7 +34,7 @@ class Events:
     """The rows of a part that have a time, in order. The first has no gap yet: it is 0."""
 
     variables: dict[str, np.ndarray]
-    #: Which rows have all their values.
+    #: Which rows have all the values that they need.
     complete: NDArray[np.bool_]
     #: Seconds since the first of them, or a time column as it stands beside a ``gap``.
     time: np.ndarray | None = None
@@ -42,6 +43,8 @@ class Events:
     untimed_ends: tuple[bool, bool] = (False, False)
     out_of_order: int = 0
     doubt: str = ""
+    #: The variables that are floats only because some of their values are missing.
+    widened: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Reading:
     day_first: bool | None
     #: Whether a column ``time`` stands beside a ``gap``, as a coordinate.
     keeps_time: bool
+    keeps_missing: bool = False
 
     @classmethod
     def of(cls, table: Table, trace: xr.Dataset) -> "Reading":
@@ -76,6 +80,7 @@ class Reading:
             table.time_zone,
             _day_first(table, clock) if clock and unit == "date" else table.day_first,
             not clock and "time" in trace.coords and trace["time"].dtype.kind in "iuf",
+            table.keeps_missing,
         )
 
     @property
@@ -99,18 +104,22 @@ class Reading:
             return None
         columns = {name: self.variable(table, name) for name in self.sources if self.sources[name]}
         complete = np.ones(len(table), dtype=bool)
-        for column in columns.values():
-            if column.missing is not None:
+        values = {name: column.values for name, column in columns.items()}
+        for name, column in columns.items():
+            if self.keeps_missing and name != "gap":
+                values[name] = column.filled(slice(None))
+            elif column.missing is not None:
                 complete &= ~column.missing
+        widened = frozenset(n for n, c in columns.items() if c.values.dtype != values[n].dtype)
         if clock is None:
             time = column_of(table, "time").to_numpy(np.float64) if self.keeps_time else None
-            return Events({name: c.values for name, c in columns.items()}, complete, time)
+            return Events(values, complete, time, widened=widened)
 
         first, last = (Fraction(tick.item()) for tick in (clock.ticks.min(), clock.ticks.max()))
         line = timeline(clock)
         rows = slice(None) if line.rows is None else line.rows
         gaps: Floats = np.append(0.0, line.gaps)
-        variables = {n: columns[n].values[rows] if n in columns else gaps for n in self.sources}
+        variables = {n: values[n][rows] if n in columns else gaps for n in self.sources}
         return Events(
             variables,
             complete[rows] & ~np.isnan(gaps) if None in self.sources.values() else complete[rows],
@@ -119,6 +128,7 @@ class Reading:
             (not clock.known[0], not clock.known[-1]),
             line.out_of_order,
             clock.doubt,
+            widened,
         )
 
     def variable(self, table: Table, name: str) -> Column:
@@ -209,6 +219,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
     return replace(
         tables[0],
         columns={name: joined([column_of(t, name) for t in tables]) for name in tables[0].columns},
+        kinds={name: merged([t.kind(name) for t in tables]) for name in tables[0].columns},
         locate=locate,
         spelling=spelling if all(table.spelling for table in tables) else None,
     )

@@ -12,12 +12,14 @@ from vcapp._notes import Note, Topic
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.dataset import is_text, make_trace, over_events
+from vcapp.trace.kinds import WHOLE
 from vcapp.trace.parsing.columns import (
     Column,
     Unusable,
     check_gaps,
     check_labels,
     is_counter,
+    kind_of,
     read_column,
     reason_to_leave_out,
 )
@@ -109,7 +111,7 @@ class Draft:
             if not alone and column.missing is None and is_counter(name, column.values):
                 self.coordinates[name] = column.values
                 raise Unusable("counts the rows")
-            reason = reason_to_leave_out(name, column, table.raw and not alone)
+            reason = reason_to_leave_out(name, column, table.raw and not alone, table.keeps_missing)
         except Unusable as unusable:
             reason = str(unusable)
         rising = not reason and not is_text(column.values) and never_falls(column.present)
@@ -130,15 +132,25 @@ class Draft:
         if not self.variables:
             raise InputError(" ".join(["no column can be a variable.", *self.notes]))
         self.notes += [column.note for column in self.variables.values() if column.note]
-        self._drop_incomplete_rows()
+        keep = self.table.keeps_missing
+        self._drop_incomplete_rows(
+            [n for n in self.variables if not keep or names.get(n, n) == "gap"]
+        )
         if "event" in self.variables:  # xarray would take it for the dimension's index
             names = names | {"event": "event_"}
             self.notes.append(
                 "Column 'event' is called 'event_', since the dimension has its name."
             )
-        variables = {names.get(n, n): c.values[self.rows] for n, c in self.variables.items()}
+        variables = {names.get(n, n): c.filled(self.rows) for n, c in self.variables.items()}
         if "gap" in variables:
             check_gaps(variables["gap"], self._place)
+        guess = not self.table.settled or "time_column" not in self.attrs
+        kinds = {}
+        for source, column in self.variables.items():
+            if (name := names.get(source, source)) != "gap":
+                kinds[name] = kind_of(self.table, source, column, variables[name], guess)
+                if not keep and kinds[name].pop(WHOLE, None):
+                    variables[name] = variables[name].astype(np.int64)
         coordinates = {n: v for n, v in self.coordinates.items() if n not in variables}
         trace = make_trace(variables).assign_coords(
             {name: over_events(values[self.rows]) for name, values in coordinates.items()}
@@ -146,18 +158,22 @@ class Draft:
         for source, name in names.items():
             if source in self.variables and source != name:
                 trace[name].attrs[SOURCE] = source
+        for name, kind in kinds.items():
+            trace.variables[name].attrs.update(kind)
+        if keep:
+            self.attrs["missing"] = "keep"
         trace.attrs = {**self.attrs, "notes": "\n".join(self.notes)} if self.notes else self.attrs
         return trace
 
     def _place(self, event: int) -> str:
         return self.table.locate(int(np.arange(len(self.table))[self.rows][event]))
 
-    def _drop_incomplete_rows(self) -> None:
+    def _drop_incomplete_rows(self, needed: list[str]) -> None:
         """The gaps were taken before, so each event that stays keeps its own."""
         missing = {
             name: column.missing[self.rows]
             for name, column in self.variables.items()
-            if column.missing is not None and column.missing[self.rows].any()
+            if name in needed and column.missing is not None and column.missing[self.rows].any()
         }
         if not missing:
             return

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Real
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,11 @@ from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.trace.dataset import over_events, provenance
 
+#: What the argument ``spread`` takes.
+Spread: TypeAlias = bool | float | Literal["auto"]
+
+#: A tick is small if the median step of the clock is more than so many of them.
+_FINE = 10
 #: The attribute of a trace that repeats its note on a coarse clock, which spreading takes back.
 ADVICE = "clock_advice"
 _ADVISED: ContextVar[set[str] | None] = ContextVar("advised", default=None)
@@ -41,6 +47,24 @@ def find_tick(gaps: Floats) -> float | None:
     tick = float(np.quantile(steps[steps < 1.5 * shortest], 0.5, method="lower"))
     ticks = steps / tick
     return tick if np.mean(np.abs(ticks - np.rint(ticks)) < 0.1) > 0.9 else None
+
+
+def coarse_tick(gaps: Floats) -> float | None:
+    """The clock's tick, if the events are better spread within it.
+
+    A clock that rounds random arrivals gives about half as many gaps of 0 as of one tick, or more.
+    Events that take one slot each give none, and a regular series has as many rows in each tick.
+    """
+    if len(gaps) < 20 or gaps.all() or (tick := find_tick(gaps)) is None:
+        return None
+    steps = gaps[gaps > 0]
+    zeros, single = len(gaps) - len(steps), np.count_nonzero(steps < 1.5 * tick)
+    counts = np.diff(np.flatnonzero(gaps))  # of the events in each tick that has any
+    alike = len(counts) >= 10 and np.mean(counts == np.median(counts)) > 0.9
+    if zeros < 0.1 * single or (alike and (single > 0.5 * len(steps) or np.median(counts) > 1)):
+        return None
+    mostly_zero = zeros > len(steps) and single >= 0.1 * len(steps)
+    return tick if mostly_zero or np.median(steps) <= _FINE * tick else None
 
 
 def coarse_clock_advice(gaps: Floats) -> str | None:

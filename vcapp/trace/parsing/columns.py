@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from vcapp.errors import InputError
 from vcapp.trace.dataset import is_text
+from vcapp.trace.kinds import WHOLE, Kind, are_http_statuses, are_padded, are_whole, fitting
 from vcapp.trace.parsing.dates import holds_dates, split_date
 from vcapp.trace.parsing.names import (
     suggests_amount,
+    suggests_code,
     suggests_duration,
     suggests_identifier,
+    suggests_measure,
     suggests_time,
 )
 from vcapp.trace.parsing.table import MISSING_WORDS, Table, tidy
@@ -48,6 +51,15 @@ class Column:
         """The values that are not missing."""
         return self.values if self.missing is None else self.values[~self.missing]
 
+    def filled(self, rows: slice | np.ndarray) -> np.ndarray:
+        """The values in some rows, with NaN or None for those that are missing."""
+        values = self.values[rows]
+        if self.missing is None or not (missing := self.missing[rows]).any():
+            return values
+        values = values.astype(object if is_text(values) else np.float64)
+        values[missing] = None if is_text(values) else np.nan
+        return values
+
 
 def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
     """The column as numbers or labels. In a settled table, text that spells numbers stays text.
@@ -65,8 +77,25 @@ def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     if column.dtype.kind in "OSUT":
+        if table.settled and table.keeps_missing and column.isna().all():
+            return Column(np.full(len(column), None), np.ones(len(column), bool))
         return _from_objects(column.astype(object), table, name, settled, numeric)
     return _from_numbers(column, table, name)
+
+
+def kind_of(table: Table, name: str, column: Column, values: np.ndarray, guess: bool) -> Kind:
+    """The kind of a column's final ``values``: as stated or, if ``guess``, as they seem."""
+    kind = fitting(table.kind(name), values)
+    if column.values.dtype.kind == "i" and values.dtype.kind == "f":
+        kind = kind | {WHOLE: 1}
+    if "kind" in kind or not guess or is_text(values) or column.note:
+        return kind
+    if not (code := suggests_code(name)) and not suggests_measure(name):
+        cells = table.columns[name].to_numpy()[:1000] if table.columns[name].dtype == object else ()
+        code = are_padded([*table.first_cells.get(name, ()), *cells]) or (
+            len(values) >= ENOUGH_ROWS and are_http_statuses(values)
+        )
+    return kind | {"kind": "code"} if code and are_whole(values) else kind
 
 
 def check_labels(name: str, count: int) -> None:
@@ -117,16 +146,17 @@ def _counts(values: np.ndarray) -> bool:
         return bool(np.ptp(steps) <= 1e-7 * steps[0] < np.inf)
 
 
-def reason_to_leave_out(name: str, column: Column, raw: bool) -> str | None:
+def reason_to_leave_out(name: str, column: Column, raw: bool, keep: bool) -> str | None:
     """Why a column that nobody asked for should not be a variable, completing "it ..."."""
     values = column.present
-    if 2 * len(values) < len(column.values):
+    if not len(values) or (not keep and 2 * len(values) < len(column.values)):
         return f"is empty in {len(column.values) - len(values):,} of {len(column.values):,} rows"
     if is_text(values) and all(v[:1] + v[-1:] in ("[]", "{}") for v in values[:ENOUGH_ROWS]):
         return "holds lists or records"
     if len(values) < ENOUGH_ROWS:
         return None
-    if raw and (values[:64] == values[0]).all() and (values == values[0]).all():
+    holes = keep and len(values) < len(column.values)
+    if raw and not holes and (values[:64] == values[0]).all() and (values == values[0]).all():
         return f"is always {values[:1].tolist()[0]!r}"
     if is_text(values) or (values.dtype.kind == "i" and suggests_identifier(name)):
         distinct = len(pd.unique(values))

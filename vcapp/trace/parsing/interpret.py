@@ -10,7 +10,13 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp.errors import InputError
 from vcapp.trace.parsing.builder import SOURCE, Draft
-from vcapp.trace.parsing.coarse_clock import ADVICE, coarse_clock_advice, spread_within_ticks
+from vcapp.trace.parsing.coarse_clock import (
+    ADVICE,
+    Spread,
+    coarse_clock_advice,
+    coarse_tick,
+    spread_within_ticks,
+)
 from vcapp.trace.parsing.names import (
     is_unnamed,
     means_instant,
@@ -28,7 +34,7 @@ def table_to_trace(
     columns: Columns = None,
     time: Time = None,
     time_unit: str | None = None,
-    spread: bool | float = False,
+    spread: Spread = False,
 ) -> xr.Dataset:
     """Give each column of a table its meaning. The arguments are those of `as_trace`."""
     if not len(table):
@@ -79,10 +85,13 @@ def table_to_trace(
     return spread_if_asked(draft.finish({own_gap: "gap"} if own_gap else {}), spread)
 
 
-def spread_if_asked(trace: xr.Dataset, spread: bool | float) -> xr.Dataset:
+def spread_if_asked(trace: xr.Dataset, spread: Spread) -> xr.Dataset:
     """The trace as the argument ``spread`` of `as_trace` wants it."""
     if spread is False or spread is None:
         return trace
+    if isinstance(spread, str) and spread == "auto":
+        tick = coarse_tick(trace["gap"].values) if "gap" in trace.data_vars else None
+        return trace if tick is None else spread_within_ticks(trace, tick, rng=0)
     return spread_within_ticks(trace, None if spread is True else spread, rng=0)
 
 

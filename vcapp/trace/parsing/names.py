@@ -43,6 +43,27 @@ _AMOUNTS = {
     *("size", "bytes", "length", "len", "tokens", "count", "total", "sum", "cum", "cumulative"),
     *("offset", "value", "amount", "price", "level", "rank", "memory", "load", "service"),
 }
+#: Last words that make a name a code's whatever precedes them, as in ``size_class``.
+_CODES = {
+    *("id", "code", "type", "class", "kind", "category", "status", "errno", "uid", "gid", "pid"),
+    *("postcode", "zipcode", "plz", "fips", "sku", "asn", "enum", "label", "opcode", "rcode"),
+    *("qtype", "qclass", "ethertype", "userid", "groupid", "jobid", "eventid", "sessionid"),
+}
+#: Last words that do so unless another word measures, as in ``bytes_in_queue`` or ``cpu_user``.
+_NAMED = {
+    *("port", "sport", "dport", "srcport", "dstport", "zip", "protocol", "proto", "vlan", "dscp"),
+    *("tos", "flag", "flags", "exit", "rc", "queue", "partition", "user", "group", "executable"),
+    *("account", "tenant", "customer", "shard", "region", "zone", "country", "station", "state"),
+    *("mode", "method", "version", "reason"),
+}
+_COUNTING = {"n", "num", "number", "nb", "count", "total", "sum", "per", "of", "by", "in", "lines"}
+_MEASURES = {
+    *(_AMOUNTS - {"service"}),
+    *(_SPANS - {"service"}),
+    *("cpu", "pct", "percent", "rate", "depth", "avg", "mean", "max", "min", "qty", "quantity"),
+    *("cost", "weight", "distance", "age", "packets", "requests", "kb", "mb", "gb", "width"),
+    *("height", "delay", "rtt", "year", "month", "day", "hour", "minute", "hhmm"),
+}
 
 
 def _words(name: str) -> list[str]:
@@ -125,6 +146,23 @@ def suggests_identifier(name: str) -> bool:
     """Whether the name is like ``id``, ``request_id`` or ``No.``."""
     words = _words(name)
     return bool(words) and words[-1] in _IDENTIFIERS
+
+
+def suggests_code(name: str) -> bool:
+    """Whether whole numbers under this name are names themselves, as under ``dst_port``."""
+    words = _words(name)
+    if len(words) > 1 and words[-1] in ("no", "nr", "num", "number"):
+        words.pop()
+    if not words or _COUNTING.intersection(words):
+        return False
+    glued = words[-1].endswith(("status", "code", "type"))
+    return glued or words[-1] in _CODES or (words[-1] in _NAMED and not suggests_measure(name))
+
+
+def suggests_measure(name: str) -> bool:
+    """Whether the name is of a count, a size or a time, which is no code whatever its values."""
+    words = set(_words(name))
+    return bool(words & (_MEASURES | _COUNTING - {"number"})) or suggests_time(name)
 
 
 def suggests_amount(name: str) -> bool:

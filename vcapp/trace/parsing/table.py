@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._checks import one_of
 from vcapp.errors import InputError
+from vcapp.trace.dataset import Missing, keeps_missing
+from vcapp.trace.kinds import Kind, kind_in, kind_of_type
 from vcapp.trace.parsing.names import suggests_time
 
 #: What a spreadsheet shows where a formula has no value.
@@ -54,9 +57,23 @@ class Table:
     time_zone: str | None = None
     #: Whether 01/02/2024 is in February. None lets the dates decide.
     day_first: bool | None = None
+    #: Whether an empty field is data, rather than a reason to drop its row.
+    keeps_missing: bool = False
+    #: The kinds of value that the format states, by column.
+    kinds: Mapping[str, Kind] = field(default_factory=dict)
+    #: The first cells of each column as they were spelled, if the format is text.
+    first_cells: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def with_missing(self, missing: Missing) -> "Table":
+        """The table as the argument ``missing`` wants it read."""
+        return replace(self, keeps_missing=is_keep(missing, self.keeps_missing))
+
+    def kind(self, name: str) -> Kind:
+        """The kind of value that a column's format or type states."""
+        return self.kinds.get(name) or kind_of_type(self.columns[name])
 
     def renamed(self, names: Iterable[str]) -> "Table":
         """The same columns under new names, by position."""
@@ -66,7 +83,16 @@ class Table:
             self,
             columns={name: self.columns[before] for name, before in old.items()},
             spelling=spelling and (lambda name: spelling(old[name])),
+            kinds={name: self.kinds.get(before, {}) for name, before in old.items()},
+            first_cells={name: self.first_cells.get(before, ()) for name, before in old.items()},
         )
+
+
+def is_keep(missing: Missing, remembered: bool) -> bool:
+    """Whether the argument ``missing`` stands for "keep"."""
+    if missing is not None:
+        one_of(missing, "missing", ("keep", "drop"))
+    return remembered if missing is None else missing == "keep"
 
 
 #: Reads one part of a table.
@@ -140,7 +166,8 @@ def _from_dataset(data: xr.Dataset) -> Table:
     for name, coordinate in data.coords.items():
         if coordinate.ndim == 1 and coordinate.dims == dimensions:
             pairs = _with_index(pairs, name, coordinate.values)
-    return _from_pairs(pairs)
+    kinds = {str(name): kind_in(variable.attrs) for name, variable in data.data_vars.items()}
+    return replace(_from_pairs(pairs), keeps_missing=keeps_missing(data), kinds=kinds)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:

@@ -25,7 +25,8 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
     """The auto- and cross-correlations of a trace.
 
     Each is the mean product of the centred values that lie ``lag`` events apart, over the two
-    standard deviations. Text is correlated through the ranks of its sorted labels.
+    standard deviations. Text is correlated through the ranks of its sorted labels. Events with a
+    missing value are dropped, with a warning.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
     xarray.DataArray
         ``sel(lag=h, source=a, target=b)`` is the correlation of a at t with b at t + h.
     """
-    traces, lags = as_traces(trace, lazy=True), lag_list(lags)
+    traces, lags = as_traces(trace, lazy=True, missing="drop"), lag_list(lags)
     names = [str(name) for name in traces[0].data_vars]
     check_length([part.sizes["event"] for part in traces], lags)
     if is_lazy(traces):

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from vcapp._scheduling import is_lazy
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import is_text, provenance
+from vcapp.trace.dataset import is_text, missing_mask, numeric_values, present, provenance
+from vcapp.trace.kinds import kind_in
 from vcapp.trace.statistics.correlations import correlation
 from vcapp.trace.statistics.stationarity import assess
 
@@ -22,19 +24,23 @@ def describe(trace: Any) -> dict[str, Any]:
     -------
     dict
         ``events`` and ``duration``; ``time_column``, ``time_unit``, ``rows_dropped`` and ``notes``,
-        on how the data was read; ``variables``, with each one's statistics; ``correlation``, where
+        on how the data was read; ``variables``, with each one's ``kind``, its ``missing`` share
+        and the statistics of the values that are present; ``correlation``, where
         ``[a][b][h]`` is that of a at t with b at t + h; and ``memory``, with each variable's
         ``hurst`` parameter and ``advice`` on far correlations, trends and cycles.
     """
     trace = as_trace(as_trace(trace).compute()) if is_lazy(trace) else as_trace(trace)
     memory = assess(trace)
     events = trace.sizes["event"]
-    variables = {str(name): _statistics(array.values) for name, array in trace.items()}
+    variables = {str(name): _variable(array) for name, array in trace.items()}
     varying = [name for name, facts in variables.items() if facts["distinct"] > 1]
     by_pair = {}
     if varying:
         lags = [lag for lag in _LAGS if lag <= max(1, events // 4)]
-        values = correlation(trace[varying], lags).values
+        if any(variables[name]["missing"] for name in varying):
+            values = _pairwise(trace[varying], lags)
+        else:
+            values = correlation(trace[varying], lags).values
         by_pair = {
             source: {
                 target: dict(zip(lags, values[:, a, b].tolist(), strict=True))
@@ -55,10 +61,47 @@ def describe(trace: Any) -> dict[str, Any]:
     }
 
 
+def _pairwise(trace: xr.Dataset, lags: list[int]) -> np.ndarray:
+    """Each correlation over the pairs of values that are present; None if it has no meaning."""
+    columns = []
+    for name, array in trace.items():
+        numbers = np.where(missing_mask(array), np.nan, numeric_values([trace], str(name))[0])
+        numbers /= np.nanmax(np.abs(numbers))
+        columns.append((numbers - np.nanmean(numbers)) / np.nanstd(numbers))
+    known, scores = np.isfinite(columns).astype(np.float64), np.nan_to_num(columns)
+    found = []
+    for lag in lags:
+        x, y = scores[:, : scores.shape[1] - lag], scores[:, lag:]
+        has_x, has_y = known[:, : x.shape[1]], known[:, lag:]
+        pairs, sum_x, sum_y = has_x @ has_y.T, x @ has_y.T, has_x @ y.T
+        spread_x, spread_y = (
+            pairs * (x**2 @ has_y.T) - sum_x**2,
+            pairs * (has_x @ y.T**2) - sum_y**2,
+        )
+        varies = np.minimum(spread_x, spread_y) > 1e-10 * pairs**2
+        scale = np.sqrt(np.where(varies, spread_x * spread_y, 1))
+        values = np.clip((pairs * (x @ y.T) - sum_x * sum_y) / scale, -1, 1).astype(object)
+        values[~varies] = None
+        found.append(values)
+    return np.array(found)
+
+
+def _variable(array: xr.DataArray) -> dict[str, Any]:
+    values, kind = present(array.values), kind_in(array.attrs)
+    facts = _statistics(values) | {
+        "missing": 1 - len(values) / array.size,
+        "kind": kind.get("kind"),
+    }
+    return facts | {"type": "integer"} if "whole" in kind else facts
+
+
 def _statistics(values: np.ndarray) -> dict[str, Any]:
     if is_text(values):
         shares = pd.Series(values).value_counts(normalize=True)
         return {"type": "text", "distinct": len(shares), "commonest": shares[:_COMMONEST].to_dict()}
+    if not len(values):
+        unknown = dict.fromkeys(("mean", "std", "min", "q50", "q99", "max"))
+        return {"type": "float", **unknown, "distinct": 0, "zeros": 0.0}
     ordered = np.sort(values)
     median, high = np.quantile(ordered, [0.5, 0.99]).tolist()
     return {

@@ -121,15 +121,21 @@ def count_labels(names: Sequence[str], columns: Columns, _: int = 0) -> dict[str
     return {name: LabelCounts.of(name, columns[name]) for name in names}
 
 
-def complete_events(columns: Columns) -> Columns:
-    """A chunk's values checked, as float64, int64 or text, less the events that miss one."""
+def complete_events(columns: Columns, keep: bool = False) -> Columns:
+    """A chunk's values checked, as float64, int64 or text, less the events that miss one.
+
+    With ``keep``, only those go that miss their gap.
+    """
     checked, missing = {}, []
     for name, values in columns.items():
         if is_text(values):
             values = values.astype(object, copy=False)
             if not all(isinstance(label, str) for label in pd.unique(values)):
-                missing.append(pd.isna(values))
+                absent = pd.isna(values)
                 values = values.astype(str).astype(object)
+                values[absent] = None
+                if not keep:
+                    missing.append(absent)
         elif values.dtype.kind == "f":
             values = values.astype(np.float64, copy=False)
             if not np.isfinite(values).all():
@@ -138,7 +144,8 @@ def complete_events(columns: Columns) -> Columns:
                         f"column {name!r} holds {values[np.isinf(values)][0]}, but values must be "
                         "finite: correct or remove that row, or leave the column out"
                     )
-                missing.append(np.isnan(values))
+                if not keep or name == "gap":
+                    missing.append(np.isnan(values))
         else:
             values = values.astype(
                 np.float64 if values.dtype == np.uint64 else np.int64, copy=False

@@ -14,7 +14,7 @@ import numpy as np
 from vcapp._notes import Note, Topic
 from vcapp._typing import Floats
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import is_text
+from vcapp.trace.dataset import is_text, present
 from vcapp.trace.statistics import lagged_sums
 
 _FEWEST_EVENTS = 256
@@ -35,13 +35,12 @@ class Memory(NamedTuple):
 def assess(trace: Any) -> Memory:
     """Estimate the Hurst parameters, and look for far correlations, trends and cycles."""
     data = as_trace(trace)
-    events = data.sizes["event"]
     hurst, far, advice = {}, {}, list[str]()
     for name, variable in data.data_vars.items():
-        if events < _FEWEST_EVENTS or is_text(variable):
+        if is_text(variable):
             continue
-        values = np.asarray(variable.values, dtype=np.float64)
-        if (scores := _scores(values)) is None:
+        values = present(np.asarray(variable.values, dtype=np.float64))
+        if (events := len(values)) < _FEWEST_EVENTS or (scores := _scores(values)) is None:
             continue
         size = -(-events // _BLOCKS)
         means = _block_means(scores, size)

@@ -20,6 +20,7 @@ NAMES = (
     *("executable", "queue", "partition", "preceding_job", "think_time"),
 )
 _USUAL = ("run_time", "processors")
+_CODES = ("job", "status", "user", "group", "executable", "queue", "partition", "preceding_job")
 _ALIASES = {
     "run_time": "duration elapsed service servicetime exectime executiontime runtimes",
     "processors": "procs nprocs numprocs cpus ncpus numcpus alloccpus cores nodes gpus",
@@ -41,6 +42,7 @@ SWF = Schema(
     ),
     10**6,
     "microsecond",
+    absent=-1,
 )
 _JOB = re.compile(rb"\s*\d+(\s+-?[\d.]+){17}\s*")
 
@@ -79,6 +81,7 @@ def read_swf(data: bytes, hints: Hints) -> Table:
         time="submit_time",
         units={"submit_time": "s"},
         usual=_USUAL,
+        kinds={name: {"kind": "code"} for name in _CODES},
     )
 
 

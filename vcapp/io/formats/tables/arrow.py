@@ -57,15 +57,26 @@ def stored_columns(batch: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def spelled(values: np.ndarray, spell: Any = str) -> Any:
-    """Labels as Arrow text. ``spell`` is called once for each distinct one."""
+    """Labels as Arrow text. ``spell`` is called once for each distinct one. None is null."""
     import pyarrow as pa
 
-    codes, labels = pd.factorize(values, use_na_sentinel=False)
-    return pa.array([spell(str(label)) for label in labels], pa.string()).take(codes)
+    codes, labels = pd.factorize(values)
+    rows = pa.array(codes, mask=codes < 0) if codes.min(initial=0) < 0 else codes
+    return pa.array([spell(str(label)) for label in labels], pa.string()).take(rows)
+
+
+def with_nulls(values: np.ndarray) -> Any:
+    """Numbers for Arrow, in which NaN is null."""
+    import pyarrow as pa
+
+    return pa.array(values, from_pandas=True)
 
 
 def write_lines(file: BinaryIO, *pieces: Any) -> None:
-    """One line an event, joined from fixed strings and arrays. Numbers keep every digit."""
+    """One line an event, joined from fixed strings and arrays. Numbers keep every digit.
+
+    A missing value is spelled as in JSON.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -73,7 +84,7 @@ def write_lines(file: BinaryIO, *pieces: Any) -> None:
         piece if isinstance(piece, str) else pc.cast(piece, pa.string())
         for piece in (*pieces, "\n")
     ]
-    lines = pc.binary_join_element_wise(*text, "")
+    lines = pc.binary_join_element_wise(*text, "", null_handling="replace", null_replacement="null")
     if len(lines):
         _, offsets, content = lines.buffers()
         file.write(content[: np.frombuffer(offsets, np.int32)[len(lines)]])

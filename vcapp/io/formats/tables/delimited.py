@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 from functools import partial
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,9 @@ from vcapp.io.files.encodings import (
 )
 from vcapp.io.files.limits import check_lines
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns
+from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, with_nulls
 from vcapp.io.formats.tables.sniffing import Layout, find_layout
-from vcapp.trace import Table, is_text
+from vcapp.trace import Table, is_text, missing_mask
 from vcapp.trace.parsing.table import MISSING_WORDS
 from vcapp.trace.parsing.units import UNIT
 
@@ -66,7 +66,7 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
         elif column.dtype.kind == "O" and b"'" in body:
             columns[name] = column.map(unguard_formula, na_action="ignore")
     locate = partial(_locate, body, layout)
-    return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes)
+    return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes, first_cells=head)
 
 
 def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
@@ -83,9 +83,21 @@ def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: st
             writer.writerow(map(guard_formula, columns))
             file.write(header.getvalue().encode())
         rows = pa.BufferOutputStream()
-        cells = {n: spelled(v, guard_formula) if is_text(v) else v for n, v in columns.items()}
-        arrow_csv.write_csv(pa.table(cells), rows, options)
+        arrow_csv.write_csv(pa.table(_cells(columns)), rows, options)
         file.write(rows.getvalue())
+
+
+def _cells(columns: dict[str, np.ndarray]) -> dict[str, Any]:
+    """A missing value is an empty cell. As readers skip empty rows, it is "nan" with no times."""
+    if all(map(is_text, columns.values())):
+        empty = np.logical_and.reduce([missing_mask(values) for values in columns.values()])
+        if empty.any():
+            raise InputError(
+                "an event has no time and no value at all, and would be an empty row, which "
+                "readers skip: write jsonl or parquet"
+            )
+    numbers = with_nulls if columns.keys() & {"time", "gap"} else np.asarray
+    return {n: spelled(v, guard_formula) if is_text(v) else numbers(v) for n, v in columns.items()}
 
 
 def _plain_amount(mark: str, cell: str) -> str:

@@ -20,7 +20,13 @@ from vcapp.errors import InputError
 from vcapp.io.files.encodings import as_utf8, line_ends
 from vcapp.io.files.limits import LARGEST_RECORD, MOST_COLUMNS, check_columns, check_lines
 from vcapp.io.files.support import Hints, parsing
-from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, write_lines
+from vcapp.io.formats.tables.arrow import (
+    from_arrow,
+    spelled,
+    stored_columns,
+    with_nulls,
+    write_lines,
+)
 from vcapp.trace import Table
 from vcapp.trace.parsing.table import EmptyTrace, as_table
 
@@ -66,7 +72,8 @@ def write_json_lines(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
         pieces: list[Any] = []
         for name, values in stored_columns(batch).items():
             key = f"{', ' if pieces else '{'}{quote(name)}: "
-            pieces += [key, values if values.dtype.kind in "iuf" else spelled(values, quote)]
+            numbers = values.dtype.kind in "iuf"
+            pieces += [key, with_nulls(values) if numbers else spelled(values, quote)]
         write_lines(file, *pieces, "}")
 
 

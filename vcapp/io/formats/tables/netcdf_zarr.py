@@ -20,7 +20,8 @@ from vcapp.io.files.streams import folder_size
 from vcapp.io.files.support import OWN_MARK, Hints, parsing, require
 from vcapp.io.formats.tables.arrow import stored_columns
 from vcapp.trace import Table, is_text
-from vcapp.trace.dataset import over_events
+from vcapp.trace.dataset import keeps_missing, missing_mask, over_events
+from vcapp.trace.kinds import kind_in
 from vcapp.trace.parsing.table import as_table, numbered_row
 
 #: The events in a chunk of a stored array.
@@ -28,6 +29,8 @@ CHUNK = 1 << 18
 _ALL = slice(None)
 #: The attribute with a variable's name, where the format cannot take that as it is.
 _TRUE_NAME = "vcapp_name"
+#: Stands for a missing label, since both formats hold only text there, and "" may be a label.
+_NO_LABEL = "\N{SYMBOL FOR NULL}"
 _SINCE_1970 = "nanoseconds since 1970-01-01"
 
 
@@ -127,15 +130,20 @@ def storable(batch: xr.Dataset) -> xr.Dataset:
         allowed = re.sub(r"[/\\\x00-\x1f]|^\W", "_", name)
         while allowed in variables or (allowed != name and allowed in columns):
             allowed += "_"
-        attrs = {} if allowed == name else {_TRUE_NAME: name}
+        attrs = kind_in(batch[name].attrs) | ({} if allowed == name else {_TRUE_NAME: name})
         if values.dtype.kind == "M":  # in one unit for all batches, which xarray would not keep to
             values, attrs = values.astype("M8[ns]").view("i8"), attrs | {"units": _SINCE_1970}
         elif values.dtype.kind == "m":
             values = values / np.timedelta64(1, "s")
-        variables[allowed] = over_events(values.astype(object) if is_text(values) else values)
+        elif is_text(values):
+            values = values.astype(object)
+            values[missing_mask(values)] = _NO_LABEL
+        variables[allowed] = over_events(values)
         variables[allowed].attrs = attrs
     # Zarr lists variables by the alphabet, so the mark also keeps their order.
     dataset = xr.Dataset(variables, attrs={OWN_MARK: "\n".join(variables)})
+    if keeps_missing(batch):
+        dataset.attrs["missing"] = "keep"
     return dataset.set_coords("time") if "time" in batch.coords and "time" in dataset else dataset
 
 
@@ -230,5 +238,8 @@ def _table(dataset: xr.Dataset, size: int, rows: slice = _ALL) -> Table:
         )
     units = {str(n): v.attrs["units"] for n, v in dataset.variables.items() if "units" in v.attrs}
     table = as_table(dataset.load())
+    if own:
+        texts = {n: c.mask(c == _NO_LABEL) for n, c in table.columns.items() if c.dtype.kind == "O"}
+        table = replace(table, columns={**table.columns, **texts})
     table = replace(table, locate=lambda row: numbered_row((rows.start or 0) + row))
     return replace(table, raw=not own, settled=own, notes=notes, units=units)

@@ -12,9 +12,14 @@ from vcapp.errors import InputError
 from vcapp.io.files.compression import Borrowed
 from vcapp.io.files.limits import MOST_COLUMNAR_GROWTH, check_growth, check_shape
 from vcapp.io.files.support import OWN_MARK, Hints, parsing
-from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns
+from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, with_nulls
 from vcapp.trace import Table, is_text
+from vcapp.trace.dataset import keeps_missing
+from vcapp.trace.kinds import kind_in
 from vcapp.trace.parsing.table import numbered_row
+
+#: The entry of a file's metadata that is there if its missing values are data.
+_KEEP = b"vcapp_missing"
 
 
 def read_parquet(data: bytes, _: Hints) -> Table:
@@ -61,8 +66,17 @@ def _read(source: Any, size: int, groups: range | None = None) -> Table:
     index = columns.pop("__index_level_0__", None)
     if index is not None and index.dtype.kind in "mM":
         columns = {"time_index" if "time" in columns else "time": index, **columns}
-    own = OWN_MARK.encode() in (table.schema.metadata or {})
-    return Table(columns, numbered_row, raw=not own, settled=own)
+    marks = table.schema.metadata or {}
+    own = OWN_MARK.encode() in marks
+    kinds = {field.name: kind_in(_texts(field.metadata)) for field in table.schema if own}
+    return Table(
+        columns, numbered_row, raw=not own, settled=own, keeps_missing=_KEEP in marks, kinds=kinds
+    )
+
+
+def _texts(metadata: dict[bytes, bytes] | None) -> dict[str, str]:
+    pairs = (metadata or {}).items()
+    return {key.decode(errors="replace"): value.decode(errors="replace") for key, value in pairs}
 
 
 def write_parquet(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
@@ -83,5 +97,14 @@ def arrow_table(batch: xr.Dataset) -> Any:
     import pyarrow as pa
 
     columns = stored_columns(batch)
-    arrays = {name: spelled(v) if is_text(v) else v for name, v in columns.items()}
-    return pa.table(arrays, metadata={OWN_MARK: "1"})
+    arrays = {name: spelled(v) if is_text(v) else with_nulls(v) for name, v in columns.items()}
+    fields = [
+        pa.field(
+            name,
+            array.type,
+            metadata={k: str(v) for k, v in kind_in(batch[name].attrs).items()} or None,
+        )
+        for name, array in arrays.items()
+    ]
+    marks = {OWN_MARK.encode(): b"1"} | ({_KEEP: b"keep"} if keeps_missing(batch) else {})
+    return pa.table(arrays, schema=pa.schema(fields, marks))
