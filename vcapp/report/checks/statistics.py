@@ -112,10 +112,4 @@ def correlations_with_errors(
 
 
 def _finalize(sums: Sequence[lagged_sums.LaggedSums]) -> Floats:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        total = lagged_sums.combine(sums)
-        values = np.nan_to_num(lagged_sums.finalize(total))
-    varies = total.low < total.high
-    values *= np.outer(varies, varies)
-    np.fill_diagonal(values[0], 1.0)
-    return values
+    return lagged_sums.finalize_any(lagged_sums.combine(sums))

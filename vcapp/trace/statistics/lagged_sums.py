@@ -75,6 +75,16 @@ def finalize(sums: LaggedSums) -> Floats:
     return np.asarray(np.clip(values, -1.0, 1.0))
 
 
+def finalize_any(sums: LaggedSums) -> Floats:
+    """As `finalize`, with 0 for a constant variable and for a lag that has no pair."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = np.nan_to_num(finalize(sums))
+    varies = sums.low < sums.high
+    values *= np.outer(varies, varies)
+    np.fill_diagonal(values[0], 1.0)
+    return values
+
+
 def _about(sums: LaggedSums, shift: Floats) -> list[np.ndarray]:
     """The four sums after ``shift`` is added to every centred value."""
     added = sums.pairs[:, None] * shift
