@@ -13,6 +13,7 @@ import vcapp
 from vcapp.distributions import Discrete
 from vcapp.models import Independent, ModelCollection
 from vcapp.models.collection import Outcome
+from vcapp.rules import Ruled
 
 GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "new-model.md"
 GAPS = vcapp.HyperErlang([0.7, 0.3], [2, 1], [8.0, 0.5])
@@ -41,6 +42,10 @@ KINDS = {
     "collection": collection,
     "independent": lambda toy: Independent({"gap": stats.expon(), "method": METHODS}),
     "scaled": lambda toy: toy.OnOff().scaled("size", 1.5).with_rate(3),
+    "ruled": lambda toy: Ruled(
+        coupled({"gap": GAPS, "size": SIZES, "sent": stats.uniform(0, 100), "method": METHODS}),
+        ["sent <= size", "sent has 1 decimal", "size is never 40 where method is 'put'"],
+    ),
     "the guide's": lambda toy: toy.OnOff(switch=0.1),
 }
 

@@ -35,5 +35,10 @@ def step(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
+def bare(function: Function) -> Function:
+    """As `inline`, for a function that makes no array: it counts no references to those it gets."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))

@@ -135,7 +135,7 @@ class Model(Immutable, ABC):
         if duration is not None:
             parts = self._parts(keys, n, _BATCH, end)
             if chunks is None:
-                return _as_trace(joined(list(parts)))
+                return self._typed(_as_trace(joined(list(parts))))
             n = sum(len(part.columns["gap"]) for part in parts)
         if chunks is not None:
             from vcapp.models.lazy import lazy_sample
@@ -143,7 +143,7 @@ class Model(Immutable, ABC):
             sample = lazy_sample(sampler, keys, n, chunks)
         else:
             drawn = [sampler.draw(sampler.start(key), n) for key in keys.reshape(-1, 4)]
-            sample = _as_trace(drawn[0]) if replications is None else _stacked(drawn)
+            sample = self._typed(_as_trace(drawn[0])) if replications is None else _stacked(drawn)
         return (
             sample if replications is None else sample.assign_coords(replication=range(len(keys)))
         )
@@ -161,7 +161,7 @@ class Model(Immutable, ABC):
         Each part has at most ``size`` events, rounded up to a multiple of 4,096.
         """
         (n, end), size = self._extent(n, duration), _checks.whole_number(size, "size", least=1)
-        return map(_as_trace, self._parts(new_key(rng), n, size, end))
+        return map(self._typed, map(_as_trace, self._parts(new_key(rng), n, size, end)))
 
     def scaled(self, variable: str, factor: float) -> "Model":
         """The same model with one variable multiplied by ``factor``."""
@@ -222,6 +222,10 @@ class Model(Immutable, ABC):
     @cached_property
     def _estimated_marginals(self) -> dict[str, Distribution]:
         return {name: fit_distribution(values, "empirical") for name, values in self._pilot.items()}
+
+    def _typed(self, sample: xr.Dataset) -> xr.Dataset:
+        """A sample in memory, with the types that a sampler's plain arrays cannot have."""
+        return sample
 
     def _mean(self, variable: str) -> float:
         """A variable's mean, which some models know better than its distribution."""

@@ -11,7 +11,14 @@ from vcapp.distributions import (
     PhaseTypeMixture,
     ScipyDistribution,
 )
-from vcapp.io.model_files import collection_codec, custom_codec, fields, map_codec, vcapp_codec
+from vcapp.io.model_files import (
+    collection_codec,
+    custom_codec,
+    fields,
+    map_codec,
+    rules_codec,
+    vcapp_codec,
+)
 from vcapp.io.model_files.fields import CODECS, Codec, Reader, decode, encode
 from vcapp.markov import LossModel
 from vcapp.models import Independent, Model, Scaled
@@ -42,6 +49,7 @@ CODECS |= {
     "scaled": Codec(
         Scaled, {"model": fields.nested(Model), "variable": fields.text, "factor": fields.number}
     ),
+    "ruled": rules_codec.CODEC,
     "loss_model": Codec(
         LossModel,
         {"transitions": fields.between_phases, "loss": fields.by_phase, "driven_by": fields.text},

@@ -1,0 +1,1 @@
+"""How rules are found in a trace, and told from accidents."""

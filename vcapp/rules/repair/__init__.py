@@ -1,0 +1,1 @@
+"""How the events of a block are made to keep the rules."""
