@@ -112,6 +112,7 @@ nav:
           - Overview: reference/api.md
           - Traces and files: reference/api-traces.md
           - Models: reference/api-models.md
+          - Rules: reference/api-rules.md
           - Queues and reports: reference/api-report.md
           - Distributions: reference/api-distributions.md
           - Phase-type toolbox: reference/api-phase-type.md

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class SumLimit(Rule):
 
     def _breaks(self, *columns: np.ndarray) -> np.ndarray:
         numbers = [*map(self._numbers, columns)]
-        limit = numbers.pop() if isinstance(self.limit, str) else self.limit
+        limit: Any = numbers.pop() if isinstance(self.limit, str) else self.limit
         return np.asarray(sum(numbers) - limit > ROUNDING * (sum(map(abs, numbers)) + abs(limit)))
 
     def __str__(self) -> str:
@@ -109,7 +110,7 @@ class Sum(Rule):
 
     def _breaks(self, *columns: np.ndarray) -> np.ndarray:
         numbers = [*map(self._numbers, columns)]
-        total = numbers.pop(0) if isinstance(self.total, str) else self.total
+        total: Any = numbers.pop(0) if isinstance(self.total, str) else self.total
         slack = self.tolerance + ROUNDING * (sum(map(abs, numbers)) + abs(total))
         return np.asarray(abs(sum(numbers) + self.offset - total) > slack)
 

@@ -94,7 +94,8 @@ def plain(value: Any) -> Value:
         return int(value)
     if not isinstance(value, float | np.floating) or not isfinite(value):
         raise InputError(f"a rule's value must be text or a finite number, not {value!r:.40}")
-    return int(value) if abs(value) < 2**53 and value == int(value) else float(value)
+    number = float(value)
+    return int(number) if abs(number) < 2**53 and number.is_integer() else number
 
 
 def amount(value: Any, name: str) -> float:

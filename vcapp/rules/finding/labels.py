@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import gammaln, logsumexp
 
 from vcapp.rules.base import Rule, factorized
 from vcapp.rules.finding.chance import log_choices, needed, of_absence, run_starts
@@ -90,10 +90,14 @@ def _table(source: Coded, target: Coded, enough: float) -> dict[Any, Any]:
             return {}
     starts = run_starts(keys)
     sizes, repeats = np.unique(np.bincount(keys[starts]), return_counts=True)
-    shares = np.bincount(values[starts]) / starts.sum()
-    # Under chance, m draws agree with the probability sum(share ** m).
-    agree = logsumexp(np.outer(np.maximum(sizes, 1), np.log(shares[shares > 0])), axis=1)
-    if -agree @ repeats <= enough:
+    counts = np.bincount(values[starts])
+    counts, sizes = counts[counts > 0], np.maximum(sizes, 1)
+    # Independent draws agree m times with the probability sum(share ** m).
+    agreeing = -logsumexp(np.outer(sizes, np.log(counts / counts.sum())), axis=1) @ repeats
+    # Of all the orders of the values, at most so many are a function of the keys.
+    tables = np.log(np.maximum((counts >= sizes[:, None]).sum(axis=1), 1)) @ repeats
+    orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
+    if max(agreeing, orders - tables) <= enough:
         return {}
     return {source.values[key]: target.values[result[key]] for key in np.flatnonzero(result >= 0)}
 

@@ -123,7 +123,7 @@ def orders(numbers: Numbers, known: Sequence[Rule]) -> list[Rule]:
     implied = np.eye(len(names), dtype=bool)
     for rule in known:
         if isinstance(rule, Sum) and rule.total in numbers and set(rule.parts) <= set(names):
-            total, parts = names.index(rule.total), [names.index(part) for part in rule.parts]
+            total, parts = names.index(str(rule.total)), [names.index(part) for part in rule.parts]
             for part in parts:
                 implied[part, total] = sum(low[p] for p in parts if p != part) + rule.offset >= 0
                 implied[total, part] = len(parts) == 1
@@ -173,7 +173,7 @@ def limits(numbers: Numbers, known: Sequence[Rule]) -> list[Rule]:
             tops = np.fmax.reduce(values[first].sum(axis=0) + values[rest], axis=1)
             passing = (shifted[first].sum(axis=0) + shifted[rest] > tops[:, None]).sum(axis=1)
             for last in np.flatnonzero(passing > needed(tried) / 2) + rest.start:
-                parts = [names[at] for at in (*first, last)]
+                parts = [names[at] for at in (*first, int(last))]
                 if any(earlier <= set(parts) for earlier in covered):
                     continue
                 if rule := _limit(parts, numbers, tried):

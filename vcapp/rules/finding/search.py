@@ -85,7 +85,9 @@ def broken(rules: Iterable[Rule | str], trace: Any) -> dict[Rule, float]:
 
 def _as_trace(data: Any) -> xr.Dataset:
     over_events = isinstance(data, xr.Dataset) and set(data.dims) == {"event"} and len(data)
-    return data if over_events else as_trace(data)
+    if over_events and all(isinstance(array.dtype, np.dtype) for array in data.values()):
+        return data
+    return as_trace(data, missing="keep")
 
 
 def _columns(trace: xr.Dataset) -> Columns:
@@ -153,9 +155,9 @@ def _candidates(columns: Columns, attrs: Mapping[str, Mapping[str, Any]]) -> lis
     plain = [name for name in amounts if name not in kinds and name != "gap"]
     steps = {name: rule for name in plain if (rule := single.step_of(name, columns[name], k))}
     related = _relations(amounts, coded, {name: rule.step for name, rule in steps.items()})
-    for rule in related:
-        if isinstance(rule, Follows):  # a number between two keys would have no entry
-            for name in set(rule.variables) & set(plain):
+    for each in related:
+        if isinstance(each, Follows):  # a number between two keys would have no entry
+            for name in set(each.variables) & set(plain):
                 kinds[name] = OneOf(name, coded[name].values[:-1])
     flags = {name for rule in related if isinstance(rule, OneHot) for name in rule.columns}
     own: list[Rule | None] = []

@@ -38,7 +38,7 @@ DERIVATION = np.dtype(
 )
 TERM = np.dtype([("variable", np.int64), ("weight", np.float64)])
 
-_FIRST_TRIES, _SWEEPS = 24, 12
+_FIRST_TRIES, _NEIGHBOURS, _SWEEPS = 24, 128, 12
 _LEAST_COST = 1e-4  # of a broken check, however small its excess
 _NO_GAIN = 1e-9
 
@@ -145,7 +145,7 @@ def _mend_row(
     x: Floats,
     i: int,
     start: int,
-    luck: int,
+    luck: Any,
     tries: int,
     sweep: int,
     pool: Any,
@@ -162,9 +162,7 @@ def _mend_row(
         turn = luck >> 32 if check.table < 0 else 0
         for choice in range(choices):
             v = p.lists[check.moves + (turn + choice) % choices]
-            # Neighbours in time come first, since they are of the same regime.
-            first = i - tries // 2 if sweep == 0 else luck
-            j = _partner(p, x, c, v, i, start, first, tries, pool, swapping)
+            j = _partner(p, x, c, v, i, start, luck, tries, pool, sweep)
             if j >= 0:
                 own = x[v, i]
                 _put(p, x, v, i, x[v, j])
@@ -188,10 +186,10 @@ def _partner(
     v: int,
     i: int,
     start: int,
-    first: int,
+    luck: Any,
     tries: int,
     pool: Any,
-    swapping: bool,
+    sweep: int,
 ) -> int:
     """The event whose value of v mends check c and is nearest, or else helps most; or -1.
 
@@ -201,8 +199,11 @@ def _partner(
     own, check = x[v, i], p.checks[c]
     excess, cost = _excess(p, x, c, i), _cost(p, x, v, i)
     best, nearest, most = -1, np.inf, _NO_GAIN
+    # Neighbours in time come first, which keeps slow changes where they are.
+    swapping, reach = sweep < _SWEEPS, BLOCK if sweep else _NEIGHBOURS
+    first, stride = luck & 0xFFFFF, (luck >> 20) & (BLOCK - 1) | 1
     for t in range(tries):
-        j = start + ((first + t) & (BLOCK - 1))
+        j = start + ((i + ((first + t * stride) & (reach - 1)) - reach // 2) & (BLOCK - 1))
         if t & 1 and t >> 1 < len(pool):
             j = pool[(first % len(pool) + (t >> 1)) % len(pool)]
         other = x[v, j]

@@ -55,13 +55,13 @@ def as_sum(rule: Rule) -> tuple[dict[str, float], float, float] | None:
             return weights, 1, 1
         case Order():
             return weights | {rule.larger: -1}, -inf, -1e-300 if rule.strict else 0
-        case SumLimit(limit=str(limit)):
-            return weights | {limit: -1}, -inf, 0
-        case SumLimit(limit=float(limit) | int(limit)):
+        case SumLimit(limit=str(name)):
+            return weights | {name: -1}, -inf, 0
+        case SumLimit(limit=float() | int() as limit):
             return weights, -inf, limit + ROUNDING / 2 * abs(limit)
-        case Sum(total=str(total)):
-            return weights | {total: -1}, -rule.offset, -rule.offset
-        case Sum(total=float(total) | int(total)):
+        case Sum(total=str(name)):
+            return weights | {name: -1}, -rule.offset, -rule.offset
+        case Sum(total=float() | int() as total):
             return weights, total - rule.offset, total - rule.offset
     return None
 
@@ -213,7 +213,7 @@ class _Compiler:
         if len(a) * len(b) > _MOST_CELLS and first != second:
             raise InputError(f"the rule '{rules[0]}' names too many values: use fewer labels")
         grid = {second: np.tile(b, len(a)), first: np.repeat(a, len(b))}
-        record = {"table": sum(map(len, self._forbidden)), "borrows": True}
+        record: dict[str, Any] = {"table": sum(map(len, self._forbidden)), "borrows": True}
         self._forbidden.append(~np.logical_and.reduce([rule.holds(grid) for rule in rules]))
         if isinstance(rules[0], SetRule):
             value = tuple(self._domains[first].allowed or ())[:1]
