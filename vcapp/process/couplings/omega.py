@@ -96,6 +96,8 @@ class Omega:
 
         if sign * miss(0.3) >= 0:  # ω is flat from here to the end
             return sign * np.cos(0.3)
+        if sign * miss(0) <= 0:  # the target is at the end, give or take rounding
+            return sign
         return sign * np.cos(brentq(miss, 0, 0.3, xtol=1e-10))
 
 

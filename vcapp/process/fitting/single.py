@@ -17,6 +17,7 @@ from vcapp.errors import FitWarning, InputError
 from vcapp.process.couplings.kinds import Coupling, couple_all
 from vcapp.process.couplings.omega import process_correlation
 from vcapp.process.diagnostics import Diagnostics, MarginalFit
+from vcapp.process.fitting.ties import lost_ties
 from vcapp.process.fitting.trace_summary import about, gather
 from vcapp.process.model import VCAPP
 from vcapp.process.solving.base_correlation import Match
@@ -76,7 +77,8 @@ def fit(
     Warns
     -----
     FitWarning
-        If a marginal or a correlation is missed. ``model.diagnostics`` has the details.
+        If a marginal or a correlation is missed, or a variable follows from others in the trace but
+        not in a sample. ``model.diagnostics`` has the details.
     """
     model, misses = fit_quietly(
         trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
@@ -142,6 +144,7 @@ def fit_quietly(
         misses += marginal_misses(name, fits[name], events, choices[name] == "auto", measured)
     compact = base.order != (asked[-1], 0)
     misses += correlation_misses(target, reached, found, events, compact)
+    misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
     changes = _changes(first, found)
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
     model = VCAPP._assemble(found.couplings, base, diagnostics)

@@ -30,6 +30,8 @@ FEWEST_EVENTS = 10
 # The labels of a long trace are ordered by this many evenly spread stretches of it.
 _STRETCHES, _STRETCH = 64, 1 << 14
 _EXCERPT = ("excerpt",)  # a key that is no variable's name
+_SPACED = ("spaced",)
+_SPACED_EVENTS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class TraceSummary:
     #: At the lags that were asked for, and their guides.
     correlation: xr.DataArray
     bins: dict[str, Bins]
+    #: Some evenly spaced events.
+    events: Columns
 
 
 class _Excerpt(NamedTuple):
@@ -55,12 +59,22 @@ class _Excerpt(NamedTuple):
         kept = numbers % max(total // _STRETCHES, _STRETCH) < _STRETCH
         return cls([(numbers[kept], {name: values[kept] for name, values in columns.items()})])
 
+    @classmethod
+    def spaced(cls, columns: Columns, start: int, total: int) -> "_Excerpt":
+        """Single events from all over the trace, in place of stretches."""
+        step = -(-total // _SPACED_EVENTS)
+        rows = np.arange(-start % step, len(next(iter(columns.values()))), step)
+        return cls([(start + rows, {name: values[rows] for name, values in columns.items()})])
+
+    def columns(self) -> Columns:
+        return {n: np.concatenate([c[n] for _, c in self.pieces]) for n in self.pieces[0][1]}
+
     def merge(self, later: "_Excerpt") -> "_Excerpt":
         return _Excerpt(self.pieces + later.pieces)
 
     def traces(self, lengths: list[int]) -> list[xr.Dataset]:
         numbers = np.concatenate([numbers for numbers, _ in self.pieces])
-        columns = {n: np.concatenate([c[n] for _, c in self.pieces]) for n in self.pieces[0][1]}
+        columns = self.columns()
         begins = (np.diff(numbers, prepend=-2) > 1) | np.isin(numbers, np.cumsum(lengths))
         return [
             make_trace({name: values[first:last] for name, values in columns.items()})
@@ -76,6 +90,7 @@ def gather(
     _check_events(lengths, lags)
     if is_lazy(traces):
         return _gather_chunks(Passes(traces), lags, choices, states)
+    _check_left_to_vary(traces)
     pooled = {
         str(name): np.concatenate([trace[name].values for trace in traces])
         for name in traces[0].data_vars
@@ -91,11 +106,13 @@ def gather(
         labelled = _labelled(counts, _Excerpt(pieces).traces(lengths), lags, choices, states)
     numeric = [with_codes(trace, _orders(labelled)) for trace in traces]
     measured = correlation(numeric, with_guides(lags))
-    bins = {}
+    bins, events = {}, {}
     for name in map(str, numeric[0].data_vars):
+        values = np.concatenate([trace[name].values for trace in numeric])
+        events |= _Excerpt.spaced({name: values}, 0, len(values)).columns()
         with about(name):
-            bins[name] = summarise(np.concatenate([trace[name].values for trace in numeric]))
-    return TraceSummary(lengths, labelled, measured, bins)
+            bins[name] = summarise(values)
+    return TraceSummary(lengths, labelled, measured, bins, events)
 
 
 @contextmanager
@@ -113,6 +130,20 @@ def _check_events(lengths: list[int], lags: Ints) -> None:
             f"the trace has {sum(lengths)} event(s); a fit needs at least {FEWEST_EVENTS}"
         )
     check_length(lengths, lags)
+
+
+def _check_left_to_vary(traces: list[xr.Dataset]) -> None:
+    """Dropping rows may have removed a whole class of events."""
+    if not (dropped := sum(trace.attrs.get("rows_dropped", 0) for trace in traces)):
+        return
+    for name, array in traces[0].items():
+        first = array.values[:1].tolist()[0]
+        if all((trace[name].values == first).all() for trace in traces):
+            raise InputError(
+                f"column {name!r} is constant (always {first!r}) in what is left, as {dropped:,} "
+                "row(s) with a missing value were dropped: leave it out, leave out the column that "
+                "misses values, or use vcapp.fit_auto (--model auto), which keeps those rows"
+            )
 
 
 def _gather_chunks(
@@ -133,11 +164,13 @@ def _gather_chunks(
         for name in passes.names
     }
     guided = with_guides(lags)
-    bins, sums = passes.run("summarising", partial(_summarise_chunk, grids), guided, orders)
-    assert sums is not None
-    return TraceSummary(
-        passes.lengths, labelled, from_sums(sums, guided, passes.names, orders), bins
+    bins, sums = passes.run(
+        "summarising", partial(_summarise_chunk, grids, sum(passes.lengths)), guided, orders
     )
+    assert sums is not None
+    events = bins.pop(_SPACED).columns()
+    measured = from_sums(sums, guided, passes.names, orders)
+    return TraceSummary(passes.lengths, labelled, measured, bins, events)
 
 
 def _survey_chunk(texts: list[str], total: int, columns: Columns, start: int) -> dict[Any, Any]:
@@ -148,8 +181,11 @@ def _survey_chunk(texts: list[str], total: int, columns: Columns, start: int) ->
     return found | ({_EXCERPT: _Excerpt.of(columns, start, total)} if texts else {})
 
 
-def _summarise_chunk(grids: dict[str, Floats], columns: Columns, _: int) -> dict[str, Bins]:
-    return {name: summarise(columns[name], grid) for name, grid in grids.items()}
+def _summarise_chunk(
+    grids: dict[str, Floats], total: int, columns: Columns, start: int
+) -> dict[Any, Any]:
+    bins: dict[Any, Any] = {name: summarise(columns[name], grid) for name, grid in grids.items()}
+    return bins | {_SPACED: _Excerpt.spaced(columns, start, total)}
 
 
 def _orders(labelled: Mapping[str, Distribution]) -> dict[str, Sequence[str]]:
