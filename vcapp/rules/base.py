@@ -11,6 +11,7 @@ import pandas as pd
 
 from vcapp._typing import Floats
 from vcapp.errors import InputError
+from vcapp.rules._kernels import number_words
 
 #: A value that a rule names: a label, a number, or None for a missing value.
 Value: TypeAlias = str | int | float | None
@@ -137,13 +138,20 @@ def factorized(values: np.ndarray) -> tuple[np.ndarray, list[Any]]:
     if values.dtype.kind != "O" or not values.size:
         codes, distinct = pd.factorize(values.ravel())
         return codes.reshape(values.shape), distinct.tolist()
-    # A column of labels refers to a few objects, whose addresses are far quicker to hash.
-    flat = np.ascontiguousarray(values).ravel()
-    objects, addresses = pd.factorize(np.frombuffer(flat.data, np.intp), size_hint=256)
-    rows = np.empty(len(addresses), np.intp)
-    rows[objects] = np.arange(len(flat))
-    codes, distinct = pd.factorize(flat[rows])
-    return codes[objects].reshape(values.shape), distinct.tolist()
+    numbers, objects = by_address(values.ravel())
+    codes, distinct = pd.factorize(objects)
+    return codes[numbers].reshape(values.shape), distinct.tolist()
+
+
+def by_address(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A column of objects, not empty, as places in a list that may have repeats, and that list.
+
+    A column of labels refers to a few objects, whose addresses are far quicker to hash.
+    """
+    labels = np.ascontiguousarray(labels)
+    numbers, rows = np.empty(len(labels), np.intp), np.empty(len(labels), np.uintp)
+    count = number_words(np.frombuffer(labels.data, np.intp), numbers, rows)
+    return numbers, labels[rows[:count]]
 
 
 def times(value: Value, factor: float) -> Value:

@@ -8,7 +8,8 @@ import numpy as np
 from vcapp._compiled.random_streams import BLOCK, new_key
 from vcapp._typing import Words
 from vcapp.errors import InputError
-from vcapp.models.sampler import BlockSampler, Drawn, Position, joined, sliced
+from vcapp.models._kernels import running_sum
+from vcapp.models.sampler import BlockSampler, Drawn, Position, sliced
 from vcapp.rules.arithmetic import OneHot, Sum
 from vcapp.rules.base import Rule
 from vcapp.rules.labels import Follows, When
@@ -46,13 +47,16 @@ class RulesSampler(BlockSampler):
             for rule in self.rules
             if not isinstance(rule, ValueRule) or given[rule.variable].kind == "O"
         ]
-        self._groups: list[Group] = []
-        if linking:
-            trial = self._nearest(inner.draw(inner.start(new_key(0)), BLOCK).columns)
-            self._groups = [
-                Group(linked, self._domains, trial, stream)
-                for stream, linked in enumerate(_linked(linking), _FIRST_STREAM)
-            ]
+        first, again = (inner.draw(inner.start(new_key(0)), BLOCK).columns for _ in range(2))
+        #: The variables that cannot be mended in place, since the inner sampler keeps their arrays.
+        self._lent = {n for n in self._domains if np.may_share_memory(first[n], again[n])}
+        trial = self._own(first)
+        for name, domain in self._domains.items():
+            domain.enforce(trial[name])
+        self._groups = [
+            Group(linked, self._domains, trial, stream)
+            for stream, linked in enumerate(_linked(linking), _FIRST_STREAM)
+        ]
         changed = {name: d.dtype for name, d in self._domains.items() if not d.text}
         for rule in self.rules:
             if isinstance(rule, Boolean) and changed[rule.variable].kind == "i":
@@ -64,27 +68,29 @@ class RulesSampler(BlockSampler):
 
     def draw(self, at: Position, n: int) -> Drawn:
         columns, time, after = self._inner.draw(at.state, -(-n // BLOCK) * BLOCK)
-        columns = self._nearest(columns)
-        for group in self._groups if n else ():
-            columns |= self._mended(group, columns, at)
-        for name in self._domains:
-            columns[name] = columns[name].astype(self.dtypes[name], copy=False)
-        if "gap" in self._domains:
-            time = np.cumsum(np.append(at.clock, columns["gap"]))[1:]
+        own = self._own(columns)
+        if timed := "gap" in own:
+            time = np.empty(len(own["gap"])) if time is None or "gap" in self._lent else time
+        for start in range(0, n, _STRETCH):
+            rows = slice(start, start + _STRETCH)
+            stretch = {name: values[rows] for name, values in own.items()}
+            for name, domain in self._domains.items():
+                domain.enforce(stretch[name])
+            for group in self._groups:
+                group.mend(stretch, at.key, at.block + start // BLOCK)
+            if timed and time is not None:
+                running_sum(stretch["gap"], time[start - 1] if start else at.clock, time[rows])
+        columns |= {name: own[name].astype(self.dtypes[name], copy=False) for name in own}
         drawn = sliced(Drawn(columns, time, None), 0, n)
         return drawn._replace(after=at.after(n, after, drawn.time))
 
-    def _nearest(self, columns: Columns) -> Columns:
-        return columns | {name: d.nearest(columns[name]) for name, d in self._domains.items()}
-
-    def _mended(self, group: Group, columns: Columns, at: Position) -> Columns:
-        parts = []
-        for start in range(0, len(columns[group.names[0]]), _STRETCH):
-            stretch = {name: columns[name][start : start + _STRETCH] for name in group.names}
-            parts.append(
-                Drawn(group.mended(stretch, at.key, at.block + start // BLOCK), None, None)
-            )
-        return joined(parts).columns
+    def _own(self, columns: Columns) -> Columns:
+        """The variables that have rules, in arrays that may be changed and that fit any result."""
+        return {
+            name: np.require(values.copy() if name in self._lent else values, domain.dtype, "CW")
+            for name, values in columns.items()
+            if (domain := self._domains.get(name))
+        }
 
 
 def _check(rule: Rule, dtypes: Mapping[str, np.dtype]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from vcapp.rules.finding import labels, numbers, single
 from vcapp.rules.labels import Follows
 from vcapp.rules.parsing import as_rule
 from vcapp.rules.values import OneOf
-from vcapp.trace import as_trace, is_text
+from vcapp.trace import as_traces, is_text
 from vcapp.trace.dataset import Columns
 
 _EXCERPT_ROWS, _EXCERPT_VALUES, _STRETCHES = 1 << 17, 1 << 20, 16
@@ -30,7 +31,8 @@ def find_rules(trace: Any) -> tuple[Rule, ...]:
     Parameters
     ----------
     trace
-        A trace, or what `as_trace` takes. It may have missing values, and be in Dask chunks.
+        A trace, what `as_trace` takes, or a list of those, which are pooled. It may have missing
+        values, and be in Dask chunks.
 
     Returns
     -------
@@ -43,22 +45,22 @@ def find_rules(trace: Any) -> tuple[Rule, ...]:
     >>> find_rules({"a": a, "b": b, "total": a + b})
     (<Sum: total = a + b>,)
     """
-    trace = _as_trace(trace)
-    attrs = {str(name): array.attrs for name, array in trace.items()}
-    excerpt = _excerpt(trace)
+    traces = _as_traces(trace)
+    attrs = {str(name): array.attrs for name, array in traces[0].items()}
+    if not (n := sum(each.sizes["event"] for each in traces)):
+        return ()
+    share = min(_EXCERPT_ROWS, max(_EXCERPT_VALUES // len(attrs), 5000)) / n
+    excerpt = _joined([_excerpt(each, share) for each in traces])
     rules = _candidates(excerpt, attrs)
-    if len(next(iter(excerpt.values()))) == trace.sizes["event"]:
+    if share >= 1:
         return tuple(rule for rule in rules if rule.holds(excerpt).all())
     # The rows that speak against a rule join the excerpt, so that a weaker rule can be found.
     for remaining in reversed(range(_ROUNDS)):
-        results = _on_chunks(trace, partial(_counterexamples, rules))
+        results = _on_chunks(traces, partial(_counterexamples, rules))
         wrong = set().union(*(places for places, _ in results))
         if not remaining or not any(len(next(iter(rows.values()))) for _, rows in results):
             break
-        excerpt = {
-            name: np.concatenate([values, *(rows[name] for _, rows in results)])
-            for name, values in excerpt.items()
-        }
+        excerpt = _joined([excerpt, *(rows for _, rows in results)])
         rules = _candidates(excerpt, attrs)
     return tuple(rule for at, rule in enumerate(rules) if at not in wrong)
 
@@ -70,47 +72,54 @@ def broken(rules: Iterable[Rule | str], trace: Any) -> dict[Rule, float]:
     ----------
     rules : list of Rule or str
     trace
-        A trace or a sample, or what `as_trace` takes.
+        A trace or a sample, what `as_trace` takes, or a list of those.
 
     Examples
     --------
     >>> broken(["a <= b"], {"a": [1, 5, 2, 3], "b": [2, 4, 7, 3]})
     {<Order: a <= b>: 0.25}
     """
-    trace = _as_trace(trace)
-    checked = [as_rule(rule, [*map(str, trace.data_vars)]) for rule in several(rules)]
-    counts = np.sum(_on_chunks(trace, partial(_count, checked)), axis=0)
-    return dict(zip(checked, (counts / max(trace.sizes["event"], 1)).tolist(), strict=True))
+    traces = _as_traces(trace)
+    checked = [as_rule(rule, [*map(str, traces[0].data_vars)]) for rule in several(rules)]
+    counts = np.sum(_on_chunks(traces, partial(_count, checked)), axis=0)
+    n = sum(each.sizes["event"] for each in traces)
+    return dict(zip(checked, (counts / max(n, 1)).tolist(), strict=True))
 
 
-def _as_trace(data: Any) -> xr.Dataset:
+def _as_traces(data: Any) -> list[xr.Dataset]:
+    """A Dataset over events is taken as it is, so that no column becomes a time or a counter."""
     over_events = isinstance(data, xr.Dataset) and set(data.dims) == {"event"} and len(data)
     if over_events and all(isinstance(array.dtype, np.dtype) for array in data.values()):
-        return data
-    return as_trace(data, missing="keep")
+        return [data]
+    return as_traces(data, lazy=True, missing="keep")
 
 
 def _columns(trace: xr.Dataset) -> Columns:
     return {str(name): np.asarray(array.values) for name, array in trace.items()}
 
 
-def _excerpt(trace: xr.Dataset) -> Columns:
-    """Stretches from all over a trace in memory, or the start of one in chunks."""
-    n, size = trace.sizes["event"], min(_EXCERPT_ROWS, max(_EXCERPT_VALUES // len(trace), 5000))
-    if n <= size or is_lazy(trace):
+def _joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _excerpt(trace: xr.Dataset, share: float) -> Columns:
+    """A share of the rows: stretches from all over a trace in memory, or a lazy one's start."""
+    n = trace.sizes["event"]
+    size = ceil(share * n)
+    if n <= size or size < _STRETCHES or is_lazy(trace):
         return _columns(trace.reset_coords(drop=True).isel(event=slice(size)).compute())
     length = size // _STRETCHES
     starts = np.linspace(0, n - length, _STRETCHES).astype(np.int64)
     return _columns(trace.isel(event=np.add.outer(starts, np.arange(length)).ravel()))
 
 
-def _on_chunks(trace: xr.Dataset, call: Callable[[Columns], Any]) -> list[Any]:
-    if not is_lazy(trace):
-        return [call(_columns(trace))]
+def _on_chunks(traces: Sequence[xr.Dataset], call: Callable[[Columns], Any]) -> list[Any]:
+    if not any(map(is_lazy, traces)):
+        return [call(_columns(trace)) for trace in traces]
     from vcapp.trace.chunked.chunks import Chunks
 
-    chunks = Chunks(trace)
-    return compute(chunks.map([call] * len(chunks.sizes)), "Checking rules")
+    tasks = [task for each in map(Chunks, traces) for task in each.map([call] * len(each.sizes))]
+    return compute(tasks, "Checking rules")
 
 
 def _count(rules: Sequence[Rule], columns: Columns) -> list[int]:
@@ -152,7 +161,7 @@ def _candidates(columns: Columns, attrs: Mapping[str, Mapping[str, Any]]) -> lis
         if not is_text(values) and coded[name].missing > 1
         if name not in kinds or set(coded[name].values) <= {0, 1, None}
     }
-    plain = [name for name in amounts if name not in kinds and name != "gap"]
+    plain = [name for name in amounts if name not in kinds]
     steps = {name: rule for name in plain if (rule := single.step_of(name, columns[name], k))}
     related = _relations(amounts, coded, {name: rule.step for name, rule in steps.items()})
     for each in related:

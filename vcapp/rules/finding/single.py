@@ -18,6 +18,8 @@ _MOST_DECIMALS = 6
 _EDGE = 64  # the values that show whether an edge is sharp
 #: The evidence of each of them is 1 at the edge of a uniform, and about 0.1 in a normal tail.
 _SHARP = 0.55
+#: Their last quarter takes 0.25 of their range at the edge of a uniform, and over 0.5 in a tail.
+_THINNING = 0.42
 
 
 def kind_of(name: str, values: np.ndarray, attrs: Mapping[str, Any]) -> Rule | None:
@@ -65,8 +67,10 @@ def bounds_of(name: str, values: Floats, tried: int) -> Bounds | None:
         return None
     low, high = upper_limit(-values, tried), upper_limit(values, tried)
     low = None if low is None else -low
-    if low is None and 0 <= values.min() <= np.median(values) / 2:
+    if low is None and 0 <= values.min() <= np.median(values) / 10:
         low = 0
+    if name == "gap" and low == 0:  # that goes without saying
+        low = None
     return None if low is None and high is None else Bounds(name, low, high)
 
 
@@ -89,6 +93,9 @@ def upper_limit(values: Floats, tried: float) -> float | None:
     width = top - ordered[m]
     tied = len(starts) < len(values) and (ordered[1 : m + 1] == ordered[:m]).sum() > m / 2
     reach = width + (top - ordered[starts[1]]) * tied
+    # The tail of a cluster that stands apart is no edge: its last values thin out.
+    if top - ordered[m // 4] > _THINNING * width + reach - width:
+        return None
     each = -log(-expm1(-reach / scale)) if reach else 0
     if each < _SHARP or each * _episodes(values > ordered[m]) < needed(tried):
         return None

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from math import ceil, floor, gcd, inf, isfinite, lcm
 
 import numpy as np
 
 from vcapp.errors import InputError
+from vcapp.rules._kernels import round_to, snap
 from vcapp.rules.base import Rule, Value
-from vcapp.rules.repair import _kernels
 from vcapp.rules.values import Bounds, MultipleOf, SetRule
 
 
@@ -54,27 +55,25 @@ class Domain:
             column = column[rule.holds({self._name: column})]
         return list(column)
 
-    def nearest(self, values: np.ndarray) -> np.ndarray:
-        """The nearest permitted numbers. Labels have no nearest, and stay as they are."""
-        if self.text:
-            return values
-        values = values.astype(self.dtype, copy=False)
+    def enforce(self, values: np.ndarray) -> None:
+        """Move each number to the nearest that is permitted, in place. Labels have no nearest."""
+        if self.text or not self.rules:
+            return
         if self.allowed is not None:
-            return self._within_set(values)
-        if not self.rules:
-            return values
-        ratio = float(self.step.numerator), float(self.step.denominator)
-        if self.dtype.kind == "i" and self.step == 1:
-            ratio = 0.0, 1.0
-        values = values.copy()
-        _kernels.round_and_clip(values, *ratio, float(self.low), float(self.high))
-        return values
+            snap(values, self._in_order)
+            return
+        whole = self.dtype.kind == "i"
+        if self.step and not (whole and self.step == 1):
+            round_to(values, float(self.step.numerator), float(self.step.denominator))
+        # Reading is cheaper than writing, and most samplers keep their bounds.
+        if self.low > -inf and np.fmin.reduce(values) < self.low:
+            values[values < self.low] = self.low
+        if self.high < inf and np.fmax.reduce(values) > self.high:
+            values[values > self.high] = self.high
 
-    def _within_set(self, values: np.ndarray) -> np.ndarray:
-        allowed = np.sort(np.array(self.allowed, dtype=self.dtype))
-        values = values.copy()
-        _kernels.snap(values, allowed)
-        return values
+    @cached_property
+    def _in_order(self) -> np.ndarray:
+        return np.sort(np.array(self.allowed, dtype=self.dtype))
 
     def _inward(self, limit: float, direction: int) -> float:
         """The nearest multiple of the step that is within a bound."""

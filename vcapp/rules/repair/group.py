@@ -9,9 +9,10 @@ import numpy as np
 from vcapp._typing import Floats, Words
 from vcapp.errors import InputError
 from vcapp.rules.arithmetic import OneHot, Order, Sum, SumLimit
-from vcapp.rules.base import ROUNDING, Rule, Value, factorized, in_order
+from vcapp.rules.base import ROUNDING, Rule, Value, by_address, factorized, in_order
 from vcapp.rules.labels import Follows, When
-from vcapp.rules.repair import _kernels
+from vcapp.rules.repair import _check_kernels as layout
+from vcapp.rules.repair._mend_kernels import mend
 from vcapp.rules.repair.domain import Domain, contradiction
 from vcapp.rules.values import Bounds, MultipleOf, SetRule
 from vcapp.trace.dataset import Columns
@@ -90,33 +91,35 @@ class Group:
                 self._labels[name] = _extended(self._keys[name], factorized(trial[name])[1])
         x, _ = self._encoded(trial)
         self._program = _Compiler(self, domains, x).compiled(rules)
-        if not _kernels.mend(self._program, x, np.empty(0), np.zeros(4, np.uint64), 0, stream):
+        if not mend(self._program, x, np.empty(0), np.zeros(4, np.uint64), 0, stream):
             own = [rule for name in self.names for rule in domains[name].rules]
             raise contradiction(list(dict.fromkeys([*rules, *own])))
         self._spare = x[:, 0].copy()
 
-    def mended(self, columns: Columns, key: Words, block: int) -> Columns:
-        """These variables of some whole blocks, once they keep the rules."""
+    def mend(self, columns: Columns, key: Words, block: int) -> None:
+        """Make some whole blocks keep the rules, in place."""
         x, labels = self._encoded(columns)
-        _kernels.mend(self._program, x, self._spare, key, block, self._stream)
-        result = {}
+        before = {name: x[self.names.index(name)].copy() for name in labels}
+        mend(self._program, x, self._spare, key, block, self._stream)
         for name, values in zip(self.names, x, strict=False):
-            if name in labels:
-                codes = np.fmin(values, len(labels[name])).astype(np.intp)
-                result[name] = np.array([*labels[name], None], dtype=object).take(codes)
-            else:
-                result[name] = values.astype(columns[name].dtype)
-        return result
+            if name not in labels:
+                columns[name][:] = values
+                continue
+            # By their bits, so that NaN equals itself.
+            changed = np.flatnonzero(values.view(np.int64) != before[name].view(np.int64))
+            codes = np.fmin(values[changed], len(labels[name])).astype(np.intp)
+            columns[name][changed] = np.array([*labels[name], None], dtype=object)[codes]
 
     def _encoded(self, columns: Columns) -> tuple[Floats, dict[str, list[Any]]]:
         x = np.empty((len(self.names) + len(self._derived), len(columns[self.names[0]])))
         labels = {}
         for name, row in zip(self.names, x, strict=False):
             if name in self._labels:
-                codes, seen = factorized(columns[name])
+                numbers, objects = by_address(columns[name])
+                codes, seen = factorized(objects)
                 labels[name] = _extended(self._labels[name], seen)
                 code = {label: at for at, label in enumerate(labels[name])}
-                np.array([*map(code.get, seen), np.nan]).take(codes, out=row, mode="wrap")
+                np.array([*map(code.get, seen), np.nan])[codes].take(numbers, out=row, mode="clip")
             else:
                 row[:] = columns[name]
         for at, name in enumerate(self._derived, len(self.names)):
@@ -143,7 +146,7 @@ class _Compiler:
         self._numbers: list[float] = []
         self._forbidden: list[np.ndarray] = [np.empty(0, bool)]
 
-    def compiled(self, rules: Sequence[Rule]) -> _kernels.Program:
+    def compiled(self, rules: Sequence[Rule]) -> layout.Program:
         derived = [self._derivation(name, rule) for name, rule in self._derived.items()]
         checked = [rule for rule in rules if not self._is_exact(rule)]
         for name, rule in self._derived.items():
@@ -161,11 +164,11 @@ class _Compiler:
         for (names, missing, value), alike in tables.items():
             self._add_table(alike, names, missing, value)
         variables = [self._variable(at, name) for at, name in enumerate([*self._row, *self._drawn])]
-        return _kernels.Program(
-            _records(variables, _kernels.VARIABLE),
-            _records(self._checks, _kernels.CHECK),
-            _records(derived, _kernels.DERIVATION),
-            np.array(self._terms, _kernels.TERM),
+        return layout.Program(
+            _records(variables, layout.VARIABLE),
+            _records(self._checks, layout.CHECK),
+            _records(derived, layout.DERIVATION),
+            np.array(self._terms, layout.TERM),
             np.array(self._lists, np.int64),
             np.array(self._numbers, np.float64),
             np.concatenate(self._forbidden),
