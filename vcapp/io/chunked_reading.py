@@ -26,7 +26,7 @@ from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.io.formats.tables.value_lists import read_text
 from vcapp.trace import Table
 from vcapp.trace.chunked.schema import select
-from vcapp.trace.parsing.table import EmptyTrace, Opener
+from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, Opener
 
 _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 1000  # more than the layout is found from
@@ -143,20 +143,26 @@ def _read_lines(
     if not start:
         return reader(data, hints)
 
-    def renumbered(text: str) -> str:
+    def in_file(line: int) -> int:
         with path.open("rb") as file:
             blocks = iter(lambda: file.read(min(_HEAD_BYTES, start - file.tell())), b"")
-            shift = sum(block.count(b"\n") for block in blocks) - above.count(b"\n")
-        return re.sub(r"\bline (\d+)", lambda m: f"line {int(m[1]) + shift}", text, count=1)
+            return line + sum(block.count(b"\n") for block in blocks) - above.count(b"\n")
 
+    def locate(row: int) -> str:
+        place = rest.locate(row)
+        return Line(in_file(place.number)) if isinstance(place, Line) else f"{part}, {place}"
+
+    part = f"the part from byte {start:,}"
     try:
         table = reader(data, hints)
     except InputError as error:
         cut = data.count(b'"') % 2
         hint = "; if cells hold line breaks, read the file with no chunks" if cut else ""
-        raise InputError(renumbered(str(error)) + hint) from None
+        if isinstance(error, LineError):
+            raise LineError(in_file(error.line), error.fault + hint) from None
+        raise InputError(f"{part}: {error}{hint}") from None
     rest = select(table, np.arange(shown, len(table)))
-    return replace(rest, locate=lambda row: renumbered(rest.locate(row)))
+    return replace(rest, locate=locate)
 
 
 def named_part(name: FilePath, opener: Opener) -> Table:

@@ -43,6 +43,11 @@ def as_trace(
     dropped, each with a `TraceWarning`; ``trace.attrs["notes"]`` lists all that was done. A
     variable's ``attrs["kind"]`` says if it is a "boolean", a "category" or a "code".
 
+    The coordinate ``time`` is in seconds since the first row. If the times were dates,
+    ``attrs["start"]`` is that row's local date in ISO 8601, and ``attrs["time_zone"]`` names the
+    zone if it is known. A regular series, in which rows may be absent, has its step in seconds as
+    ``attrs["step"]``.
+
     Parameters
     ----------
     data

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from vcapp.errors import InputError
+from vcapp.trace.parsing.table import LineError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,7 +86,7 @@ def _without_padding(data: bytes) -> bytes:
         before, after = data[max(run.start() - 1, 0) : run.start()], data[run.end() : run.end() + 1]
         if before.isalnum() and after.isalnum():
             line = data.count(b"\n", 0, run.start()) + 1
-            raise InputError(f"line {line} has a zero byte inside a value: correct or remove it")
+            raise LineError(line, "has a zero byte inside a value: correct or remove it")
     return data.replace(b"\0", b"")
 
 

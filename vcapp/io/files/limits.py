@@ -1,6 +1,7 @@
 """The limits on a trace file. They lie above what real traces need, and stop the rest early."""
 
 from vcapp.errors import InputError
+from vcapp.trace.parsing.table import LineError
 
 #: Bytes in a line of delimited text.
 LONGEST_LINE = 1 << 17
@@ -51,8 +52,8 @@ def check_lines(text: bytes, longest: int = LONGEST_LINE) -> None:
         end = text.rfind(b"\n", start, start + longest + 1)
         if end < 0:
             line = 1 + text.count(b"\n", 0, start)
-            raise InputError(
-                f"line {line} is longer than the limit of {longest:,} characters: "
-                "put one event on each line"
+            raise LineError(
+                line,
+                f"is longer than the limit of {longest:,} characters: put one event on each line",
             )
         start = end + 1

@@ -30,12 +30,13 @@ from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.chunked.chunks import Chunks, chunk_size
 from vcapp.trace.chunked.schema import Reading, concatenate, select
 from vcapp.trace.dataset import Missing, make_trace, provenance
-from vcapp.trace.kinds import WHOLE, Kind, kind_in, merged
+from vcapp.trace.kinds import WHOLE, Kind, kind_in, merged, without_kind
 from vcapp.trace.parsing.coarse_clock import Spread
 from vcapp.trace.parsing.interpret import table_to_trace
 from vcapp.trace.parsing.selection import Columns, Time
 from vcapp.trace.parsing.table import Opener, Table, as_table, one_dimension
 from vcapp.trace.parsing.timestamps import is_cyclic
+from vcapp.trace.regular import Tally
 
 #: So many rows decide what the columns mean.
 HEAD_ROWS = 100_000
@@ -62,6 +63,8 @@ class _Scan:
     doubt: str = ""
     #: The shortest and the longest step of its clock.
     steps: tuple[float, float] = (np.inf, 0.0)
+    #: How its times fit the step of a regular series.
+    tally: Tally = field(default_factory=Tally)
     #: The columns that were left out as constant, but have another value here.
     varying: tuple[str, ...] = ()
     widened: frozenset[str] = frozenset()
@@ -80,7 +83,8 @@ def partitions_of(data: Any) -> list[Any]:
         coords = [str(name) for name, array in data.coords.items() if array.dims == shape]
         arrays = {name: ("event", data[name].data) for name in [*coords, *data.data_vars]}
         chunks = Chunks(xr.Dataset({f"_{name}": array for name, array in arrays.items()}))
-        pieces = chunks.map([partial(_as_dataset, coords)] * len(chunks.sizes))
+        attrs = {name: without_kind(array.attrs) for name, array in data.items()}
+        pieces = chunks.map([partial(_as_dataset, coords, attrs)] * len(chunks.sizes))
     else:
         pieces = data.to_delayed()
     return [delayed(partial(_opener, number))(piece) for number, piece in enumerate(pieces)]
@@ -142,12 +146,16 @@ def lazy_trace(
             _check_one_cycle(reading.clock, scans)
         partitions, scans, moved = _in_time_order(reading, partitions, scans)
         disorder += moved
-        shortest, longest = min(s.steps[0] for s in scans), max(s.steps[1] for s in scans)
-        if columns is None and "gap" not in reading.sources and longest > _EVEN * shortest:
-            doubts.append(
-                f"The times in {reading.clock!r} are even at first, but not throughout: "
-                "to model the gaps, name 'gap' among the columns (--columns)."
-            )
+        clock = reading.read_clock(head)
+        assert clock is not None
+        model.attrs.update(clock.dating(min(scan.span[0] for scan in scans if scan.timed)))
+        if reading.step and not _stays_regular(reading.step, scans):
+            del model.attrs["step"]
+            if columns is None:
+                doubts.append(
+                    f"The times in {reading.clock!r} are even at first, but not throughout: "
+                    "to model the gaps, name 'gap' among the columns (--columns)."
+                )
     trace = _assembled(reading, partitions, scans)
     _set_kinds(trace, model, scans)
     gapless = None in reading.sources.values() and timed > 0
@@ -164,6 +172,12 @@ def lazy_trace(
     return trace
 
 
+def _stays_regular(step: float, scans: list[_Scan]) -> bool:
+    shortest, longest = min(s.steps[0] for s in scans), max(s.steps[1] for s in scans)
+    tally = Tally(*map(sum, zip(*(scan.tally for scan in scans), strict=True)))
+    return longest <= _EVEN * shortest or tally.is_regular(step)
+
+
 def _set_kinds(trace: xr.Dataset, model: xr.Dataset, scans: list[_Scan]) -> None:
     """Give the variables the kinds of the first rows, as far as all partitions bear them out."""
     scans = [scan for scan in scans if scan.timed]
@@ -175,7 +189,7 @@ def _set_kinds(trace: xr.Dataset, model: xr.Dataset, scans: list[_Scan]) -> None
                 kind[WHOLE] = 1
             elif model[name].dtype.kind == "i" and kind.get("kind") != "category":
                 kind = {}
-        trace.variables[name].attrs.update(kind)
+        trace.variables[name].attrs.update(without_kind(model[name].attrs) | kind)
 
 
 def _is_constant(column: pd.Series) -> bool:
@@ -263,8 +277,10 @@ def _assembled(reading: Reading, partitions: Sequence[Any], scans: list[_Scan]) 
     return make_trace(variables, array(len(dtypes), np.float64) if has_time else None)
 
 
-def _as_dataset(coords: list[str], columns: dict[str, np.ndarray]) -> xr.Dataset:
-    arrays = {name[1:]: ("row", values) for name, values in columns.items()}
+def _as_dataset(
+    coords: list[str], attrs: dict[Any, Any], columns: dict[str, np.ndarray]
+) -> xr.Dataset:
+    arrays = {name[1:]: ("row", values, attrs.get(name[1:])) for name, values in columns.items()}
     return xr.Dataset(arrays).set_coords(coords)
 
 
@@ -306,6 +322,7 @@ def _scan(reading: Reading, constants: dict[str, Any], opener: Opener) -> _Scan:
         events.out_of_order,
         events.doubt,
         (steps.min(initial=np.inf), steps.max(initial=0.0)),
+        Tally.of(steps, reading.step) if reading.step else Tally(),
         tuple(
             name
             for name, value in constants.items()

@@ -64,6 +64,8 @@ class Reading:
     #: Whether a column ``time`` stands beside a ``gap``, as a coordinate.
     keeps_time: bool
     keeps_missing: bool = False
+    #: The seconds between the rows of a regular series.
+    step: float | None = None
 
     @classmethod
     def of(cls, table: Table, trace: xr.Dataset) -> "Reading":
@@ -81,6 +83,7 @@ class Reading:
             _day_first(table, clock) if clock and unit == "date" else table.day_first,
             not clock and "time" in trace.coords and trace["time"].dtype.kind in "iuf",
             table.keeps_missing,
+            trace.attrs.get("step"),
         )
 
     @property

@@ -26,7 +26,7 @@ from vcapp.trace.parsing.columns import (
 from vcapp.trace.parsing.selection import listed
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.parsing.time_column import never_falls, timeline
-from vcapp.trace.parsing.timestamps import read_clock
+from vcapp.trace.parsing.timestamps import clock_columns, read_clock
 
 #: The attribute of a variable that names its column, if that has another name.
 SOURCE = "column"
@@ -51,7 +51,7 @@ class Draft:
         warn(Note(kind, sentence) if kind else sentence, TraceWarning)
 
     def add_gaps(self, name: str, unit: str | None, needed: bool) -> None:
-        """Order the rows by a time column. Even steps give no ``gap``, unless it is ``needed``."""
+        """Order the rows by a time column. A regular series has no ``gap``, unless ``needed``."""
         clock, size = read_clock(self.table, name, unit), len(self.table)
         line = timeline(clock)
         rows = slice(None) if line.rows is None else line.rows
@@ -62,12 +62,16 @@ class Draft:
         if line.rows is not None:
             self.coordinates["time"] = np.zeros(size)
             self.coordinates["time"][rows] = line.time
+        self.attrs.update(clock.dating(clock.first))
 
-        if line.regular and not needed:
-            self.rows = rows
+        readings = line.even or len(self.table.columns) > len(clock_columns(self.table, name))
+        if line.step and readings and not needed:
+            self.rows, self.attrs["step"] = rows, line.step
+            absent = 0 if line.even else round(line.time[-1] / line.step) + 1 - len(line.time)
+            holes = f" with {counted(absent, 'row')} absent" if absent > 0 else ""
             self.notes.append(
                 f"Column {name!r} ({clock.reading}) is the time, in even steps of "
-                f"{np.nanmean(line.gaps):.6g} s, so there is no gap to model."
+                f"{line.step:.6g} s{holes}, so there is no gap to model."
             )
         elif len(line.gaps) == 0:
             raise InputError(f"the trace has one time in {name!r}, but it takes two to make a gap")
@@ -155,6 +159,9 @@ class Draft:
         trace = make_trace(variables).assign_coords(
             {name: over_events(values[self.rows]) for name, values in coordinates.items()}
         )
+        for source in self.variables.keys() & self.table.attrs.keys():
+            stated = {k: v for k, v in self.table.attrs[source].items() if k != SOURCE}
+            trace.variables[names.get(source, source)].attrs.update(stated)
         for source, name in names.items():
             if source in self.variables and source != name:
                 trace[name].attrs[SOURCE] = source

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -31,6 +32,7 @@ _ZONES = {
 }
 _ZONE = re.compile(r"(?<=[\dM]) ?\(?\b(?![AP]M\b)([A-Z]{3,4})\)?(?=$| \d{4}$)")
 _BEFORE_TIME = re.compile(r"(?<=\d)(?: @ | at |_)(?=\d\d?:\d\d)")  # Kibana writes the first
+_OFFSET = re.compile(r":\d\d(?:\.\d+)?(?: ?[AP]M)?(?: \d{4})? ?([-+])([01]\d):?([0-5]\d)?$")
 _HOUR = pd.Timedelta(hours=1)
 _PART_RANGES = {
     **{"year": (1000, 9999), "month": (1, 12), "day": (1, 31)},
@@ -121,17 +123,31 @@ def parse_dates(text: pd.Series, name: str, day_first: bool | None) -> tuple[pd.
     return best if zoned else best.dt.tz_localize(None), doubt
 
 
+def zone_named(zone: str) -> ZoneInfo:
+    """The rules of a zone that the user names."""
+    try:
+        return ZoneInfo(zone)
+    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise InputError(
+            f"there is no time zone {zone!r}: use a name such as 'Europe/Berlin' or 'UTC'"
+        ) from None
+
+
+def offset_in(date: str) -> timezone | None:
+    """The offset from UTC that a date states, in digits or by an abbreviation."""
+    found = _OFFSET.search(_plain(pd.Series([date])).iloc[0])
+    if not found:
+        return None
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return timezone(-offset if found[1] == "-" else offset)
+
+
 def in_zone(dates: pd.Series, zone: str, name: str) -> tuple[pd.Series, str]:
     """Local dates as instants, and the doubt about them.
 
     In the hour that comes twice, the rows' order tells which it is.
     """
-    try:
-        rules = ZoneInfo(zone)
-    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-        raise InputError(
-            f"there is no time zone {zone!r}: use a name such as 'Europe/Berlin' or 'UTC'"
-        ) from None
+    rules = zone_named(zone)
     twice = dates.dt.tz_localize(rules, ambiguous="NaT", nonexistent="shift_forward").isna()
     local = pd.Series(dates.to_numpy()[twice], index=np.flatnonzero(twice))
     newest_first = dates.iloc[0] > dates.iloc[-1]

@@ -13,7 +13,7 @@ import xarray as xr
 from vcapp._checks import one_of
 from vcapp.errors import InputError
 from vcapp.trace.dataset import Missing, keeps_missing
-from vcapp.trace.kinds import Kind, kind_in, kind_of_type
+from vcapp.trace.kinds import Kind, kind_in, kind_of_type, without_kind
 from vcapp.trace.parsing.names import suggests_time
 
 #: What a spreadsheet shows where a formula has no value.
@@ -31,13 +31,38 @@ class EmptyTrace(InputError):
         super().__init__(message)
 
 
+class Line(str):
+    """A place in a text, "line 12". Its ``number`` lets the reader of a part of a file move it."""
+
+    number: int
+
+    def __new__(cls, number: int) -> "Line":
+        line = super().__new__(cls, f"line {number}")
+        line.number = int(number)
+        return line
+
+    def __reduce__(self) -> tuple[type["Line"], tuple[int]]:
+        return Line, (self.number,)
+
+
+class LineError(InputError):
+    """A fault in the ``line`` of a text with this number. ``fault`` completes "line 12 ..."."""
+
+    def __init__(self, line: int, fault: str) -> None:
+        super().__init__(f"{Line(line)} {fault}")
+        self.line, self.fault = line, fault
+
+    def __reduce__(self) -> tuple[type["LineError"], tuple[int, str]]:
+        return LineError, (self.line, self.fault)
+
+
 @dataclass(frozen=True)
 class Table:
     """What a reader hands to `table_to_trace`."""
 
     #: Series of one length and of any type. Their index is ignored.
     columns: Mapping[str, pd.Series]
-    #: The place of a row (counted from 0) in the user's terms, such as "line 12".
+    #: The place of a row (counted from 0) in the user's terms. In a text it is a `Line`.
     locate: Callable[[int], str] = "row {}".format
     #: A column as it was spelled, for times with more digits than a float holds.
     spelling: Callable[[str], pd.Series] | None = None
@@ -61,6 +86,8 @@ class Table:
     keeps_missing: bool = False
     #: The kinds of value that the format states, by column.
     kinds: Mapping[str, Kind] = field(default_factory=dict)
+    #: The other attributes of each column, such as a Dataset's ``units``, for its variable.
+    attrs: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
     #: The first cells of each column as they were spelled, if the format is text.
     first_cells: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -84,6 +111,7 @@ class Table:
             columns={name: self.columns[before] for name, before in old.items()},
             spelling=spelling and (lambda name: spelling(old[name])),
             kinds={name: self.kinds.get(before, {}) for name, before in old.items()},
+            attrs={name: self.attrs.get(before, {}) for name, before in old.items()},
             first_cells={name: self.first_cells.get(before, ()) for name, before in old.items()},
         )
 
@@ -167,7 +195,8 @@ def _from_dataset(data: xr.Dataset) -> Table:
         if coordinate.ndim == 1 and coordinate.dims == dimensions:
             pairs = _with_index(pairs, name, coordinate.values)
     kinds = {str(name): kind_in(variable.attrs) for name, variable in data.data_vars.items()}
-    return replace(_from_pairs(pairs), keeps_missing=keeps_missing(data), kinds=kinds)
+    attrs = {str(name): without_kind(variable.attrs) for name, variable in data.data_vars.items()}
+    return replace(_from_pairs(pairs), keeps_missing=keeps_missing(data), kinds=kinds, attrs=attrs)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:

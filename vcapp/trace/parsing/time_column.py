@@ -12,6 +12,7 @@ from vcapp.trace.parsing.columns import ENOUGH_ROWS, holds_durations, is_counter
 from vcapp.trace.parsing.dates import holds_dates, holds_days, split_date
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.parsing.timestamps import Clock, epoch_unit
+from vcapp.trace.regular import step_with_holes
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,10 @@ class Timeline:
     gaps: Floats
     #: How many rows are earlier than the row above them.
     out_of_order: int
-    #: Whether the times are evenly spaced, up to their rounding.
-    regular: bool
+    #: The seconds between the readings of a regular series, or None for other times.
+    step: float | None
+    #: Whether no reading is absent: the times are evenly spaced, up to their rounding.
+    even: bool
 
 
 def timeline(clock: Clock) -> Timeline:
@@ -42,11 +45,18 @@ def timeline(clock: Clock) -> Timeline:
         ticks, rows = ticks[order], order if rows is None else rows[order]
         steps = np.diff(ticks)
     broken = None if rows is None or out_of_order else np.diff(rows) > 1
-    regular = _even(steps if broken is None else steps[~broken], ticks)
+    kept = slice(None) if broken is None else ~broken
+    even = _even(steps[kept], ticks)
     gaps = clock.seconds(steps)
+    step = _mean(gaps[kept]) if even else step_with_holes(gaps)
     if broken is not None:
         gaps[broken] = np.nan
-    return Timeline(rows, clock.seconds(ticks - ticks[0]), gaps, out_of_order, regular)
+    return Timeline(rows, clock.seconds(ticks - ticks[0]), gaps, out_of_order, step, even)
+
+
+def _mean(gaps: Floats) -> float:
+    """With no rounding error where all are equal."""
+    return float(gaps[0] + (gaps - gaps[0]).mean())
 
 
 def _even(steps: np.ndarray, ticks: np.ndarray) -> bool:

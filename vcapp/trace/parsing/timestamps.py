@@ -6,7 +6,9 @@ are equal as floats, however large the times are.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
 from fractions import Fraction
 
 import numpy as np
@@ -39,6 +41,7 @@ _EPOCHS = (
     ("100ns", "1601", _WINDOWS_SECONDS),  # Windows' FILETIME
     ("us", "1601", _WINDOWS_SECONDS),  # Chrome
 )
+_YEARS = {"1970": 1970, "1601": 1601, "the year 1": 1}
 _LONGEST_LIKELY = 1e9  # seconds: a trace of more than 30 years is likelier to have a finer unit
 _SERIAL_DAYS = (36526, 54789)  # the years 2000 to 2049, as a spreadsheet counts
 _PART = 1 << 13
@@ -62,6 +65,27 @@ class Clock:
     reading: str
     #: A guess that the user should be warned of.
     doubt: str = ""
+    #: The date of tick 0, if the times are dates. It is in UTC if there is a ``zone``.
+    epoch: datetime | None = None
+    zone: tzinfo | None = None
+
+    @property
+    def first(self) -> Fraction:
+        """The earliest time, in seconds."""
+        return Fraction(self.ticks.min().item()) * self.tick
+
+    def dating(self, first: Fraction) -> dict[str, str]:
+        """The attributes ``start`` and ``time_zone`` of a trace from ``first`` seconds on."""
+        if self.epoch is None:
+            return {}
+        with suppress(OverflowError):
+            start = self.epoch + timedelta(microseconds=int(first * 10**6))
+            if self.zone is None:
+                return {"start": start.isoformat()}
+            named = getattr(self.zone, "key", None) or getattr(self.zone, "zone", None)
+            local = start.replace(tzinfo=UTC).astimezone(self.zone)
+            return {"start": local.isoformat()} | ({"time_zone": named} if named else {})
+        return {}
 
     def seconds(self, ticks: np.ndarray) -> Floats:
         """Differences of ticks in seconds. They take the place of ``ticks`` in memory."""
@@ -96,11 +120,22 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
             doubt = doubt or twice
     if column.dtype.kind in "mM":
         index = pd.Index(column)
-        reading = "dates" if column.dtype.kind == "M" else "clock times"
-        return Clock(name, index.asi8, UNITS[index.unit][1], known, "date", reading, doubt)
+        ticks, tick = index.asi8, UNITS[index.unit][1]
+        if column.dtype.kind == "m":
+            return Clock(name, ticks, tick, known, "date", "clock times", doubt)
+        zone = column.dt.tz and _zone(table, name, column.dt.tz)
+        return Clock(name, ticks, tick, known, "date", "dates", doubt, datetime(1970, 1, 1), zone)
     if column.dtype.kind not in "iuf":
         raise InputError(f"column {name!r} holds {column.dtype} values, which are not times")
     return _number_clock(column, table, name, known, unit)
+
+
+def _zone(table: Table, name: str, own: tzinfo) -> tzinfo:
+    """The local zone of instants: the one that the user names, or else that of their spelling."""
+    if table.time_zone is not None:
+        return dates.zone_named(table.time_zone)
+    spelled = next(filter(None, table.first_cells.get(name, ())), None) or _example(table, name)
+    return (dates.offset_in(spelled) or own) if str(own) == "UTC" else own
 
 
 def clock_columns(table: Table, name: str) -> tuple[str, ...]:
@@ -193,7 +228,9 @@ def _number_clock(
         ticks, places = exact or (ticks, 0)
     word, length = UNITS[unit]
     reading = word + (f" since {start}" if unit == epoch else "" if stated else ", assumed")
-    return Clock(name, ticks, length / 10**places, known, unit, reading, doubt)
+    since = datetime(_YEARS[start], 1, 1) if unit == epoch else None
+    zone = _zone(table, name, UTC) if since else None
+    return Clock(name, ticks, length / 10**places, known, unit, reading, doubt, since, zone)
 
 
 def _decimal_ticks(values: Floats, largest: float) -> tuple[Ints, int] | None:

@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from vcapp.errors import InputError
 from vcapp.io.files.encodings import as_utf8
 from vcapp.io.files.limits import check_lines
 from vcapp.io.files.support import Hints
 from vcapp.trace import Table
-from vcapp.trace.parsing.table import EmptyTrace
+from vcapp.trace.parsing.table import EmptyTrace, Line, LineError
 
 _REQUEST = re.compile(
     r"(?P<client>\S+) [^\[]*\[(?P<time>\d\d/\w{3}/\d{4}:[^\]]{8,30})\] "
@@ -36,7 +35,7 @@ def read_access_log(data: bytes, hints: Hints) -> Table:
         if not (line := line.strip()):
             continue
         if not (found := _REQUEST.match(line)):
-            raise InputError(f"line {number} is no request of an access log: correct or remove it")
+            raise LineError(number, "is no request of an access log: correct or remove it")
         client, time, request, status, size = found.groups()
         method, path = asked.groups() if (asked := _METHOD.match(request)) else ("other", "-")
         last = line[found.end() :].rpartition(" ")[2]
@@ -50,7 +49,7 @@ def read_access_log(data: bytes, hints: Hints) -> Table:
         del cells["last_field"]
     return Table(
         {name: pd.Series(values, dtype=object) for name, values in cells.items()},
-        lambda row: f"line {places[row]}",
+        lambda row: Line(places[row]),
         raw=True,
         notes=notes,
         time="time",

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._display.wording import counted
 from vcapp.errors import InputError
 from vcapp.io.files.encodings import (
     as_utf8,
@@ -26,7 +27,7 @@ from vcapp.io.files.support import Hints
 from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, with_nulls
 from vcapp.io.formats.tables.sniffing import Layout, find_layout
 from vcapp.trace import Table, is_text, missing_mask
-from vcapp.trace.parsing.table import MISSING_WORDS
+from vcapp.trace.parsing.table import MISSING_WORDS, Line, LineError, numbered_row
 from vcapp.trace.parsing.units import UNIT
 
 _NEWLINE, _SPACE = b"\n "
@@ -171,9 +172,10 @@ def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str,
     except pa.ArrowInvalid as error:
         for line, cells in _records(body, layout):
             if len(cells) != len(layout.names):
-                raise InputError(
-                    f"line {line} has {len(cells)} value{'s' * (len(cells) != 1)}, but the other "
-                    f"rows have {len(layout.names)}: correct or remove it"
+                raise LineError(
+                    line,
+                    f"has {counted(len(cells), 'value')}, but the other rows have "
+                    f"{len(layout.names)}: correct or remove it",
                 ) from None
         raise InputError(f"the text cannot be read as a table: {error}") from None
     return from_arrow(table)
@@ -189,12 +191,12 @@ def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
                 yield line, cells
             line = layout.skip + reader.line_num + 1
     except csv.Error:
-        raise InputError(f"line {line} has a quotation mark that is never closed") from None
+        raise LineError(line, "has a quotation mark that is never closed") from None
 
 
 def _locate(body: bytes, layout: Layout, row: int) -> str:
     if b'"' in body:
         lines = (line for index, (line, _) in enumerate(_records(body, layout)) if index == row)
-        return f"line {next(lines, '?')}"
+        return next(map(Line, lines), numbered_row(row))
     ends = line_ends(body)
-    return f"line {layout.skip + 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)[row]}"
+    return Line(layout.skip + 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)[row])

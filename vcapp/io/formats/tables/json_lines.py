@@ -28,7 +28,7 @@ from vcapp.io.formats.tables.arrow import (
     write_lines,
 )
 from vcapp.trace import Table
-from vcapp.trace.parsing.table import EmptyTrace, as_table
+from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, as_table, numbered_row
 
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
@@ -91,7 +91,7 @@ def _loads(text: bytes, first_line: int = 1) -> Any:
         place, reason = first_line + error.lineno - 1, f"{error.msg}, column {error.colno}"
     except (RecursionError, ValueError):
         place, reason = first_line, "it is nested too deeply, or has a number that is too long"
-    raise InputError(f"line {place} is not valid JSON ({reason}): correct or remove it")
+    raise LineError(place, f"is not valid JSON ({reason}): correct or remove it")
 
 
 def _from_document(data: bytes) -> dict[str, pd.Series]:
@@ -152,7 +152,7 @@ def _records(data: bytes) -> Iterator[dict[str, Any]]:
     for number, line in _lines(data):
         record = _loads(line.removesuffix(b","), number)
         if not isinstance(record, dict):
-            raise InputError(f"line {number} is not a JSON object: correct or remove it")
+            raise LineError(number, "is not a JSON object: correct or remove it")
         yield record
 
 
@@ -173,4 +173,4 @@ def _from_records(records: Iterable[dict[str, Any]]) -> dict[str, pd.Series]:
 
 
 def _locate(data: bytes, row: int) -> str:
-    return f"line {next(islice(_lines(data), row, None), '?')[0]}"
+    return next((Line(number) for number, _ in islice(_lines(data), row, None)), numbered_row(row))

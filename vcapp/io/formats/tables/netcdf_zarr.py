@@ -234,7 +234,7 @@ def _table(dataset: xr.Dataset, size: int, rows: slice = _ALL) -> Table:
     if own:
         dataset = dataset[[name for name in order if name in dataset.data_vars]]
         dataset = dataset.rename_vars(
-            {n: v.attrs[_TRUE_NAME] for n, v in dataset.items() if _TRUE_NAME in v.attrs}
+            {n: v.attrs.pop(_TRUE_NAME) for n, v in dataset.items() if _TRUE_NAME in v.attrs}
         )
     units = {str(n): v.attrs["units"] for n, v in dataset.variables.items() if "units" in v.attrs}
     table = as_table(dataset.load())
