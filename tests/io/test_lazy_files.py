@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import vcapp
 from vcapp.cli import main
 from vcapp.io import write_batches
-from vcapp.process.sampler import Sampler
+from vcapp.process.sampler import CoupledSampler
 
 pytestmark = pytest.mark.usefixtures("short_head")
 
@@ -90,8 +90,8 @@ def test_a_lazy_sample_is_written_and_read_back(model, tmp_path, assert_same_tra
 
 def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
     monkeypatch.setattr(vcapp.trace.chunked.chunks, "_VALUES_IN_A_CHUNK", 1)
-    calls, draw = [], Sampler.stretch
-    monkeypatch.setattr(Sampler, "stretch", lambda *a: calls.append(1) or draw(*a))
+    calls, draw = [], CoupledSampler.stretch
+    monkeypatch.setattr(CoupledSampler, "stretch", lambda *a: calls.append(1) or draw(*a))
     with dask.config.set(num_workers=1):
         vcapp.write_trace(model.sample(2000, 1, chunks=100), tmp_path / "trace.csv")
     assert len(calls) == 39
@@ -99,7 +99,7 @@ def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv"])
 def test_an_interrupted_write_leaves_what_was_there(model, tmp_path, monkeypatch, suffix):
-    path, draw = tmp_path / f"trace.{suffix}", Sampler.stretch
+    path, draw = tmp_path / f"trace.{suffix}", CoupledSampler.stretch
     vcapp.write_trace(model.sample(50, 2), path)
 
     def failing(self, at, start, stop, variables):
@@ -107,7 +107,7 @@ def test_an_interrupted_write_leaves_what_was_there(model, tmp_path, monkeypatch
             raise KeyboardInterrupt
         return draw(self, at, start, stop, variables)
 
-    monkeypatch.setattr(Sampler, "stretch", failing)
+    monkeypatch.setattr(CoupledSampler, "stretch", failing)
     with pytest.raises(KeyboardInterrupt), dask.config.set(scheduler="synchronous"):
         vcapp.write_trace(model.sample(600_000, 1, chunks=2**18), path)
     assert list(tmp_path.iterdir()) == [path] and vcapp.read_trace(path).sizes["event"] == 50
