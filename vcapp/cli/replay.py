@@ -3,12 +3,15 @@
 import json
 import sys
 import time
+from datetime import timedelta
+from typing import Any
 
 import click
 
 import vcapp
 from vcapp._warnings import warn
 from vcapp.cli.options.common import FILE, Count, seed_option
+from vcapp.cli.options.timing import paced, timing_options
 from vcapp.errors import TraceWarning
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
@@ -19,7 +22,7 @@ _FAR_BEHIND = 1.0  # seconds
 @click.argument("path", metavar="MODEL", type=FILE)
 @click.option("--speed", metavar="X", type=_POSITIVE, default=1.0, help="2 is twice as fast.")
 @click.option("-n", "--events", metavar="N", type=Count(least=1), help="End after N events.")
-@click.option("--duration", metavar="SECONDS", type=_POSITIVE, help="End after this long.")
+@timing_options("End after this long on the clock, such as 90s or 10min.")
 @seed_option()
 @click.option("--gap", metavar="VAR", help="The variable that spaces the events, if not gap.")
 @click.option("-q", "--quiet", is_flag=True, help="Do not report lateness.")
@@ -28,15 +31,18 @@ def command(
     speed: float,
     events: int | None,
     duration: float | None,
+    start: str | None,
     seed: int | None,
     gap: str | None,
     quiet: bool,
+    **pace: Any,
 ) -> None:
     """Write events as JSON Lines, each when it is due.
 
     It goes on until Ctrl-C, or until the reader closes the pipe. Deadlines are counted from the
     start, so a slow reader causes no drift. Lateness is reported on standard error.
     """
+    from vcapp.models.timing import as_date
     from vcapp.simulators import Replay
 
     def flush_and_sleep(seconds: float) -> None:
@@ -45,8 +51,9 @@ def command(
         sys.stdout.flush()
         time.sleep(max(due - time.perf_counter(), 0))
 
+    date = None if start is None else as_date(start)
     replay = Replay(
-        vcapp.load(path),
+        paced(vcapp.load(path), date, **pace),
         seed,
         speed=speed,
         events=events,
@@ -57,6 +64,8 @@ def command(
     warned, interrupted = quiet, False
     try:
         for event in replay:
+            if date is not None and "time" in event:
+                event["time"] = (date + timedelta(seconds=event["time"])).isoformat()
             sys.stdout.write(json.dumps(event) + "\n")
             if not warned and replay.lateness.last > _FAR_BEHIND:
                 warned = True

@@ -17,6 +17,7 @@ from vcapp.cli.options.common import (
     output_option,
     seed_option,
 )
+from vcapp.cli.options.timing import paced, timing_options
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,9 +39,9 @@ def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
     "--events",
     metavar="N",
     type=Count(least=1),
-    required=True,
     help="The number of events, such as 5000 or 1e6.",
 )
+@timing_options("In place of -n: so long a time, such as 90s, 10min or 7D.")
 @output_option(
     "FILE", "The trace file, or - for standard output. A suffix such as .gz compresses it."
 )
@@ -62,7 +63,9 @@ def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
 @cluster_options
 def command(
     path: str,
-    events: int,
+    events: int | None,
+    duration: float | None,
+    start: str | None,
     output: str,
     seed: int | None,
     format: str | None,
@@ -70,6 +73,7 @@ def command(
     workers: int | None,
     scheduler: str | None,
     chunks: int | str | None,
+    **pace: Any,
 ) -> None:
     """Write synthetic events from a model.
 
@@ -80,6 +84,9 @@ def command(
     from vcapp.io.formats.registry import writer_for
     from vcapp.io.traces import is_written_in_parallel
 
+    if (events is None) == (duration is None):
+        both = ", not both" * (events is not None)
+        raise click.UsageError(f"give either -n, a number of events, or --duration{both}.")
     if output != "-" and not as_path(output).is_dir():
         check_output(output, path)
     writer = writer_for(output, format)
@@ -92,22 +99,40 @@ def command(
     check_output(
         output, path, folder=writer.folder or parallel, parts=parallel and not writer.folder
     )
-    model = load_model(path)
+    model = paced(load_model(path), **pace)
+    extent: dict[str, Any] = {"duration": duration, "start": start}
     if parallel:
         size = chunks if isinstance(chunks, int) else _CHUNK
         with running(workers, scheduler):
-            vcapp.write_trace(
-                model.sample(events, seed, chunks=size), output, format, fields=fields
-            )
+            sample = model.sample(events, seed, chunks=size, **extent)
+            written = _some(sample.sizes["event"], duration)
+            vcapp.write_trace(sample, output, format, fields=fields)
     else:
+        sizes: list[int] = []
         with progress(events, "sampling") as bar:
-            write_batches(_counted(model.batches(events, seed), bar), output, format, fields=fields)
+            batches = _counted(model.batches(events, seed, **extent), bar, sizes, duration)
+            write_batches(batches, output, format, fields=fields)
+        written = sum(sizes)
     if output != "-":
         ticks = f", with times to the {writer.schema.tick_name}" if writer.schema else ""
-        click.echo(f"Wrote {events:,} event{'s' * (events != 1)} to {output}{ticks}", err=True)
+        click.echo(f"Wrote {written:,} event{'s' * (written != 1)} to {output}{ticks}", err=True)
 
 
-def _counted(batches: Iterable["xr.Dataset"], bar: Any) -> Iterator["xr.Dataset"]:
+def _counted(
+    batches: Iterable["xr.Dataset"], bar: Any, total: list[int], duration: float | None
+) -> Iterator["xr.Dataset"]:
+    """The batches, whose number of events so far is kept as the only item of ``total``."""
     for batch in batches:
         yield batch
+        total[:] = [sum(total) + batch.sizes["event"]]
         bar.update(batch.sizes["event"])
+    _some(sum(total), duration)
+
+
+def _some(events: int, duration: float | None) -> int:
+    if not events:
+        raise vcapp.InputError(
+            f"no event came within {duration:g} s, so nothing was written: give a longer "
+            "--duration, a higher --rate or another --start"
+        )
+    return events

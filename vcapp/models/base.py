@@ -1,12 +1,14 @@
 """The base class of all models of events, and the two simple models that it builds on."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from vcapp import _checks
@@ -24,6 +26,7 @@ from vcapp.models.sampler import (
     joined,
 )
 from vcapp.models.summary import Summary, summarise
+from vcapp.models.timing import as_date, as_seconds, memory_size, with_dates
 from vcapp.trace import correlation_array, lag_list, make_trace
 from vcapp.trace.dataset import gap_variable
 from vcapp.trace.statistics import lagged_sums
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BATCH = 1 << 18
+_MOST_COUNTED = 1e12  # events of a lazy sample by duration, which are drawn once to count them
 _PILOT_EVENTS, _PILOT_VALUES = 1 << 20, 1 << 22
 
 
@@ -105,7 +109,8 @@ class Model(Immutable, ABC):
         chunks: Any = None,
         *,
         replications: int | None = None,
-        duration: float | None = None,
+        duration: Any = None,
+        start: Any = None,
     ) -> xr.Dataset:
         """Draw events. With the same seed, a shorter sample is a prefix of a longer one.
 
@@ -121,29 +126,30 @@ class Model(Immutable, ABC):
         replications : int, optional
             The number of independent samples, along the dimension ``replication``. The first is
             the sample that the seed gives by itself.
-        duration : float
-            In place of ``n``: the time up to which events are drawn.
+        duration : float, str or Timedelta
+            In place of ``n``: the time up to which events are drawn, in seconds or as what
+            `pandas.Timedelta` takes, such as ``"10min"``. With ``chunks``, the events are drawn
+            once beforehand to count them, in constant memory.
+        start : str or Timestamp, optional
+            The date at which the sample begins. ``time`` then holds dates, and a model with a
+            cycle begins at that point of it. If ``start`` has a time zone, the dates are in UTC,
+            and the cycle follows the zone's clock changes.
 
         Returns
         -------
         Dataset
             A trace over ``event``. With a ``gap``, it has the coordinate ``time``.
-        """
-        n, end = self._extent(n, duration)
-        keys = new_key(rng) if replications is None else self._keys(rng, replications, end)
-        sampler = self._sampler
-        if duration is not None:
-            parts = self._parts(keys, n, _BATCH, end)
-            if chunks is None:
-                return self._typed(_as_trace(joined(list(parts))))
-            n = sum(len(part.columns["gap"]) for part in parts)
-        if chunks is not None:
-            from vcapp.models.lazy import lazy_sample
 
-            sample = lazy_sample(sampler, keys, n, chunks)
-        else:
-            drawn = [sampler.draw(sampler.start(key), n) for key in keys.reshape(-1, 4)]
-            sample = self._typed(_as_trace(drawn[0])) if replications is None else _stacked(drawn)
+        Raises
+        ------
+        InputError
+            If both or neither of ``n`` and ``duration`` are given, or the events would not fit in
+            memory.
+        """
+        (n, end), date = self._extent(n, duration), self._date(start)
+        keys = new_key(rng) if replications is None else self._keys(rng, replications, end)
+        model = self if date is None else self._starting(date)
+        sample = model._dated(model._drawn(keys, n, end, chunks), date, 0)
         return (
             sample if replications is None else sample.assign_coords(replication=range(len(keys)))
         )
@@ -154,14 +160,24 @@ class Model(Immutable, ABC):
         rng: Seed = None,
         size: int = _BATCH,
         *,
-        duration: float | None = None,
+        duration: Any = None,
+        start: Any = None,
     ) -> Iterator[xr.Dataset]:
         """The events of `sample` in consecutive parts, in memory that does not grow with them.
 
         Each part has at most ``size`` events, rounded up to a multiple of 4,096.
         """
         (n, end), size = self._extent(n, duration), _checks.whole_number(size, "size", least=1)
-        return map(self._typed, map(_as_trace, self._parts(new_key(rng), n, size, end)))
+        date = self._date(start)
+        model = self if date is None else self._starting(date)
+        return model._batches(model._parts(new_key(rng), n, size, end), date)
+
+    def starting_at(self, start: Any) -> Self:
+        """The same model, whose time 0 is at this date of its cycle. With no cycle, it is itself.
+
+        It serves simulators and queues, which count time from 0. `sample` has ``start`` instead.
+        """
+        return self._starting(as_date(start))
 
     def scaled(self, variable: str, factor: float) -> "Model":
         """The same model with one variable multiplied by ``factor``."""
@@ -240,17 +256,85 @@ class Model(Immutable, ABC):
             )
         return name
 
+    # A model with a calendar of its own overrides the next four methods.
+
+    def _events_in(self, seconds: float) -> int | None:
+        """The number of events in so much time if that is fixed, as in a regular series."""
+        return None
+
+    def _has_times(self) -> bool:
+        """Whether ``duration`` and ``start`` mean anything."""
+        return "gap" in self.variables or self._events_in(0.0) is not None
+
+    def _starting(self, start: pd.Timestamp) -> Self:
+        """The model whose sampler begins at this date. A wrapper passes it to its ``model``."""
+        inner = vars(self).get("model")
+        if not isinstance(inner, Model) or (moved := inner._starting(start)) is inner:
+            return self
+        changed = copy.copy(self)  # without what is cached
+        changed._set(model=moved)
+        return changed
+
+    def _dated(self, sample: xr.Dataset, start: pd.Timestamp | None, first: int) -> xr.Dataset:
+        """The last step for each sample or batch, lazy or not. ``first`` events came before it."""
+        return sample if start is None else with_dates(sample, start, sample["time"].variable)
+
+    def _expected(self, seconds: float) -> float:
+        """About how many events come in so much time from the start."""
+        return seconds * self.rate
+
+    def _date(self, start: Any) -> pd.Timestamp | None:
+        if start is not None and not self._has_times():
+            raise InputError("start needs the variable 'gap', which this model lacks: leave it out")
+        return None if start is None else as_date(start)
+
     def _extent(self, n: Any, duration: Any) -> tuple[int, float]:
         """The most events and the latest time that a sample may have."""
         if (n is None) == (duration is None):
-            raise InputError("give either n, a number of events, or duration, a time")
+            given = "but neither was given" if n is None else "not both"
+            raise InputError(f"give either n, a number of events, or duration, a time, {given}")
         if duration is None:
             return _checks.whole_number(n, "n"), np.inf
-        if (end := _checks.number(duration, "duration")) < 0:
-            raise InputError(f"duration must not be negative, not {duration!r}")
-        if "gap" not in self.variables:
+        end = as_seconds(duration, "duration")
+        if not self._has_times():
             raise InputError("a duration needs the variable 'gap', which this model lacks: give n")
-        return ENDLESS, end
+        return (ENDLESS, end) if (fixed := self._events_in(end)) is None else (fixed, np.inf)
+
+    def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
+        """A sample for one key, or for each row of ``keys``."""
+        sampler, timed = self._sampler, end < np.inf
+        events = self._expected(end) if timed else n * keys.size / 4
+        asked = f"a duration of {end:,.6g} s means about" if timed else "the sample would have"
+        if chunks is None:
+            # A sample by duration is joined from parts, and so is there twice for a moment.
+            size = 8 * events * (len(sampler.dtypes) + 1) * (1 + timed)
+            if size > 2**28 and size > (most := memory_size()):
+                raise InputError(
+                    f"{asked} {events:.3g} events, which need {size / 2**30:,.3g} GiB of the "
+                    f"{most / 2**30:,.3g} GiB of memory: ask for less, or use batches, chunks or "
+                    "`vcapp sample`, which work in constant memory"
+                )
+            if timed:
+                return self._typed(_as_trace(joined(list(self._parts(keys, n, _BATCH, end)))))
+            drawn = [sampler.draw(sampler.start(key), n) for key in keys.reshape(-1, 4)]
+            return self._typed(_as_trace(drawn[0])) if keys.ndim == 1 else _stacked(drawn)
+        from vcapp.models.lazy import lazy_sample
+
+        if timed:
+            if events > _MOST_COUNTED:
+                raise InputError(
+                    f"{asked} {events:.3g} events, too many to count for a lazy sample: ask for "
+                    "less, give n, or use batches"
+                )
+            n = sum(len(part.columns["gap"]) for part in self._parts(keys, n, _BATCH, end))
+        return lazy_sample(sampler, keys, n, chunks)
+
+    def _batches(self, parts: Iterator[Drawn], start: pd.Timestamp | None) -> Iterator[xr.Dataset]:
+        first = 0
+        for part in parts:
+            batch = self._dated(self._typed(_as_trace(part)), start, first)
+            first += batch.sizes["event"]
+            yield batch
 
     def _keys(self, rng: Seed, replications: Any, end: float) -> Words:
         count = _checks.whole_number(replications, "replications", least=1)
@@ -263,7 +347,7 @@ class Model(Immutable, ABC):
 
     def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
         if end < np.inf:
-            size = int(min(size, 1.1 * end * self.rate + 1))
+            size = int(min(size, 1.1 * self._expected(end) + 1))
         return self._sampler.parts(self._sampler.start(key), n, size, end)
 
     def __repr__(self) -> str:

@@ -1,0 +1,56 @@
+"""The options that say for how long, from when and at what rate events come."""
+
+from typing import Any
+
+import click
+from click import option
+
+from vcapp.cli.options.common import Decorator, together
+from vcapp.errors import InputError
+
+
+class Length(click.ParamType):
+    """A positive length of time, in seconds or with a unit."""
+
+    name = "time"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from vcapp.models.timing import as_seconds
+
+        try:
+            if seconds := as_seconds(value, "it"):
+                return seconds
+            raise InputError("it must be above 0")
+        except InputError as error:
+            raise click.BadParameter(f"{error}.", ctx, param) from None
+
+
+def timing_options(duration: str) -> Decorator:
+    """``--duration`` with this help, ``--start``, and the options that `paced` takes."""
+    return together(
+        option("--duration", metavar="TIME", type=Length(), help=duration),
+        option(
+            "--rate",
+            metavar="R",
+            type=click.FloatRange(min=0, min_open=True),
+            help="The mean number of events a second, if not the model's.",
+        ),
+        option(
+            "--start",
+            metavar="DATE",
+            help="Begin at this date, such as '2025-03-03 09:00' or now, and give times as dates.",
+        ),
+    )
+
+
+def paced(source: Any, start: Any = None, *, rate: float | None) -> Any:
+    """What a model file holds, at the rate and from the date that the options ask for."""
+    from vcapp.models import as_model
+
+    if (rate is None and start is None) or (model := as_model(source)) is None:
+        return source
+    if rate is not None:
+        model = model.with_rate(rate)
+    return model if start is None else model.starting_at(start)

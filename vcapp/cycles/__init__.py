@@ -1,0 +1,1 @@
+"""Workload that varies in time: cycles, rate profiles and schedules."""
