@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from vcapp.process import fit as fit
     from vcapp.process import fit_many as fit_many
     from vcapp.queueing import Queue as Queue
+    from vcapp.regimes import RegimeModel as RegimeModel
+    from vcapp.regimes import fit_regimes as fit_regimes
     from vcapp.report import compare as compare
     from vcapp.trace import as_trace as as_trace
     from vcapp.trace import correlation as correlation
@@ -40,6 +42,7 @@ _PACKAGE_OF = {
     "Model": "models",
     "PhaseType": "distributions",
     "Queue": "queueing",
+    "RegimeModel": "regimes",
     "VARMA": "varma",
     "VCAPP": "process",
     "as_trace": "trace",
@@ -49,6 +52,7 @@ _PACKAGE_OF = {
     "fit_distribution": "distributions",
     "fit_many": "process",
     "fit_map": "markov",
+    "fit_regimes": "regimes",
     "load": "io",
     "read_trace": "io",
     "save": "io",

@@ -69,6 +69,40 @@ class Lanes:
         kind = ir.VectorType(_WORD if self.value.type.element == _FLOAT else _FLOAT, len(self))
         return Lanes(self.builder, self.builder.bitcast(self.value, kind))
 
+    def resized(self, bits: int, signed: bool = True) -> "Lanes":
+        """Integers with more bits, or with their lowest bits only."""
+        kind = ir.VectorType(ir.IntType(bits), len(self))
+        grow = self.builder.sext if signed else self.builder.zext
+        change = self.builder.trunc if bits < self.value.type.element.width else grow
+        return Lanes(self.builder, change(self.value, kind))
+
+    def halved(self, times: int) -> "Lanes":
+        """Signed integers divided by 2^times, and rounded down."""
+        return Lanes(self.builder, self.builder.ashr(self.value, self.like(times).value))
+
+    def clipped(self, most: int) -> "Lanes":
+        """Signed integers, moved to between -most and most."""
+        lanes = self
+        for beyond, end in (">", most), ("<", -most):
+            outside = self.builder.icmp_signed(beyond, lanes.value, self.like(end).value)
+            lanes = self.like(end).where(Lanes(self.builder, outside), lanes)
+        return lanes
+
+    def folded(self) -> "Lanes":
+        """The sums of neighbouring lanes, which are half as many."""
+        return self.shuffled(range(0, len(self), 2)) + self.shuffled(range(1, len(self), 2))
+
+    def lowest_bit(self) -> "Lanes":
+        """The place of the first bit that is set in these words, as one lane. One must be set."""
+        bits = self.builder.bitcast(self.value, ir.IntType(64 * len(self)))
+        place = self.builder.trunc(self.builder.cttz(bits, ir.IntType(1)(1)), _WORD)
+        return _single(self.builder, place)
+
+    def times(self) -> Iterator["Lanes"]:
+        """A compiled loop that counts up to this lane. Python runs its body once, to write it."""
+        with cgutils.for_range(self.builder, self.scalar()) as loop:
+            yield _single(self.builder, loop.index)
+
     def packed(self) -> "Lanes":
         """Truth values as the bits of one integer."""
         kind = ir.VectorType(ir.IntType(len(self)), 1)
@@ -105,7 +139,7 @@ class Array:
     """A contiguous array, flattened. A place in it is a number, or a vector of one lane."""
 
     def __init__(self, builder: Any, data: Any, size: Any) -> None:
-        self._builder, self._data, self.size = builder, data, self._single(builder, size)
+        self._builder, self._data, self.size = builder, data, _single(builder, size)
 
     def load(self, place: Lanes | int, width: int) -> Lanes:
         """So many numbers from this place on."""
@@ -124,10 +158,8 @@ class Array:
         return [parts[0].shuffled(range(column, len(parts[0]), width)) for column in range(width)]
 
     def steps(self, width: int = 1) -> Iterator[Lanes]:
-        """A compiled loop that counts the whole vectors. Python runs its body once, to write it."""
-        count = self._builder.udiv(self.size.scalar(), _WORD(width))
-        with cgutils.for_range(self._builder, count) as loop:
-            yield self._single(self._builder, loop.index)
+        """A compiled loop that counts the whole vectors."""
+        return _single(self._builder, self._builder.udiv(self.size.scalar(), _WORD(width))).times()
 
     def _load(self, place: Any, width: int) -> Lanes:
         return Lanes(self._builder, self._builder.load(self._at(place, width), align=1))
@@ -136,21 +168,25 @@ class Array:
         kind = ir.VectorType(self._data.type.pointee, width).as_pointer()
         return self._builder.bitcast(self._builder.gep(self._data, [place]), kind)
 
-    @staticmethod
-    def _single(builder: Any, index: Any) -> Lanes:
-        return Lanes(builder, builder.bitcast(builder.zext(index, _WORD), ir.VectorType(_WORD, 1)))
+
+def _single(builder: Any, index: Any) -> Lanes:
+    return Lanes(builder, builder.bitcast(builder.zext(index, _WORD), ir.VectorType(_WORD, 1)))
 
 
 def on_lanes(write: Callable[..., None]) -> Any:
-    """A function for kernels, from one that takes each of their arrays as an `Array`."""
+    """A function for kernels, from one that takes arrays as `Array`, and integers as one lane."""
 
     def typed(_: Any, *kinds: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            pairs = zip(kinds, values, strict=True)
-            arrays = (context.make_array(kind)(context, builder, value) for kind, value in pairs)
-            write(*(Array(builder, array.data, array.nitems) for array in arrays))
+            def taken(kind: Any, value: Any) -> Array | Lanes:
+                if isinstance(kind, types.Integer):
+                    return _single(builder, value)
+                array = context.make_array(kind)(context, builder, value)
+                return Array(builder, array.data, array.nitems)
 
-        assert all(kind.layout == "C" for kind in kinds)
+            write(*map(taken, kinds, values))
+
+        assert all(isinstance(kind, types.Integer) or kind.layout == "C" for kind in kinds)
         return types.void(*kinds), generate
 
     own = inspect.signature(write).parameters.values()

@@ -16,8 +16,12 @@ _ATOM_SHARE = 1e-3
 
 def fit_empirical(bins: Bins) -> Empirical:
     """The values themselves if they are few; otherwise pieces with the same mean."""
-    if not bins.exact.all() or len(bins.counts) > MOST_DISTINCT:
-        bins = _grouped(bins)
+    few = bins.exact.all() and len(bins.counts) <= MOST_DISTINCT
+    return in_pieces(bins if few else _grouped(bins))
+
+
+def in_pieces(bins: Bins) -> Empirical:
+    """Each cell as an atom, or as two uniform pieces with the cell's mean."""
     means = np.clip(bins.means, bins.lows, bins.highs)
     ends = np.minimum(np.floor(means), bins.highs - 1) if bins.integer else means
     starts = ends + bins.integer

@@ -58,11 +58,12 @@ class LabelCounts(NamedTuple):
 
 
 class Passes:
-    """Traces that are read chunk by chunk. Events with a missing value are dropped."""
+    """Traces that are read chunk by chunk. Events with a missing value go, unless ``keep``."""
 
-    def __init__(self, traces: Sequence[xr.Dataset]) -> None:
+    def __init__(self, traces: Sequence[xr.Dataset], keep: bool = False) -> None:
         from vcapp.trace.chunked.chunks import Chunks
 
+        self._keep = keep
         self.names = [str(name) for name in traces[0].data_vars]
         self.texts = [name for name in self.names if is_text(traces[0][name])]
         self._chunks = [Chunks(trace) for trace in traces]
@@ -85,7 +86,7 @@ class Passes:
         A pass that finds events missing has given ``gather`` wrong numbers: see ``lengths``.
         """
         starts = accumulate((size for sizes in self._sizes for size in sizes), initial=0)
-        step = partial(_look, gather, lags, orders or {})
+        step = partial(_look, gather, lags, orders or {}, self._keep)
         trees = [
             chunks.reduce([partial(step, next(starts)) for _ in chunks.sizes], Found.merge)
             for chunks in self._chunks
@@ -173,10 +174,11 @@ def _look(
     gather: Gather | None,
     lags: Ints | None,
     orders: Mapping[str, Sequence[str]],
+    keep: bool,
     start: int,
     columns: Columns,
 ) -> Found:
-    columns = complete_events(columns)
+    columns = complete_events(columns, keep)
     columns |= {name: label_codes(name, columns[name], order) for name, order in orders.items()}
     values = list(columns.values())
     stretch = None if lags is None else Stretch.of(values, lags)

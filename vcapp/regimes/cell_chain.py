@@ -1,0 +1,160 @@
+"""The fast and the slow part together, as the flat arrays that the kernels read."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from vcapp._compiled.random_streams import BLOCK
+from vcapp._typing import Floats, Ints, Words
+from vcapp.regimes import _kernels as kernels
+from vcapp.regimes.chain import (
+    HISTORY,
+    MOST_CELLS,
+    MOST_INPUTS,
+    MOST_TABLES,
+    MOST_TREES,
+    Cells,
+    Context,
+    row_width,
+    side_sums,
+)
+from vcapp.regimes.runs import RunSequence
+
+_WARM_UP = 256  # events that are drawn before the first, so that it has a past
+_ROW_BYTES = 1 << 19  # that are drawn at a time, and so stay in the cache
+_LARGEST_BIAS = 15.0  # with all tables and the tilt at their largest, the sum fits 16 bits
+_LEVELS = (np.arange(1 << kernels.NOISE_BITS) + 0.5) / (1 << kernels.NOISE_BITS)
+_NOISE = np.floor(kernels.ODDS_UNIT * logit(_LEVELS)).astype(np.int16)
+#: The plan's entry for a table or an input that is not there. It reads a slot that is 0 or 1.
+_UNUSED = [1, 0]
+
+
+class ChainState(NamedTuple):
+    """What the chain remembers between two events."""
+
+    #: The number of events from the start of the first lap.
+    event: int
+    #: The last rows, the last ranks, and each variable's moving average and budget.
+    rows: np.ndarray
+    ranks: np.ndarray
+    memory: Ints
+
+
+class CellChain:
+    """Draws the cells of variables, which are given in drawing order."""
+
+    def __init__(self, variables: Sequence[Cells], runs: RunSequence) -> None:
+        self.runs, k = runs, len(variables)
+        self._reach = max(-(-len(own.tilt) // kernels.WIDE) for own in variables) * kernels.WIDE
+        tilts = np.zeros((k, self._reach), np.int16)
+        lines, children = np.zeros((2, k, 2, MOST_CELLS), np.int16)
+        children = children.reshape(k, MOST_CELLS, 2)
+        for v, own in enumerate(variables):
+            size = len(own.choices)
+            tilts[v, ::-1][: len(own.tilt)], children[v, :size] = own.tilt, own.choices
+            bias = np.clip(own.bias, -_LARGEST_BIAS, _LARGEST_BIAS) * kernels.ODDS_UNIT
+            lines[v, :, :size] = np.rint([bias, _slopes(own) * kernels.SLOPE_UNIT])
+        budgets = np.array([budget_classes(own.budget_edges) for own in variables])
+        tables = _lay_out_tables(variables, runs)
+        self.arrays = *bookkeeping(variables), budgets, *tables, lines, tilts, children, _NOISE
+
+    def start(self, key: Words, event: int | None = None) -> ChainState:
+        """The state at an event of the first lap, by default at a random one."""
+        k, lap = len(self.runs.peaks), self.runs.events
+        first = int(key[0] % np.uint64(lap)) if event is None else event
+        before = _WARM_UP + (first - _WARM_UP) % lap % self.runs.length  # from the start of a run
+        rows, ranks = np.zeros((HISTORY, row_width(k)), np.uint8), np.zeros(self._reach, np.int16)
+        blank = ChainState((first - before) % lap, rows, ranks, np.zeros((k, 2), np.int64))
+        return self.draw(key, -1, blank, before)[1]
+
+    def draw(self, key: Words, block: int, at: ChainState, n: int) -> tuple[np.ndarray, ChainState]:
+        """The cells of the next n events, as (variables, events), and the state after them."""
+        k = len(at.memory)
+        size = min(max(_ROW_BYTES // (row_width(k) * BLOCK), 1) * BLOCK, max(n, 1))
+        rows = np.empty((HISTORY + size, row_width(k)), np.uint8)
+        ranks = np.empty(self._reach + size * k, np.int16)
+        cells, slow = np.empty((k, n), np.uint8), (self.runs.script, *self.runs.stretches)
+        offsets = [Context("cell", v).offset(k) for v in range(k)]
+        for start in range(0, n, size):
+            part, memory = rows[: HISTORY + min(size, n - start)], at.memory.copy()
+            part[:HISTORY], ranks[: self._reach] = at.rows, at.ranks
+            kernels.follow_laps(key, at.event, *slow, part[HISTORY:])
+            kernels.choose_cells(key, block + start // BLOCK, part, ranks, memory, self.arrays)
+            for v, offset in enumerate(offsets):
+                cells[v, start : start + size] = part[HISTORY:, offset]
+            count = len(part) - HISTORY
+            past = ranks[count * k :][: self._reach].copy()
+            at = ChainState(at.event + count, part[count:].copy(), past, memory)
+        return cells, at
+
+
+def bookkeeping(variables: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
+    """What each cell adds to the chain's memory, and each level's amount."""
+    effects = np.zeros((len(variables), MOST_CELLS, 4), np.int32)
+    levels = np.zeros((len(variables), MOST_CELLS), np.int32)
+    units = kernels.SCORE_UNIT, kernels.AMOUNT_UNIT, kernels.RANK_UNIT
+    for v, own in enumerate(variables):
+        numbers = np.column_stack([own.scores, own.amounts, own.ranks])
+        effects[v, : len(own.shares), :3] = np.rint(numbers * units)
+        levels[v, : len(own.levels)] = np.rint(own.levels * kernels.AMOUNT_UNIT)
+    return effects, levels
+
+
+def required_means() -> Floats:
+    """The required mean that each of the kernels' steps stands for."""
+    steps = np.arange(kernels.BUDGET_STEPS, dtype=np.int32) + kernels.FIRST_BUDGET
+    return (steps << kernels.BUDGET_SHIFT).view(np.float32).astype(np.float64)
+
+
+def budget_classes(edges: Floats) -> np.ndarray:
+    """The class of each step of the required mean."""
+    return np.searchsorted(edges, required_means()).astype(np.uint8)
+
+
+def _slopes(own: Cells) -> Floats:
+    """How much higher the mean rank is on the right of each choice than on its left."""
+    means = side_sums(own.choices, own.shares * own.ranks) / side_sums(own.choices, own.shares)
+    return np.clip(means[:, 1] - means[:, 0], -7.9, 7.9)
+
+
+def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any, ...]:
+    """The plans, the trees' masks and the tables' weights. Both begin with rows that do nothing."""
+    k, plans = len(variables), []
+    weights = [np.zeros(2 * MOST_CELLS, np.int8)]
+    everything = np.full((MOST_CELLS, MOST_TREES, kernels.WORDS), ~np.uint64(0))
+    masks = [everything[:2].ravel()]
+
+    def appended(parts: list[np.ndarray], part: np.ndarray) -> int:
+        parts.append(part.ravel())
+        return sum(map(len, parts[:-1]))
+
+    for own in variables:
+        trees = [table for table in own.tables if len(table.splits)]
+        plain = [
+            [table.contexts[0].offset(k), appended(weights, table.weights)]
+            for table in own.tables
+            if not len(table.splits)
+        ]
+        inputs = []
+        for context in dict.fromkeys(context for tree in trees for context in tree.contexts):
+            allowed = everything[: context_size(context, variables, runs)].copy()
+            for number, tree in enumerate(trees):
+                if context in tree.contexts:
+                    found = tree.possible_leaves[tree.contexts.index(context)]
+                    allowed[:, number] = found[: len(allowed)]
+            inputs.append([context.offset(k), appended(masks, allowed)])
+        plain += [_UNUSED] * (MOST_TABLES - len(plain))
+        inputs += [_UNUSED] * (MOST_INPUTS - len(inputs))
+        roots = [appended(weights, tree.weights) for tree in trees] + [0] * MOST_TREES
+        plans.append([*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices)])
+    weights.append(np.zeros(kernels.WIDE, np.int8))  # whole vectors are read
+    return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)
+
+
+def context_size(context: Context, variables: Sequence[Cells], runs: RunSequence) -> int:
+    """The number of values that a context can have."""
+    if context.slot == "regime":
+        return runs.count
+    return variables[context.variable].size_of(context.slot)

@@ -1,0 +1,212 @@
+"""``fit_regimes``: a regime model of one trace, or of several that are pooled."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from vcapp import _checks
+from vcapp._warnings import warn
+from vcapp.distributions import Distribution, as_distribution, fit_distribution, ks_distance
+from vcapp.errors import FitWarning, InputError
+from vcapp.process.fitting.single import marginal_choices
+from vcapp.process.fitting.trace_summary import about
+from vcapp.regimes.diagnostics import RegimeDiagnostics
+from vcapp.regimes.fitting.calibration import calibrate
+from vcapp.regimes.fitting.coding import coded
+from vcapp.regimes.fitting.digest import MOST_VALUES, Digest, digest
+from vcapp.regimes.fitting.fast import fit_tables
+from vcapp.regimes.fitting.slow import find_runs
+from vcapp.regimes.marginals import grouped, marginal_of
+from vcapp.regimes.model import RegimeModel, in_order_of
+from vcapp.regimes.runs import LONGEST_RUN
+from vcapp.rules import Rule, find_rules
+from vcapp.trace import as_traces, correlation_array
+from vcapp.trace.dataset import Missing
+
+#: The most that a model keeps of peaks, of its marginals' groups and of recorded correlations.
+_PEAKS, _GROUPS, _RECORDED = 40_000, 1024, 2000
+_MISSED_CORRELATION = 0.05
+
+
+class Size(NamedTuple):
+    """What decides how closely a regime model follows its trace."""
+
+    cells: int
+    run_length: int
+    regimes: int
+    #: The error that the budgets have in the fit: see `fit_tables`.
+    blur: float = 1.0
+
+    @classmethod
+    def usual(cls, data: Digest, run_length: int | None = None) -> "Size":
+        """A size that suits most traces of this length."""
+        k, events = len(data.excerpt), len(next(iter(data.excerpt.values())))
+        length = run_length or (16 if events * (k + 0.5) <= MOST_VALUES / 2 else 32)
+        cells = int(np.clip(1.9 * events**0.3, 4, 64 if k <= 8 else 24))
+        return cls(cells, length, int(np.clip(events // length // 10, 1, 48)))
+
+
+def fit_regimes(
+    trace: Any,
+    marginals: Any = None,
+    *,
+    states: int | Mapping[str, int] | None = None,
+    cells: int | None = None,
+    run_length: int | None = None,
+    regimes: int | None = None,
+    rules: str | Iterable[Rule | str] | None = "auto",
+    missing: Missing = None,
+) -> RegimeModel:
+    """Fit a model whose samples are hard to tell from the trace, and copy none of it.
+
+    It keeps dependence that is not monotone, dependence in the tails, the direction of time and
+    long memory. `fit_auto` also tries other sizes and other kinds of model.
+
+    Parameters
+    ----------
+    trace
+        What `as_trace` takes, or a list of such traces, which are pooled. Data that is backed by
+        Dask is read chunk by chunk.
+    marginals : choice or {name: choice}, optional
+        A choice is a distribution, or a method of `fit_distribution`. By default each marginal
+        follows the trace closely, in a few hundred uniform pieces and atoms.
+    states : int or {name: int}, optional
+        The size of the marginals, for the methods that take one.
+    cells : int, optional
+        About how many cells each numeric variable is cut into, from 2 to 128. By default it
+        grows with the trace's length, up to 64.
+    run_length : int, optional
+        The number of consecutive events that share a regime. By default 16, or 32 for millions
+        of values.
+    regimes : int, optional
+        The most regimes, up to 256. By default up to 48.
+    rules : "auto", None, or a list of Rule or str
+        What every sampled event keeps. By default, what `vcapp.rules.find_rules` finds.
+    missing : {"drop", "keep"}, optional
+        As for `as_trace`. Missing values that are kept are modelled, with their dependence.
+
+    Returns
+    -------
+    RegimeModel
+
+    Raises
+    ------
+    InputError
+        If the trace has fewer than 10 events, or an option is out of range.
+
+    Warns
+    -----
+    FitWarning
+        If a rank correlation is missed. ``model.diagnostics`` has the details.
+
+    Examples
+    --------
+    >>> from vcapp.trace import demo_trace
+    >>> fit_regimes(demo_trace(5000)).sample(1000, rng=1).sizes["event"]
+    1000
+    """
+    traces = as_traces(trace, lazy=True, missing=missing)
+    sizes = {"cells": cells, "run_length": run_length, "regimes": regimes}
+    model, misses = fit_regimes_quietly(traces, marginals, states, rules=rules, **sizes)
+    for miss in misses:
+        warn(miss, FitWarning)
+    return model
+
+
+def fit_regimes_quietly(
+    traces: list[xr.Dataset],
+    marginals: Any = None,
+    states: Any = None,
+    *,
+    rules: Any = "auto",
+    **sizes: int | None,
+) -> tuple[RegimeModel, list[str]]:
+    """What `fit_regimes` returns, and what it would warn of."""
+    limits = {"cells": (2, 128), "run_length": (1, LONGEST_RUN), "regimes": (1, 256)}
+    given = {n: _checks.whole_number(v, n, *limits[n]) for n, v in sizes.items() if v is not None}
+    data = digest(traces)
+    size = Size.usual(data, given.get("run_length"))._replace(**given)
+    model = fit_digest(data, size, fit_marginals(data, marginals, states))
+    if isinstance(rules, str) and rules == "auto":
+        rules = find_rules(traces if len(traces) > 1 else traces[0])
+    assert model.diagnostics is not None
+    return model.with_rules(rules or ()), list(model.diagnostics.notes)
+
+
+def fit_marginals(data: Digest, marginals: Any = None, states: Any = None) -> dict[str, Any]:
+    """Each variable's marginal, as `fit_regimes` takes the choices."""
+    names = list(data.bins)
+    choices, sizes = marginal_choices(marginals, states, names, data.labels)
+    named = marginals if isinstance(marginals, Mapping) else names if marginals else ()
+    fitted = {}
+    for name, choice in choices.items():
+        labels = data.labels.get(name)
+        with about(name):
+            if not isinstance(choice, str):
+                fitted[name] = in_order_of(labels, as_distribution(choice))
+                if bool(fitted[name].labels) != bool(labels):
+                    raise InputError("text, and only text, needs a Discrete with labels")
+            elif labels or not (name in named or sizes[name]):
+                fitted[name] = marginal_of(_groups(data, name), labels)
+            else:
+                fitted[name] = fit_distribution(data.bins[name], choice, sizes[name])
+    return fitted
+
+
+def fit_digest(
+    data: Digest,
+    size: Size,
+    marginals: Mapping[str, Distribution],
+    held_out: np.ndarray | None = None,
+) -> RegimeModel:
+    """A model with no rules. Its tables do not see the excerpt's events that are ``held_out``."""
+    names = list(data.bins)
+    order = sorted(names, key=lambda name: name == "gap")
+    events = len(data.excerpt[names[0]])
+    peak_share = min(0.1, _PEAKS / (len(names) * events))
+    variables = [
+        coded(
+            data.excerpt[name],
+            _groups(data, name),
+            data.events,
+            size.cells,
+            name not in data.labels and name not in data.codes,
+            peak_share,
+        )
+        for name in order
+    ]
+    runs, levels = find_runs(variables, "gap" in names, size.run_length, size.regimes)
+    usable = np.ones(events, bool) if held_out is None else ~held_out
+    cells, *found = calibrate(variables, fit_tables(variables, runs, levels, size.blur, usable), runs)
+
+    places = [order.index(name) for name in names]
+    target, reached = (values[:, places][:, :, places] for values in found)
+    notes = _misses(names, np.abs(reached - target), events)
+    lags = np.arange(min(len(target), 31, max(_RECORDED // len(names) ** 2, 1)))
+    record = RegimeDiagnostics(
+        data.events,
+        {name: ks_distance(marginals[name], data.bins[name]) for name in names},
+        *(correlation_array(values[lags].round(4), lags, names) for values in (target, reached)),
+        notes,
+    )
+    return RegimeModel(marginals, dict(zip(order, cells, strict=True)), runs, diagnostics=record)
+
+
+def _groups(data: Digest, name: str) -> Any:
+    bins = data.bins[name]
+    if name in data.labels or (name in data.codes and bins.exact.all()):
+        return bins
+    return grouped(bins, int(np.clip(_GROUPS // len(data.bins), 32, 128)))
+
+
+def _misses(names: list[str], errors: np.ndarray, events: int) -> tuple[str, ...]:
+    """A sentence if a rank correlation is off by more than the trace's own sampling error."""
+    if errors.max() <= max(_MISSED_CORRELATION, np.sqrt(2 * np.log(2 * errors.size) / events)):
+        return ()
+    lag, source, target = np.unravel_index(errors.argmax(), errors.shape)
+    return (
+        f"The rank correlation of {names[source]!r} with {names[target]!r} at lag {lag} is off by "
+        f"{errors.max():.3f}. Try more cells or shorter runs, or let fit_auto choose a model.",
+    )
