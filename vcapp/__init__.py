@@ -11,6 +11,7 @@ from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.io import accessor as _accessor
 
 if TYPE_CHECKING:
+    from vcapp.auto import fit_auto as fit_auto
     from vcapp.distributions import DiscretePhaseType as DiscretePhaseType
     from vcapp.distributions import HyperErlang as HyperErlang
     from vcapp.distributions import PhaseType as PhaseType
@@ -49,6 +50,7 @@ _PACKAGE_OF = {
     "compare": "report",
     "correlation": "trace",
     "fit": "process",
+    "fit_auto": "auto",
     "fit_distribution": "distributions",
     "fit_many": "process",
     "fit_map": "markov",

@@ -4,13 +4,19 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 from vcapp._notes import Note
 
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
 
 def warn(sentence: str, category: type[Warning]) -> None:
     """Warn from the nearest caller outside vcapp."""
+    if (sentences := _collector.get()) is not None:
+        sentences.append(sentence)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "vcapp":
@@ -30,3 +36,14 @@ def held_back(category: type[Warning]) -> Iterator[list[str]]:
             sentences.append(given if isinstance(given, Note) else str(one.message))
         else:
             warnings.showwarning(one.message, one.category, one.filename, one.lineno)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """The sentences of all of vcapp's warnings on this thread, which are then not shown."""
+    sentences: list[str] = []
+    token = _collector.set(sentences)
+    try:
+        yield sentences
+    finally:
+        _collector.reset(token)

@@ -36,8 +36,14 @@ def collection(toy):
     return ModelCollection("user", ["gap", "size"], streams)
 
 
+def regimes(toy):
+    trace = coupled({"gap": GAPS, "size": SIZES, "method": METHODS}).sample(3000, rng=0)
+    return vcapp.fit_regimes(trace)
+
+
 KINDS = {
     "vcapp": lambda toy: coupled({"gap": GAPS, "size": SIZES, "method": METHODS}),
+    "regimes": regimes,
     "map": lambda toy: vcapp.MAP([[-10, 0], [0, -1]], [[9, 1], [0.1, 0.9]]),
     "collection": collection,
     "independent": lambda toy: Independent({"gap": stats.expon(), "method": METHODS}),

@@ -1,6 +1,6 @@
 """Reading and writing trace files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,13 @@ from vcapp._files import FilePath, as_path
 from vcapp._scheduling import is_lazy
 from vcapp.errors import InputError
 from vcapp.io.chunked_reading import file_parts, whole_file
-from vcapp.io.files.streams import can_be_folder, naming, open_output, open_output_folder
+from vcapp.io.files.streams import (
+    can_be_folder,
+    folder_size,
+    naming,
+    open_output,
+    open_output_folder,
+)
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Choices
 from vcapp.io.formats.registry import WRITERS, writer_for
@@ -23,6 +29,7 @@ from vcapp.trace.parsing.table import EmptyTrace, Opener
 
 _BATCH = 1 << 18
 _USUAL_COLUMNS = 4
+_LARGE = 1 << 30  # bytes
 _KINDS = {"f": "floats", "i": "integers", "u": "integers", "b": "booleans", "M": "dates"}
 
 
@@ -83,6 +90,12 @@ def read_trace(
 
         parts = read_parts(path, format, hints, chunks)
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, missing, **dates)
+
+
+def is_large(paths: Sequence[FilePath]) -> bool:
+    """Whether these files and folders together are so large that they are read in chunks unasked."""
+    found = [path for path in map(as_path, paths) if path.exists()]
+    return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE
 
 
 def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:

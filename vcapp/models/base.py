@@ -28,7 +28,7 @@ from vcapp.models.sampler import (
 from vcapp.models.summary import Summary, summarise
 from vcapp.models.timing import as_date, as_seconds, memory_size, with_dates
 from vcapp.trace import correlation_array, lag_list, make_trace
-from vcapp.trace.dataset import gap_variable
+from vcapp.trace.dataset import gap_variable, missing_mask, present
 from vcapp.trace.statistics import lagged_sums
 from vcapp.trace.statistics.reductions import label_codes
 
@@ -65,6 +65,8 @@ class Model(Immutable, ABC):
 
     #: The record of the fit that made the model, if there was one.
     diagnostics: FitRecord | None = None
+    #: For a model from `fit_auto`: a row for each model that it tried, with its errors.
+    selection: pd.DataFrame | None = None
 
     @property
     @abstractmethod
@@ -93,12 +95,14 @@ class Model(Immutable, ABC):
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
         """Corr(source at t, target at t + lag), over (lag, source, target).
 
-        A label counts as its place in its marginal's ``labels``.
+        A label counts as its place in its marginal's ``labels``, and a missing value as the mean.
         """
         chosen, columns = lag_list(lags), []
         for name, values in self._pilot.items():
-            labels = self.marginals[name].labels
-            columns.append(values if labels is None else label_codes(name, values, labels))
+            labels, known = self.marginals[name].labels, ~missing_mask(values)
+            numbers = values[known] if labels is None else label_codes(name, values[known], labels)
+            columns.append(np.full(len(values), numbers.mean() if len(numbers) else 0.0))
+            columns[-1][known] = numbers
         values = lagged_sums.finalize(lagged_sums.chunk(columns, chosen))
         return correlation_array(values, chosen, list(self._pilot))
 
@@ -194,6 +198,12 @@ class Model(Immutable, ABC):
         """The same marginals with no dependence, neither within an event nor between events."""
         return Independent(self.marginals)
 
+    def with_selection(self, table: pd.DataFrame) -> Self:
+        """The same model, with the table of the candidates among which it was chosen."""
+        model = copy.copy(self)
+        model._set(selection=table)
+        return model
+
     def summary(self) -> Summary:
         """The model's distributions, autocorrelation and fit in tables, as text and as HTML."""
         timed = "gap" in self.variables
@@ -237,7 +247,7 @@ class Model(Immutable, ABC):
 
     @cached_property
     def _estimated_marginals(self) -> dict[str, Distribution]:
-        return {name: fit_distribution(values, "empirical") for name, values in self._pilot.items()}
+        return {name: fit_distribution(present(v), "empirical") for name, v in self._pilot.items()}
 
     def _typed(self, sample: xr.Dataset) -> xr.Dataset:
         """A sample in memory, with the types that a sampler's plain arrays cannot have."""

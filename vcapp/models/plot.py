@@ -1,6 +1,6 @@
 """A model at a glance: each variable's sample path, distribution and autocorrelation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,23 @@ _COLOUR = PALETTE[0]
 
 
 def plot_model(
-    title: str, sample: xr.Dataset, correlation: xr.DataArray, variables: Sequence[str] | None
+    title: str,
+    sample: xr.Dataset,
+    correlation: xr.DataArray,
+    variables: Sequence[str] | None,
+    above: Callable[[Sequence[Axes], Sequence[str]], None] | None = None,
 ) -> Figure:
-    """A row of three plots for each variable."""
+    """A row of three plots for each variable. ``above`` fills a first row, given their names."""
     known = [str(name) for name in sample.data_vars]
     chosen = [variables] if isinstance(variables, str) else variables or known[:_MOST_VARIABLES]
     names = [_checks.one_of(name, "variable", known) for name in chosen]
-    size = (11, 0.4 + 2.3 * len(names))
-    figure, rows = pyplot.subplots(len(names), 3, figsize=size, layout="constrained", squeeze=False)
+    count = len(names) + bool(above)
+    size = (11, 0.4 + 2.3 * count)
+    figure, rows = pyplot.subplots(count, 3, figsize=size, layout="constrained", squeeze=False)
     figure.suptitle(literal(title, 80), color=INK, fontweight="bold")
-    for name, row in zip(names, rows, strict=True):
+    if above:
+        above(rows[0], names)
+    for name, row in zip(names, rows[bool(above) :], strict=True):
         path, shares, lags = map(prepare, row)
         values, label = sample[name].values, literal(name)
         (_labels if is_text(values) else _numbers)(path, shares, values)

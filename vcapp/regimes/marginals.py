@@ -11,8 +11,8 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions import Bins, Discrete, Distribution, Empirical
-from vcapp.distributions.fitters.empirical import in_pieces
 from vcapp.distributions.discrete import tabulated
+from vcapp.distributions.fitters.empirical import in_pieces
 
 _FEW_VALUES = 64
 _SMALLEST_TAIL = 1e-13

@@ -161,7 +161,9 @@ class RegimeModel(ModelWithRules):
         summary = replace(summary, facts={names.get(k, k): v for k, v in summary.facts.items()})
         marginals = summary.tables["Marginal distributions"]
         if self.missing:
-            marginals["missing"] = pd.Series(self.missing).reindex(marginals.index).fillna(0).round(3)
+            marginals["missing"] = (
+                pd.Series(self.missing).reindex(marginals.index).fillna(0).round(3)
+            )
         if self.runs.count == 1:
             return summary
         facts = {"Regimes": f"{self.runs.count}", "Events in a run": f"{self.runs.length}"}

@@ -38,7 +38,10 @@ class RegimeSampler(BlockSampler):
         cells, state = self.chain.draw(at.key, at.block, at.state, n)
         columns = {}
         for name, marginal in self._marginals.items():
-            v, values = self._places[name], np.empty(n, "i8" if marginal.labels else self.dtypes[name])
+            v, values = (
+                self._places[name],
+                np.empty(n, "i8" if marginal.labels else self.dtypes[name]),
+            )
             tables = *self.tables[name], marginal.integer
             kernels.draw_values(at.key, at.block, v, cells[v], *tables, values)
             labels = marginal.labels

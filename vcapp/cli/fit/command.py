@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import vcapp
-from vcapp.cli.fit import maps, vcapps
+from vcapp.cli.fit import auto, maps, regimes, vcapps
 from vcapp.cli.fit.streams import fit_streams
 from vcapp.cli.options.cluster import cluster_options, running
 from vcapp.cli.options.common import (
@@ -27,11 +27,13 @@ from vcapp.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_LARGE = 1 << 30  # bytes, from which traces are read in chunks unasked
-
-
 #: The choices of ``--model``. A new kind of model is one more entry.
-FITTERS = {"vcapp": vcapps.FITTER, "map": maps.FITTER}
+FITTERS = {
+    "auto": auto.FITTER,
+    "regimes": regimes.FITTER,
+    "vcapp": vcapps.FITTER,
+    "map": maps.FITTER,
+}
 
 
 @click.command("fit")
@@ -65,11 +67,13 @@ def command(
 
     An option with [VAR=] holds for all variables or for the named one, and may be repeated.
     """
+    from vcapp.io.traces import is_large
     from vcapp.trace.parsing.coarse_clock import advising_once
 
     fitter, by, piped = FITTERS[kind], options["by"], output == "-"
-    for name, other in FITTERS.items():
-        refuse(sorted({*other.takes} - {*fitter.takes}), f"is only for --model {name}")
+    for key in sorted({key for other in FITTERS.values() for key in other.takes} - {*fitter.takes}):
+        takers = [name for name, other in FITTERS.items() if key in other.takes]
+        refuse([key], f"is only for --model {' or '.join(takers)}")
     if by is None:
         refuse(["min_events"], "is for the streams of --by: add that")
     else:
@@ -81,32 +85,28 @@ def command(
 
     whole = options["spread"] or options["tick"] is not None or given["calibrate"]
     if not (chunks or whole or "by" not in fitter.takes or "-" in paths):
-        chunks = "auto" if (by is None and (workers or scheduler)) or _are_large(paths) else None
+        chunks = "auto" if (by is None and (workers or scheduler)) or is_large(paths) else None
     options["chunks"] = None if chunks == "none" else chunks
+    options |= {key: value for key, value in fitter.reading.items() if not options.get(key)}
     if by is not None:
+        options["spread"] = False  # each stream's fit spreads its own events
         reading = reading_arguments(**options)
-        fit_streams(paths, by, output, arguments, min_events, workers, scheduler, **reading)
+        fit_streams(paths, by, output, kind, arguments, min_events, workers, scheduler, **reading)
         return
     with running(workers, scheduler), advising_once():
         traces = _read_all(paths, options, piped)
         names = [str(name) for name in traces[0].data_vars]
         texts = [name for name in names if vcapp.trace.is_text(traces[0][name])]
+        kept = {"missing": options["missing"]} if "missing" in fitter.reading else {}
         with warnings_shown() as shown:
-            model = getattr(vcapp, fitter.function)(traces, **arguments(names, texts))
+            model = getattr(vcapp, fitter.function)(traces, **arguments(names, texts), **kept)
     vcapp.save(model, output)
-    unseen = tuple(note for note in model.diagnostics.notes if note not in shown)
-    parts = [f"{model.name}\n{replace(model.diagnostics, notes=unseen)}", *fitter.appendix(model)]
-    click.echo("\n\n".join(parts), err=piped)
+    heading = model.name
+    if record := model.diagnostics:
+        heading += f"\n{replace(record, notes=tuple(n for n in record.notes if n not in shown))}"
+    click.echo("\n\n".join([heading, *fitter.appendix(model)]), err=piped)
     if not piped:
         click.echo(f"Wrote {output}")
-
-
-def _are_large(paths: tuple[str, ...]) -> bool:
-    from vcapp._files import as_path
-    from vcapp.io.files.streams import folder_size
-
-    found = [path for path in map(as_path, paths) if path.exists()]
-    return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE
 
 
 def _read_all(paths: tuple[str, ...], options: dict[str, Any], piped: bool) -> list["xr.Dataset"]:

@@ -1,7 +1,7 @@
 """What ``vcapp fit`` asks of each kind of model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from vcapp.cli.options.common import Decorator
@@ -24,3 +24,5 @@ class Fitter:
     appendix: Callable[[Any], list[str]] = lambda _: []
     #: Refuses options that do not go together, before any trace is read.
     check: Callable[[dict[str, Any]], None] = lambda _: None
+    #: The reading options that it sets unless the user does.
+    reading: dict[str, Any] = field(default_factory=dict)

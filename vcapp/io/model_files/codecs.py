@@ -16,10 +16,12 @@ from vcapp.io.model_files import (
     custom_codec,
     fields,
     map_codec,
+    regime_codec,
     rules_codec,
     vcapp_codec,
 )
-from vcapp.io.model_files.fields import CODECS, Codec, Reader, decode, encode
+from vcapp.io.model_files.fields import CODECS, Codec, Reader
+from vcapp.io.model_files.selection_codec import decode, encode
 from vcapp.markov import LossModel
 from vcapp.models import Independent, Model, Scaled
 from vcapp.varma.model import VARMA, StateSpaceVARMA
@@ -36,6 +38,7 @@ def _mixture(body: type) -> dict[str, Reader]:
 
 CODECS |= {
     "vcapp": vcapp_codec.CODEC,
+    "regimes": regime_codec.CODEC,
     "collection": collection_codec.CODEC,
     "map": map_codec.CODEC,
     "independent": Codec(

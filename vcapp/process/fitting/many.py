@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import vcapp
 from vcapp import _checks
 from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
-from vcapp._warnings import warn
+from vcapp._warnings import collected, warn
 from vcapp.errors import FitWarning, InputError, ShortfallWarning, TraceWarning, VcappError
 from vcapp.models.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
@@ -31,6 +32,8 @@ _EVENTS_FOR_THREADS = 200_000
 _TASKS_PER_WORKER = 16
 _MOST_STREAMS_IN_A_TASK = 16
 _CROWDED = 1.25  # the merged rate over the log's, from which the user is told
+#: The other kinds of model, whose packages build on this one, by the top-level name of their fit.
+_OTHER_FITS = {"regimes": "fit_regimes", "auto": "fit_auto"}
 
 #: Each stream with the time that it ran, and the number of rows that have no key.
 _Batch = tuple[list[tuple[Outcome, Span]], int]
@@ -44,6 +47,7 @@ def fit_many(
     order: Order = None,
     coupling: str | Mapping[str, str] = "auto",
     *,
+    model: str = "vcapp",
     states: int | Mapping[str, int] | None = None,
     min_events: int = 0,
     columns: Columns = None,
@@ -52,6 +56,7 @@ def fit_many(
     time_zone: str | None = None,
     day_first: bool | None = None,
     missing: Missing = None,
+    **options: Any,
 ) -> ModelCollection:
     """Fit one model for each key, such as each user of a log, on the scheduler that is set.
 
@@ -69,14 +74,18 @@ def fit_many(
     by
         The column, index or dimension that holds the key.
     lags, marginals, order, coupling, states
-        As for `fit`.
+        As for `fit`. A regime model takes ``marginals`` and ``states``.
+    model : {"vcapp", "regimes", "auto"}
+        Whether each stream is fitted by `fit`, `fit_regimes` or `fit_auto`.
     min_events
         Streams with fewer events are not fitted. A fit needs 10, and more than its last lag.
     columns, time, time_unit, time_zone, day_first
         As for `as_trace`. All streams have the same variables.
     missing
         As for `as_trace`. A VCAPP cannot use the missing values that are kept, so each stream's fit
-        drops their rows, and says so in the summary.
+        drops their rows, and says so in the summary. With ``model="auto"`` the default is "keep".
+    **options
+        Further arguments of `fit_regimes`.
 
     Returns
     -------
@@ -91,6 +100,8 @@ def fit_many(
     """
     if not isinstance(by, str):
         raise InputError(f"by must name one column, not {by!r}: join several keys into one")
+    _checks.one_of(model, "model", ("vcapp", *_OTHER_FITS))
+    missing = missing or ("keep" if model == "auto" else None)
     if lazy := is_lazy(data):
         from vcapp.process.fitting import shuffle
 
@@ -108,7 +119,19 @@ def fit_many(
     methods, sizes = marginal_choices(marginals, states, names, streams.reading.texts)
     choices = {"marginals": methods, "coupling": kinds, "states": sizes}
     least = max(_checks.whole_number(min_events, "min_events"), FEWEST_EVENTS, int(asked[-1]) + 1)
-    job = _Job(streams, asked.tolist(), order, choices, least)
+    fixed = {"lags": asked.tolist(), "order": order}
+    if model != "vcapp":
+        given = {"lags": lags != 30, "order": order, "coupling": coupling != "auto"}
+        given |= {"marginals": marginals, "states": states} | options if model == "auto" else {}
+        if unused := [name for name, value in given.items() if value]:
+            raise InputError(f"model={model!r} takes no {unused[0]}: leave it out")
+        chosen = marginals if isinstance(marginals, Mapping) else names if marginals else ()
+        own = {"marginals": {name: methods[name] for name in chosen}, "states": sizes}
+        choices, fixed = {} if model == "auto" else own, options
+        least = max(min_events, FEWEST_EVENTS)
+    elif options:
+        raise TypeError(f"fit_many() got an unexpected keyword argument {next(iter(options))!r}")
+    job = _Job(streams, model, fixed, choices, least)
 
     if lazy:
         batches = shuffle.map_streams(job.fit_all, data, streams)
@@ -135,9 +158,9 @@ class _Job:
     """What a task needs to fit the streams in its rows."""
 
     streams: Streams
-    lags: list[int]
-    order: Order
-    #: The arguments of ``fit`` that have a value for each variable.
+    model: str
+    #: The fit's arguments that hold for all variables, and those that have a value for each variable.
+    fixed: dict[str, Any]
     choices: dict[str, dict[str, Any]]
     least: int
 
@@ -151,7 +174,7 @@ class _Job:
         try:
             variables, notes, span = self.streams.variables(rows)
             events = len(next(iter(variables.values())))
-            if self.streams.reading.keeps_missing:
+            if self.streams.reading.keeps_missing and self.model == "vcapp":
                 variables, before = complete_events(variables), events
                 if (events := len(next(iter(variables.values())))) < before:
                     notes.append(
@@ -159,7 +182,11 @@ class _Job:
                     )
             if events < self.least:
                 raise InputError(f"too few events: {events:,}, and a fit needs {self.least:,}")
-            constants = {n: v[:1].tolist()[0] for n, v in variables.items() if (v == v[0]).all()}
+            constants = {
+                name: values[:1].tolist()[0]
+                for name, values in variables.items()
+                if values[0] is not None and (values == values[0]).all()
+            }
             if constants.get("gap") == 0:
                 raise InputError("all its events are at one time")
             if len(constants) == len(variables):
@@ -170,7 +197,12 @@ class _Job:
                 argument: {name: choice for name, choice in given.items() if name in trace}
                 for argument, given in self.choices.items()
             }
-            model, misses = fit_quietly(trace, self.lags, order=self.order, **choices)
+            if self.model == "vcapp":
+                model, misses = fit_quietly(trace, **self.fixed, **choices)
+            else:
+                fit = getattr(vcapp, _OTHER_FITS[self.model])
+                with collected() as misses:
+                    model = fit(trace, **self.fixed, **choices, missing="keep")
         except Exception as error:  # whatever it is, the other streams go on
             known = isinstance(error, VcappError)
             return Outcome(key, events, reason=str(error) if known else repr(error)), None

@@ -68,7 +68,9 @@ class Booster:
         self._firsts = np.r_[0, np.cumsum(depths[cells])]
         self._events = np.repeat(np.arange(len(cells), dtype=np.uint32), depths[cells])
         shift = (np.cumsum(depths) - depths)[cells] - self._firsts[:-1]
-        self._nodes, self._sides = steps[np.arange(len(self._events)) + shift[self._events]].T.copy()
+        self._nodes, self._sides = steps[
+            np.arange(len(self._events)) + shift[self._events]
+        ].T.copy()
         self._width, self._count = len(choices), len(cells)
         self._odds = np.ones(len(self._nodes), np.float32)
         self._terms = np.empty((len(self._nodes), 2), np.float32)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from vcapp import _checks
 from vcapp._warnings import warn
@@ -12,6 +11,7 @@ from vcapp.distributions import Distribution, as_distribution, fit_distribution,
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.fitting.single import marginal_choices
 from vcapp.process.fitting.trace_summary import about
+from vcapp.regimes.chain import MOST_CELLS
 from vcapp.regimes.diagnostics import RegimeDiagnostics
 from vcapp.regimes.fitting.calibration import calibrate
 from vcapp.regimes.fitting.coding import coded
@@ -22,6 +22,7 @@ from vcapp.regimes.marginals import grouped, marginal_of
 from vcapp.regimes.model import RegimeModel, in_order_of
 from vcapp.regimes.runs import LONGEST_RUN
 from vcapp.rules import Rule, find_rules
+from vcapp.rules.base import several
 from vcapp.trace import as_traces, correlation_array
 from vcapp.trace.dataset import Missing
 
@@ -107,32 +108,21 @@ def fit_regimes(
     >>> fit_regimes(demo_trace(5000)).sample(1000, rng=1).sizes["event"]
     1000
     """
+    sizes = {"cells": (cells, 2, 128), "regimes": (regimes, 1, MOST_CELLS)}
+    sizes["run_length"] = run_length, 1, LONGEST_RUN
+    given = {
+        name: _checks.whole_number(value, name, least, most)
+        for name, (value, least, most) in sizes.items()
+        if value is not None
+    }
     traces = as_traces(trace, lazy=True, missing=missing)
-    sizes = {"cells": cells, "run_length": run_length, "regimes": regimes}
-    model, misses = fit_regimes_quietly(traces, marginals, states, rules=rules, **sizes)
-    for miss in misses:
-        warn(miss, FitWarning)
-    return model
-
-
-def fit_regimes_quietly(
-    traces: list[xr.Dataset],
-    marginals: Any = None,
-    states: Any = None,
-    *,
-    rules: Any = "auto",
-    **sizes: int | None,
-) -> tuple[RegimeModel, list[str]]:
-    """What `fit_regimes` returns, and what it would warn of."""
-    limits = {"cells": (2, 128), "run_length": (1, LONGEST_RUN), "regimes": (1, 256)}
-    given = {n: _checks.whole_number(v, n, *limits[n]) for n, v in sizes.items() if v is not None}
     data = digest(traces)
     size = Size.usual(data, given.get("run_length"))._replace(**given)
     model = fit_digest(data, size, fit_marginals(data, marginals, states))
-    if isinstance(rules, str) and rules == "auto":
-        rules = find_rules(traces if len(traces) > 1 else traces[0])
-    assert model.diagnostics is not None
-    return model.with_rules(rules or ()), list(model.diagnostics.notes)
+    for miss in model.diagnostics.notes if model.diagnostics else ():
+        warn(miss, FitWarning)
+    found = find_rules(traces) if isinstance(rules, str) and rules == "auto" else rules
+    return model.with_rules(*several(found)) if found else model
 
 
 def fit_marginals(data: Digest, marginals: Any = None, states: Any = None) -> dict[str, Any]:
@@ -179,7 +169,9 @@ def fit_digest(
     ]
     runs, levels = find_runs(variables, "gap" in names, size.run_length, size.regimes)
     usable = np.ones(events, bool) if held_out is None else ~held_out
-    cells, *found = calibrate(variables, fit_tables(variables, runs, levels, size.blur, usable), runs)
+    cells, *found = calibrate(
+        variables, fit_tables(variables, runs, levels, size.blur, usable), runs
+    )
 
     places = [order.index(name) for name in names]
     target, reached = (values[:, places][:, :, places] for values in found)

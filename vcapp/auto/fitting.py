@@ -1,0 +1,68 @@
+"""``fit_auto``: read the data as well as it can be read, and choose a model of it."""
+
+import os
+from typing import Any
+
+import xarray as xr
+
+from vcapp.auto.selection import select
+from vcapp.io.traces import is_large, read_trace
+from vcapp.models import Model
+from vcapp.trace import as_traces
+from vcapp.trace.dataset import Missing
+
+
+def fit_auto(trace: Any, *, missing: Missing = "keep") -> Model:
+    """Find the model whose samples are most like the trace. It needs no options.
+
+    It keeps missing values, spreads the events of a coarse clock, and finds the rules that every
+    row keeps. Then it fits independent draws, a VCAPP and regime models of several sizes, and holds
+    a short sample of each against the trace. The simplest model wins a tie.
+
+    Parameters
+    ----------
+    trace
+        The path of a file that `read_trace` can read, or what `as_trace` takes, or a list of
+        either, which are pooled. To choose the columns, pass the result of `read_trace`.
+    missing : {"keep", "drop"}
+        Whether an empty field is part of the data, or its row is dropped.
+
+    Returns
+    -------
+    Model
+        Its ``selection`` is the table of the models that were tried, with their errors.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or has fewer than 10 events.
+
+    Warns
+    -----
+    FitWarning
+        If even the best model is easy to tell from the trace.
+
+    Examples
+    --------
+    >>> from vcapp.trace import demo_trace
+    >>> model = fit_auto(demo_trace(3000))
+    >>> model.selection["chosen"].sum().item()
+    1
+    """
+    return select(_traces(trace, missing))
+
+
+def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
+    paths = data if isinstance(data, list | tuple) and data else [data]
+    if all(_is_path(path, alone=paths is not data) for path in paths):
+        chunks = "auto" if is_large(paths) else None
+        data = [read_trace(path, missing=missing, spread="auto", chunks=chunks) for path in paths]
+        data = data if len(data) > 1 else data[0]
+    return as_traces(data, lazy=True, missing=missing, spread="auto")
+
+
+def _is_path(item: Any, alone: bool) -> bool:
+    """Texts in a list are paths only if they exist, since they may be a sequence of labels."""
+    if isinstance(item, str) and not alone:
+        return os.path.exists(os.path.expanduser(item))  # noqa: PTH110, PTH111 (they never raise)
+    return isinstance(item, str | os.PathLike)

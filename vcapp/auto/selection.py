@@ -1,0 +1,176 @@
+"""Fit candidates from the simplest on, and choose the simplest whose score is nearly the best."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp._warnings import warn
+from vcapp.auto.independence import is_dependent
+from vcapp.auto.scoring import Errors, Judge
+from vcapp.errors import FitWarning, InputError
+from vcapp.models import Independent, Model
+from vcapp.process.fitting.single import fit_quietly
+from vcapp.regimes.fitting.digest import Digest, digest
+from vcapp.regimes.fitting.single import Size, fit_digest, fit_marginals
+from vcapp.regimes.model import without_dependence
+from vcapp.rules import Ruled, find_rules
+from vcapp.trace import make_trace
+from vcapp.trace.dataset import Columns
+
+#: A simpler kind of model wins unless its score is worse by this much.
+_TIE = 0.08
+#: No further size is tried once a score is this good.
+_GOOD = 0.3
+#: Regime models are tried until about so many values have been fitted, and at least two.
+_VALUES = 400_000
+#: A trace with this many values can spare some events in every fit.
+_PLENTY = 100_000
+_EASILY_TOLD = 0.7
+
+
+@dataclass
+class _Candidate:
+    name: str
+    #: Independent draws are 0, a VCAPP 1 and a regime model 2.
+    complexity: int
+    model: Model | None = None
+    errors: Errors | None = None
+    size: Size | None = None
+    note: str = ""
+
+    @property
+    def score(self) -> float:
+        return self.errors.score if self.errors else np.inf
+
+
+def select(traces: list[xr.Dataset]) -> Model:
+    """The best stationary model, with its ``selection``."""
+    search = _Search(traces)
+    tried = [search.independent(), search.vcapp()]
+    dependent = search.is_dependent(tried[0])
+    for size in search.sizes(tried):
+        tried.append(search.regimes(size))
+        if not dependent or min(candidate.score for candidate in tried) <= _GOOD:
+            break
+    chosen = search.best(tried) if dependent else tried[0]
+    if not dependent:
+        chosen.note = "the trace shows no dependence"
+    assert chosen.model is not None and chosen.errors is not None
+    if search.judge.is_clear(chosen.errors, _EASILY_TOLD):
+        warn(
+            f"Even the best model is easy to tell from the trace: the detection test has an AUC "
+            f"of {chosen.errors.detection:.2f}, where 0.5 is a coin toss. Leave out columns that "
+            "count or identify rows, and see vcapp.compare for what differs.",
+            FitWarning,
+        )
+    return chosen.model.with_selection(_table(tried, chosen))
+
+
+class _Search:
+    """What all candidates share."""
+
+    def __init__(self, traces: list[xr.Dataset]) -> None:
+        self.data = data = digest(traces)
+        self.marginals, self.rules = fit_marginals(data), find_rules(traces)
+        self.events = _decoded(data)
+        self.judge = Judge(self.events, data.codes)
+        self.missing = {
+            name: 1 - bins.count / data.events
+            for name, bins in data.bins.items()
+            if bins.count < data.events
+        }
+        self.length = len(next(iter(self.events.values())))
+        self.values = self.length * len(self.events)
+        self.held_out = np.arange(self.length) // 64 % 8 == 3
+        self._fitted = cache(self._fit)
+
+    def independent(self) -> _Candidate:
+        if self.missing:
+            model: Model = without_dependence(self.marginals, self.missing).with_rules(self.rules)
+        else:
+            model = self._ruled(Independent(self.marginals))
+        return _Candidate("independent", 0, model, self.judge.errors(model))
+
+    def vcapp(self) -> _Candidate:
+        if self.missing:
+            return _Candidate("VCAPP", 1, note="it cannot keep missing values")
+        trace = make_trace(self.events).assign_attrs(time_column="")
+        numbers = {name: m for name, m in self.marginals.items() if not m.labels}
+        lags = max(min(30, self.length // 16, 240 // len(self.events)), 1)
+        try:
+            model = self._ruled(fit_quietly(trace, lags, numbers)[0])
+        except InputError as error:
+            return _Candidate("VCAPP", 1, note=str(error))
+        return _Candidate("VCAPP", 1, model, self.judge.errors(model))
+
+    def regimes(self, size: Size) -> _Candidate:
+        model = self._fitted(size, self.values >= _PLENTY)
+        name = f"regimes: {size.cells} cells, runs of {size.run_length}, blur {size.blur:g}"
+        return _Candidate(name, 2, model, self.judge.errors(model), size)
+
+    def is_dependent(self, independent: _Candidate) -> bool:
+        assert independent.errors is not None
+        labelled = [name in self.data.labels for name in self.events]
+        found = is_dependent([*self.data.excerpt.values()], labelled)
+        return found or self.judge.is_clear(independent.errors, 0.55)
+
+    def sizes(self, tried: list[_Candidate]) -> Iterator[Size]:
+        """The usual size, and then one change at a time to the best so far."""
+        yield (usual := Size.usual(self.data))
+        changes = [
+            {"run_length": usual.run_length // 2},
+            {"blur": usual.blur / 2},
+            {"cells": max(usual.cells * 2 // 3, 3)},
+            {"run_length": usual.run_length * 2},
+            {"blur": usual.blur * 2},
+            {"cells": usual.cells * 3 // 2},
+        ]
+        for change in changes[: max(_VALUES // self.values - 1, 1)]:
+            best = min((c for c in tried if c.size), key=lambda candidate: candidate.score).size
+            assert best is not None
+            yield best._replace(**change)  # type: ignore[arg-type]
+
+    def best(self, tried: list[_Candidate]) -> _Candidate:
+        """The best score, with a handicap for complexity, among models that memorise nothing."""
+        ranked = sorted(tried, key=lambda c: c.score + _TIE * c.complexity)
+        for candidate in ranked:
+            size = candidate.size
+            if not size or not self.judge.memorises(self._fitted(size, True), self.held_out):
+                return candidate
+            candidate.note = "it memorises the events that it was fitted to"
+        return tried[0]
+
+    def _fit(self, size: Size, holding_out: bool) -> Model:
+        held_out = self.held_out if holding_out else None
+        return fit_digest(self.data, size, self.marginals, held_out).with_rules(self.rules)
+
+    def _ruled(self, model: Model) -> Model:
+        return Ruled(model, self.rules) if self.rules else model
+
+
+def _decoded(data: Digest) -> Columns:
+    """The excerpt with its labels as text."""
+    events: Columns = dict(data.excerpt)
+    for name, labels in data.labels.items():
+        codes = np.nan_to_num(events[name], nan=-1).astype(np.int64)
+        events[name] = np.array([*labels, None], object)[codes]
+    return events
+
+
+def _table(tried: list[_Candidate], chosen: _Candidate) -> pd.DataFrame:
+    unknown = Errors(*[np.nan] * len(Errors._fields))
+    rows = [
+        {
+            **(candidate.errors or unknown)._asdict(),
+            "score": candidate.score if candidate.errors else np.nan,
+            "chosen": candidate is chosen,
+            "note": candidate.note,
+        }
+        for candidate in tried
+    ]
+    table = pd.DataFrame(rows, pd.Index([candidate.name for candidate in tried], name="model"))
+    return table.dropna(axis=1, how="all").round(3)
