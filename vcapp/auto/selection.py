@@ -12,7 +12,7 @@ from vcapp._warnings import warn
 from vcapp.auto.independence import is_dependent
 from vcapp.auto.scoring import Errors, Judge
 from vcapp.errors import FitWarning, InputError
-from vcapp.models import Independent, Model
+from vcapp.models import Model
 from vcapp.process.fitting.single import fit_quietly
 from vcapp.regimes.fitting.digest import Digest, digest
 from vcapp.regimes.fitting.single import Size, fit_digest, fit_marginals
@@ -89,10 +89,7 @@ class _Search:
         self._fitted = cache(self._fit)
 
     def independent(self) -> _Candidate:
-        if self.missing:
-            model: Model = without_dependence(self.marginals, self.missing).with_rules(self.rules)
-        else:
-            model = self._ruled(Independent(self.marginals))
+        model = without_dependence(self.marginals, self.missing, self.rules)
         return _Candidate("independent", 0, model, self.judge.errors(model))
 
     def vcapp(self) -> _Candidate:

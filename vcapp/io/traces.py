@@ -93,7 +93,7 @@ def read_trace(
 
 
 def is_large(paths: Sequence[FilePath]) -> bool:
-    """Whether these files and folders together are so large that they are read in chunks unasked."""
+    """Whether these files and folders together are large enough to be read in chunks."""
     found = [path for path in map(as_path, paths) if path.exists()]
     return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE
 

@@ -2,7 +2,7 @@
 
 A default marginal follows the trace closely without repeating its values. Frequent values are
 atoms. The others are joined into light and narrow groups, and each group becomes two uniform pieces
-with the group's mean. The pieces reach a little beyond the values, so the support is not the trace's.
+with the group's mean. The pieces reach a little beyond the values, unless a rule bounds them.
 """
 
 from dataclasses import replace

@@ -15,7 +15,7 @@ from vcapp._display.wording import counted
 from vcapp._typing import Seed
 from vcapp.distributions import Discrete, Distribution
 from vcapp.errors import InputError
-from vcapp.models import Summary
+from vcapp.models import Independent, Model, Summary
 from vcapp.models.base import checked_marginals
 from vcapp.models.sampler import Position
 from vcapp.regimes.chain import Cells, choice_tree, log_odds
@@ -23,7 +23,7 @@ from vcapp.regimes.diagnostics import RegimeDiagnostics
 from vcapp.regimes.runs import RunSequence
 from vcapp.regimes.sampler import RegimeSampler
 from vcapp.regimes.validation import check_parts
-from vcapp.rules import ModelWithRules, Rule
+from vcapp.rules import ModelWithRules, Rule, Ruled
 from vcapp.rules.values import ValueRule
 
 if TYPE_CHECKING:
@@ -146,7 +146,7 @@ class RegimeModel(ModelWithRules):
             raise InputError(f"{variable!r} is {kind} labels")
         return self._having(variable, in_order_of(old.labels, new)).with_rules_adapted(variable)
 
-    def independent(self) -> "RegimeModel":
+    def independent(self) -> Model:
         """The same marginals and shares of missing values, with no dependence.
 
         Only the rules about single variables stay.
@@ -209,9 +209,11 @@ class RegimeModel(ModelWithRules):
 
 
 def without_dependence(
-    marginals: Mapping[str, Distribution], missing: Mapping[str, float], rules: Iterable[Rule] = ()
-) -> RegimeModel:
-    """Independent draws, of which some are missing."""
+    marginals: Mapping[str, Distribution], missing: Mapping[str, float], rules: Sequence[Rule] = ()
+) -> Model:
+    """Independent draws. If some are to be missing, a regime model with no tables draws them."""
+    if not missing:
+        return Ruled(Independent(marginals), rules) if rules else Independent(marginals)
     cells, nothing = {}, np.zeros(1)
     for name in marginals:
         shares = np.array([missing[name], 1 - missing[name]] if name in missing else [1.0])

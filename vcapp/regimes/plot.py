@@ -20,7 +20,7 @@ def plot_regimes(
     lap: pd.DataFrame,
     names: Sequence[str],
 ) -> None:
-    """Three plots, in which each regime has one colour. ``lap`` is a sample of the runs in order."""
+    """Three plots with one colour for each regime. ``lap`` is a sample of the runs in order."""
     sequence, means, events = map(prepare, row)
     colours = colormaps["viridis"](np.linspace(0, 0.9, runs.count))
     shown = np.arange(0, len(runs.regimes), -(-len(runs.regimes) // _POINTS))

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import vcapp
 from vcapp import _checks
 from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 from vcapp._warnings import collected, warn
@@ -159,7 +159,7 @@ class _Job:
 
     streams: Streams
     model: str
-    #: The fit's arguments that hold for all variables, and those that have a value for each variable.
+    #: The fit's arguments that hold for all variables, and those with a value for each.
     fixed: dict[str, Any]
     choices: dict[str, dict[str, Any]]
     least: int
@@ -200,7 +200,7 @@ class _Job:
             if self.model == "vcapp":
                 model, misses = fit_quietly(trace, **self.fixed, **choices)
             else:
-                fit = getattr(vcapp, _OTHER_FITS[self.model])
+                fit = getattr(import_module("vcapp"), _OTHER_FITS[self.model])
                 with collected() as misses:
                     model = fit(trace, **self.fixed, **choices, missing="keep")
         except Exception as error:  # whatever it is, the other streams go on

@@ -93,7 +93,7 @@ def best_split(
     width: int,
     ridge: float,
 ) -> tuple[float, int, int]:
-    """The gain beyond chance, and the ends, of the best range of a context's values to split off."""
+    """The gain beyond chance, and the ends, of the best range of a context to split off."""
     sums, counts = np.zeros((size, width, 2), np.float32), np.zeros(size, np.int64)
     for event in members:
         value = values[_U(event)]

@@ -49,7 +49,7 @@ def calibrate(variables: Sequence[Coded], cells: list[Cells], runs: RunSequence)
     cells, rounds = [replace(own, tilt=np.zeros(reach, np.int64)) for own in cells], []
     for number in range(_ROUNDS):
         shares, reached = _simulated(cells, runs, number, events, lags)
-        drift = max(np.abs(np.cumsum(s - c.shares)).max() for s, c in zip(shares, cells))
+        drift = max(np.abs(np.cumsum(shares[v] - cells[v].shares)).max() for v in range(k))
         rounds.append((np.abs(reached - target).max() + drift, -number, cells))
         cells = [
             _corrected(own, shares[v], wanted[v], _regression(reached, v, reach)[0])
