@@ -79,6 +79,7 @@ nav:
           - The studio: guides/studio.md
           - Long memory: guides/long-memory.md
           - Short traces, text variables: guides/many-traces.md
+          - Rules: guides/rules.md
           - Many streams: guides/many-streams.md
           - A model without data: guides/without-data.md
           - A new kind of model: guides/new-model.md

@@ -20,7 +20,7 @@ STATUSES = [200, 206, 304, 404, 500]
 
 def skewed(rng, values):
     weights = 1 / np.arange(2, len(values) + 2)
-    return rng.choice(values, ROWS, p=weights / weights.sum())
+    return rng.choice(pd.Series(values).to_numpy(), ROWS, p=weights / weights.sum())
 
 
 def tokens(rng, median, n=ROWS):

@@ -6,7 +6,7 @@ from math import inf, nextafter
 from typing import Any
 
 from vcapp.errors import InputError
-from vcapp.rules.arithmetic import Order, Sum, SumLimit
+from vcapp.rules.arithmetic import OneHot, Order, Sum, SumLimit
 from vcapp.rules.base import Rule, Value
 from vcapp.rules.labels import When
 from vcapp.rules.values import Boolean, Bounds, MultipleOf, OneOf
@@ -14,8 +14,8 @@ from vcapp.rules.values import Boolean, Bounds, MultipleOf, OneOf
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)"
 _SIGNS = {"==": "=", "≤": "<=", "≥": ">=", "is": "=", "or": ",", "decimal": "decimals"}
 _WORDS = (
-    "is a whole number|is a multiple of|is true or false|is|or|has|decimals?|never|only|where|"
-    "missing|within"
+    "exactly one of|is a whole number|is a multiple of|is true or false|is|or|has|decimals?|"
+    "never|only|where|missing|within"
 )
 _EXAMPLES = (
     "'a <= b', 'a + b <= 4096', 'total = a + b', '0 <= a <= 100', 'a has 2 decimals' or "
@@ -42,13 +42,18 @@ def as_rule(given: Any, variables: Collection[str]) -> Rule:
 def _tokens(text: str, variables: Collection[str]) -> tuple[str, list[str], list[Any]]:
     """The text with V for a variable, N for a number and L for a label, and what those are."""
     known = "|".join(map(re.escape, sorted(filter(None, variables), key=len, reverse=True)))
-    token = re.compile(
-        rf"\s*(?:(?P<V>{known})(?!\w)|(?P<N>[-+]?\s*{_NUMBER})|(?P<L>'[^']*'|\"[^\"]*\")"
-        rf"|(?P<sign>[<>=]=?|[≤≥+,]|(?:{_WORDS})\b))"
+    other = (
+        rf"(?P<N>[-+]?\s*{_NUMBER})|(?P<L>'[^']*'|\"[^\"]*\")"
+        rf"|(?P<sign>[<>=]=?|[≤≥+,]|(?:{_WORDS})\b)"
+    )
+    # No variable follows another, so one may be named like a word of the rules.
+    anything, after_variable = (
+        re.compile(rf"\s*(?:(?P<V>{names})(?!\w)|{other})") for names in (known or "(?!)", "(?!)")
     )
     form, names, at = "", [], 0
     values: list[Value] = []
     while text[at:].strip():
+        token = after_variable if form.endswith("V") else anything
         if not (found := token.match(text, at)):
             raise InputError(
                 f"the rule {text!r} cannot be read from {text[at:].strip()!r} on: the variables "
@@ -93,6 +98,8 @@ def _of_one(form: str, names: list[str], values: list[Any]) -> Rule | None:
 def _of_several(form: str, names: list[str], values: list[Any]) -> Rule | None:
     if found := re.fullmatch("V=(?:(never)[NL]|[NL](only)?)whereV=[NL](,[NL])*", form):
         return When(names[1], values[1:], names[0], values[0], found[1] or found[2] or "always")
+    if re.fullmatch("exactly one ofV(,V)+=N", form) and values == [1]:
+        return OneHot(names)
     tolerance = values.pop() if form.endswith(",withinN") and not re.search("[<>]", form) else None
     form = form if tolerance is None else form.removesuffix(",withinN")
     if ">" in form:

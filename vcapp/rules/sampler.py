@@ -28,6 +28,7 @@ class RulesSampler(BlockSampler):
     Parameters
     ----------
     inner : BlockSampler
+        The arrays that it draws are mended in place, unless it hands out the same ones again.
     rules : list of Rule
 
     Raises
@@ -87,7 +88,7 @@ class RulesSampler(BlockSampler):
     def _own(self, columns: Columns) -> Columns:
         """The variables that have rules, in arrays that may be changed and that fit any result."""
         return {
-            name: np.require(values.copy() if name in self._lent else values, domain.dtype, "CW")
+            name: np.require(values.copy() if name in self._lent else values, domain.dtype, ["C", "W"])
             for name, values in columns.items()
             if (domain := self._domains.get(name))
         }

@@ -42,7 +42,13 @@ def evidence(rule: Rule, numbers: Mapping[str, np.ndarray]) -> float:
     """For a rule about numbers: by how often it breaks once they are shifted against each other."""
     values = np.array([numbers[name] for name in rule.variables])
     values = values[:, ~np.isnan(values).any(axis=0)]
-    values = values[:, run_starts(*values)]
+    starts = run_starts(*values)
+    # Repeated rows show nothing new, but without them rare values would seem to meet more often.
+    versions = [values] if starts.all() else [values, values[:, starts]]
+    return min(_by_shifts(rule, each) for each in versions)
+
+
+def _by_shifts(rule: Rule, values: np.ndarray) -> float:
     n, kept, ended = values.shape[1], 0, 0
     for shift in range(1, _SHIFTS + 1):
         offsets = (np.arange(len(values)) * shift * _GOLDEN % 1 * n).astype(int)

@@ -13,6 +13,7 @@ from vcapp.rules.labels import Follows, Never, When
 
 #: Numbers count as labels if there are at most so many: of any rule, and in a function's table.
 _FEW, _MOST_KEYS = 32, 1024
+_REPEATS = 5  # of each such number, on average
 _MOST_CONSTANTS = 16  # for one pair of variables
 #: The evidence for one more label in a rule that is beyond doubt.
 _LIKELY = 3.0
@@ -33,7 +34,14 @@ class Coded:
         self.runs = np.bincount(self.codes[self.starts], minlength=len(self.values))
         #: Whether its values are names, and whether they are that or else few numbers.
         self.is_label = is_label
-        self.is_discrete = is_label or len(seen) <= min(_FEW, len(values) / 5)
+        self.is_discrete = is_label or len(seen) <= min(_FEW, len(values) / _REPEATS)
+        self._rows: dict[int, np.ndarray] = {}
+
+    def rows_of(self, code: int) -> np.ndarray:
+        """The rows that have a value."""
+        if code not in self._rows:
+            self._rows[code] = np.flatnonzero(self.codes == code)
+        return self._rows[code]
 
     @cached_property
     def marked(self) -> list[int]:
@@ -71,6 +79,8 @@ def functions(variables: Mapping[str, Coded], spent: Collection[str]) -> list[Fo
             # A value that was seen once shows nothing, and a table of those copies the trace.
             if (source.counts[:-1] == 1).sum() > 0.2 * source.counts[:-1].sum():
                 continue
+            if not source.is_label and source.runs[:-1].sum() < _REPEATS * source.missing:
+                continue  # as for measurements in rows that were logged twice
             if table := _table(source, target, enough):
                 found.append(Follows(target.name, source.name, table))
                 if not source.counts[-1]:
@@ -112,7 +122,14 @@ def conditions(source: Coded, target: Coded, tried: int, only_missing: bool) -> 
     states = [target.missing] if target.counts[-1] else []
     if not only_missing:
         states += _constants(codes, nameable, target, needed(tried)) + target.marked
+    in_all = np.bincount(codes, minlength=len(labels)) if states else 0
     for state in dict.fromkeys(states):
+        hits = np.bincount(codes[target.rows_of(state)], minlength=len(labels))
+        known = in_all
+        if state != target.missing:
+            known = known - np.bincount(codes[target.rows_of(target.missing)], None, len(labels))
+        if not _could_avoid(known, hits, tried) and not _could_avoid(known, known - hits, tried):
+            continue
         rows = slice(None) if state == target.missing else target.codes != target.missing
         keys, has = codes[rows], target.codes[rows] == state
         value = target.values[state]
@@ -132,6 +149,11 @@ def conditions(source: Coded, target: Coded, tried: int, only_missing: bool) -> 
             never &= unknown
         if (never := never & nameable).any():
             yield When(source.name, _chosen(labels, never), target.name, value, "never")
+
+
+def _could_avoid(rows: Any, hits: np.ndarray, tried: int) -> bool:
+    """Whether the labels that never have a state are enough for `_without`, by their counts."""
+    return bool(-rows[hits == 0].sum() * np.log1p(-hits.sum() / (rows.sum() + 1)) > needed(tried))
 
 
 def _chosen(labels: list[Any], which: np.ndarray) -> list[Any]:

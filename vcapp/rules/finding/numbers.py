@@ -16,7 +16,7 @@ Numbers = Mapping[str, Floats]
 
 _ROWS_FOR_SUMS = 2000
 _PATTERNS = 8  # of missing values, in each of which sums are sought
-_MOST_SUBSETS = 500  # of one size above two, for limits
+_MOST_TERMS = 2000  # in all the sums of one size above two that are tried for a limit
 
 
 def sums(numbers: Numbers, steps: Mapping[str, float]) -> list[Rule]:
@@ -25,7 +25,7 @@ def sums(numbers: Numbers, steps: Mapping[str, float]) -> list[Rule]:
     spent: set[str] = set()
     for rows in _complete_rows(numbers):
         present = {n: v[rows] for n, v in numbers.items() if n not in spent}
-        present = {n: v for n, v in present.items() if np.isfinite(v).all() and np.ptp(v)}
+        present = {n: v for n, v in present.items() if np.abs(v).max() < 1e100 and np.ptp(v)}
         relations = list(_relations(present))
         for name, signs in sorted(relations, key=lambda each: _is_mixed(each[1])):
             rule = _as_rule(_with_totals(signs, found), numbers, steps)
@@ -166,7 +166,7 @@ def limits(numbers: Numbers, known: Sequence[Rule]) -> list[Rule]:
     covered = [set(rule.parts) for rule in known if isinstance(rule, Sum)]
     for size in range(2, len(names) + 1):
         tried = comb(len(names), size)
-        if size > 2 and tried > _MOST_SUBSETS:
+        if size > 2 and tried * size > _MOST_TERMS:
             continue
         for first in map(list, combinations(range(len(names) - 1), size - 1)):
             rest = slice(first[-1] + 1, None)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcapp._compiled.jit import bare, step
+from vcapp._compiled.jit import bare, kernel
 from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats
 from vcapp.rules._kernels import last_not_above, rounded
@@ -49,13 +49,23 @@ class Program(NamedTuple):
     forbidden: Any
 
 
-@step
-def derive_block(p: Program, x: Floats, start: int, values: Floats, keys: Any) -> None:
-    """Derive the variables of a block, a column at a time. The last two arrays are scratch."""
+@kernel
+def derive_and_check(p: Program, x: Floats) -> np.ndarray:
+    """Derive the variables of whole blocks, a column at a time, and mark the broken events."""
+    broken = np.zeros(x.shape[1], np.bool_)
+    numbers, keys = np.empty(BLOCK), np.empty(BLOCK, np.int64)
+    for start in range(0, x.shape[1], BLOCK):
+        _derive_block(p, x, start, numbers, keys)
+        _check_block(p, x, start, numbers, keys, broken[start:])
+    return broken
+
+
+@bare
+def _derive_block(p: Program, x: Floats, start: int, values: Floats, keys: Any) -> None:
     for how in p.derivations:
         if how.table >= 0:
             keys[:] = how.table
-            _add_keys(p, x, p.terms[how.terms].variable, start, 1, keys)
+            _add_keys(p, x, p.terms[how.terms].variable, start, np.int64(1), keys)
             for i in range(BLOCK):
                 values[i] = p.numbers[np.uint64(keys[i])]
         else:
@@ -70,15 +80,16 @@ def derive_block(p: Program, x: Floats, start: int, values: Floats, keys: Any) -
             out[i] = _unless_missing(values[i], drawn[i])
 
 
-@step
-def mark_broken(p: Program, x: Floats, start: int, totals: Floats, cells: Any, broken: Any) -> bool:
-    """Mark the events of a block that fail a check, and say whether there are any."""
+@bare
+def _check_block(
+    p: Program, x: Floats, start: int, totals: Floats, cells: Any, broken: Any
+) -> None:
     for check in p.checks:
         if check.table >= 0:
             a, b = p.terms[check.terms].variable, p.terms[check.terms + 1].variable
             cells[:] = check.table
             _add_keys(p, x, a, start, p.variables[b].key_count + 2, cells)
-            _add_keys(p, x, b, start, 1, cells)
+            _add_keys(p, x, b, start, np.int64(1), cells)
             for i in range(BLOCK):
                 broken[i] |= p.forbidden[np.uint64(cells[i])]
         else:
@@ -86,10 +97,6 @@ def mark_broken(p: Program, x: Floats, start: int, totals: Floats, cells: Any, b
             low, high = check.low, check.high
             for i in range(BLOCK):
                 broken[i] |= (totals[i] < low) | (totals[i] > high)
-    found = False
-    for i in range(BLOCK):
-        found |= broken[i]
-    return found
 
 
 @bare
@@ -102,7 +109,7 @@ def _sums(p: Program, x: Floats, first: int, end: int, start: int, out: Floats) 
 
 
 @bare
-def _add_keys(p: Program, x: Floats, v: int, start: int, factor: int, out: Any) -> None:
+def _add_keys(p: Program, x: Floats, v: int, start: int, factor: Any, out: Any) -> None:
     variable, values = p.variables[v], x[v, start:]
     first, count = variable.keys, variable.key_count
     if variable.text:

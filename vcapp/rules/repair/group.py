@@ -12,7 +12,7 @@ from vcapp.rules.arithmetic import OneHot, Order, Sum, SumLimit
 from vcapp.rules.base import ROUNDING, Rule, Value, by_address, factorized, in_order
 from vcapp.rules.labels import Follows, When
 from vcapp.rules.repair import _check_kernels as layout
-from vcapp.rules.repair._mend_kernels import mend
+from vcapp.rules.repair.block import mend
 from vcapp.rules.repair.domain import Domain, contradiction
 from vcapp.rules.values import Bounds, MultipleOf, SetRule
 from vcapp.trace.dataset import Columns
@@ -78,7 +78,7 @@ class Group:
         self, rules: Sequence[Rule], domains: Mapping[str, Domain], trial: Columns, stream: int
     ) -> None:
         self.names = [name for name in trial if any(name in rule.variables for rule in rules)]
-        self._derived, self._stream = derivations(rules), stream
+        self._rules, self._derived, self._stream = rules, derivations(rules), stream
         self._keys: dict[str, list[Any]] = {}
         #: The labels of each text variable, in the order of their codes. The keys come first.
         self._labels: dict[str, list[Any]] = {}
@@ -91,13 +91,17 @@ class Group:
                 self._labels[name] = _extended(self._keys[name], factorized(trial[name])[1])
         x, _ = self._encoded(trial)
         self._program = _Compiler(self, domains, x).compiled(rules)
-        if not mend(self._program, x, np.empty(0), np.zeros(4, np.uint64), 0, stream):
+        if not mend(self._program, x, None, np.zeros(4, np.uint64), 0, stream):
             own = [rule for name in self.names for rule in domains[name].rules]
             raise contradiction(list(dict.fromkeys([*rules, *own])))
         self._spare = x[:, 0].copy()
 
     def mend(self, columns: Columns, key: Words, block: int) -> None:
         """Make some whole blocks keep the rules, in place."""
+        if len(self.names) == 1:  # text within a set, for which its few objects tell enough
+            objects = {name: by_address(columns[name])[1] for name in self.names}
+            if all(rule.holds(objects).all() for rule in self._rules):
+                return
         x, labels = self._encoded(columns)
         before = {name: x[self.names.index(name)].copy() for name in labels}
         mend(self._program, x, self._spare, key, block, self._stream)
