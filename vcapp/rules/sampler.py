@@ -88,7 +88,9 @@ class RulesSampler(BlockSampler):
     def _own(self, columns: Columns) -> Columns:
         """The variables that have rules, in arrays that may be changed and that fit any result."""
         return {
-            name: np.require(values.copy() if name in self._lent else values, domain.dtype, ["C", "W"])
+            name: np.require(
+                values.copy() if name in self._lent else values, domain.dtype, ["C", "W"]
+            )
             for name, values in columns.items()
             if (domain := self._domains.get(name))
         }

@@ -19,7 +19,7 @@ _MOST_CONSTANTS = 16  # for one pair of variables
 _LIKELY = 3.0
 
 
-class Coded:
+class CodedColumn:
     """A variable as codes, the most frequent value first. The last code is for a missing value."""
 
     def __init__(self, name: str, values: np.ndarray, is_label: bool) -> None:
@@ -64,7 +64,7 @@ class Coded:
         return classes[self.codes], values, np.arange(len(values)) > 0
 
 
-def functions(variables: Mapping[str, Coded], spent: Collection[str]) -> list[Follows]:
+def functions(variables: Mapping[str, CodedColumn], spent: Collection[str]) -> list[Follows]:
     """The variables that follow from another, each from those that have the fewest values."""
     ranked = sorted(variables.values(), key=lambda each: (-each.missing, not each.is_label))
     ranked = [each for each in ranked if each.missing > 1 and each.name != "gap"]
@@ -89,7 +89,7 @@ def functions(variables: Mapping[str, Coded], spent: Collection[str]) -> list[Fo
     return found
 
 
-def _table(source: Coded, target: Coded, enough: float) -> dict[Any, Any]:
+def _table(source: CodedColumn, target: CodedColumn, enough: float) -> dict[Any, Any]:
     result = np.full(len(source.values), -1)
     for rows in slice(2048), slice(None):
         keys, values = source.codes[rows], target.codes[rows]
@@ -112,7 +112,9 @@ def _table(source: Coded, target: Coded, enough: float) -> dict[Any, Any]:
     return {source.values[key]: target.values[result[key]] for key in np.flatnonzero(result >= 0)}
 
 
-def conditions(source: Coded, target: Coded, tried: int, only_missing: bool) -> Iterator[When]:
+def conditions(
+    source: CodedColumn, target: CodedColumn, tried: int, only_missing: bool
+) -> Iterator[When]:
     """For the labels of ``source``, the values that ``target`` always or never has."""
     codes, labels, nameable = source.as_source
     if only_missing and not source.is_discrete:
@@ -160,7 +162,9 @@ def _chosen(labels: list[Any], which: np.ndarray) -> list[Any]:
     return [labels[at] for at in np.flatnonzero(which)]
 
 
-def _constants(codes: np.ndarray, nameable: np.ndarray, target: Coded, enough: float) -> list[int]:
+def _constants(
+    codes: np.ndarray, nameable: np.ndarray, target: CodedColumn, enough: float
+) -> list[int]:
     """The values of ``target`` that are the only one of some labels, if that may be no accident."""
     values = target.codes
     if target.counts[-1]:
@@ -200,7 +204,7 @@ def _without(keys: np.ndarray, has: np.ndarray, nameable: np.ndarray, tried: int
     return alone | (clear & (-runs * np.log1p(-share) > _LIKELY))
 
 
-def absent_pairs(first: Coded, second: Coded, tried: int) -> list[tuple[Any, Any]]:
+def absent_pairs(first: CodedColumn, second: CodedColumn, tried: int) -> list[tuple[Any, Any]]:
     """The pairs of labels that never occur, although they would be frequent."""
     n, enough = len(first.codes), needed(tried * first.missing * second.missing)
     # Codes are in order of frequency, and only the frequent can have enough evidence.
@@ -226,14 +230,14 @@ def absent_pairs(first: Coded, second: Coded, tried: int) -> list[tuple[Any, Any
     ]
 
 
-def _among(variable: Coded, rows: np.ndarray, wanted: np.ndarray) -> tuple[Any, Any]:
+def _among(variable: CodedColumn, rows: np.ndarray, wanted: np.ndarray) -> tuple[Any, Any]:
     """The rows and runs of some values, within some rows."""
     codes, size = variable.codes[rows], len(variable.values)
     runs = np.bincount(codes[run_starts(codes)], minlength=size)
     return np.bincount(codes, minlength=size)[wanted], runs[wanted]
 
 
-def between(first: Coded, second: Coded, tried: int, only_missing: bool) -> list[Rule]:
+def between(first: CodedColumn, second: CodedColumn, tried: int, only_missing: bool) -> list[Rule]:
     """The rules between two variables, without those that the others already state."""
     if (first.is_label, first.is_discrete, -first.missing) < (
         second.is_label,

@@ -151,7 +151,7 @@ def _candidates(columns: Columns, attrs: Mapping[str, Mapping[str, Any]]) -> lis
     k = len(columns)
     kinds = {n: r for n, v in columns.items() if (r := single.kind_of(n, v, attrs[n]))}
     coded = {
-        name: labels.Coded(name, values, is_text(values) or name in kinds)
+        name: labels.CodedColumn(name, values, is_text(values) or name in kinds)
         for name, values in columns.items()
     }
     # Flags count and add up, whereas other labels and codes do not.
@@ -179,7 +179,7 @@ def _candidates(columns: Columns, attrs: Mapping[str, Mapping[str, Any]]) -> lis
 
 
 def _relations(
-    amounts: Columns, coded: Mapping[str, labels.Coded], steps: Mapping[str, float]
+    amounts: Columns, coded: Mapping[str, labels.CodedColumn], steps: Mapping[str, float]
 ) -> list[Rule]:
     found = numbers.sums(amounts, steps) if len(amounts) > 1 else []
     totals = {rule.total for rule in found if isinstance(rule, Sum)}
