@@ -205,7 +205,7 @@ def _scanned(reading: Reading, partitions: Sequence[Any], constants: dict[str, A
 def _check_one_cycle(clock: str, scans: list[_Scan]) -> None:
     """A partition alone cannot tell how many midnights or New Years came before it."""
     spans = [scan.span for scan in scans if scan.timed]
-    if any(earlier[1] - later[0] > 3600 for earlier, later in pairwise(spans)):
+    if any(not -3600 <= b[0] - a[1] < 300 * 86400 for a, b in pairwise(spans)):
         raise InputError(
             f"the times in {clock!r} lack the day or the year, and start anew part way through, "
             f"which chunks cannot follow: {_IN_MEMORY}"

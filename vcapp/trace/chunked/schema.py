@@ -5,9 +5,9 @@ part, and warns of nothing, so that it can run on any thread or worker.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -21,7 +21,8 @@ from vcapp.trace.dataset import is_text
 from vcapp.trace.kinds import merged
 from vcapp.trace.parsing.builder import SOURCE
 from vcapp.trace.parsing.columns import Column, Unusable, read_column
-from vcapp.trace.parsing.table import MISSING_WORDS, Table, tidy
+from vcapp.trace.parsing.date_parts import split_times, with_split_times
+from vcapp.trace.parsing.table import MISSING_WORDS, DayFirst, Parts, Table, tidy
 from vcapp.trace.parsing.time_column import timeline
 from vcapp.trace.parsing.timestamps import Clock, clock_columns, read_clock
 
@@ -60,16 +61,18 @@ class Reading:
     #: That column, and any others that hold a part of the time.
     clock_columns: tuple[str, ...]
     time_zone: str | None
-    day_first: bool | None
+    day_first: DayFirst
     #: Whether a column ``time`` stands beside a ``gap``, as a coordinate.
     keeps_time: bool
     keeps_missing: bool = False
     #: The seconds between the rows of a regular series.
     step: float | None = None
+    splits: Mapping[str, Parts] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table, trace: xr.Dataset) -> "Reading":
         """The reading by which ``table`` became ``trace``."""
+        table = with_split_times(table)
         clock = trace.attrs.get("time_column") or None
         sources = {str(name): array.attrs.get(SOURCE, name) for name, array in trace.items()}
         unit = trace.attrs.get("time_unit")
@@ -84,6 +87,7 @@ class Reading:
             not clock and "time" in trace.coords and trace["time"].dtype.kind in "iuf",
             table.keeps_missing,
             trace.attrs.get("step"),
+            split_times(table),
         )
 
     @property
@@ -97,8 +101,12 @@ class Reading:
         column = column_of(table, self.clock)
         if not (column.notna() & ~column.isin(MISSING_WORDS if is_text(column) else ())).any():
             return None
-        table = replace(table, time_zone=self.time_zone, day_first=self.day_first)
-        return read_clock(table, self.clock, self.unit)
+        return read_clock(self._alike(table), self.clock, self.unit)
+
+    def _alike(self, table: Table) -> Table:
+        """A part whose dates are read as those of the first rows were."""
+        splits = {n: p for n, p in self.splits.items() if table.columns.keys() >= {*p.values()}}
+        return replace(table, time_zone=self.time_zone, day_first=self.day_first, splits=splits)
 
     def events(self, table: Table) -> Events | None:
         """The events in a part, or None if it has none."""
@@ -146,7 +154,7 @@ class Reading:
         if text:
             return _labels(column, exact=table.settled or column.dtype.name == "category")
         try:
-            found = read_column(table, source, numeric=True)
+            found = read_column(self._alike(table), source, numeric=True)
         except Unusable as reason:
             raise InputError(f"{table.locate(0)} and on: column {source!r} {reason}") from None
         if is_text(found.values):
@@ -176,14 +184,16 @@ def _labels(column: pd.Series, exact: bool) -> Column:
     return Column(labels[codes], codes < 0 if exact else (labels == "")[codes])
 
 
-def _day_first(table: Table, name: str) -> bool | None:
+def _day_first(table: Table, name: str) -> DayFirst:
     """The order of day and month that all the dates show, which a part alone may leave open."""
-    if table.day_first is not None or table.columns[name].dtype.kind != "O":
+    typed = table.columns[name].dtype.kind != "O" and name not in split_times(table)
+    if table.day_first is not None or typed:
         return table.day_first
     few = select(table, np.arange(0, len(table), 1 + len(table) // 2000))
     with suppress(InputError):
         ticks = read_clock(few, name).ticks
-        for choice in (False, True):
+        choices: tuple[DayFirst, ...] = (False, True, "year")
+        for choice in choices:
             with suppress(InputError):
                 if np.array_equal(read_clock(replace(few, day_first=choice), name).ticks, ticks):
                     return choice

@@ -42,6 +42,8 @@ class Draft:
     #: By the name of their column. The gaps of a time column are under "gap".
     variables: dict[str, Column] = field(default_factory=dict)
     coordinates: dict[str, np.ndarray] = field(default_factory=dict)
+    #: The columns that the times were read from.
+    time_columns: tuple[str, ...] = ()
     #: The rows that are events, in order.
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))
 
@@ -64,13 +66,17 @@ class Draft:
             self.coordinates["time"][rows] = line.time
         self.attrs.update(clock.dating(clock.first))
 
-        readings = line.even or len(self.table.columns) > len(clock_columns(self.table, name))
+        self.time_columns = clock_columns(self.table, name) if clock.unit == "date" else (name,)
+        others = [other for other in self.time_columns if other != name]
+        source = f"Column {name!r} ({clock.reading}{f', with {listed(others)}' * bool(others)})"
+
+        readings = line.even or len(self.table.columns) > len(self.time_columns)
         if line.step and readings and not needed:
             self.rows, self.attrs["step"] = rows, line.step
             absent = 0 if line.even else round(line.time[-1] / line.step) + 1 - len(line.time)
             holes = f" with {counted(absent, 'row')} absent" if absent > 0 else ""
             self.notes.append(
-                f"Column {name!r} ({clock.reading}) is the time, in even steps of "
+                f"{source} is the time, in even steps of "
                 f"{line.step:.6g} s{holes}, so there is no gap to model."
             )
         elif len(line.gaps) == 0:
@@ -80,7 +86,7 @@ class Draft:
             gaps[later] = line.gaps
             self.rows = later
             self.variables["gap"] = Column(gaps, np.isnan(gaps) if untimed else None)
-            self.notes.append(f"Column {name!r} ({clock.reading}) became gap, in seconds.")
+            self.notes.append(f"{source} became gap, in seconds.")
         if clock.doubt:
             self.warn(clock.doubt)
         if line.out_of_order:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from vcapp.errors import InputError
 from vcapp.trace.dataset import is_text
 from vcapp.trace.kinds import WHOLE, Kind, are_http_statuses, are_padded, are_whole, fitting
-from vcapp.trace.parsing.dates import holds_dates, split_date
+from vcapp.trace.parsing.date_parts import is_numbered, parts_of
+from vcapp.trace.parsing.dates import holds_dates
 from vcapp.trace.parsing.names import (
     suggests_amount,
     suggests_code,
@@ -69,7 +70,7 @@ def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
     column, settled = table.columns[name], table.settled
     if isinstance(column.dtype, pd.CategoricalDtype):
         column, settled = column.astype(object), True
-    if not settled and name in split_date(table).values():
+    if not settled and is_numbered(table, parts_of(table, name)):
         raise Unusable("is a part of the date")
     dated = not settled and holds_dates(column) and not holds_durations(name, column)
     if column.dtype.kind == "M" or dated:

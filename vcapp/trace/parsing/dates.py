@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vcapp.errors import InputError
-from vcapp.trace.parsing.names import calendar_columns
-from vcapp.trace.parsing.table import MISSING_WORDS, Table
+from vcapp.trace.parsing.table import MISSING_WORDS, DayFirst
 
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d([.,]\d+)?( ?[AaPp][Mm])?")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
@@ -19,7 +18,25 @@ _DATE = re.compile(
     r"|\d{8}T\d{6}|(?<![^\W_])(?<!:)\d\d?:\d\d:\d\d(?!:)|\d{4}:\d\d:\d\d:\d\d|\d\.\d\d \d\d?:\d\d"
     rf"|\b\d\d?[- ]{_MONTH}[- ,]+\d\d|\b{_MONTH} +\d\d?,? \d{{4}}"
 )
-NO_YEAR = re.compile(rf"{_MONTH} +\d\d? \d\d:\d\d:\d\d(\.\d+)?")
+MONTH = re.compile(
+    r"(?i:jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    r"|(sept?|nov|dec)(ember)?|oct(ober)?)\.?"
+)
+#: Any time of day: also 8:05, 8:05 p.m., 08.05.00 and 8:5:0:7.
+CLOCK = re.compile(
+    r"(?=\d+:\d\d|\d+:\d+:|\d\d\.\d\d\.\d\d(?!\d))([01]?\d|2[0-4])[:.]([0-5]?\d)"
+    r"(?:[:.]([0-6]?\d)(?:([.,:])(\d{1,9}))?)?(?:\s?([AaPp])\.?[Mm]\.?)?"
+)
+DAY_OF_NO_YEAR = re.compile(rf"{_MONTH}[- ]+\d\d?|\d\d?[- ]{_MONTH}|\d\d?[-/.]\d\d?\.?")
+_NO_YEAR = re.compile(
+    rf"(?:[A-Z][a-z]{{2}},? )?({DAY_OF_NO_YEAR.pattern})(?:,? +(\d\d?:[\d:.,]+(?: ?[AP]M)?))?"
+)
+#: A date that runs into its clock, as in 20171223-22:15:29:606 and 2005-06-03-15.42.50.675872.
+RUN_TOGETHER = re.compile(rf"((?:19|20)\d\d)[-/.]?([01]\d)[-/.]?([0-3]\d)[-_ T]{CLOCK.pattern}")
+_ALL_DIGITS = re.compile(
+    r"((?:19|20)?\d\d)([01]\d)([0-3]\d)[-_ ]([0-2]\d)([0-5]\d)([0-6]\d(?:\.\d+)?)"
+)
+_USUAL = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d[ T_]\d\d?:\d\d(:\d\d([.,]\d+)?)?(\s?[AaPp][Mm])?")
 #: Abbreviations with one usual meaning, by their hours from UTC.
 _ZONES = {
     name: f"{hours:+03d}00"
@@ -34,10 +51,10 @@ _ZONE = re.compile(r"(?<=[\dM]) ?\(?\b(?![AP]M\b)([A-Z]{3,4})\)?(?=$| \d{4}$)")
 _BEFORE_TIME = re.compile(r"(?<=\d)(?: @ | at |_)(?=\d\d?:\d\d)")  # Kibana writes the first
 _OFFSET = re.compile(r":\d\d(?:\.\d+)?(?: ?[AP]M)?(?: \d{4})? ?([-+])([01]\d):?([0-5]\d)?$")
 _HOUR = pd.Timedelta(hours=1)
-_PART_RANGES = {
-    **{"year": (1000, 9999), "month": (1, 12), "day": (1, 31)},
-    **{"hour": (0, 24), "minute": (0, 60), "second": (0, 61)},
-}
+#: Dates with no year are read as of this one, which has every day.
+LEAP_YEAR = 2000
+#: Days. Files that were joined in the wrong order go back by less, and a new year by more.
+_LONGEST_STEP_BACK = 62
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -46,11 +63,19 @@ def holds_dates(column: pd.Series) -> bool:
         return bool(column.dtype.kind == "M")
     first = [str(value).strip() for value in column.iloc[:200].dropna()]
     first = [text for text in first if text not in MISSING_WORDS][:9]
-    dated = [text for text in first if len(text) < 64 and _DATE.search(text)]
+    dated = [text for text in first if len(text) < 64 and (_DATE.search(text) or is_unusual(text))]
     return 2 * len(dated) > len(first) and any(
         TIME_OF_DAY.fullmatch(text) or _layouts(_plain(pd.Series([text])).iloc[0])
         for text in dated[:2]
     )
+
+
+def is_unusual(date: str) -> bool:
+    """Whether text is a date and a time in one of the spellings that only some logs have."""
+    if _USUAL.fullmatch(date):
+        return False
+    yearless = ":" in date and lacks_year(date) and not _DATE.search(date)
+    return bool(yearless or RUN_TOGETHER.fullmatch(date) or _ALL_DIGITS.fullmatch(date))
 
 
 def holds_days(column: pd.Series) -> bool:
@@ -58,69 +83,103 @@ def holds_days(column: pd.Series) -> bool:
     head = column.iloc[:200].dropna()
     if column.dtype.kind == "M":
         return bool((head == head.dt.normalize()).all())
-    return holds_dates(column) and not head.astype(str).str.contains(r":|T\d").any()
-
-
-def split_date(table: Table) -> dict[str, str]:
-    """The columns of numbers over which a date is split, by its parts from the year down."""
-    parts = calendar_columns(table.columns)
-    if table.settled or any(table.columns[n].dtype.kind not in "iuf" for n in parts.values()):
-        return {}
-    return parts if parts and table.columns[parts["year"]].min() >= 1000 else {}
-
-
-def joined_date(table: Table, parts: dict[str, str]) -> pd.Series:
-    """The dates that `split_date` found, to the microsecond; NaT where a part is missing."""
-    numbers = {
-        part: table.columns[name].to_numpy(float, na_value=np.nan) for part, name in parts.items()
-    }
-    known = np.logical_and.reduce([np.isfinite(values) for values in numbers.values()])
-    for part, (least, most) in _PART_RANGES.items():
-        if part in parts and (wrong := (numbers[part] < least) | (numbers[part] > most)).any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"{table.locate(row)}: {numbers[part][row]:g} in column {parts[part]!r} is no "
-                f"{part}: correct it, or choose another time column"
-            )
-    year, month, day, hour, minute, second = (
-        np.where(known, numbers.get(part, 0), 1) for part in _PART_RANGES
+    return (
+        holds_dates(column)
+        and not head.astype(str).str.contains(r":|T\d|\d[-_ ]\d{6}|\d\d[- ]\d\d\.\d\d\.").any()
     )
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("M8[M]")
-    ticks = np.rint(((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * 1e6)
-    return pd.Series(months.astype("M8[us]") + ticks.astype(np.int64).astype("m8[us]")).where(known)
+
+
+def lacks_year(date: str) -> bool:
+    """Whether a date is like "Jun 14 15:16:01" or "06-14"."""
+    return _NO_YEAR.fullmatch(date) is not None
 
 
 def parse_times_of_day(text: pd.Series) -> pd.Series:
-    """The time since midnight, on a clock of 12 or 24 hours."""
+    """The time since midnight, on a clock of 12 or 24 hours; NaT where the text is none."""
+    if not TIME_OF_DAY.fullmatch(text.iloc[0]):
+        codes, distinct = pd.factorize(text)
+        usual = [_usual_clock(found) if (found := CLOCK.fullmatch(t)) else "" for t in distinct]
+        text = pd.Series(np.array(usual, object)[codes], text.index)
     text = text.str.replace(",", ".")
     if not text.iloc[0].lower().endswith("m"):
-        return pd.to_timedelta(text, errors="coerce")
-    times = pd.to_timedelta(text.str[:-2].str.strip(), errors="coerce") % (12 * _HOUR)
+        return _lengths(text)
+    times = _lengths(text.str[:-2].str.strip()) % (12 * _HOUR)
     return times + 12 * _HOUR * text.str.lower().str.endswith("pm").astype(int)
 
 
-def parse_dates(text: pd.Series, name: str, day_first: bool | None) -> tuple[pd.Series, str]:
+def _lengths(text: pd.Series) -> pd.Series:
+    try:
+        return pd.to_timedelta(text, errors="coerce")
+    except OverflowError:
+        return pd.to_timedelta(text.where(text.str.fullmatch(TIME_OF_DAY)), errors="coerce")
+
+
+def _usual_clock(found: re.Match[str]) -> str:
+    """A `CLOCK` as 08:05:00.007. After a colon, the last number counts milliseconds."""
+    hour, minute, second, mark, fraction, half = found.groups("")[-6:]
+    fraction = mark and "." + (fraction.zfill(3) if mark == ":" else fraction)
+    return f"{hour:0>2}:{minute:0>2}:{second:0>2}{fraction}{half and f' {half.upper()}M'}"
+
+
+def parse_dates(text: pd.Series, name: str, day_first: DayFirst) -> tuple[pd.Series, str]:
     """Dates (NaT where the text is none), and the doubt about them. Zoned ones are in UTC."""
-    example, yearless = text.iloc[0], NO_YEAR.fullmatch(text.iloc[0])
+    example = text.iloc[0]
     text = _plain(text)
     layouts = next(filter(None, map(_layouts, text.iloc[:9])), ["ISO8601"])
     if day_first is not None:
-        layouts = layouts[-1:] if day_first else layouts[:1]
+        layouts = [layouts[min(2 if day_first == "year" else day_first, len(layouts) - 1)]]
     readings = [(_parse(text, layout), layout) for layout in layouts]
-    readings.sort(key=lambda pair: (pair[0].isna().sum(), pair[0].max() - pair[0].min()))
-    (best, layout), (other, _) = readings[0], readings[-1]
+    readings.sort(key=lambda pair: (pair[0].isna().sum(), _span(pair[0], lacks_year(example))))
+    best, layout = readings[0]
+    rivals = [other for other, its in readings[1:] if not its.startswith("%y")]
     doubt = ""
-    if not other.isna().any() and not best.diff().equals(other.diff()):
-        first, flag = ("day", "month") if layout.startswith("%d") else ("month", "day")
+    if any(not other.isna().any() and not best.diff().equals(other.diff()) for other in rivals):
+        first = {"%d": "day", "%y": "year"}.get(layout[:2], "month")
+        flag = "month" if first == "day" else "day"
         doubt = (
             f"The dates in {name!r}, such as {example!r}, were read with the {first} first, which "
             f"gives the shorter trace; if that is wrong, use day_first={flag == 'day'} "
             f"(--{flag}-first)."
         )
-    if yearless:
-        best = _with_years(best)
     zoned = "%z" in layout or re.search(r"(Z|:\d\d(\.\d+)? ?[-+]\d\d(:?\d\d)?)$", text.iloc[0])
-    return best if zoned else best.dt.tz_localize(None), doubt
+    best = best if zoned else best.dt.tz_localize(None)
+    if lacks_year(example) and not best.isna().any():
+        best, rolled = with_years(best, name)
+        doubt = doubt or rolled
+    return best, doubt
+
+
+def _span(dates: pd.Series, yearless: bool) -> pd.Timedelta:
+    if yearless and not dates.isna().any():
+        dates = with_years(dates.dt.tz_localize(None), "")[0]
+    return dates.max() - dates.min()
+
+
+def with_years(dates: pd.Series, name: str) -> tuple[pd.Series, str]:
+    """Dates that were all read as of `LEAP_YEAR`, carried across New Year, and the doubt.
+
+    They begin in 2001, unless a 29 February needs a leap year.
+    """
+    days = (dates.diff() / (24 * _HOUR)).fillna(0).to_numpy()
+    up, down = np.count_nonzero(days > 0), np.count_nonzero(days < 0)
+    way = -1 if down > up else 1  # the newest row may be first
+    onward, back = way * days < -_LONGEST_STEP_BACK, way * days > 366 - _LONGEST_STEP_BACK
+    if min(up, down) > max(0.3 * (up + down), 10):  # in no order
+        onward = back = np.zeros(len(days), bool)
+    years = np.cumsum(onward.astype(int) - (back & (np.cumsum(onward) > 0))) * way
+    years -= years.min()
+    leap = years[((dates.dt.month == 2) & (dates.dt.day == 29)).to_numpy()]
+    years += 4 - leap[0] % 4 if len(leap) else 1
+    months = dates.to_numpy().astype("M8[M]")
+    moved = dates + ((months + 12 * years).astype("M8[D]") - months.astype("M8[D]"))
+    doubt = ""
+    if (unsure := onward & (np.abs(days) < 183)).any():
+        doubt = (
+            f"The dates in {name!r} have no year, and go back to "
+            f"{dates[unsure].iloc[0]:%b %d}, which was taken for another year: if it is not, sort "
+            "the rows or add the year."
+        )
+    return moved, doubt
 
 
 def zone_named(zone: str) -> ZoneInfo:
@@ -198,6 +257,13 @@ def clock_change_doubt(dates: pd.Series, name: str) -> str:
 def _plain(text: pd.Series) -> pd.Series:
     """Dates without the brackets, decimal commas, names of zones and other habits of logs."""
     example = text.iloc[0]
+    if _ALL_DIGITS.fullmatch(example):
+        century = "" if example[6].isdigit() else "20"
+        return century + text.str.replace(_ALL_DIGITS, r"\1-\2-\3 \4:\5:\6", regex=True)
+    if RUN_TOGETHER.fullmatch(example) and not _USUAL.fullmatch(example):
+        return text.str.replace(
+            RUN_TOGETHER, lambda m: f"{m[1]}-{m[2]}-{m[3]} {_usual_clock(m)}", regex=True
+        )
     if re.search(r"^\[|:\d\d,\d|/\d{4}:", example):
         text = text.str.strip("[]").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
         text = text.str.replace(r"(/\d{4}):", r"\1 ", regex=True)
@@ -205,8 +271,8 @@ def _plain(text: pd.Series) -> pd.Series:
         text = text.str.replace(_BEFORE_TIME, " ", regex=True)
     if re.search(r"\s\s|[^\S ]", example) or re.search(_MONTH, example):
         text = text.str.replace("[ \t\u00a0\u202f]+", " ", regex=True)
-    if NO_YEAR.fullmatch(example):  # as in syslog
-        return "2000 " + text
+    if lacks_year(example):  # as in syslog
+        return text.str.replace(_NO_YEAR, _in_leap_year, regex=True)
     if zone := _ZONE.search(example):
         # A zone that is unknown, or repeats an offset, changes no gap as long as it stays the same.
         offset = re.search(r":\d\d(\.\d+)? ?[-+]\d\d", example)
@@ -222,18 +288,14 @@ def _plain(text: pd.Series) -> pd.Series:
     return text
 
 
-def _with_years(dates: pd.Series) -> pd.Series:
-    """Dates that were all read as of the leap year 2000, carried across New Year."""
-    if not ((dates.dt.month == 2) & (dates.dt.day == 29)).any():
-        dates = dates - pd.to_timedelta((dates.dt.month > 2).astype(int), unit="D")
-        year = pd.Timedelta(days=365)
-    else:
-        year = pd.Timedelta(days=366)
-    return dates + year * (dates.diff() < -year / 2).cumsum()
+def _in_leap_year(found: re.Match[str]) -> str:
+    mark = " " if found[1][0].isalpha() or found[1][-1].isalpha() else "/"
+    first, second = re.split(r"[-/. ]+", found[1])[:2]
+    return f"{first}{mark}{second}{mark}{LEAP_YEAR} {found[2] or ''}".strip()
 
 
 def _layouts(example: str) -> list[str]:
-    """The ways to read a date: two if its day and month could be swapped, the month's first."""
+    """The ways to read a date: with the month, the day and the year first, if it leaves that open."""
     if re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", example) and not re.search(r"[A-Ya-y]{2}", example):
         return ["ISO8601"]
     # pandas would take the 20:24 of an evening for the year 2024.
@@ -254,15 +316,25 @@ def _layouts(example: str) -> list[str]:
         return []
     if named or (short and len(short[2]) == 2):
         guess = guess.replace("%Y", "%y")
-    return [guess, f"%d{short[1]}%m{guess[5:]}"] if short else [guess]
+    if not short:
+        return [guess]
+    mark, rest = short[1], guess[8:]
+    year_first = [f"%y{mark}%m{mark}%d{rest}"] * (len(short[0]) == 8 and len(short[2]) == 2)
+    return [guess, f"%d{mark}%m{guess[5:]}", *year_first]
 
 
 def _parse(text: pd.Series, layout: str) -> pd.Series:
     dates = pd.to_datetime(text, format=layout, errors="coerce", utc=True)
+    dates = _within_reach(dates) if dates.isna().any() else dates
     # Whole seconds may be written with no fraction, and "May" is both a short and a full name.
     swaps = (".%f", "") if "%f" in layout else ("%S", "%S.%f"), ("%B", "%b"), ("%b", "%B")
     for old, new in swaps:
         if old in layout and dates.isna().any():
             other = pd.to_datetime(text, format=layout.replace(old, new), errors="coerce", utc=True)
-            dates = dates.dt.as_unit("ns").fillna(other.dt.as_unit("ns"))
+            dates = dates.dt.as_unit("ns").fillna(_within_reach(other).dt.as_unit("ns"))
     return dates
+
+
+def _within_reach(dates: pd.Series) -> pd.Series:
+    """NaT for a year that nanoseconds cannot count to, which is a typing error."""
+    return dates.where(dates.dt.year.between(1678, 2261))

@@ -17,6 +17,7 @@ from vcapp.trace.parsing.coarse_clock import (
     coarse_tick,
     spread_within_ticks,
 )
+from vcapp.trace.parsing.date_parts import with_split_times
 from vcapp.trace.parsing.names import (
     is_unnamed,
     means_instant,
@@ -41,6 +42,7 @@ def table_to_trace(
         raise EmptyTrace
     if time_unit is not None:
         one_of(time_unit, "time_unit", UNITS)
+    table = with_split_times(table)
     own_gap = next(iter(matches("gap", table.columns)), None)
     wanted = chosen(columns, [*table.columns] if own_gap else [*table.columns, "gap"])
     clock: str | None = None
@@ -74,7 +76,7 @@ def table_to_trace(
             continue
         if wanted or name == own_gap or table.settled:
             draft.add(name)
-        else:
+        elif name not in draft.time_columns:
             draft.consider(name, timed=bool(clock), time_is_open=time is None)
     if wanted:
         draft.variables = {name: draft.variables[name] for name in wanted}

@@ -28,13 +28,15 @@ _ENDS = {
 }
 #: The names of the columns over which a date may be split, from the coarsest.
 _CALENDAR = {
-    "year": ("year", "yr", "yyyy"),
-    "month": ("month", "mo", "mon"),
-    "day": ("day", "dy"),
-    "hour": ("hour", "hr"),
-    "minute": ("minute", "min", "mi", "mn"),
-    "second": ("second", "seconds", "sec"),
+    "year": ("year", "yr", "yyyy", "yy"),
+    "month": ("month", "mo", "mon", "mm"),
+    "day": ("day", "dy", "dd"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "min", "mi", "mn", "mm"),
+    "second": ("second", "seconds", "sec", "ss"),
 }
+_DAYS = {"date", "day", "datum", "fecha", "yyyymmdd", "yymmdd"}
+_CLOCKS = {"time", "clock", "zeit", "uhrzeit", "hora", "heure", "hhmm", "hhmmss"}
 _IDENTIFIERS = {
     *("id", "uuid", "guid", "pid", "hash", "jobid", "userid", "requestid", "sessionid", "traceid"),
     *("index", "idx", "no", "nr", "seq", "sequence", "row", "unnamed"),
@@ -131,15 +133,36 @@ def arrival_rank(name: str) -> int:
     return 3 if words & _ENDS else 0 if words & _ARRIVALS else 1 if means_time(name) else 2
 
 
-def calendar_columns(names: Iterable[str]) -> dict[str, str]:
-    """The columns that hold a date's year, month, day and any finer parts, if there are such."""
-    present = {name.lower(): name for name in names}
-    found = {}
-    for part, spellings in _CALENDAR.items():
-        if not (name := next((present[each] for each in spellings if each in present), None)):
+def calendar_columns(names: Iterable[str], first: str) -> dict[str, str]:
+    """The columns that are named for the parts of a date, from the ``first`` part down."""
+    names, found = list(names), dict[str, str]()
+    for part in list(_CALENDAR)[list(_CALENDAR).index(first) :]:
+        fitting = (n for n in names if n.lower() in _CALENDAR[part] and n not in found.values())
+        if not (name := next(fitting, None)):
             break
         found[part] = name
-    return found if "day" in found else {}
+    return found
+
+
+def means_day(name: str) -> bool:
+    """Whether the name says no more than "the day"."""
+    return name.lower() in _DAYS or name.lower() in _CALENDAR["day"]
+
+
+def suggests_day(name: str) -> bool:
+    """Whether the name is like ``date`` or ``start_date``."""
+    return means_day(name) or bool(_DAYS.intersection(_words(name)))
+
+
+def means_clock(name: str) -> bool:
+    """Whether 2036 under this name, beside a date, may be the time of day."""
+    words = set(_words(name))
+    return (means_time(name) or words <= _CLOCKS) and bool(words & _CLOCKS) and not unit_in(name)
+
+
+def are_a_pair(day: str, clock: str) -> bool:
+    """Whether two names differ only as ``end_date`` and ``end_time`` do."""
+    return set(_words(day)) - _DAYS == set(_words(clock)) - _CLOCKS
 
 
 def suggests_identifier(name: str) -> bool:

@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,19 @@ MISSING_WORDS = frozenset(
 ).union(FORMULA_ERRORS)
 
 
+#: Whether 01/02/03 is in February, or "year" if it is in 2001. None lets the dates decide.
+DayFirst = bool | Literal["year"] | None
+
+
 class EmptyTrace(InputError):
     """There is no event. That is no fault in one file of many."""
 
     def __init__(self, message: str = "the trace is empty: it has no events") -> None:
         super().__init__(message)
+
+
+#: The columns over which a time is split, by the part that each holds, from the coarsest.
+Parts = dict[str, str]
 
 
 class Line(str):
@@ -80,8 +88,9 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     #: The zone of dates that state none.
     time_zone: str | None = None
-    #: Whether 01/02/2024 is in February. None lets the dates decide.
-    day_first: bool | None = None
+    day_first: DayFirst = None
+    #: The times that are split over several columns, by their finest. None until they are found.
+    splits: Mapping[str, Parts] | None = None
     #: Whether an empty field is data, rather than a reason to drop its row.
     keeps_missing: bool = False
     #: The kinds of value that the format states, by column.
@@ -109,6 +118,7 @@ class Table:
         return replace(
             self,
             columns={name: self.columns[before] for name, before in old.items()},
+            splits=None,
             spelling=spelling and (lambda name: spelling(old[name])),
             kinds={name: self.kinds.get(before, {}) for name, before in old.items()},
             attrs={name: self.attrs.get(before, {}) for name, before in old.items()},

@@ -9,7 +9,8 @@ import pandas as pd
 from vcapp._typing import Floats, Ints
 from vcapp.trace.parsing import names
 from vcapp.trace.parsing.columns import ENOUGH_ROWS, holds_durations, is_counter
-from vcapp.trace.parsing.dates import holds_dates, holds_days, split_date
+from vcapp.trace.parsing.date_parts import is_numbered, split_times
+from vcapp.trace.parsing.dates import holds_dates, holds_days, is_unusual, parse_times_of_day
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.parsing.timestamps import Clock, epoch_unit
 from vcapp.trace.regular import step_with_holes
@@ -80,20 +81,31 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
     last resort is a column that rises as arrival times do, and is not ``wanted`` as a variable.
     Of several times, that of arrival is preferred to that of an end.
     """
-    ranked = []
+    ranked: list[tuple[int, int, int, str]] = []
     leading = True
-    parts = list(split_date(table).values())
-    if parts and (guess or len(parts) > 3):
-        ranked.append((1 if len(parts) > 4 else 3, 4, 0, parts[-1]))
+    splits, taken = split_times(table), set[str]()
+    for name, parts in splits.items():
+        column = table.columns[name]
+        if is_numbered(table, parts):
+            if guess or len(parts) > 3:
+                ranked.append((1 if len(parts) > 4 else 3, 4, 0, name))
+        elif "clock" in parts and holds_dates(column):
+            continue  # it is ranked among the dates
+        elif not names.suggests_duration(name) and (len(parts) > 1 or _rises(column)):
+            ranked.append((2, 4 + names.arrival_rank(name), 0, name))
+        else:
+            continue
+        taken.update(parts.values())
     for position, (name, column) in enumerate(table.columns.items()):
-        if name in parts:
+        if name in taken:
             continue
         rank = names.arrival_rank(name), position, name
         if holds_dates(column):
             some = column.iloc[:: 1 + len(column) // 1000]
             lengths = holds_durations(name, column) and not some.is_monotonic_increasing
             if not lengths and (len(column) < 3 or some.nunique() > 1):
-                ranked.append((3 if holds_days(column) else 0, *rank))
+                unusual = is_unusual(str(column.iloc[0]))  # a count from 1970 is surer
+                ranked.append((3 if holds_days(column) else 2 if unusual else 0, *rank))
             continue
         values = _numbers(column) if names.suggests_time(name) or guess else None
         if values is None or len(values) < 2:
@@ -106,6 +118,12 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
             ranked.append((4, 0, position, name))
         leading = False
     return min(ranked)[-1] if ranked else None
+
+
+def _rises(clocks: pd.Series) -> bool:
+    """Whether text such as "8:05" is the time of day, rather than minutes and seconds."""
+    text = clocks.iloc[:1000].dropna().astype(str).str.strip()
+    return _mostly_ordered(parse_times_of_day(text).dropna().dt.total_seconds().to_numpy())
 
 
 def never_falls(values: np.ndarray) -> bool:

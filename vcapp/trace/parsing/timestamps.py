@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.trace.parsing import dates
+from vcapp.trace.parsing import date_parts, dates
 from vcapp.trace.parsing.names import customary_unit, unit_in
-from vcapp.trace.parsing.table import MISSING_WORDS, Table
+from vcapp.trace.parsing.table import MISSING_WORDS, Parts, Table
 
 #: Each unit's name, and its length in seconds.
 UNITS = {
@@ -40,12 +40,13 @@ _EPOCHS = (
     *((unit, "1970", _UNIX_SECONDS) for unit in ("s", "ms", "us", "ns")),
     ("100ns", "1601", _WINDOWS_SECONDS),  # Windows' FILETIME
     ("us", "1601", _WINDOWS_SECONDS),  # Chrome
+    ("100ns", "1970", _UNIX_SECONDS),
 )
 _YEARS = {"1970": 1970, "1601": 1601, "the year 1": 1}
+_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%f"}
 _LONGEST_LIKELY = 1e9  # seconds: a trace of more than 30 years is likelier to have a finer unit
 _SERIAL_DAYS = (36526, 54789)  # the years 2000 to 2049, as a spreadsheet counts
 _PART = 1 << 13
-_DAY = 86400 * 10**9
 
 
 @dataclass(frozen=True)
@@ -98,16 +99,17 @@ class Clock:
 
 def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     """The column ``name`` as times. ``unit`` is that of numbers; None lets name and size decide."""
-    column = table.columns[name]
-    if name in (parts := dates.split_date(table)).values() and unit is None:
-        column = dates.joined_date(table, parts)
-    if column.dtype.kind == "O":
-        column = _typed(column)
+    column, doubt, parts = table.columns[name], "", _parts(table, name)
+    if parts and (unit is None or "clock" in parts):
+        column, doubt = date_parts.joined(table, parts)
     known = column.notna().to_numpy()
+    if column.dtype.kind == "O":
+        known = known & ~column.isin(MISSING_WORDS).to_numpy()
     if not known.any():
         raise InputError(f"the time column {name!r} is empty: choose another")
     column = column if known.all() else column[known]
-    doubt = ""
+    if column.dtype.kind == "O":  # only now, as one NaN would round whole numbers to floats
+        column = column.astype(object).infer_objects()
     if column.dtype.kind == "O":
         column, doubt = _parse_text(column.astype(str).str.strip(), table, name, known)
     elif column.dtype.kind in "iu" and unit is None:
@@ -124,7 +126,8 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
         if column.dtype.kind == "m":
             return Clock(name, ticks, tick, known, "date", "clock times", doubt)
         zone = column.dt.tz and _zone(table, name, column.dt.tz)
-        return Clock(name, ticks, tick, known, "date", "dates", doubt, datetime(1970, 1, 1), zone)
+        reading = "dates with no year" if is_cyclic(table, name) else "dates"
+        return Clock(name, ticks, tick, known, "date", reading, doubt, datetime(1970, 1, 1), zone)
     if column.dtype.kind not in "iuf":
         raise InputError(f"column {name!r} holds {column.dtype} values, which are not times")
     return _number_clock(column, table, name, known, unit)
@@ -140,17 +143,22 @@ def _zone(table: Table, name: str, own: tzinfo) -> tzinfo:
 
 def clock_columns(table: Table, name: str) -> tuple[str, ...]:
     """All the columns that `read_clock` takes the times ``name`` from."""
-    if name in (parts := dates.split_date(table)).values():
-        return tuple(parts.values())
-    day = dates.TIME_OF_DAY.fullmatch(_example(table, name)) and _day_column(table, name)
-    return (name, day) if day else (name,)
+    return tuple(_parts(table, name).values()) or (name,)
 
 
 def is_cyclic(table: Table, name: str) -> bool:
     """Whether the times lack the day or the year, which the order of the rows then has to tell."""
+    if parts := _parts(table, name):
+        return date_parts.lacks_year(table, parts)
     example = _example(table, name)
-    short = dates.TIME_OF_DAY.fullmatch(example) or dates.NO_YEAR.fullmatch(example)
-    return bool(short) and len(clock_columns(table, name)) == 1
+    return ":" in example and dates.lacks_year(example)
+
+
+def _parts(table: Table, name: str) -> Parts:
+    if parts := date_parts.parts_of(table, name):
+        return parts
+    text = table.columns[name].dtype.kind == "O"
+    return {"clock": name} if text and dates.TIME_OF_DAY.fullmatch(_example(table, name)) else {}
 
 
 def _example(table: Table, name: str) -> str:
@@ -171,15 +179,9 @@ def _epoch(low: float, high: float) -> tuple[str | None, str]:
     return None, ""
 
 
-def _typed(column: pd.Series) -> pd.Series:
-    """Objects under their own type, if they share one. Blank text is missing."""
-    column = column.astype(object).infer_objects()
-    return column.mask(column.isin(MISSING_WORDS)) if column.dtype.kind == "O" else column
-
-
 def _compact_dates(column: pd.Series, name: str) -> pd.Series:
     """Numbers such as 20240501 and 20240501103000 as dates, if that is what all of them are."""
-    for layout, digits in ("%Y%m%d", 8), ("%Y%m%d%H%M", 12), ("%Y%m%d%H%M%S", 14):
+    for digits, layout in _COMPACT.items():
         first, last = 1970 * 10 ** (digits - 4), 2100 * 10 ** (digits - 4)
         if first < column.iloc[0] < last and not unit_in(name):
             compact = pd.to_datetime(column.astype(str), format=layout, errors="coerce")
@@ -288,16 +290,6 @@ def _parse_text(
     doubt = ""
     if not dates.holds_dates(text):
         parsed = pd.to_numeric(text, errors="coerce")
-    elif dates.TIME_OF_DAY.fullmatch(text.iloc[0]):
-        parsed = dates.parse_times_of_day(text)
-        if day := _day_column(table, name):
-            days = table.columns[day][known]
-            if days.dtype.kind == "O":
-                days, doubt = dates.parse_dates(days.astype(str).str.strip(), day, table.day_first)
-            parsed += days
-        else:
-            midnights = (parsed.diff() < pd.Timedelta(hours=-12)).cumsum()
-            parsed += pd.to_timedelta(midnights * _DAY, unit="ns")
     else:
         parsed, doubt = dates.parse_dates(text, name, table.day_first)
     if parsed.isna().any():
@@ -307,12 +299,3 @@ def _parse_text(
             f"{name!r} is not a time: correct it, or choose another time column"
         )
     return parsed, doubt
-
-
-def _day_column(table: Table, name: str) -> str | None:
-    """The column of days that goes with the times of day in ``name``, if there is one."""
-    names = list(table.columns)
-    position = names.index(name)
-    beside = names[max(position - 1, 0) : position + 2]
-    beside += [other for other in names if other.lower() in ("date", "day", "datum")]
-    return next((other for other in beside if dates.holds_days(table.columns[other])), None)
