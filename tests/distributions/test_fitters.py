@@ -13,7 +13,7 @@ import vcapp
 from vcapp import DiscretePhaseType, FitWarning, HyperErlang, InputError, fit_distribution
 from vcapp.cli import main
 from vcapp.distributions import compare_fits, forms, from_moments, summarise
-from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, Line
+from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, PhaseLine
 
 
 def moments(distribution, count):
@@ -77,7 +77,7 @@ def test_the_e_step_gives_the_likelihood_and_its_gradient(discrete):
     ended, passed = (summarise(x if discrete else x / 7) for x in (values, limits))
     grid = Grid.of(ended, passed, 0.0, 12, discrete)
     start, rates = np.array([0.4, 0.1, 0.2, 0.3]), np.array([0.3, 0.8])
-    likelihood = Likelihood(grid, Line(np.array([3, 1]), start, rates, np.array([0.3, 0])))
+    likelihood = Likelihood(grid, PhaseLine(np.array([3, 1]), start, rates, np.array([0.3, 0])))
     score, _, (time, moves, _, _) = likelihood.expect(start, rates, np.array([0.3, 0]))
 
     def exact(rates):

@@ -278,7 +278,7 @@ def test_json(read, content, expected):
     ("content", "message"),
     [
         ('{"a": 1}\n\n{"a": 2\n{"a": 3}\n', "line 3 is not valid JSON"),
-        ('{"a": 1}\n{"a": 2}\n{"a":', "line 3 is not valid JSON"),
+        ('{"a": 1}\n{"a": 2}\n{"a":\n', "line 3 is not valid JSON"),
         ('{"a": 1}\n7\n', "line 2 is not a JSON object"),
         ('{"a": 1}\n\n{"a": "oops"}\n{"a": 3}\n', "line 3: 'oops' in column 'a'"),
         ('{"a": 1}\n{"a": ' + "[" * 100_000 + "]" * 100_000 + "}\n", "line 2 .* nested too deeply"),

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import vcapp
 from vcapp.cli import main
 from vcapp.io import write_batches
-from vcapp.process.sampler import CoupledSampler
+from vcapp.models.lazy import _Plan
 
 pytestmark = pytest.mark.usefixtures("short_head")
 
@@ -90,8 +90,8 @@ def test_a_lazy_sample_is_written_and_read_back(model, tmp_path, assert_same_tra
 
 def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
     monkeypatch.setattr(vcapp.trace.chunked.chunks, "_VALUES_IN_A_CHUNK", 1)
-    calls, draw = [], CoupledSampler.stretch
-    monkeypatch.setattr(CoupledSampler, "stretch", lambda *a: calls.append(1) or draw(*a))
+    calls, draw = [], _Plan.draw
+    monkeypatch.setattr(_Plan, "draw", lambda *a: calls.append(1) or draw(*a))
     with dask.config.set(num_workers=1):
         vcapp.write_trace(model.sample(2000, 1, chunks=100), tmp_path / "trace.csv")
     assert len(calls) == 39
@@ -99,15 +99,15 @@ def test_a_stream_draws_each_chunk_twice_at_most(model, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["parquet", "zarr", "csv"])
 def test_an_interrupted_write_leaves_what_was_there(model, tmp_path, monkeypatch, suffix):
-    path, draw = tmp_path / f"trace.{suffix}", CoupledSampler.stretch
+    path, draw = tmp_path / f"trace.{suffix}", _Plan.draw
     vcapp.write_trace(model.sample(50, 2), path)
 
-    def failing(self, at, start, stop, variables):
-        if stop == 600_000:
+    def failing(self, at, place, *names):
+        if place == (2,):
             raise KeyboardInterrupt
-        return draw(self, at, start, stop, variables)
+        return draw(self, at, place, *names)
 
-    monkeypatch.setattr(CoupledSampler, "stretch", failing)
+    monkeypatch.setattr(_Plan, "draw", failing)
     with pytest.raises(KeyboardInterrupt), dask.config.set(scheduler="synchronous"):
         vcapp.write_trace(model.sample(600_000, 1, chunks=2**18), path)
     assert list(tmp_path.iterdir()) == [path] and vcapp.read_trace(path).sizes["event"] == 50

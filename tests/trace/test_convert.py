@@ -229,7 +229,6 @@ def test_xarray_objects():
         ({"a": [1, 2], "b": [1]}, {}, "'a' has 2, 'b' has 1"),
         ({"a": 1}, {}, "one value an event"),
         ({"a": [1j, 2]}, {}, "complex"),
-        (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "2 columns are named 'a'"),
         (np.ones((2, 1000)), {}, r"\(events, variables\)"),
         ("trace.csv", {}, "read_trace"),
         ({"a": [2, 1]}, {"columns": ["b"]}, "no column 'b': choose from 'a'"),

@@ -43,6 +43,7 @@ def read_trace(
     day_first: bool | None = None,
     spread: Spread = False,
     missing: Missing = None,
+    durations: bool = False,
     format: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -64,7 +65,7 @@ def read_trace(
         ... by their position in the file. A bare list of gaps may be called ``"gap"``.
     time
         The time column. By default it is found by name or content; False means there is none.
-    time_unit, time_zone, day_first, spread
+    time_unit, time_zone, day_first, spread, durations
         How to read the times, as in `as_trace`.
     missing
         "keep" makes an empty field data, as in `as_trace`. The default is "drop", except for
@@ -81,7 +82,7 @@ def read_trace(
         not fit in memory. Opening it reads the data once, to count and order the events.
     """
     hints = Hints(decimal, delimiter, encoding, sheet)
-    dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first}
+    dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first, "durations": durations}
     with naming(path):
         if chunks is None:
             table = replace(read_table(path, format, hints), **dates).with_missing(missing)

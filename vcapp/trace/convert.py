@@ -34,6 +34,7 @@ def as_trace(
     day_first: bool | None = None,
     spread: Spread = False,
     missing: Missing = None,
+    durations: bool = False,
 ) -> xr.Dataset:
     """Make a trace: a Dataset over ``event`` whose variables are float64, int64 or text.
 
@@ -74,6 +75,9 @@ def as_trace(
         "keep" makes an empty field data: NaN among numbers, None among labels. Rows with no time
         or no gap are still dropped. The default is "drop", except for a trace that remembers
         "keep" in its ``attrs["missing"]``.
+    durations
+        Whether every later time in a row, such as ``end``, becomes a variable ``until_end``, the
+        seconds from the event. By default dates are left out, and only plain numbers become one.
 
     Examples
     --------
@@ -81,6 +85,7 @@ def as_trace(
     array([0.1, 0.3])
     """
     keep = is_keep(missing, keeps_missing(data))
+    dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first, "durations": durations}
     if is_lazy(data):
         from vcapp.trace.chunked.lazy_trace import lazy_trace, partitions_of
 
@@ -97,13 +102,12 @@ def as_trace(
 
                 return without_missing(trace)
             return trace.assign_attrs(missing="keep") if keep else trace
-        dates = {"time_zone": time_zone, "day_first": day_first}
         missing = "keep" if keep else "drop"
         parts = partitions_of(data)
         return lazy_trace(parts, columns, time, time_unit, spread, missing=missing, **dates)
     if _is_trace(data) and time is None and time_unit is None:
         return spread_if_asked(_recheck(data, columns, keep), spread)
-    table = replace(as_table(data), time_zone=time_zone, day_first=day_first, keeps_missing=keep)
+    table = replace(as_table(data), keeps_missing=keep, **dates)
     return table_to_trace(table, columns, time, time_unit, spread)
 
 

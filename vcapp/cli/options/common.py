@@ -88,6 +88,7 @@ reading_options = together(
     option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
     option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
+    option("--durations", is_flag=True, default=None, help="Model later times, such as an end."),
     option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
     option(
         "--missing",

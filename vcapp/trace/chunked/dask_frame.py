@@ -34,7 +34,7 @@ def _frame(streams: Streams, part: Opener) -> pd.DataFrame:
     spelled = {name for name in streams.columns if column_of(table, name).dtype.kind == "O"}
     frame, reading = streams.frame(table), streams.reading
     for name, source in reading.sources.items():
-        if source in spelled and name not in reading.texts:
+        if source in spelled and name not in reading.texts and not reading.is_duration(name):
             column = reading.variable(table, name)
             numbers = pd.Series(column.values, dtype=_common({column.values.dtype}))
             frame[source] = numbers if column.missing is None else numbers.mask(column.missing)

@@ -100,7 +100,7 @@ class Streams:
             self.by,
             *self.reading.clock_columns,
             self.own_gap,
-            *self.reading.sources.values(),
+            *self.reading.columns,
         ]
         return [name for name in dict.fromkeys(needed) if name is not None]
 

@@ -60,7 +60,7 @@ class _Scan:
     span: tuple[Fraction, Fraction] = (Fraction(), Fraction())
     untimed_ends: tuple[bool, bool] = (False, False)
     out_of_order: int = 0
-    doubt: str = ""
+    doubts: tuple[str, ...] = ()
     #: The shortest and the longest step of its clock.
     steps: tuple[float, float] = (np.inf, 0.0)
     #: How its times fit the step of a regular series.
@@ -111,7 +111,7 @@ def lazy_trace(
     missing: Missing = None,
     **dates: Any,
 ) -> xr.Dataset:
-    """The trace of all partitions. ``dates`` are ``time_zone`` and ``day_first``."""
+    """The trace of all partitions. ``dates`` are ``time_zone``, ``day_first`` and the like."""
     head, whole = head_of(partitions)
     head = replace(head, **dates).with_missing(missing)
     if whole:
@@ -140,7 +140,7 @@ def lazy_trace(
     ]
     rows, timed = sum(scan.rows for scan in scans), sum(scan.timed for scan in scans)
     disorder = sum(scan.out_of_order for scan in scans)
-    doubts += [scan.doubt for scan in scans if scan.doubt]
+    doubts += [doubt for scan in scans for doubt in scan.doubts if doubt]
     if reading.clock:
         if is_cyclic(head, reading.clock):
             _check_one_cycle(reading.clock, scans)
@@ -309,7 +309,7 @@ def _between(reading: Reading, low: Fraction, high: Fraction | None, *openers: O
 def _scan(reading: Reading, constants: dict[str, Any], opener: Opener) -> _Scan:
     table = opener()
     if (events := reading.events(table)) is None:
-        return _Scan(len(table))
+        return _Scan(len(table), doubts=table.doubts)
     steps = np.diff(events.time) if events.time is not None else np.empty(0)
     return _Scan(
         len(table),
@@ -320,7 +320,7 @@ def _scan(reading: Reading, constants: dict[str, Any], opener: Opener) -> _Scan:
         events.span or _Scan.span,
         events.untimed_ends,
         events.out_of_order,
-        events.doubt,
+        (*table.doubts, events.doubt),
         (steps.min(initial=np.inf), steps.max(initial=0.0)),
         Tally.of(steps, reading.step) if reading.step else Tally(),
         tuple(

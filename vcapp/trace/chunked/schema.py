@@ -23,7 +23,7 @@ from vcapp.trace.parsing.builder import SOURCE
 from vcapp.trace.parsing.columns import Column, Unusable, read_column
 from vcapp.trace.parsing.date_parts import split_times, with_split_times
 from vcapp.trace.parsing.table import MISSING_WORDS, DayFirst, Parts, Table, tidy
-from vcapp.trace.parsing.time_column import timeline
+from vcapp.trace.parsing.time_column import UNTIL, time_until, timeline
 from vcapp.trace.parsing.timestamps import Clock, clock_columns, read_clock
 
 #: The first and the last time in seconds, exactly, if there is a clock.
@@ -93,7 +93,13 @@ class Reading:
     @property
     def columns(self) -> list[str]:
         """The columns that it reads."""
-        return [*self.clock_columns, *filter(None, self.sources.values())]
+        sources = [name for name in self.sources.values() if name]
+        parts = [part for name in sources for part in self.splits.get(name, {}).values()]
+        return [*self.clock_columns, *sources, *parts]
+
+    def is_duration(self, name: str) -> bool:
+        """Whether a variable is the seconds from the event to the time in its column."""
+        return name == f"{UNTIL}{self.sources[name]}"
 
     def read_clock(self, table: Table) -> Clock | None:
         """The times in a part, or None if it has none."""
@@ -151,6 +157,8 @@ class Reading:
             return Column(
                 np.zeros(len(column), object if text else int), np.ones(len(column), bool)
             )
+        if self.clock and self.is_duration(name):
+            return time_until(self._alike(table), source, self.clock, self.unit)
         if text:
             return _labels(column, exact=table.settled or column.dtype.name == "category")
         try:
@@ -234,5 +242,6 @@ def concatenate(tables: Sequence[Table]) -> Table:
         columns={name: joined([column_of(t, name) for t in tables]) for name in tables[0].columns},
         kinds={name: merged([t.kind(name) for t in tables]) for name in tables[0].columns},
         locate=locate,
+        doubts=tuple(dict.fromkeys(doubt for table in tables for doubt in table.doubts)),
         spelling=spelling if all(table.spelling for table in tables) else None,
     )

@@ -13,7 +13,9 @@ from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.dataset import is_text, make_trace, over_events
 from vcapp.trace.kinds import WHOLE
+from vcapp.trace.losses import becomes_constant, lost_class
 from vcapp.trace.parsing.columns import (
+    ENOUGH_ROWS,
     Column,
     Unusable,
     check_gaps,
@@ -23,13 +25,17 @@ from vcapp.trace.parsing.columns import (
     read_column,
     reason_to_leave_out,
 )
+from vcapp.trace.parsing.names import suggests_code
 from vcapp.trace.parsing.selection import listed
 from vcapp.trace.parsing.table import Table
-from vcapp.trace.parsing.time_column import never_falls, timeline
+from vcapp.trace.parsing.time_column import UNTIL, is_later_time, never_falls, time_until, timeline
 from vcapp.trace.parsing.timestamps import clock_columns, read_clock
 
 #: The attribute of a variable that names its column, if that has another name.
 SOURCE = "column"
+_KEEP = "missing='keep' (--missing keep) keeps all"
+#: So many columns with missing values are held against so many with labels.
+_EXAMINED = 20
 
 
 @dataclass
@@ -42,6 +48,9 @@ class Draft:
     #: By the name of their column. The gaps of a time column are under "gap".
     variables: dict[str, Column] = field(default_factory=dict)
     coordinates: dict[str, np.ndarray] = field(default_factory=dict)
+    #: The variables that nobody asked for, and the columns of those that are durations.
+    optional: set[str] = field(default_factory=set)
+    later: dict[str, str] = field(default_factory=dict)
     #: The columns that the times were read from.
     time_columns: tuple[str, ...] = ()
     #: The rows that are events, in order.
@@ -113,6 +122,16 @@ class Draft:
         if is_text(values := self.require(name)):
             check_labels(name, len(pd.unique(values)))
 
+    def add_duration(self, name: str) -> None:
+        """Make a later time the seconds from the event to it."""
+        self.variables[UNTIL + name] = time_until(self.table, name, *self._clock)
+        self.later[UNTIL + name] = name
+
+    @property
+    def _clock(self) -> tuple[str, str | None]:
+        unit = self.attrs["time_unit"]
+        return self.attrs["time_column"], None if unit == "date" else unit
+
     def consider(self, name: str, timed: bool, time_is_open: bool) -> None:
         """Make a column that nobody asked for a variable, or note why it is left out."""
         table, alone = self.table, len(self.table.columns) == 1
@@ -127,10 +146,19 @@ class Draft:
         rising = not reason and not is_text(column.values) and never_falls(column.present)
         if rising and timed and table.raw:
             reason = "never decreases, so it is a running count or another time"
+        free = self.time_columns and UNTIL + name not in table.columns
+        if free and is_later_time(table, name, *self._clock):
+            if reason and not table.durations:
+                reason += "; durations=True (--durations) makes it the seconds from the event"
+            else:
+                self.add_duration(name)
+                column = self.variables.pop(name := UNTIL + name)
+                reason = reason_to_leave_out("", column, True, table.keeps_missing)
         if reason:
             self.notes.append(f"Left out {name!r}: it {reason}.")
             return
         self.variables[name] = column
+        self.optional.add(name)
         if rising and time_is_open and not timed:
             self.warn(
                 f"Column {name!r} never decreases, but was kept as a variable: "
@@ -141,8 +169,10 @@ class Draft:
         """The trace, in which some variables get new ``names``."""
         if not self.variables:
             raise InputError(" ".join(["no column can be a variable.", *self.notes]))
-        self.notes += [column.note for column in self.variables.values() if column.note]
         keep = self.table.keeps_missing
+        if not keep:
+            self._spare_classes()
+        self.notes += [column.note for column in self.variables.values() if column.note]
         self._drop_incomplete_rows(
             [n for n in self.variables if not keep or names.get(n, n) == "gap"]
         )
@@ -158,7 +188,8 @@ class Draft:
         kinds = {}
         for source, column in self.variables.items():
             if (name := names.get(source, source)) != "gap":
-                kinds[name] = kind_of(self.table, source, column, variables[name], guess)
+                own = self.later.get(source, source)
+                kinds[name] = kind_of(self.table, own, column, variables[name], guess)
                 if not keep and kinds[name].pop(WHOLE, None):
                     variables[name] = variables[name].astype(np.int64)
         coordinates = {n: v for n, v in self.coordinates.items() if n not in variables}
@@ -171,6 +202,8 @@ class Draft:
         for source, name in names.items():
             if source in self.variables and source != name:
                 trace[name].attrs[SOURCE] = source
+        for name in self.later.keys() & variables.keys():
+            trace.variables[name].attrs[SOURCE] = self.later[name]
         for name, kind in kinds.items():
             trace.variables[name].attrs.update(kind)
         if keep:
@@ -181,13 +214,51 @@ class Draft:
     def _place(self, event: int) -> str:
         return self.table.locate(int(np.arange(len(self.table))[self.rows][event]))
 
+    def _missing(self) -> dict[str, np.ndarray]:
+        """For each variable that misses a value, the events that do."""
+        masks = {
+            n: c.missing[self.rows] for n, c in self.variables.items() if c.missing is not None
+        }
+        return {name: mask for name, mask in masks.items() if mask.any()}
+
+    def _spare_classes(self) -> None:
+        """Leave out an optional column rather than a large class of rows; tell of a small one."""
+        missing = self._missing()
+        missing.pop("gap", None)
+        if not missing:
+            return
+        values = {n: c.filled(self.rows) for n, c in self.variables.items() if n != "gap"}
+        classes = [n for n, each in values.items() if is_text(each) or suggests_code(n)][:_EXAMINED]
+        for name in sorted(missing, key=lambda name: -missing[name].sum())[:_EXAMINED]:
+            rows, size = missing[name], len(missing[name])
+            others = [n for n in self.variables if n != name and n in values]
+            found = [(c, n) for n in classes if n in others and (c := lost_class(values[n], rows))]
+            flat = (n for n in others if size >= ENOUGH_ROWS and becomes_constant(values[n], rows))
+            constant = next(flat, None)
+            if found:
+                (label, count), other = max(found, key=lambda each: each[0][1])
+                which = f"in the {count:,} rows whose {other!r} is {label!r}"
+            elif constant:
+                count, which = int(rows.sum()), f"wherever {constant!r} has an unusual value"
+            else:
+                continue
+            if name in self.optional and count >= (0.05 if constant else 0.1) * size:
+                del self.variables[name], missing[name]
+                self.warn(f"Left out {name!r}: it is empty {which}, which would be lost; {_KEEP}.")
+            else:
+                self.warn(
+                    f"Column {name!r} is empty {which}, so those rows are dropped; {_KEEP}.",
+                    Topic.ROWS_DROPPED,
+                )
+        if missing and len(dropped := np.logical_or.reduce([*missing.values()])) >= ENOUGH_ROWS:
+            for name in [n for n in self.variables if n in self.optional]:
+                if len(self.variables) > 1 and becomes_constant(values[name], dropped):
+                    del self.variables[name]
+                    self.warn(f"Left out {name!r}: it is constant in the complete rows; {_KEEP}.")
+
     def _drop_incomplete_rows(self, needed: list[str]) -> None:
         """The gaps were taken before, so each event that stays keeps its own."""
-        missing = {
-            name: column.missing[self.rows]
-            for name, column in self.variables.items()
-            if name in needed and column.missing is not None and column.missing[self.rows].any()
-        }
+        missing = {name: rows for name, rows in self._missing().items() if name in needed}
         if not missing:
             return
         rows = np.arange(len(self.table))[self.rows]

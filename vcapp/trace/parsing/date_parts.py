@@ -106,7 +106,8 @@ def joined(table: Table, parts: Parts) -> tuple[pd.Series, str]:
         if "year" not in numbers:
             days, doubt = dates.with_years(days, parts["month"])
     elif "date digits" in cells:
-        days = checked("date digits", _from_digits(cells["date digits"], table.day_first))
+        days, doubt = _from_digits(cells["date digits"], parts["date digits"], table.day_first)
+        days = checked("date digits", days)
     elif "date" in cells:
         days = cells["date"]
         if days.dtype.kind == "O":
@@ -226,7 +227,7 @@ def _day_beside(table: Table, clock: str, calendar: Parts, spelled: bool) -> Par
     beside = columns[max(position - 1, 0) : position + 2]
     named = [name for name in columns if name != clock and names.suggests_day(name)]
     near = [*(name for name in named if names.are_a_pair(name, clock)), *beside]
-    near = [name for name in near + [*filter(names.means_day, named)] if name != clock]
+    near = [name for name in (*near, *filter(names.means_day, named)) if name != clock]
     for name in near:
         if dates.holds_days(table.columns[name]):
             return {"date": name}
@@ -237,13 +238,13 @@ def _day_beside(table: Table, clock: str, calendar: Parts, spelled: bool) -> Par
             return {"date": name}
         if (name in named or names.is_unnamed(name)) and table.columns[name].dtype.kind in "iufO":
             head = _present(table.columns[name].iloc[:_HEAD]).dropna()
-            if len(head) and _from_digits(head, table.day_first).notna().all():
+            if len(head) and _from_digits(head, name, table.day_first)[0].notna().all():
                 return {"date digits": name}
     label = next((name for name in near if name in named), None)
     return {"day label": label} if label and spelled else {}
 
 
-def _from_digits(column: pd.Series, day_first: DayFirst) -> pd.Series:
+def _from_digits(column: pd.Series, name: str, day_first: DayFirst) -> tuple[pd.Series, str]:
     """Dates such as 20081109 and 081109. Of the possible orders, the one with the shortest span."""
     numbers = _floats(column)
     codes, distinct = pd.factorize(numbers.where(numbers.between(10101, 31129999)).fillna(0))
@@ -256,7 +257,13 @@ def _from_digits(column: pd.Series, day_first: DayFirst) -> pd.Series:
         layouts = (*layouts[: width == 8], layouts[1 + day_first])
     readings = [pd.to_datetime(text, format=layout, errors="coerce") for layout in layouts]
     best = min(readings, key=lambda days: (days.isna().sum(), days.max() - days.min()))
-    return pd.Series(best.to_numpy()[codes], column.index)
+    doubt = ""
+    if best is not readings[0] and readings[0].notna().all():
+        doubt = (
+            f"The dates in {name!r}, such as {text[0]}, were read with the year last, which gives "
+            "the shorter trace; if that is wrong, write the year with four digits."
+        )
+    return pd.Series(best.to_numpy()[codes], column.index), doubt
 
 
 def _days_counted(

@@ -128,6 +128,8 @@ def parse_dates(text: pd.Series, name: str, day_first: DayFirst) -> tuple[pd.Ser
     layouts = next(filter(None, map(_layouts, text.iloc[:9])), ["ISO8601"])
     if day_first is not None:
         layouts = [layouts[min(2 if day_first == "year" else day_first, len(layouts) - 1)]]
+    elif len(layouts) > 2 and ":" not in example and text.iloc[:200].is_unique:
+        layouts = layouts[:2]  # only logs put a short year first: these may be one date a year
     readings = [(_parse(text, layout), layout) for layout in layouts]
     readings.sort(key=lambda pair: (pair[0].isna().sum(), _span(pair[0], lacks_year(example))))
     best, layout = readings[0]
@@ -295,7 +297,7 @@ def _in_leap_year(found: re.Match[str]) -> str:
 
 
 def _layouts(example: str) -> list[str]:
-    """The ways to read a date: with the month, the day and the year first, if it leaves that open."""
+    """The ways to read a date: with the month, the day or the year first, where that is open."""
     if re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", example) and not re.search(r"[A-Ya-y]{2}", example):
         return ["ISO8601"]
     # pandas would take the 20:24 of an evening for the year 2024.

@@ -1,6 +1,6 @@
 """From a table to a trace: which column is the time, and which are the variables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,7 @@ from vcapp.trace.parsing.names import (
 )
 from vcapp.trace.parsing.selection import Columns, Time, chosen, listed, matches, resolve
 from vcapp.trace.parsing.table import EmptyTrace, Table
-from vcapp.trace.parsing.time_column import find_time
+from vcapp.trace.parsing.time_column import UNTIL, find_time
 from vcapp.trace.parsing.timestamps import UNITS, read_clock
 
 
@@ -44,7 +44,11 @@ def table_to_trace(
         one_of(time_unit, "time_unit", UNITS)
     table = with_split_times(table)
     own_gap = next(iter(matches("gap", table.columns)), None)
-    wanted = chosen(columns, [*table.columns] if own_gap else [*table.columns, "gap"])
+    columns = [columns] if isinstance(columns, str) else columns
+    columns = list(columns) if isinstance(columns, Iterable) else columns
+    asked = {name for name in columns if isinstance(name, str)} if isinstance(columns, list) else ()
+    until = {UNTIL + name: name for name in table.columns if UNTIL + name in asked}
+    wanted = chosen(columns, [*table.columns, *until, *["gap"] * (not own_gap)])
     clock: str | None = None
     if time is not None and time is not False:
         clock = resolve(time, table.columns)
@@ -58,6 +62,8 @@ def table_to_trace(
         clock = table.time or find_time(table, wanted or (), guess=not (own_gap or table.settled))
 
     draft = Draft(table, {"time_column": "", "rows_dropped": 0}, list(table.notes))
+    for doubt in table.doubts:
+        draft.warn(doubt)
     if own_gap and time is not False:
         clock = _keep_time(draft, own_gap, clock, wanted or ())
     elif clock:
@@ -72,9 +78,15 @@ def table_to_trace(
         draft.warn(f"The unit {time_unit!r} was not used, as there is no time column: {why}.")
 
     for name in wanted or table.usual or table.columns:
-        if name not in table.columns or name == clock:
+        if name in until and name not in table.columns:
+            if not draft.time_columns:
+                raise InputError(
+                    f"{name!r} needs a time to count from: name one with time= (--time)"
+                )
+            draft.add_duration(until[name])
+        elif name not in table.columns or name == clock:
             continue
-        if wanted or name == own_gap or table.settled:
+        elif wanted or name == own_gap or table.settled:
             draft.add(name)
         elif name not in draft.time_columns:
             draft.consider(name, timed=bool(clock), time_is_open=time is None)

@@ -26,6 +26,11 @@ _ENDS = {
     *("end", "ended", "endtime", "finish", "finished", "stop", "stopped", "completed"),
     *("completion", "closed", "updated", "modified", "departure", "dropoff", "response"),
 }
+#: What happens to an event after it has arrived.
+_LATER = (_ENDS - {"response", "completion"}) | {
+    *("start", "started", "starttime", "begin", "began", "deleted", "deletion", "scheduled"),
+    *("done", "terminated", "termination", "launched", "dispatched", "deadline", "eligible"),
+}
 #: The names of the columns over which a date may be split, from the coarsest.
 _CALENDAR = {
     "year": ("year", "yr", "yyyy", "yy"),
@@ -113,6 +118,13 @@ def suggests_duration(name: str) -> bool:
     """Whether "02:30:00" under this name is a length of time, as under ``Elapsed``."""
     words = set(_words(name))
     return bool(words & _SPANS) and not words & (_INSTANTS | _ENDS | {"start", "at", "clock"})
+
+
+def means_later_time(name: str) -> bool:
+    """Whether the name is of a moment in an event's life, as ``end`` and ``deletion_time`` are."""
+    words = set(_words(name))
+    moment = words <= _LATER or suggests_time(name)
+    return bool(words & _LATER) and moment and not words & (_SPANS | {"to", "until", "total"})
 
 
 def suggests_gap(name: str) -> bool:

@@ -93,6 +93,10 @@ class Table:
     splits: Mapping[str, Parts] | None = None
     #: Whether an empty field is data, rather than a reason to drop its row.
     keeps_missing: bool = False
+    #: Whether all later times in a row become durations, and not only those that would mislead.
+    durations: bool = False
+    #: What the reader did that the user should be warned of.
+    doubts: tuple[str, ...] = ()
     #: The kinds of value that the format states, by column.
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     #: The other attributes of each column, such as a Dataset's ``units``, for its variable.
@@ -148,7 +152,10 @@ def tidy(text: str) -> str:
 
 
 def column_names(labels: Iterable[Any]) -> list[str]:
-    """Distinct names as text. A column with no label, or only a number, is x0, x1, ..."""
+    """Distinct names as text. A column with no label, or only a number, is x0, x1, ...
+
+    A name that is repeated gets _2, _3, ...
+    """
     names = []
     for position, label in enumerate(labels):
         if isinstance(label, tuple):
@@ -156,10 +163,23 @@ def column_names(labels: Iterable[Any]) -> list[str]:
         if isinstance(label, int | np.integer):
             label = f"x{label}"
         names.append(("" if label is None else tidy(str(label))) or f"x{position}")
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise InputError(f"{count} columns are named {name!r}: give each a name of its own")
+    taken, seen = set(names), Counter[str]()
+    for position, name in enumerate(names):
+        seen[name] += 1
+        while seen[name] > 1 and names[position] in taken:
+            names[position] = f"{name}_{seen[name]}"
+            seen[name] += names[position] in taken
+        taken.add(names[position])
     return names
+
+
+def inferred(objects: pd.Series, typed: pd.Series | None = None) -> pd.Series:
+    """Objects under their own type, unless floats would round long whole numbers among them."""
+    try:
+        typed = objects.infer_objects() if typed is None else typed
+    except OverflowError:
+        return objects
+    return objects if typed.dtype.kind == "f" and typed.abs().max() > 2**53 else typed
 
 
 def as_table(data: Any) -> Table:
@@ -265,6 +285,8 @@ def _from_pairs(pairs: list[tuple[Any, Any]]) -> Table:
         if isinstance(values, np.ndarray) and not values.dtype.isnative:
             values = values.astype(values.dtype.newbyteorder("="))
         columns[name] = pd.Series(values, copy=False)
+        if isinstance(values, list | tuple) and columns[name].hasnans:
+            columns[name] = inferred(pd.Series(values, dtype=object), columns[name])
     if len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{name!r} has {len(column):,}" for name, column in columns.items())
         raise InputError(f"the columns must have the same number of values, but {lengths}")

@@ -1,19 +1,24 @@
-"""Finding the time column, and turning its times into gaps."""
+"""Finding the time column, and turning its times into gaps and later times into durations."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
 from vcapp.trace.parsing import names
-from vcapp.trace.parsing.columns import ENOUGH_ROWS, holds_durations, is_counter
+from vcapp.trace.parsing.columns import ENOUGH_ROWS, Column, Unusable, holds_durations, is_counter
 from vcapp.trace.parsing.date_parts import is_numbered, split_times
 from vcapp.trace.parsing.dates import holds_dates, holds_days, is_unusual, parse_times_of_day
 from vcapp.trace.parsing.table import Table
-from vcapp.trace.parsing.timestamps import Clock, epoch_unit
+from vcapp.trace.parsing.timestamps import Clock, clock_columns, epoch_unit, read_clock
 from vcapp.trace.regular import step_with_holes
+
+#: Begins the name of the variable that a later time becomes.
+UNTIL = "until_"
+_JUDGED = 2000
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,66 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
             ranked.append((4, 0, position, name))
         leading = False
     return min(ranked)[-1] if ranked else None
+
+
+def is_later_time(table: Table, name: str, clock: str, unit: str | None) -> bool:
+    """Whether a column has a time after the event's, such as its end, judged by the first rows."""
+    column, splits = table.columns[name], split_times(table)
+    named = names.means_later_time(name)
+    if any(name in parts.values() and name != finest for finest, parts in splits.items()):
+        return False
+    head = replace(table, spelling=None, splits=splits)
+    needed = {*clock_columns(table, clock), *clock_columns(table, name)}
+    head = replace(head, columns={n: table.columns[n].iloc[:_JUDGED] for n in needed})
+    if not (name in splits or holds_dates(column)) or holds_durations(name, column):
+        values = _numbers(head.columns[name])
+        if values is None or not len(values) or names.suggests_identifier(name):
+            return False
+        dated = epoch_unit(*[values.max()] * 2) and (
+            names.is_unnamed(name) or names.suggests_time(name)
+        )
+        if not (named or dated):
+            return False
+    try:
+        lengths = time_until(head, name, clock, unit).present
+    except InputError:
+        return False
+    return bool(len(lengths) and lengths.any() and np.mean(lengths >= 0) >= 0.95)
+
+
+def time_until(table: Table, name: str, clock: str, unit: str | None) -> Column:
+    """The seconds from each event to the time in column ``name``, where 0 and -1 mean none."""
+    column, start = table.columns[name], read_clock(table, clock, unit)
+    values = None if name in split_times(table) or holds_dates(column) else _numbers(column)
+    own_unit = None
+    if values is not None and len(values):
+        own_unit = epoch_unit(*[values.max()] * 2)
+        if bool(own_unit) != bool(start.epoch) or (start.unit == "date" and not own_unit):
+            raise Unusable(f"column {name!r} is not counted as the time {clock!r} is")
+        own_unit = own_unit or names.unit_in(name) or start.unit
+    end = read_clock(table, name, own_unit)
+    if own_unit is None and (start.zone is None) != (end.zone is None):
+        raise Unusable(f"only one of the times {clock!r} and {name!r} has a zone")
+    known = start.known & end.known
+    first, last = start.ticks[known[start.known]], end.ticks[known[end.known]]
+    tick = min(start.tick, end.tick)
+    scales = [each.tick / tick for each in (start, end)]
+    largest = max(
+        float(np.abs(t).max(initial=0)) * s for t, s in zip((first, last), scales, strict=True)
+    )
+    exact = all(scale.denominator == 1 for scale in scales) and largest < 2**62
+    before, after = (int(scale) if exact else float(scale) for scale in scales)
+    ticks = last * after - first * before
+    seconds = ticks if tick == 1 else ticks * float(tick.numerator) / float(tick.denominator)
+    days = [set(clock_columns(table, each)) - {each} for each in (clock, name)]
+    if own_unit is None and days[0] >= days[1] and (days[1] or not end.epoch):
+        seconds = seconds % 86400  # a clock with no date of its own may have passed midnight
+    lengths = np.zeros(len(table), seconds.dtype)
+    lengths[known] = seconds
+    if own_unit:
+        known[np.flatnonzero(known)[(last <= 0) & (seconds < 0)]] = False
+    note = f"Column {name!r} became {UNTIL + name!r}, the seconds from the event to that time."
+    return Column(lengths, None if known.all() else ~known, note)
 
 
 def _rises(clocks: pd.Series) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from vcapp._typing import Floats
 from vcapp.distributions.bins import Bins
 from vcapp.distributions.discrete import DiscretePhaseType
-from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, Line, race
+from vcapp.distributions.fitters.chains.likelihood import Grid, Likelihood, PhaseLine, race
 from vcapp.distributions.fitters.mixtures.hyper_erlang_search import search
 from vcapp.distributions.forms.basic_series import basic_series, line_moves
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
@@ -40,7 +40,7 @@ def fit_acyclic(
 
 def best_lines(
     bins: Bins, origin: float, states: int, censored: Bins | None, discrete: bool
-) -> list[Line]:
+) -> list[PhaseLine]:
     """A few lines of single phases, among which is the best."""
     grid = Grid.of(bins, censored, origin, COARSE + (states > 16), discrete)
     rng = np.random.default_rng(0)  # fixed, so that the same data always gives the same model
@@ -59,7 +59,7 @@ def best_lines(
     return [*leaders, branches]
 
 
-def polished(grid: Grid, lines: list[Line], bins: Bins) -> Line:
+def polished(grid: Grid, lines: list[PhaseLine], bins: Bins) -> PhaseLine:
     """The best line on the fine grid, climbed until a step gains less than 1e-4 in all."""
     best = max((Likelihood(grid, line).climb(20, 0.0) for line in lines), key=lambda x: x.score)
     best = Likelihood(grid, best).climb(400, max(1e-4 / bins.count, 1e-13))
@@ -75,21 +75,21 @@ def polished(grid: Grid, lines: list[Line], bins: Bins) -> Line:
     return plain if plain.score > best.score - 1e-4 / bins.count else best
 
 
-def _sorted(start: Floats, moves: Floats, most: float = np.inf) -> Line:
+def _sorted(start: Floats, moves: Floats, most: float = np.inf) -> PhaseLine:
     weights, rates = basic_series(start, moves, list(range(len(start))))
-    return Line.of_phases(weights[:0:-1].copy(), np.minimum(rates[::-1], most))
+    return PhaseLine.of_phases(weights[:0:-1].copy(), np.minimum(rates[::-1], most))
 
 
-def _canonical(line: Line) -> Line:
+def _canonical(line: PhaseLine) -> PhaseLine:
     return _sorted(line.start, line_moves(line.rates))
 
 
-def _spread(line: Line, share: float = 1e-3) -> Line:
+def _spread(line: PhaseLine, share: float = 1e-3) -> PhaseLine:
     """With some probability in every phase, since neither EM nor a root can leave 0."""
-    return Line.of_phases((1 - share) * line.start + share / len(line.start), line.rates)
+    return PhaseLine.of_phases((1 - share) * line.start + share / len(line.start), line.rates)
 
 
-def _random(states: int, mean: float, longest: float, rng: np.random.Generator) -> Line:
+def _random(states: int, mean: float, longest: float, rng: np.random.Generator) -> PhaseLine:
     """A line with a few runs of about equal rates, as the best lines have."""
     runs = rng.random(rng.integers(min(states, 2), states // 2 + 3)) ** rng.uniform(0.3, 1.5)
     places = np.sort(np.r_[0.0, rng.choice(runs, states - 1) + 0.02 * rng.random(states - 1)])
@@ -97,14 +97,14 @@ def _random(states: int, mean: float, longest: float, rng: np.random.Generator) 
     start = rng.dirichlet(np.ones(states))
     rates *= start @ np.cumsum(1 / rates[::-1])[::-1] / mean
     rates[0] = min(rates[0], 30 / longest)
-    return Line.of_phases(start, rates)
+    return PhaseLine.of_phases(start, rates)
 
 
-def _shaken(line: Line, rng: np.random.Generator) -> Line:
+def _shaken(line: PhaseLine, rng: np.random.Generator) -> PhaseLine:
     """One phase is dropped, and another is doubled or comes in at a rate near one of the others."""
     dropped, copied = rng.choice(len(line.rates), 2, replace=False)
     start, rates = line.start.copy(), line.rates.copy()
     start[dropped - 1 if dropped else 1] += start[dropped]
     start[dropped], rates[dropped] = 0.0, rates[copied] * rng.choice([0.3, 1.0, 1.0, 4.0])
     order = np.argsort(rates, kind="stable")
-    return _spread(Line.of_phases(start[order], rates[order]), 0.03)
+    return _spread(PhaseLine.of_phases(start[order], rates[order]), 0.03)

@@ -74,7 +74,7 @@ def _filled(nodes: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class PhaseLine:
     """An FE-diagonal form, with its log-likelihood for each value if that is known."""
 
     lengths: Ints
@@ -84,7 +84,7 @@ class Line:
     score: float = -np.inf
 
     @classmethod
-    def of_phases(cls, start: Floats, rates: Floats) -> "Line":
+    def of_phases(cls, start: Floats, rates: Floats) -> "PhaseLine":
         """A line of single phases."""
         return cls(np.ones(len(rates), dtype=np.int64), start, rates, np.zeros(len(rates)))
 
@@ -98,7 +98,7 @@ class Line:
 class Likelihood:
     """The likelihood of lines with given block lengths, on a grid."""
 
-    def __init__(self, grid: Grid, line: Line) -> None:
+    def __init__(self, grid: Grid, line: PhaseLine) -> None:
         self.grid, self.line, n = grid, line, len(line.start)
         self.firsts, self.lasts = line.ends
         self.looped = line.lengths > 1
@@ -123,7 +123,7 @@ class Likelihood:
         finite = np.isfinite(score + entered.sum() + sums.sum())
         return score if finite else -np.inf, entered, sums
 
-    def em(self, steps: int) -> Line:
+    def em(self, steps: int) -> PhaseLine:
         """The line after some steps of EM."""
         line = best = self.line
         start, rates, feedbacks = line.start.copy(), line.rates, line.feedbacks
@@ -132,13 +132,13 @@ class Likelihood:
             score, entered, (time, moves, ends, returns) = self.expect(start, rates, feedbacks)
             if score == -np.inf:
                 break
-            best = Line(line.lengths, start, rates, feedbacks, score)
+            best = PhaseLine(line.lengths, start, rates, feedbacks, score)
             start = start * entered / (start @ entered)
             rates = np.divide(moves, time, out=rates.copy(), where=time > 1e-200)
             feedbacks = np.minimum(returns / np.maximum(ends + returns, 1e-300), _MOST_FEEDBACK)
         return best
 
-    def climb(self, steps: int, tolerance: float) -> Line:
+    def climb(self, steps: int, tolerance: float) -> PhaseLine:
         """The line after at most so many evaluations of L-BFGS.
 
         The variables are the roots of the probabilities and the logarithms of the rates, in which
@@ -158,7 +158,7 @@ class Likelihood:
             if score == -np.inf:
                 return 100 - max(best.score, -1e6), np.zeros(len(x))
             if score > best.score:
-                best = Line(line.lengths, start, rates, feedbacks, score)
+                best = PhaseLine(line.lengths, start, rates, feedbacks, score)
             by_rate = moves - rates * time
             if not self.grid.tick:
                 by_rate /= np.maximum(1 - rates, 1e-12)
@@ -175,7 +175,7 @@ class Likelihood:
         return best
 
 
-def race(grid: Grid, lines: list[Line], keep: int) -> list[Line]:
+def race(grid: Grid, lines: list[PhaseLine], keep: int) -> list[PhaseLine]:
     """The best few lines after EM and ever longer climbs, with the weak ones dropped early."""
     lines, steps = [Likelihood(grid, line).em(6) for line in lines], 20
     while True:

@@ -14,7 +14,7 @@ import numpy as np
 from vcapp._checks import whole_number
 from vcapp.distributions.bins import Bins
 from vcapp.distributions.fitters.chains.acyclic import COARSE, FINE, best_lines, polished
-from vcapp.distributions.fitters.chains.likelihood import Grid, Line, race
+from vcapp.distributions.fitters.chains.likelihood import Grid, PhaseLine, race
 from vcapp.distributions.forms.spectrum import start_on
 from vcapp.distributions.numerics.blocks import Block, branch_moves
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
@@ -55,7 +55,7 @@ def fit_monocyclic(
     return from_chain(start, branch_moves([ordered]))
 
 
-def _parameters(line: Line) -> int:
+def _parameters(line: PhaseLine) -> int:
     return len(line.start) + len(line.rates) + int(np.count_nonzero(line.lengths > 1))
 
 
@@ -69,7 +69,7 @@ def _divisions(states: int, longest: int) -> Iterator[tuple[int, ...]]:
 
 def _random(
     lengths: np.ndarray, bins: Bins, origin: float, grid: Grid, rng: np.random.Generator
-) -> Line:
+) -> PhaseLine:
     mean, longest = (bins.mean - origin) / grid.unit, (bins.highs[-1] - origin) / grid.unit
     feedbacks = rng.uniform(0.05, 0.8, len(lengths)) * (lengths > 1)
     decades = rng.uniform(0, 1 + np.log10(longest / mean))
@@ -79,4 +79,6 @@ def _random(
     times[0] = max(times[0], longest / 30)
     start = np.full(lengths.sum(), 0.1 / lengths.sum())
     start[np.cumsum(lengths) - lengths] += 0.9 * shares
-    return Line(lengths.astype(np.int64), start, lengths / (times * (1 - feedbacks)), feedbacks)
+    return PhaseLine(
+        lengths.astype(np.int64), start, lengths / (times * (1 - feedbacks)), feedbacks
+    )

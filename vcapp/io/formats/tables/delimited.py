@@ -21,11 +21,12 @@ from vcapp.io.files.encodings import (
     line_ends,
     plain_number,
     unguard_formula,
+    without_last_line,
 )
 from vcapp.io.files.limits import check_lines
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, with_nulls
-from vcapp.io.formats.tables.sniffing import Layout, find_layout
+from vcapp.io.formats.tables.sniffing import Layout, find_layout, is_value, split
 from vcapp.trace import Table, is_text, missing_mask
 from vcapp.trace.parsing.table import MISSING_WORDS, Line, LineError, numbered_row
 from vcapp.trace.parsing.units import UNIT
@@ -41,6 +42,10 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
     if comment:
         data = re.sub(re.escape(comment) + b".*", b"", data)
     layout = find_layout(data, hints.delimiter)
+    doubts: tuple[str, ...] = ()
+    if not data.endswith(b"\n") and _is_cut(data, layout):
+        data, doubts = without_last_line(data)
+        layout = find_layout(data, hints.delimiter)
     body = _clean(data, layout)
     columns = _parse(body, layout)
     head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
@@ -57,6 +62,7 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
         text = _parse(body, layout, as_text=name)[name]
         return text.map(partial(plain_number, mark)) if mark == "," or name in respelled else text
 
+    guarded = b"'" in body
     kinds = "Of" if mark == "," else "O"
     respelled = {name for name in numeric if columns[name].dtype.kind in kinds}
     for name, column in columns.items():
@@ -64,10 +70,11 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
             columns[name] = spelling(name)
         elif name in amounts:  # such as "12,5 ms"
             columns[name] = column.map(partial(_plain_amount, mark))
-        elif column.dtype.kind == "O" and b"'" in body:
+        elif column.dtype.kind == "O" and guarded:
             columns[name] = column.map(unguard_formula, na_action="ignore")
     locate = partial(_locate, body, layout)
-    return Table(columns, locate, spelling, raw=True, notes=notes + layout.notes, first_cells=head)
+    notes += layout.notes
+    return Table(columns, locate, spelling, raw=True, notes=notes, doubts=doubts, first_cells=head)
 
 
 def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
@@ -109,6 +116,27 @@ def _plain_amount(mark: str, cell: str) -> str:
 def _mostly_numbers(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell not in MISSING_WORDS]
     return 2 * sum(bool(decimal_marks(cell)) for cell in filled[:50]) > len(filled[:50])
+
+
+def _is_cut(data: bytes, layout: Layout) -> bool:
+    """Whether a last line with no line end lacks cells, or digits that all rows above it have."""
+    *above, last = data[-_SCAN:].decode(errors="replace").split("\n")[-101:]
+    if len(layout.head) < 3 or not last.strip(' \t,;|"') or last.lstrip()[0] in "#%/;":
+        return False
+    rows = (split(line, layout.delimiter) for line in above[1:])
+    ends = [row[-1] for row in rows if len(row) == len(layout.names)]
+    cells, unclosed = split(last, layout.delimiter), last.count('"') % 2
+    if any(line.count('"') % 2 for line in above):  # cells hold line breaks
+        return False
+    if unclosed or len(cells) != len(layout.names):
+        return len(cells) < len(layout.names) or bool(unclosed and f'{layout.delimiter}"' in last)
+    if len(ends) < 20 or not cells[-1] or not all(map(is_value, ends)):
+        return False
+    for size in len, lambda cell: len(cell.partition(".")[0]):
+        if len(sizes := set(map(size, ends))) == 1 and (usual := sizes.pop()) >= 8:
+            # Among many digits, a program may leave out the last few zeros.
+            return size(cells[-1]) < usual - 2 * (size is len and "." in cells[-1])
+    return False
 
 
 def _clean(data: bytes, layout: Layout) -> bytes:

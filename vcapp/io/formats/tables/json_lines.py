@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp.errors import InputError
-from vcapp.io.files.encodings import as_utf8, line_ends
+from vcapp.io.files.encodings import as_utf8, line_ends, without_last_line
 from vcapp.io.files.limits import LARGEST_RECORD, MOST_COLUMNS, check_columns, check_lines
 from vcapp.io.files.support import Hints, parsing
 from vcapp.io.formats.tables.arrow import (
@@ -28,7 +28,7 @@ from vcapp.io.formats.tables.arrow import (
     write_lines,
 )
 from vcapp.trace import Table
-from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, as_table, numbered_row
+from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, as_table, inferred, numbered_row
 
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
@@ -49,10 +49,13 @@ def read_json(data: bytes, hints: Hints) -> Table:
         data = _COMMENT.sub(b"", data)
     if not data.strip():
         raise EmptyTrace
+    doubts: tuple[str, ...] = ()
     if _is_document(data):
         columns, locate = _from_document(data), lambda row: f"record {row + 1}"
     else:
         check_lines(data, LARGEST_RECORD)
+        if _is_cut(data):
+            data, doubts = without_last_line(data)
         columns, locate = _from_lines(data), partial(_locate, data)
 
     def spelling(name: str) -> pd.Series:
@@ -62,7 +65,7 @@ def read_json(data: bytes, hints: Hints) -> Table:
             return columns[name].astype(str)
         return pd.Series([cell.decode() for cell in found], dtype=object)
 
-    return Table(columns, locate, spelling, raw=True, notes=notes)
+    return Table(columns, locate, spelling, raw=True, notes=notes, doubts=doubts)
 
 
 def write_json_lines(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
@@ -82,6 +85,18 @@ def _is_document(data: bytes) -> bool:
     if re.match(rb"\s*(\[|\{[ \t]*\n)", data):
         return True
     return b"\n" not in data.strip() and re.match(rb'\s*\{\s*"[^"]*"\s*:\s*[\[{]', data) is not None
+
+
+def _is_cut(data: bytes) -> bool:
+    """Whether the last of several lines has no line end, and is only the start of an object."""
+    end = data.rfind(b"\n")
+    if end < 0 or not data[end:].lstrip().startswith(b"{"):
+        return False
+    try:
+        _loads(data[end:].strip().removesuffix(b","))
+    except InputError:
+        return True
+    return False
 
 
 def _loads(text: bytes, first_line: int = 1) -> Any:
@@ -168,7 +183,7 @@ def _from_records(records: Iterable[dict[str, Any]]) -> dict[str, pd.Series]:
                 cells.setdefault(name, {})[count] = () if isinstance(value, list) else value
         check_columns(len(cells))
     rows = pd.RangeIndex(1, count + 1)
-    columns = {name: pd.Series(part, rows, object).infer_objects() for name, part in cells.items()}
+    columns = {name: inferred(pd.Series(part, rows, object)) for name, part in cells.items()}
     return dict(as_table({n: c.reset_index(drop=True) for n, c in columns.items()}).columns)
 
 

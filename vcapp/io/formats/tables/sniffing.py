@@ -89,6 +89,8 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     choices = (delimiter,) if delimiter else _DELIMITERS
     content = content[: max(5, _LINES * 200 // max(len(line) for _, line in content))]
     splits = {each: [(i, split(line, each)) for i, line in content] for each in choices}
+    if not delimiter and _is_tabbed(splits["\t"]):
+        choices = ("\t",)
     delimiter = max(choices, key=lambda each: _plausibility(splits[each], each))
     rows = splits[delimiter]
     width = _usual_width(rows)
@@ -105,6 +107,11 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     header = header or _commented_header(lines[: rows[start][0]], delimiter, width)
     names = column_names(map(unguard_formula, header or [""] * width))
     notes = tuple(f"Skipped line {index + 1}: {lines[index][:60]!r}." for index, _ in title[:3])
+    notes += tuple(
+        f"Another column {own!r} is called {name!r}."
+        for own, name in zip(header or (), names, strict=False)
+        if own in names and name.startswith(f"{own}_")
+    )[:3]
     body = [cells for _, cells in rows[start:] if len(cells) == width]
     layout = Layout(delimiter, names, rows[start][0], body, notes)
     below_header = range(rows[start - 1][0] + 1, layout.skip) if start else ()
@@ -132,6 +139,24 @@ def _usual_width(rows: list[_Row]) -> int:
     """The commonest number of cells in a row that has values."""
     valued = [cells for _, cells in rows if any(map(is_value, cells))]
     return Counter(map(len, valued or [cells for _, cells in rows])).most_common(1)[0][0]
+
+
+def _is_tabbed(rows: list[_Row]) -> bool:
+    """Whether tabs cut the rows evenly, and are no mere padding beside spaces or commas."""
+    width = _usual_width(rows)
+    even = [cells for _, cells in rows if len(cells) == width]
+    if len(even) < max(0.9 * len(rows) - 1, 2) or sum(map(any, zip(*even, strict=True))) < 2:
+        return False
+    for column in zip(*even[-20:], strict=True):
+        padded = all(cell.endswith((",", ";", "|")) for cell in column)
+        if padded or all(_are_several(cell) for cell in column):
+            return False
+    return True
+
+
+def _are_several(cell: str) -> bool:
+    pieces = re.split(r" +|[,;|] *", cell)
+    return len(pieces) > 1 and not is_value(cell) and all(map(decimal_marks, pieces))
 
 
 def _plausibility(rows: list[_Row], delimiter: str) -> float:
