@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from vcapp import InputError, read_trace
+from vcapp.errors import TraceWarning
 
 PACKETS = [(1_700_000_000_000_001, 60), (1_700_000_000_000_004, 1514), (1_700_000_002_000_004, 70)]
 
@@ -95,6 +96,13 @@ def test_every_dialect_gives_the_exact_gaps(read, events, order, nano):
 def test_sections_have_their_own_clocks_and_byte_orders(read):
     content = pcapng([(10**6, 60)]) + pcapng([(512, 70), (2048, 80)], ">", 0x80 | 10, offset=5)
     assert read(content).gap.values.tolist() == [4.5, 1.5]
+
+
+def test_a_record_with_more_bytes_than_its_packet_is_read(read):
+    records = b"".join(struct.pack("<4I", second, 0, 64, 60) + bytes(64) for second in (1, 2, 4))
+    with pytest.warns(TraceWarning, match="More bytes were captured .* 3 packets"):
+        trace = read(pcap([]) + records)
+    assert (trace.gap.values.tolist(), trace.length.values.tolist()) == ([1, 2], [60, 60])
 
 
 def test_every_cut_within_a_record_gives_its_offset(read):

@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+import struct
 import subprocess
 import warnings
 
@@ -15,10 +16,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from vcapp import InputError, as_trace, read_trace, write_trace
 from vcapp.errors import TraceWarning
 from vcapp.io import write_batches
+from vcapp.io.formats.fixed_fields import ReplayWarning
 from vcapp.io.formats.registry import WRITERS
 from vcapp.trace import demo_trace, make_trace
 
-pytestmark = pytest.mark.filterwarnings("error::vcapp.errors.TraceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::vcapp.errors.TraceWarning", "ignore::vcapp.io.formats.fixed_fields.ReplayWarning"
+)
 
 GAPS = np.array([0.5, 0.25, 0.0, 1.125, 3.0])
 PACKETS = make_trace({"gap": GAPS, "size": np.array([60, 1514, 20, 70_000, 576])})
@@ -86,7 +90,10 @@ def test_other_libraries_read_the_general_formats(tmp_path):
 @pytest.mark.parametrize(
     ("format", "trace", "names"),
     [
-        *((format, PACKETS, {"length": "size"}) for format in ("pcap", "pcap-headers", "ns3")),
+        *(
+            (format, PACKETS, {"length": "size"})
+            for format in ("pcap", "pcap-us", "pcap-headers", "ns3")
+        ),
         ("swf", JOBS, {"run_time": "duration", "processors": "cpus"}),
         (
             "mooncake",
@@ -143,6 +150,44 @@ def test_mooncake_rows_have_a_fresh_id_for_each_block(tmp_path):
     assert [row["timestamp"] for row in rows] == [500, 750, 750, 1875, 4875]
     assert all(len(row["hash_ids"]) == math.ceil(row["input_length"] / 512) for row in rows)
     assert [each for row in rows for each in row["hash_ids"]] == list(range(14))
+
+
+def test_the_microsecond_pcap_is_within_the_limits_of_inet(tmp_path):
+    from scapy.utils import rdpcap
+
+    write_trace(PACKETS, tmp_path / "a.pcap", "pcap-us")
+    assert struct.unpack_from("<I", (tmp_path / "a.pcap").read_bytes()) == (0xA1B2C3D4,)
+    packets = rdpcap(str(tmp_path / "a.pcap"))
+    assert [float(packet.time) for packet in packets] == GAPS.cumsum().tolist()
+    assert (len(packets[3]), packets[3].wirelen) == (65_535, 70_000)
+
+
+@pytest.mark.parametrize(
+    ("format", "fits", "exceeds", "advice"),
+    [
+        ("pcap", {"length": 1514}, {"length": 1515}, "MTU to 1501, .*--mtu-trunc"),
+        ("ns3", {"length": 1024}, {"length": 1025}, "MaxPacketSize=65507 and TraceLoop=false"),
+        (
+            "vidur",
+            {"num_prefill_tokens": 4000, "num_decode_tokens": 96},
+            {"num_prefill_tokens": 4000, "num_decode_tokens": 97},
+            "_max_tokens 4097",
+        ),
+    ],
+)
+def test_a_consumer_s_default_is_named_only_if_it_is_exceeded(
+    tmp_path, format, fits, exceeds, advice
+):
+    with warnings.catch_warnings(action="error"):
+        write_trace(PACKETS[["gap"]], tmp_path / "a", format, fields=fits)
+    with pytest.warns(ReplayWarning, match=advice):
+        write_trace(PACKETS[["gap"]], tmp_path / "a", format, fields=exceeds)
+
+
+def test_the_swf_header_has_the_machine_of_the_largest_job(tmp_path):
+    write_batches(parts(JOBS.isel(event=slice(None, None, -1)), 2), tmp_path / "a.swf")
+    lines = (tmp_path / "a.swf").read_text().splitlines()
+    assert {"; MaxProcs: 8", "; MaxNodes: 8", "; MaxJobs: 5"} <= set(lines[:-5])
 
 
 def test_ns3_lines(tmp_path):

@@ -34,6 +34,8 @@ class TraceBackend(BackendEntrypoint):
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         """Only formats that are always traces, so that no other backend's file is taken."""
         return isinstance(filename_or_obj, str | os.PathLike) and not {
+            ".har",
+            ".jtl",
             ".pcap",
             ".pcapng",
             ".swf",

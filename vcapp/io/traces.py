@@ -1,5 +1,6 @@
 """Reading and writing trace files."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ from vcapp.io.files.streams import (
 )
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Choices
+from vcapp.io.formats.logs.pattern import as_format
 from vcapp.io.formats.registry import WRITERS, writer_for
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.chunked.schema import concatenate
@@ -45,6 +47,7 @@ def read_trace(
     missing: Missing = None,
     durations: bool = False,
     format: str | None = None,
+    pattern: str | re.Pattern[str] | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -71,8 +74,13 @@ def read_trace(
         "keep" makes an empty field data, as in `as_trace`. The default is "drop", except for
         Parquet, NetCDF and Zarr that were written from a trace that keeps them.
     format
-        csv, tsv, gfit, access-log, jsonl, parquet, excel, netcdf, zarr, pcap (also for pcapng),
-        swf, mooncake, vidur or ns3. By default the content decides, and then the suffix.
+        A table: csv, tsv, gfit, jsonl, parquet, excel, netcdf or zarr. A service's log: access-log,
+        haproxy, syslog or ping. Recorded requests: k6, jmeter, gatling, har, jaeger, otlp, spans,
+        mooncake or vidur. Jobs and packets: sacct, swf, nfdump, pcap (also for pcapng) or ns3. By
+        default the content decides, and then the suffix.
+    pattern
+        For any other log, a regular expression whose named groups are the columns. Each line in
+        which it is found is an event.
     decimal, delimiter, encoding
         Of text whose content leaves them open: for example ",", ";" and "cp1251".
     sheet
@@ -81,6 +89,7 @@ def read_trace(
         About how many events a chunk has, or "auto", for a trace that is backed by Dask and need
         not fit in memory. Opening it reads the data once, to count and order the events.
     """
+    format = as_format(pattern, format)
     hints = Hints(decimal, delimiter, encoding, sheet)
     dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first, "durations": durations}
     with naming(path):
@@ -131,9 +140,9 @@ def write_trace(
         The file, or "-" for standard output. A further suffix .gz, .bz2, .xz, .zst or .zip
         compresses it.
     format
-        csv, tsv, jsonl, parquet, netcdf and zarr store every variable exactly. pcap, pcap-headers,
-        swf, mooncake, vidur and ns3 have fixed fields, and warn of what they lose. By default the
-        suffix decides.
+        csv, tsv, jsonl, parquet, netcdf and zarr store every variable exactly. pcap, pcap-us,
+        pcap-headers, swf, mooncake, vidur and ns3 have fixed fields, and warn of what they lose. By
+        default the suffix decides.
     fields
         For a format with fixed fields, the variable or the number that fills a field, as in
         ``{"length": "x1"}``. The other fields are matched by the variables' usual names.

@@ -96,6 +96,7 @@ reading_options = together(
         help="Keep empty fields as data, or drop their rows.",
     ),
     option("--format", metavar="F", help="The trace's format, if its content misleads."),
+    option("--pattern", metavar="REGEX", help="For any log: its named groups are the columns."),
     option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
     option("--delimiter", metavar="MARK", help="A character, tab or space."),
     option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
@@ -111,11 +112,16 @@ def reading_arguments(
     no_time: bool,
     spread: bool,
     tick: float | None,
+    pattern: str | None = None,
     **others: Any,
 ) -> dict[str, Any]:
     """The arguments of ``read_trace`` that the options stand for, less those left open."""
     if no_time:
         refuse(["time"], "and --no-time exclude each other")
+    if pattern is not None:
+        from vcapp.io.formats.logs.pattern import as_format
+
+        others["format"] = as_format(pattern, others.get("format"))
     arguments = {
         "columns": None if columns is None else [n for n in columns.split(",") if n.strip()],
         "time": False if no_time else time,

@@ -13,9 +13,18 @@ from vcapp.io.files.encodings import head_of
 from vcapp.io.files.streams import content_suffix
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Schema
-from vcapp.io.formats.logs import llm_requests, swf
-from vcapp.io.formats.logs.access_log import is_access_log, read_access_log
-from vcapp.io.formats.packets import ns3, pcap
+from vcapp.io.formats.load_tests import gatling, har, jmeter, k6, spans
+from vcapp.io.formats.logs import (
+    access_log,
+    haproxy,
+    llm_requests,
+    pattern,
+    ping,
+    sacct,
+    swf,
+    syslog,
+)
+from vcapp.io.formats.packets import nfdump, ns3, pcap
 from vcapp.io.formats.tables import json_lines, netcdf_zarr, parquet
 from vcapp.io.formats.tables.delimited import read_delimited, write_delimited
 from vcapp.io.formats.tables.excel import read_excel
@@ -24,6 +33,15 @@ from vcapp.trace import Table
 
 #: From a file's unpacked content to its columns.
 Reader = Callable[[bytes, Hints], Table]
+
+
+@dataclass(frozen=True)
+class Readable:
+    """How to read a format."""
+
+    read: Reader
+    #: Whether the first lines of a text, in UTF-8, are of this format.
+    recognise: Callable[[bytes], bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,22 +60,36 @@ def _read_tabs(data: bytes, hints: Hints) -> Table:
     return read_delimited(data, replace(hints, delimiter=hints.delimiter or "\t"))
 
 
-READERS: dict[str, Reader] = {
-    "csv": read_delimited,
-    "tsv": _read_tabs,
-    "gfit": read_counted,
-    "access-log": read_access_log,
-    "jsonl": json_lines.read_json,
-    "parquet": parquet.read_parquet,
-    "excel": read_excel,
-    "netcdf": netcdf_zarr.read_netcdf,
-    "zarr": netcdf_zarr.read_zipped_zarr,
-    "pcap": pcap.read_capture,
-    "swf": swf.read_swf,
-    "mooncake": json_lines.read_json,
-    "vidur": read_delimited,
-    "ns3": ns3.read_ns3,
+#: In the order in which they are tried: a log before the stream or the table that may carry it.
+_READ = {
+    "k6": Readable(k6.read_k6, k6.is_k6),
+    "har": Readable(har.read_har, har.is_har),
+    "jaeger": Readable(spans.read_requests, spans.is_spans),
+    "otlp": Readable(spans.read_requests),
+    "spans": Readable(spans.read_spans),
+    "jmeter": Readable(jmeter.read_jmeter, jmeter.is_jmeter),
+    "gatling": Readable(gatling.read_gatling, gatling.is_gatling),
+    "access-log": Readable(access_log.read_access_log, access_log.is_access_log),
+    "haproxy": Readable(haproxy.read_haproxy, haproxy.is_haproxy),
+    "jsonl": Readable(json_lines.read_json, json_lines.is_json),
+    "ping": Readable(ping.read_ping, ping.is_ping),
+    "syslog": Readable(syslog.read_syslog, syslog.is_syslog),
+    "sacct": Readable(sacct.read_sacct, sacct.is_sacct),
+    "nfdump": Readable(nfdump.read_nfdump, nfdump.is_nfdump),
+    "swf": Readable(swf.read_swf, swf.is_swf),
+    "ns3": Readable(ns3.read_ns3, ns3.is_ns3),
+    "csv": Readable(read_delimited),
+    "tsv": Readable(_read_tabs),
+    "gfit": Readable(read_counted),
+    "parquet": Readable(parquet.read_parquet),
+    "excel": Readable(read_excel),
+    "netcdf": Readable(netcdf_zarr.read_netcdf),
+    "zarr": Readable(netcdf_zarr.read_zipped_zarr),
+    "pcap": Readable(pcap.read_capture),
+    "mooncake": Readable(json_lines.read_json),
+    "vidur": Readable(read_delimited),
 }
+READERS = {name: format.read for name, format in _READ.items()}
 WRITERS = {
     "csv": Writer(partial(write_delimited, delimiter=",")),
     "tsv": Writer(partial(write_delimited, delimiter="\t")),
@@ -66,6 +98,9 @@ WRITERS = {
     "netcdf": Writer(netcdf_zarr.write_netcdf),
     "zarr": Writer(netcdf_zarr.write_zarr, folder=True),
     "pcap": Writer(partial(pcap.write_pcap, snap_length=pcap.WHOLE_PACKETS), pcap.PCAP),
+    "pcap-us": Writer(
+        partial(pcap.write_pcap, snap_length=pcap.SHORT_PACKETS, tick=1000), pcap.PCAP_US
+    ),
     "pcap-headers": Writer(partial(pcap.write_pcap, snap_length=pcap.HEADERS_ONLY), pcap.PCAP),
     "swf": Writer(swf.write_swf, swf.SWF),
     "mooncake": Writer(llm_requests.write_mooncake, llm_requests.MOONCAKE),
@@ -91,16 +126,12 @@ _MAGIC = {
     b"CDF\x02": "netcdf",
     b"\xd0\xcf\x11\xe0": "excel",
 }
-_TEXTS = {
-    "jsonl": json_lines.is_json,
-    "swf": swf.is_swf,
-    "ns3": ns3.is_ns3,
-    "access-log": is_access_log,
-}
 
 
 def reader_for(data: bytes, path: FilePath, format: str | None = None) -> Reader:
     """The reader of the named ``format``. Otherwise the content decides, and then the suffix."""
+    if isinstance(format, str) and format.startswith(pattern.PREFIX):
+        return partial(pattern.read_matches, format.removeprefix(pattern.PREFIX))
     if format is not None:
         return READERS[_known(format, READERS)]
     if found := _by_content(data):
@@ -140,4 +171,4 @@ def _by_content(data: bytes) -> str | None:
     if data[257:262] == b"ustar" and 0 in data[:257]:
         raise InputError("the file is a tar archive: unpack it, and name the trace inside")
     head = head_of(data)
-    return next((name for name, test in _TEXTS.items() if test(head)), None)
+    return next((n for n, each in _READ.items() if each.recognise and each.recognise(head)), None)

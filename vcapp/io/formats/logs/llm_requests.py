@@ -5,7 +5,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from vcapp.io.formats.fixed_fields import Field, Rows, Schema
+from vcapp._warnings import warn
+from vcapp.io.formats.fixed_fields import Field, ReplayWarning, Rows, Schema
 from vcapp.io.formats.tables.arrow import write_lines
 
 _INPUT = (
@@ -20,6 +21,7 @@ _OUTPUT = (
 )
 _MOST_TOKENS = 10**8
 _TOKENS_PER_BLOCK = 512
+_VIDUR_TOKENS = 4096
 _IDS_AT_ONCE = 1 << 20
 
 MOONCAKE = Schema(
@@ -67,6 +69,14 @@ def write_vidur(batches: Iterable[Rows], file: BinaryIO) -> None:
     """The CSV file of Vidur's trace replay."""
     names = [field.name for field in VIDUR.fields]
     file.write(f"arrived_at,{','.join(names)}\n".encode())
+    longest = 0
     for rows in batches:
+        longest = max(longest, int((rows[names[0]] + rows[names[1]]).max()))
         seconds = rows["time"] / VIDUR.ticks_per_second
         write_lines(file, seconds, ",", rows[names[0]], ",", rows[names[1]])
+    if longest > _VIDUR_TOKENS:
+        warn(
+            f"By default Vidur shortens the prompts of requests above {_VIDUR_TOKENS:,} tokens: "
+            f"run it with --trace_request_generator_config_max_tokens {longest}.",
+            ReplayWarning,
+        )

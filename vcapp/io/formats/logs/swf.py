@@ -1,18 +1,23 @@
 """The Standard Workload Format of the Parallel Workloads Archive: one job a line, in 18 fields."""
 
 import re
+import shutil
 from collections.abc import Iterable
 from dataclasses import replace
+from tempfile import TemporaryFile
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 
+from vcapp._display.wording import counted
 from vcapp.errors import InputError
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Field, Rows, Schema
 from vcapp.io.formats.tables.arrow import write_lines
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.trace import Table
+from vcapp.trace.chunked.schema import select
 
 NAMES = (
     *("job", "submit_time", "wait_time", "run_time", "processors", "cpu_time", "memory"),
@@ -21,6 +26,7 @@ NAMES = (
 )
 _USUAL = ("run_time", "processors")
 _CODES = ("job", "status", "user", "group", "executable", "queue", "partition", "preceding_job")
+_PARTIAL = (2, 3, 4)  # the statuses of a partial execution
 _ALIASES = {
     "run_time": "duration elapsed service servicetime exectime executiontime runtimes",
     "processors": "procs nprocs numprocs cpus ncpus numcpus alloccpus cores nodes gpus",
@@ -65,7 +71,7 @@ def read_swf(data: bytes, hints: Hints) -> Table:
             f"{table.locate(0)} has {len(table.columns)} fields, but a job in the Standard "
             f"Workload Format has {len(NAMES)}: if it is another table, use format='csv' (--format)"
         )
-    table = table.renamed(NAMES)
+    table = _whole_jobs(table.renamed(NAMES))
     columns = {name: _without_minus_one(column) for name, column in table.columns.items()}
     notes = list(table.notes)
     if columns["processors"].isna().all() and columns["requested_processors"].notna().any():
@@ -85,6 +91,25 @@ def read_swf(data: bytes, hints: Hints) -> Table:
     )
 
 
+def _whole_jobs(table: Table) -> Table:
+    """One row a job. One that has only partial executions gets the sum of their run times."""
+    job, run_time = table.columns["job"], table.columns["run_time"]
+    partial = table.columns["status"].isin(_PARTIAL)
+    if not partial.any() or job.dtype.kind != "i" or run_time.dtype.kind not in "if":
+        return table
+    partial &= job >= 0
+    alone = partial & ~job.isin(job[~partial])
+    extra = partial & (~alone | job.duplicated())
+    if not extra.any():
+        return table
+    total = run_time.clip(lower=0).groupby(job).transform("sum")
+    columns = {**table.columns, "run_time": run_time.mask(alone & (total > 0), total)}
+    note = f"Left out {counted(int(extra.sum()), 'partial execution')} of jobs that have a line."
+    return select(
+        replace(table, columns=columns, notes=(*table.notes, note)), np.flatnonzero(~extra)
+    )
+
+
 def _without_minus_one(column: pd.Series) -> pd.Series:
     missing = column.isin([-1, "-1"])
     if not missing.any():
@@ -93,10 +118,24 @@ def _without_minus_one(column: pd.Series) -> pd.Series:
 
 
 def write_swf(batches: Iterable[Rows], file: BinaryIO) -> None:
-    """Jobs numbered from 1. A field with no variable is -1."""
-    file.write(b"; Version: 2.2\n; Note: written by vcapp\n")
-    count = 0
+    """Jobs numbered from 1, on a machine that the largest just fits. An empty field is -1.
+
+    The header needs all the jobs, so their lines wait in a temporary file.
+    """
+    with TemporaryFile() as body:
+        count, largest = _write_jobs(batches, body)
+        sizes = {"MaxJobs": count, "MaxRecords": count, "MaxNodes": largest, "MaxProcs": largest}
+        header = {"Version": 2.2, "Note": "written by vcapp"} | sizes
+        file.write("".join(f"; {key}: {value}\n" for key, value in header.items()).encode())
+        body.seek(0)
+        shutil.copyfileobj(body, file)
+
+
+def _write_jobs(batches: Iterable[Rows], file: BinaryIO) -> tuple[int, int]:
+    """The number of jobs, and the most processors that one has or requests."""
+    count, largest = 0, 1
     for rows in batches:
+        largest = max(largest, *(int(rows[n].max()) for n in rows if n.endswith("processors")))
         seconds, fractions = divmod(rows["time"], SWF.ticks_per_second)
         submitted = rows["time"] / SWF.ticks_per_second if fractions.any() else seconds
         pieces: list[Any] = [pd.RangeIndex(count + 1, count + 1 + len(seconds)).to_numpy()]
@@ -104,3 +143,4 @@ def write_swf(batches: Iterable[Rows], file: BinaryIO) -> None:
             pieces += [" ", values]
         write_lines(file, *pieces)
         count += len(seconds)
+    return count, largest

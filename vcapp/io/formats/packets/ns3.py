@@ -7,9 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from vcapp._warnings import warn
 from vcapp.errors import InputError
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.fixed_fields import Rows, Schema
+from vcapp.io.formats.fixed_fields import ReplayWarning, Rows, Schema
 from vcapp.io.formats.packets.pcap import PACKET_LENGTH
 from vcapp.io.formats.tables.arrow import write_lines
 from vcapp.io.formats.tables.delimited import read_delimited
@@ -17,16 +18,25 @@ from vcapp.trace import Table
 
 NS3 = Schema("ns-3's trace file", (PACKET_LENGTH,), 1000, "millisecond", latest=2**32 - 1)
 
+_DEFAULT_PACKET, _LARGEST_PACKET = 1024, 65_507
 _NS3_LINE = re.compile(rb"\s*\d+[ \t]+[IPB][ \t]+\d+[ \t]+\d+\s*")
 
 
 def write_ns3(batches: Iterable[Rows], file: BinaryIO) -> None:
     """Lines for ``UdpTraceClient``: index, frame type, milliseconds, bytes. It sends P on time."""
-    count = 0
+    count = largest = 0
     for rows in batches:
         index = count + 1 + np.arange(len(rows["time"]))
         write_lines(file, index, " P ", rows["time"], " ", rows["length"])
         count += len(index)
+        largest = max(largest, int(rows["length"].max()))
+    if largest > _DEFAULT_PACKET:
+        warn(
+            f"By default ns-3's UdpTraceClient splits packets above {_DEFAULT_PACKET:,} bytes "
+            f"(these have up to {largest:,}), and repeats the file: set its attributes "
+            f"MaxPacketSize={_LARGEST_PACKET} and TraceLoop=false.",
+            ReplayWarning,
+        )
 
 
 def is_ns3(head: bytes) -> bool:

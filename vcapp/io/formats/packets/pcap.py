@@ -12,18 +12,20 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vcapp.errors import InputError
+from vcapp._display.wording import counted
+from vcapp._warnings import warn
+from vcapp.errors import InputError, TraceWarning
 from vcapp.io.files.limits import LARGEST_RECORD
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.fixed_fields import Field, Rows, Schema
+from vcapp.io.formats.fixed_fields import Field, ReplayWarning, Rows, Schema
 from vcapp.trace import Table
 
-_NANOSECOND_MAGIC = 0xA1B23C4D
+_MICROSECOND_MAGIC, _NANOSECOND_MAGIC = 0xA1B2C3D4, 0xA1B23C4D
 #: From a pcap's first bytes to its byte order, its tick in nanoseconds, and a record's header size.
 _KINDS = {
     magic.to_bytes(4, "little" if order == "<" else "big"): (order, tick, size)
     for magic, tick, size in (
-        (0xA1B2C3D4, 1000, 16),
+        (_MICROSECOND_MAGIC, 1000, 16),
         (_NANOSECOND_MAGIC, 1, 16),
         (0xA1B2CD34, 1000, 24),
     )
@@ -40,6 +42,7 @@ PACKET_LENGTH = Field(
     "length", "size len bytes packetsize packetlength pktsize pktlen framelen framesize sizebytes"
 )
 PCAP = Schema("pcap", (PACKET_LENGTH,), 10**9, "nanosecond", latest=(2**32 - 1) * 10**9)
+PCAP_US = Schema("pcap", (PACKET_LENGTH,), 10**6, "microsecond", latest=(2**32 - 1) * 10**6)
 #: Ethernet, IPv4 and UDP: between addresses for documentation (RFC 5737), to the discard port.
 _HEADERS = bytes.fromhex(
     "020000000002 020000000001 0800"
@@ -49,6 +52,10 @@ _HEADERS = bytes.fromhex(
 HEADERS_ONLY = len(_HEADERS)
 #: The most bytes of a packet that Wireshark accepts.
 WHOLE_PACKETS = 262_144
+#: The same for older readers, such as INET's.
+SHORT_PACKETS = 65_535
+#: An MTU of 1,500 bytes, and the Ethernet header.
+_LARGEST_FRAME = 1514
 _PACKETS_AT_ONCE = 512
 _ETHERNET, _RECORD_HEADER = 1, 16
 _IP_LENGTH, _IP_CHECKSUM, _UDP_LENGTH = 8, 12, 19  # in 16-bit words from the packet's start
@@ -120,11 +127,16 @@ def _pcap(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     times = seconds * _BILLION + fractions * tick
     for faulty, reason in (
         (fractions * tick > _BILLION, "a time's fraction is above one second"),
-        (sizes > lengths, "more bytes were captured than the packet has"),
         ((times == 0) & (lengths == 0) & (np.maximum.accumulate(times) > 0), "a record is blank"),
     ):
         if faulty.any():
             raise _damaged(int(offsets[faulty.argmax()]), reason)
+    if (odd := sizes > lengths).any():
+        warn(
+            f"More bytes were captured than were sent in {counted(int(odd.sum()), 'packet')} "
+            f"(first: offset {offsets[odd.argmax()]}); 'length' is the length that was sent.",
+            TraceWarning,
+        )
     return offsets, times, lengths
 
 
@@ -194,16 +206,31 @@ def _options(data: bytes, at: int, end: int, order: str) -> Iterator[tuple[int, 
         at += 4 + size + -size % 4
 
 
-def write_pcap(batches: Iterable[Rows], file: BinaryIO, snap_length: int) -> None:
-    """UDP packets filled with zeros, of which the first ``snap_length`` bytes are stored."""
-    file.write(pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, snap_length, _ETHERNET))
+def write_pcap(batches: Iterable[Rows], file: BinaryIO, snap_length: int, tick: int = 1) -> None:
+    """UDP packets filled with zeros, of which the first ``snap_length`` bytes are stored.
+
+    The times count ticks of 1 or 1,000 nanoseconds.
+    """
+    magic = _NANOSECOND_MAGIC if tick == 1 else _MICROSECOND_MAGIC
+    file.write(pack("<IHHiIII", magic, 2, 4, 0, 0, snap_length, _ETHERNET))
+    largest = 0
     for rows in batches:
+        largest = max(largest, int(rows["length"].max()))
         sizes = np.minimum(rows["length"], snap_length)
-        records = np.column_stack([*np.divmod(rows["time"], 10**9), sizes, rows["length"]])
+        records = np.column_stack(
+            [*np.divmod(rows["time"], _BILLION // tick), sizes, rows["length"]]
+        )
         heads = np.hstack([records.astype("<u4").view(np.uint8), _headers(rows["length"])])
         for start in range(0, len(sizes), _PACKETS_AT_ONCE):
             part = slice(start, start + _PACKETS_AT_ONCE)
             file.write(_padded(heads[part], _RECORD_HEADER + sizes[part]).data)
+    if min(largest, snap_length) > _LARGEST_FRAME:
+        warn(
+            f"The capture has frames of up to {largest:,} bytes, and tcpreplay fails on those "
+            f"above the MTU plus 14 (usually {_LARGEST_FRAME:,}): raise the MTU to {largest - 14}, "
+            "or cut them with `tcpreplay-edit --mtu-trunc`.",
+            ReplayWarning,
+        )
 
 
 def _headers(lengths: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The results of load generators, and the requests that browsers and tracers record."""
