@@ -6,9 +6,11 @@ from matplotlib.figure import Figure
 
 import vcapp
 from vcapp.report.checks import statistics
-from vcapp.report.checks.rules import Finding, as_traded
+from vcapp.report.checks.findings import Finding
 from vcapp.report.checks.trace_notes import quirks
-from vcapp.report.checks.verdict import headline
+from vcapp.report.checks.verdict import FIT_AUTO, headline
+from vcapp.report.topics import TOPICS
+from vcapp.report.topics.correlations import CORRELATION, as_traded
 from vcapp.trace import demo_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
@@ -123,7 +125,8 @@ def test_means_by_label_that_one_order_cannot_carry_are_found():
     model = vcapp.fit(data, lags=1)
     comparison = vcapp.compare(data, model)
     assert "label means" in set(comparison.checks.query("model == 'model'").check)
-    assert "label's mean" in comparison._remedies("model")[0].text
+    first, second, *_ = comparison._remedies("model")
+    assert (first, "label's mean" in second.text) == (FIT_AUTO, True)
     assert vcapp.compare(model.sample(6000, rng=1), model).matches
 
 
@@ -143,14 +146,19 @@ def test_a_few_gaps_that_carry_the_variance_are_pointed_out():
 
 def test_only_the_error_that_calibration_made_counts_as_a_trade():
     record = SimpleNamespace(correlation_error_before=0.001, correlation_error_after=0.05)
-    within, beyond = (Finding("correlation", None, "differs", x, "") for x in (0.05, 0.2))
+    within, beyond = (Finding(CORRELATION, None, "differs", x, "") for x in (0.05, 0.2))
     assert as_traded(within, record).status == "traded"
     assert as_traded(beyond, record).status == as_traded(within, None).status == "differs"
 
 
 def test_the_headline_names_what_is_known_and_what_is_open():
     def told(statuses):
-        return headline({"model": [Finding(c, None, s, 0.1, "") for c, s in statuses.items()]})
+        findings = {}
+        for topic in TOPICS:
+            for check in (check for check in topic.checks if check.name in statuses):
+                found = Finding(check, None, statuses[check.name], 0.1, "")
+                findings.setdefault(topic, []).append(found)
+        return headline(findings)
 
     assert told({"shape": "matches", "loss": "matches"}) == "The model matches the trace."
     assert told({"queue length": "matches", "loss": "cannot tell"}) == (

@@ -50,9 +50,11 @@ def command(
 
     With no MODEL, one is fitted. With no option for the queue, it is the one that a model was
     calibrated on, or else the default one, with service proportional to the variable beside gap if
-    there is just one.
+    there is just one. The trace's empty fields are kept if a model has missing values, and its
+    coarse clock is spread if a model's is fine.
     """
     from vcapp.io.files.streams import open_output
+    from vcapp.report.reading import missing_in, unadvised
 
     if no_queue:
         refuse(QUEUE_KEYS, "and --no-queue exclude each other")
@@ -64,7 +66,11 @@ def command(
     queue, path = make_queue(options), options["path"]
     check_output(output, path, *models)
     loaded = _load(models)
-    trace, notes = read(**options)
+    if options["missing"] is None and any(map(missing_in, loaded.values())):
+        options["missing"] = "keep"
+    with unadvised(loaded.values()) as traces:
+        trace, notes = read(**options)
+        traces.append(trace)
     piped = output == "-"
     for note in notes:
         click.echo(note, err=piped)
@@ -86,9 +92,9 @@ def command(
 
 def _load(paths: tuple[str, ...]) -> dict[str, Any]:
     """The models, under their files' names if there are several."""
-    from vcapp.report.names import INDEPENDENT, TRACE
+    from vcapp.report.names import RESERVED
 
     names = [Path(path).stem for path in paths] if len(paths) != 1 else ["model"]
-    if len({*names, TRACE, INDEPENDENT}) < len(names) + 2:
+    if len({*names, *RESERVED}) < len(names) + len(RESERVED):
         names = list(paths)
     return dict(zip(names, map(load_model, paths), strict=True))

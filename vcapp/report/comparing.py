@@ -1,6 +1,6 @@
 """``compare``: check the arguments, choose the defaults, and gather the evidence."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,15 +15,17 @@ from vcapp._progress import progress
 from vcapp._typing import Ints, Seed
 from vcapp.errors import InputError
 from vcapp.models import Model, ModelCollection
-from vcapp.process import fit
+from vcapp.process import VCAPP, fit
 from vcapp.queueing import Queue
 from vcapp.queueing.workload import queue_variables
+from vcapp.report import reading
 from vcapp.report.checks import measurements, statistics
 from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
-from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
-from vcapp.trace import as_traces, is_text, lag_list
-from vcapp.trace.dataset import gap_variable
+from vcapp.report.names import INDEPENDENT, RESERVED, TRACE, calibration_of
+from vcapp.report.topics import TOPICS
+from vcapp.trace import is_text, lag_list, missing_mask
+from vcapp.trace.dataset import gap_variable, present
 from vcapp.trace.statistics import stationarity
 
 _FEWEST_EVENTS = 10
@@ -39,12 +41,16 @@ def compare(
     holdout: float | None = None,
     rng: Seed = 0,
 ) -> Comparison:
-    """Hold one model or several against a trace, beside the model that has no correlation.
+    """Hold one model or several against a trace, beside independent draws and a block bootstrap.
+
+    The checks are of distributions, correlations, rank correlations, burstiness, queues, a
+    classifier's detection test, the trace's rules, and copied runs.
 
     Parameters
     ----------
     trace
-        What ``as_trace`` takes, or a list of those.
+        What ``as_trace`` takes, or a list of those. Its missing values are kept if a model has
+        some, and a coarse clock is spread if a model's is fine, as `fit_auto` reads a trace.
     model
         A model, a list of models, or ``{name: model}``. In a model's place may stand a function
         that fits one to a trace; the default is ``vcapp.fit``. The variables that all models have
@@ -63,6 +69,16 @@ def compare(
     rng
         The default is a fixed seed, so that the same input gives the same report.
 
+    Returns
+    -------
+    Comparison
+        ``matches`` is true if no check is off by more than both its tolerance and chance.
+
+    Raises
+    ------
+    InputError
+        If the trace has under ten events, or lacks a model's variable.
+
     Examples
     --------
     >>> import vcapp
@@ -71,7 +87,8 @@ def compare(
     >>> compare(model.sample(5000, rng=1), model).matches
     True
     """
-    parts = as_traces(trace)
+    finished = [each for each in _each(model) if isinstance(each, Model)]
+    parts, tick = reading.read_for(trace, finished)
     if not isinstance(queue, Queue | bool):
         raise InputError(f"queue must be a Queue, True or False, not {queue!r}")
     seed = int(_checks.generator(rng).integers(2**63))
@@ -82,16 +99,30 @@ def compare(
         raise InputError(f"{events} event(s) are too few to judge by: it takes {_FEWEST_EVENTS}")
     models = _fitted(_named(model, whole), training, holdout is not None)
     variables, names = _variables(whole, models)
-    models[INDEPENDENT] = next(iter(models.values())).independent()
-    names[INDEPENDENT] = next(iter(names.values()))
+    complete = bool(finished) and reading.lost_its_missing(trace, parts)
+    sources, how_read = reading.as_read(models, whole, tick, complete)
+    first = next(iter(models))
+    models[INDEPENDENT] = sources[INDEPENDENT] = sources[first].independent()
+    names[INDEPENDENT] = names[first]
+    recorded = whole if holdout is None else _joined([*training, *parts])
 
+    empty = {name for name in variables if missing_mask(recorded[name]).any()}
+    empty = empty.union(*map(reading.missing_in, sources.values()))
     labels = {
-        variable: _labels(whole[variable], [m.marginals[names[n][i]] for n, m in models.items()])
+        variable: _labels(
+            recorded[variable], [m.marginals[names[n][i]] for n, m in sources.items()]
+        )
+        + (measurements.NO_LABEL,) * (variable in empty)
         for i, variable in enumerate(variables)
         if is_text(whole[variable])
     }
+    numbers = {name: present(whole[name].values) for name in variables if name not in labels}
+    for name, values in numbers.items():
+        if not len(values):
+            raise InputError(f"{name!r} has no value in the {events:,} events that are judged")
     arrivals = _arrivals(whole, variables)
-    chosen = _queue(queue, whole[list(variables)], arrivals, models.values())
+    sizes = _sizes(whole[list(variables)], arrivals, models.values())
+    chosen = _queue(queue, variables, arrivals, sizes, models.values())
     length = measurements.sample_length(events, len(variables))
     typical = int(np.median([part.sizes["event"] for part in parts]))
     runs = statistics.run_lengths(min(length, 5 * typical))
@@ -99,34 +130,65 @@ def compare(
         events=events,
         variables=variables,
         labels=labels,
-        points={n: statistics.checkpoints(whole[n].values) for n in variables if n not in labels},
+        points={name: statistics.checkpoints(values) for name, values in numbers.items()},
         lags=_lags(lags, models.values(), min(length, typical)),
         runs=runs,
         windows=runs.astype(np.float64) * (float(whole[arrivals].mean()) if arrivals else np.nan),
         arrivals=arrivals,
         queue=chosen,
         seed=seed,
+        missing=tuple(name for name in numbers if name in empty),
     )
-    found = {
-        TRACE: measurements.of_trace([probe.columns(part, variables) for part in parts], probe)
-    }
-    with progress(len(models), "comparing", "models") as bar:
-        for name, each in models.items():
-            found[name] = measurements.of_model(each, names[name], found[TRACE], probe)
-            bar.update()
-
+    columns = probe.columns(whole, variables)
+    recording = measurements.Recording(
+        probe=probe,
+        dataset=whole[list(variables)],
+        columns=columns,
+        cuts=np.cumsum([part.sizes["event"] for part in parts])[:-1],
+        seen=columns if holdout is None else probe.columns(_joined(training), variables),
+        sizes=tuple(name for name in sizes if "kind" not in whole[name].attrs),
+        queue_given=isinstance(queue, Queue),
+    )
+    found, bootstrap = _measure(recording, sources, names)
     fitted_on = None if holdout is None else sum(part.sizes["event"] for part in training)
-    recorded = whole if holdout is None else _joined([*training, *parts])
-    notes = _notes(recorded, probe, len(parts))
-    return Comparison(models, probe, found, notes, fitted_on)
+    notes = [*how_read, *_notes(recorded, probe, len(parts), models.values())]
+    return Comparison(models, probe, found, notes, fitted_on, bootstrap)
+
+
+def _measure(
+    trace: measurements.Recording, models: Mapping[str, Model], names: Mapping[str, list[str]]
+) -> tuple[dict[str, measurements.Measurements], measurements.Figures]:
+    """All figures of the trace and of each model, and the topics' own of the block bootstrap."""
+    found = {TRACE: measurements.of_trace(trace)}
+    known = {topic: figures for topic in TOPICS if (figures := topic.of_trace(trace)) is not None}
+    found[TRACE].figures.update({topic.name: figures for topic, figures in known.items()})
+
+    def by_topic(draws: measurements.Draws) -> measurements.Figures:
+        return {topic.name: topic.of_model(trace, known[topic], draws) for topic in known}
+
+    with progress(len(models), "comparing", "models") as bar:
+        for name, model in models.items():
+            draws = measurements.draws_of(model, names[name], trace.probe)
+            found[name] = measurements.of_model(model, names[name], trace, draws)
+            found[name].figures.update(by_topic(draws))
+            bar.update()
+    return found, by_topic(measurements.block_bootstrap(trace))
+
+
+def _each(model: Any) -> Iterable[Any]:
+    if isinstance(model, Mapping) and not isinstance(model, Model):
+        return model.values()
+    return model if isinstance(model, list | tuple) else [model]
 
 
 def _joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     if len(parts) == 1:
         return parts[0]
-    return xr.Dataset(
-        {name: ("event", np.concatenate([p[name].values for p in parts])) for name in parts[0]}
-    )
+    variables = {
+        name: ("event", np.concatenate([p[name].values for p in parts]), array.attrs)
+        for name, array in parts[0].items()
+    }
+    return xr.Dataset(variables, attrs={"time_column": parts[0].attrs.get("time_column", "")})
 
 
 def _split(parts: list[xr.Dataset], share: Any) -> tuple[list[xr.Dataset], list[xr.Dataset]]:
@@ -151,7 +213,7 @@ def _named(model: Any, trace: xr.Dataset) -> dict[str, Any]:
     named = {str(name): each for name, each in model.items()}
     if not named or len(named) < len(model):
         raise InputError("give at least one model, and each under a name of its own")
-    for name in (TRACE, INDEPENDENT):
+    for name in RESERVED:
         if name in named:
             raise InputError(f"every comparison has its own {name!r}: give that model another name")
     return named
@@ -205,11 +267,11 @@ def _variables(
 def _labels(values: xr.DataArray, marginals: Sequence[Any]) -> tuple[str, ...]:
     """The first model's labels in its order, and then those that it lacks."""
     known = [label for marginal in marginals for label in marginal.labels]
-    return tuple(dict.fromkeys([*known, *sorted(pd.unique(values.values))]))
+    return tuple(dict.fromkeys([*known, *sorted(present(pd.unique(values.values)))]))
 
 
 def _is_amount(values: xr.DataArray) -> bool:
-    return not is_text(values) and bool(values.values.min() >= 0 < values.values.max())
+    return not is_text(values) and bool(values.min() >= 0 < values.max())
 
 
 def _arrivals(trace: xr.Dataset, variables: Sequence[str]) -> str | None:
@@ -217,23 +279,31 @@ def _arrivals(trace: xr.Dataset, variables: Sequence[str]) -> str | None:
     return name if name in variables and _is_amount(trace[name]) else None
 
 
+def _can_be_negative(name: str, models: Iterable[Model]) -> bool:
+    marginals = (m.marginals.get(name) or m.marginals[m.variables[0]] for m in models)
+    return any(marginal.support()[0] < 0 for marginal in marginals)
+
+
+def _sizes(trace: xr.Dataset, arrivals: str | None, models: Collection[Model]) -> list[str]:
+    """The variables that service could be proportional to."""
+    amounts = [str(n) for n, values in trace.items() if n != arrivals and _is_amount(values)]
+    return [name for name in amounts if not _can_be_negative(name, models)]
+
+
 def _queue(
-    queue: Queue | bool, trace: xr.Dataset, arrivals: str | None, models: Iterable[Model]
+    queue: Queue | bool,
+    names: Sequence[str],
+    arrivals: str | None,
+    sizes: list[str],
+    models: Collection[Model],
 ) -> Queue | None:
-    names, models = [str(name) for name in trace.data_vars], list(models)
     if isinstance(queue, Queue):
         gaps, *_ = queue_variables(names, queue.service)
         if not arrivals:
             raise InputError(f"a queue needs arrivals, and {gaps!r} cannot be the gaps between any")
         return queue
-
-    def can_be_negative(name: str) -> bool:
-        marginals = (m.marginals.get(name) or m.marginals[m.variables[0]] for m in models)
-        return any(marginal.support()[0] < 0 for marginal in marginals)
-
-    if not queue or not arrivals or can_be_negative(arrivals):
+    if not queue or not arrivals or _can_be_negative(arrivals, models):
         return None
-    sizes = [n for n in names if n != arrivals and _is_amount(trace[n]) and not can_be_negative(n)]
     for calibration in filter(None, map(calibration_of, models)):
         if calibration.queue.service in (None, *sizes):
             return calibration.queue
@@ -256,11 +326,16 @@ def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int
     return chosen[chosen <= most]
 
 
-def _notes(trace: xr.Dataset, probe: measurements.Probe, parts: int) -> list[str]:
+def _notes(trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model]) -> list[str]:
     compared = trace[list(probe.variables)].reset_coords(drop=True)
     notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
     if parts == 1:
-        advice, far = stationarity.assess(compared).advice, probe.lags[-1] > _LAGS
+        for name in probe.missing:
+            compared[name] = compared[name].copy(data=statistics.filled(compared[name].values))
+        compared = compared[[n for n in compared if not missing_mask(compared[n]).any()]]
+        advice = stationarity.assess(compared).advice if compared else ()
+        # More lags help only a VCAPP that has not been given them.
+        far = probe.lags[-1] > _LAGS or not any(isinstance(model, VCAPP) for model in models)
         notes += [str(note) for note in advice if not (far and is_about(note, Topic.TOO_FEW_LAGS))]
     else:
         notes.append(

@@ -7,6 +7,7 @@ from typing import overload
 from vcapp._files import replacing
 from vcapp.report.checks.verdict import answers
 from vcapp.report.results import Results
+from vcapp.report.topics import TOPICS
 
 
 class Comparison(Results):
@@ -17,13 +18,15 @@ class Comparison(Results):
     take a comparison.
     """
 
+    _topics = TOPICS
+
     @overload
     def to_html(self, path: None = None, *, title: str = "") -> str: ...
     @overload
     def to_html(self, path: str | os.PathLike[str], *, title: str = "") -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str | None:
         """Write the report, one page that needs no other file; with no ``path``, return it."""
-        from vcapp.report.html.page import page
+        from vcapp.report.page import page
 
         if path is None:
             return page(self, title)
@@ -41,17 +44,21 @@ class Comparison(Results):
         for name in self._names:
             lines += [""] if len(self._names) == 1 else ["", f"{name}:"]
             for topic, answer in answers(self._findings[name]).items():
-                lines.append(item(f"  {topic:<15}{answer.status:<15}", " ".join(answer.sentences)))
+                lines.append(
+                    item(f"  {topic.name:<19}{answer.status:<13}", " ".join(answer.sentences))
+                )
             for remedy in self._remedies(name):
                 lines += ["", item("  Try: ", remedy.text)]
                 if remedy.python:
-                    lines.append(f"       vcapp.fit(..., {remedy.python})")
+                    lines.append(f"       {remedy.python}")
                     lines.append(f"       vcapp fit ... {remedy.shell}")
+        if not (rivals := self._rivals_as_text).empty:
+            lines += ["", textwrap.indent(rivals.T.to_string(), "  ")]
         for note in self.notes:
             lines += ["", item("  Note: ", note)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from vcapp.report.html.page import notebook_view
+        from vcapp.report.page import notebook_view
 
         return notebook_view(self)

@@ -5,6 +5,8 @@ from vcapp.process import VCAPP, Calibration
 
 TRACE = "trace"
 INDEPENDENT = "independent"
+BOOTSTRAP = "block bootstrap"
+RESERVED = (TRACE, INDEPENDENT, BOOTSTRAP)
 
 
 def calibration_of(model: Model) -> Calibration | None:

@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._display.wording import quoted
 from vcapp._immutable import Immutable
 from vcapp.errors import InputError
 from vcapp.models import Model
 from vcapp.queueing import FIGURES, Queue
 from vcapp.report.checks import statistics
-from vcapp.report.checks.measurements import Measurements, Probe
-from vcapp.report.checks.rules import CHECKS, DIFFERS, TRADED, Finding, Judge, as_traded
-from vcapp.report.checks.verdict import Remedy, headline, remedies
-from vcapp.report.names import INDEPENDENT, TRACE, calibration_of
+from vcapp.report.checks.findings import DIFFERS, TRADED, Judge
+from vcapp.report.checks.measurements import Figures, Measurements, Probe
+from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.verdict import FIT_AUTO, Findings, closest, headline, remedies
+from vcapp.report.names import BOOTSTRAP, INDEPENDENT, TRACE, calibration_of
 from vcapp.trace import correlation_array
+from vcapp.trace.dataset import present
 
 _LEVELS = {"median": 0.5, "90%": 0.9, "99%": 0.99, "99.9%": 0.999}
 
@@ -33,6 +37,9 @@ class Results(Immutable):
     #: Where the statistics were taken, and what was found there for the trace and each model.
     _probe: Probe
     _evidence: Mapping[str, Measurements]
+    #: What the topics measured of the block bootstrap. A comparison of release 1 has none.
+    _bootstrap: Figures | None = None
+    _topics: ClassVar[Sequence[Topic]] = ()
 
     def __init__(
         self,
@@ -41,7 +48,9 @@ class Results(Immutable):
         evidence: Mapping[str, Measurements],
         notes: Sequence[str],
         fitted_on: int | None,
+        bootstrap: Figures,
     ) -> None:
+        self._set(_bootstrap=bootstrap)
         self._set(
             models=models, _probe=probe, _evidence=evidence, notes=tuple(notes), fitted_on=fitted_on
         )
@@ -69,24 +78,39 @@ class Results(Immutable):
     @property
     def verdict(self) -> str:
         """The result in one line."""
-        return headline(self._findings)
+        best = closest({name: self._findings[name] for name in self._names})
+        subject = "The model" if len(self._names) == 1 else f"{quoted(best)} comes closest. It"
+        way_out = " Try vcapp.fit_auto (--model auto)." * (FIT_AUTO in self._remedies(best))
+        return headline(self._findings[best], subject) + way_out
 
     @property
     def matches(self) -> bool:
         """Whether no given model is shown to differ. Some checks may be unable to tell."""
-        return not {f.status for n in self._names for f in self._findings[n]} & {DIFFERS, TRADED}
+        findings = (found for name in self._names for found in self._findings[name].values())
+        return not {f.status for found in findings for f in found} & {DIFFERS, TRADED}
+
+    @property
+    def _applied(self) -> list[Topic]:
+        """The topics that apply to the trace."""
+        return [topic for topic in self._topics if topic.applies(self._evidence[TRACE].figures)]
+
+    def _measured(self, topic: Topic | type[Topic], rivals: bool = False) -> dict[str, Any]:
+        """A topic's own figures of the trace and each model; empty if it does not apply."""
+        figures = {who: found.figures for who, found in self._evidence.items()}
+        if figures[TRACE].get(topic.name) is None:
+            return {}
+        if rivals and self._bootstrap:
+            figures[BOOTSTRAP] = self._bootstrap
+        return {who: found[topic.name] for who, found in figures.items()}
 
     @cached_property
-    def _findings(self) -> Mapping[str, tuple[Finding, ...]]:
+    def _findings(self) -> Mapping[str, Findings]:
         """Each model's findings; ``checks`` has them as a table."""
-        trace = self._evidence[TRACE]
-        return {
-            name: tuple(
-                as_traded(finding, calibration_of(model))
-                for finding in Judge(self._probe, trace, self._evidence[name]).findings()
-            )
-            for name, model in self.models.items()
-        }
+        trace, result = self._evidence[TRACE], {}
+        for name, model in self.models.items():
+            judge = Judge(self._probe, trace, self._evidence[name], calibration_of(model))
+            result[name] = {t: found for t in self._applied if (found := [*t.findings(judge)])}
+        return result
 
     def _remedies(self, name: str) -> list[Remedy]:
         """What to try about the checks in which the named model differs."""
@@ -99,19 +123,44 @@ class Results(Immutable):
         rows = [
             (
                 name,
-                f.topic,
-                f.check,
+                topic.name,
+                f.check.name,
                 f.variable or "",
                 f.status,
                 f.error,
-                CHECKS[f.check][1],
+                f.check.tolerance,
                 f.text,
             )
-            for name, found in self._findings.items()
+            for name, findings in self._findings.items()
+            for topic, found in findings.items()
             for f in found
         ]
         columns = ["model", "topic", "check", "variable", "status", "error", "tolerance", "finding"]
         return pd.DataFrame(rows, columns=columns)
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """A row for each model, for independent draws and for the block bootstrap. Lower is better.
+
+        The columns are the largest error in the rank correlations, the queue's error with each
+        waiting room, the detection test's AUC, and the shares of events that break a rule and of
+        runs that are copied. Those that do not apply are left out.
+        """
+        return self._scores(0)
+
+    @property
+    def _rivals_as_text(self) -> pd.DataFrame:
+        return self._scores(1)
+
+    def _scores(self, form: int) -> pd.DataFrame:
+        rows: dict[str, dict[str, Any]] = {}
+        for topic in self._applied:
+            figures = self._measured(topic, rivals=True)
+            known = figures.pop(TRACE, None)
+            for who, measured in figures.items():
+                for column, score in topic.scores(known, measured).items():
+                    rows.setdefault(who, {})[column] = score[form]
+        return pd.DataFrame.from_dict(rows, orient="index")
 
     @property
     def moments(self) -> pd.DataFrame:
@@ -121,13 +170,14 @@ class Results(Immutable):
         for name in self._probe.points:
             for who, found in self._evidence.items():
                 mean, deviation = found.figures["moments", name]
+                values = present(found.columns[name])
                 if who == TRACE:
-                    third = np.mean((found.columns[name] - mean) ** 3)
-                    quantiles = statistics.quantiles(found.columns[name], levels)
+                    third = np.mean((values - mean) ** 3)
+                    quantiles = statistics.quantiles(values, levels)
                 else:
                     third = found.marginals[name].moment(3) - 3 * mean * deviation**2 - mean**3
                     if abs(mean) > 1e3 * deviation:  # that difference has no digits left
-                        third = np.mean((found.columns[name] - mean) ** 3)
+                        third = np.mean((values - mean) ** 3)
                     quantiles = found.marginals[name].ppf(levels)
                 skewness = third / deviation**3 if deviation else np.nan
                 table[who] += [mean, deviation, skewness, *quantiles]

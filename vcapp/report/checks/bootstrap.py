@@ -19,6 +19,7 @@ from vcapp._typing import Floats
 
 #: How often a true model is meant to be told, in any check, that it differs.
 FALSE_ALARMS = 0.01
+_USUAL_SAMPLES = 20
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Chance:
 
     checks: int
     shorter: float
+
+    @staticmethod
+    def about(centre: Floats, samples: Floats | None) -> Floats:
+        """The samples, or with none, as many that do not scatter: then ``least_error`` decides."""
+        return np.repeat(centre[None], _USUAL_SAMPLES, axis=0) if samples is None else samples
 
     def exceeded(
         self,

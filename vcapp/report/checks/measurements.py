@@ -11,19 +11,29 @@ import xarray as xr
 
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.models import Model
+from vcapp.models import Independent, Model
 from vcapp.queueing import Queue
 from vcapp.report.checks import statistics
-from vcapp.trace import is_text, make_trace
+from vcapp.rules.base import factorized
+from vcapp.trace import make_trace
+from vcapp.trace.dataset import Columns, present
 
 #: Statistics by name. Those of one variable have the key (name, variable).
-Figures: TypeAlias = dict[Any, Floats]
+Figures: TypeAlias = dict[Any, Any]
 
 #: The length of a queue's run with a model, or with a trace whose service is random.
 QUEUE_EVENTS = 2_000_000
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 50
 _SAMPLED_VALUES = 250_000
 _SHORTEST_QUEUE_RUN = 10_000
+#: Independent draws have no memory, so shorter runs tell as much.
+_INDEPENDENT_EVENTS, _INDEPENDENT_QUEUE_EVENTS = 20_000, 500_000
+#: Counts in windows are only plotted, and are taken of about so many events.
+_COUNTED_EVENTS = 400_000
+#: The label that stands for a missing one.
+NO_LABEL = "(no value)"
+#: The block bootstrap copies so many events at a time, or a tenth of a short trace.
+_COPIED_BLOCK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,13 @@ class Probe:
     arrivals: str | None
     queue: Queue | None
     seed: int
+    #: The numeric variables that the trace or a model leaves empty at times. They hold NaN.
+    missing: tuple[str, ...] = ()
+
+    @property
+    def labelled(self) -> list[bool]:
+        """Whether each variable is text."""
+        return [name in self.labels for name in self.variables]
 
     @property
     def sample_length(self) -> int:
@@ -52,28 +69,44 @@ class Probe:
     def columns(self, events: xr.Dataset, names: Sequence[str]) -> dict[str, np.ndarray]:
         """The variables, which ``events`` has under ``names``, with text as codes."""
         return {
-            variable: code(events[name].values, self.labels.get(variable))
+            variable: code(np.asarray(events[name].values), self.labels.get(variable))
             for variable, name in zip(self.variables, names, strict=True)
         }
 
-    def measure(self, columns: Mapping[str, np.ndarray]) -> Figures:
+    def decoded(self, columns: Mapping[str, np.ndarray]) -> Columns:
+        """The columns with text in place of its codes."""
+        result = dict(columns)
+        for name, labels in self.labels.items():
+            texts = [None if label == NO_LABEL else label for label in labels]
+            result[name] = np.array([*texts, ""], dtype=object)[columns[name]]
+        return result
+
+    def filled(self, columns: Mapping[str, np.ndarray]) -> Columns:
+        """The columns with their means in place of missing numbers, for sums and correlations."""
+        return {n: statistics.filled(x) if n in self.missing else x for n, x in columns.items()}
+
+    def measure(self, columns: Mapping[str, np.ndarray], windows: bool = True) -> Figures:
         """The statistics of one stream of events, but for its correlations and its queue."""
         figures: Figures = {}
+        filled = self.filled(columns)
         for name, values in columns.items():
             if name in self.labels:
                 counts = np.bincount(values, minlength=len(self.labels[name]))
                 figures["shares", name] = counts / len(values)
                 for other in self.points:
-                    means = statistics.means_by_code(columns[other], values, counts)
+                    means = statistics.means_by_code(filled[other], values, counts)
                     figures["label means", name, other] = means
                 continue
-            figures["shares", name] = statistics.shares_up_to(values, self.points[name])
-            figures["moments", name] = np.array([values.mean(), values.std()])
-            figures["sums", name] = statistics.dispersion_of_sums(values, self.runs)
-        if self.arrivals:
-            figures["counts"] = statistics.dispersion_of_counts(
-                columns[self.arrivals], self.windows
-            )
+            known = values
+            if name in self.missing:
+                known = present(values)
+                figures["missing", name] = np.array([1 - len(known) / len(values)])
+            figures["sums", name] = statistics.dispersion_of_sums(filled[name], self.runs)
+            if len(known):
+                figures["shares", name] = statistics.shares_up_to(known, self.points[name])
+                figures["moments", name] = np.array([known.mean(), known.std()])
+        if self.arrivals and windows:
+            figures["counts"] = statistics.dispersion_of_counts(filled[self.arrivals], self.windows)
         return figures
 
     def jobs(self, columns: Mapping[str, np.ndarray]) -> xr.Dataset:
@@ -83,7 +116,12 @@ class Probe:
         names = {"gap": self.arrivals}
         if self.queue.service:
             names[self.queue.service] = self.queue.service
-        return make_trace({name: columns[source] for name, source in names.items()})
+        return make_trace(
+            {
+                name: np.nan_to_num(columns[source]) if source in self.missing else columns[source]
+                for name, source in names.items()
+            }
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +138,50 @@ class Measurements:
     queue: xr.Dataset | None
     #: A model's distributions, under the trace's names.
     marginals: Mapping[str, Any]
+    #: The length of a model's samples, if it is less than the probe's.
+    length: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The trace, as the topics get it to measure."""
+
+    probe: Probe
+    #: The compared variables as they were read, with their attributes and their times.
+    dataset: xr.Dataset
+    #: The same with text as codes, and where in them each further trace of a list begins.
+    columns: Columns
+    cuts: Ints
+    #: The events that the models were fitted to: other ones only with a holdout.
+    seen: Columns
+    #: The variables that could be the work of a job, and whether the user chose the queue.
+    sizes: tuple[str, ...]
+    queue_given: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The samples of one model or rival, which all topics share. Text is in codes."""
+
+    #: Independent samples of one length, which is the trace's unless that is very long.
+    samples: Sequence[Columns]
+    #: Whether it gets a status. If not, a topic need not find how far chance reaches.
+    judged: bool = True
+    #: Whether all values are independent, so that the reach of chance has a formula.
+    independent: bool = False
+    #: The model, for a topic that needs samples of its own; None for the block bootstrap.
+    model: Model | None = None
+
+    @property
+    def length(self) -> int:
+        """The number of events in each sample."""
+        return len(next(iter(self.samples[0].values())))
+
+    def pooled(self, events: int, multiple: int = 1, but: int = 0) -> list[np.ndarray]:
+        """About so many events, alike from all samples ``but`` the first few, as columns."""
+        samples = self.samples[but:]
+        each = min(self.length, events // len(samples)) // multiple * multiple
+        return [np.concatenate([s[name][:each] for s in samples]) for name in samples[0]]
 
 
 def sample_length(events: int, variables: int) -> int:
@@ -109,18 +191,19 @@ def sample_length(events: int, variables: int) -> int:
 
 def code(values: np.ndarray, labels: Sequence[str] | None) -> np.ndarray:
     """Labels as their places in ``labels``; numbers as they are."""
-    if labels is None or not is_text(values):
-        return values
-    codes, found = pd.factorize(values)
-    return np.asarray(pd.Index(labels).get_indexer(found)[codes])
+    if labels is None:
+        return values.astype(np.int64) if values.dtype.kind == "b" else values
+    codes, found = factorized(values.astype(object, copy=False))
+    return np.asarray(pd.Index(labels).get_indexer(pd.Index([*found, NO_LABEL]))[codes])
 
 
-def of_trace(parts: Sequence[Mapping[str, np.ndarray]], probe: Probe) -> Measurements:
+def of_trace(trace: Recording) -> Measurements:
     """Measure a trace. Its parts are pooled for the correlations, and else joined end to end."""
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in probe.variables}
+    probe, columns = trace.probe, trace.columns
     figures = probe.measure(columns)
+    parts = [np.split(values, trace.cuts) for values in probe.filled(columns).values()]
     figures["correlation"], figures["correlation error"] = statistics.correlations_with_errors(
-        [list(part.values()) for part in parts], probe.lags
+        list(zip(*parts, strict=True)), probe.lags
     )
     result = None
     if probe.queue:
@@ -130,44 +213,69 @@ def of_trace(parts: Sequence[Mapping[str, np.ndarray]], probe: Probe) -> Measure
     return Measurements(columns, figures, {}, result, {})
 
 
-def of_model(model: Model, names: Sequence[str], trace: Measurements, probe: Probe) -> Measurements:
-    """Measure a model, in which the trace's variables have the ``names``."""
-    result = None
-    if probe.queue:
-        reference = probe.jobs(trace.columns)
-        result = probe.queue.run(model, probe.seed, events=QUEUE_EVENTS, reference=reference)
+def draws_of(model: Model, names: Sequence[str], probe: Probe) -> Draws:
+    """Sample a model, in which the trace's variables have the ``names``."""
     length, random = probe.sample_length, np.random.default_rng([probe.seed, 1])
     count = int(np.clip(4 * _SAMPLED_VALUES // length, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    rows = []
-    for _ in range(count):
-        columns = probe.columns(model.sample(length, random), names)
-        row = probe.measure(columns)
-        row["correlation"] = statistics.correlations(list(columns.values()), probe.lags)
+    if independent := isinstance(model, Independent):
+        length = min(length, max(_INDEPENDENT_EVENTS, 5 * int(probe.runs[-1]), 4 * probe.lags[-1]))
+    samples = [probe.columns(model.sample(length, random), names) for _ in range(count)]
+    return Draws(samples, independent=independent, model=model)
+
+
+def block_bootstrap(trace: Recording) -> Draws:
+    """Samples that are strung together from copied stretches of the trace."""
+    length, random = trace.probe.sample_length, np.random.default_rng([trace.probe.seed, 2])
+    events = len(next(iter(trace.seen.values())))
+    block = int(np.clip(events // 10, 1, _COPIED_BLOCK))
+    samples = []
+    for _ in range(int(np.clip(2 * _SAMPLED_VALUES // length, 4, _MOST_SAMPLES))):
+        starts = random.integers(events, size=(-(-length // block), 1))
+        rows = (starts + np.arange(block)).ravel()[:length] % events
+        samples.append({name: values[rows] for name, values in trace.seen.items()})
+    return Draws(samples, judged=False)
+
+
+def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws) -> Measurements:
+    """Measure a model and its samples."""
+    probe, result = trace.probe, None
+    if probe.queue:
+        reference = probe.jobs(trace.columns)
+        events = _INDEPENDENT_QUEUE_EVENTS if draws.independent else QUEUE_EVENTS
+        result = probe.queue.run(model, probe.seed, events=events, reference=reference)
+    rows, random = [], np.random.default_rng([probe.seed, 3])
+    for columns in draws.samples:
+        row = probe.measure(columns, windows=len(rows) * draws.length < _COUNTED_EVENTS)
+        filled = list(probe.filled(columns).values())
+        row["correlation"] = statistics.correlations(filled, probe.lags)
         if probe.queue:
             jobs = probe.jobs(columns)
             with suppress(InputError):  # a short sample may have no time or no work in it
-                run = probe.queue.run(jobs, random, events=max(length, _SHORTEST_QUEUE_RUN))
+                run = probe.queue.run(jobs, random, events=max(draws.length, _SHORTEST_QUEUE_RUN))
                 row |= _queue_figures(run, jobs)
         rows.append(row)
-    samples = {
-        key: np.array([row[key] for row in rows if key in row]) for key in max(rows, key=len)
-    }
+    keys = dict.fromkeys(key for row in rows for key in row)
+    samples = {key: np.array([row[key] for row in rows if key in row]) for key in keys}
     figures = {key: _mean(values) for key, values in samples.items()}
 
     marginals = dict(zip(probe.variables, (model.marginals[n] for n in names), strict=True))
     for name, marginal in marginals.items():
-        if name in probe.labels:
-            figures["shares", name] = marginal.pmf(np.array(probe.labels[name], dtype=object))  # type: ignore[attr-defined]
-        else:
+        if name not in probe.labels:
             figures["shares", name] = marginal.cdf(probe.points[name])
             figures["moments", name] = np.array([marginal.mean(), marginal.std()])
+        elif NO_LABEL not in probe.labels[name]:
+            figures["shares", name] = marginal.pmf(np.array(probe.labels[name], dtype=object))  # type: ignore[attr-defined]
     own_labels = {name: marginals[name].labels or () for name in probe.labels}
-    if all(own == probe.labels[name][: len(own)] for name, own in own_labels.items()):
+    alike = all(own == probe.labels[name][: len(own)] for name, own in own_labels.items())
+    complete = not probe.missing and all(NO_LABEL not in each for each in probe.labels.values())
+    if alike and complete and type(model).correlation is not Model.correlation:
         exact = model.correlation(probe.lags.tolist())
         figures["correlation"] = exact.sel(source=list(names), target=list(names)).values
     if result is not None:
         figures |= _queue_figures(result, probe.jobs(columns))
-    return Measurements(columns, figures, samples, result, marginals)
+    if draws.length < probe.sample_length:  # the plots show a whole one
+        columns = probe.columns(model.sample(probe.sample_length, random), names)
+    return Measurements(columns, figures, samples, result, marginals, draws.length)
 
 
 def _mean(rows: Floats) -> Floats:

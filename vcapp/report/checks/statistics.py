@@ -48,6 +48,12 @@ def shares_up_to(values: np.ndarray, points: Floats) -> Floats:
     return np.searchsorted(np.sort(values), points, side="right") / len(values)
 
 
+def filled(values: np.ndarray) -> Floats:
+    """The values, with the mean of the others in place of each NaN."""
+    missing = np.isnan(values)
+    return np.where(missing, 0.0 if missing.all() else values[~missing].mean(), values)
+
+
 def means_by_code(values: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> Floats:
     """The mean of the values with each code, or that of all where a code does not occur."""
     sums = np.bincount(codes, values, len(counts))

@@ -5,6 +5,7 @@ import xarray as xr
 
 from vcapp._display.wording import counted, number, percent, quoted, seconds
 from vcapp.trace import is_text
+from vcapp.trace.dataset import present
 
 #: A start is quiet if its events are this many times as far apart as the later ones...
 _QUIETER = 4.0
@@ -18,7 +19,7 @@ def quirks(trace: xr.Dataset, arrivals: str | None, service: str | None) -> list
     """Sentences about the trace; ``arrivals`` and ``service`` name the queue's variables."""
     notes = []
     for name, array in trace.items():
-        values = array.values
+        values = present(array.values)
         if is_text(values):
             continue
         if name == arrivals:

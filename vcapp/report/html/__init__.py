@@ -1,1 +1,1 @@
-"""The report as one HTML page."""
+"""The pieces of the HTML page."""

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib import style as matplotlib_style
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FONTS = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 _PANEL = (3.6, 2.7)
@@ -54,6 +54,11 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -
     return tag("div.scroll", tag("table", tag("thead", row("th", heads)), body))
 
 
+def grid(panels: Iterable[Html]) -> Html:
+    """Plots in rows of three."""
+    return tag("div.grid", panels)
+
+
 def folded(summary: str, *children: str | Iterable[str]) -> Html:
     """Details that open on a click."""
     return tag("details", tag("summary", summary), *children)
@@ -71,8 +76,11 @@ def panel(plot: Callable[..., Any], *arguments: Any, **options: Any) -> Html:
 
 
 @contextmanager
-def drawing(size: tuple[float, float]) -> Iterator[Figure]:
+def drawing(size: tuple[float, float]) -> Iterator["Figure"]:
     """A figure that the user's own settings do not touch, and whose text stays text."""
+    from matplotlib import style as matplotlib_style
+    from matplotlib.figure import Figure
+
     settings = {"svg.fonttype": "none", "svg.hashsalt": "vcapp"}
     with _SETTINGS, matplotlib_style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
@@ -80,7 +88,7 @@ def drawing(size: tuple[float, float]) -> Iterator[Figure]:
         yield Figure(figsize=size, frameon=False)
 
 
-def svg(figure: Figure, description: str) -> Html:
+def svg(figure: "Figure", description: str) -> Html:
     """A figure as an element that takes its width from the page."""
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", dpi=130, transparent=True)

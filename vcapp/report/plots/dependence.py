@@ -1,6 +1,6 @@
 """Plots of dependence. Each draws on ``ax``, or on new axes, and returns them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from vcapp.report.results import Results
 
 _STRETCHES = 200
+#: The lags, each one's correlations, and the standard errors of the trace's.
+_Curves: TypeAlias = tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]
 
 
 def plot_correlation(
@@ -34,7 +36,7 @@ def plot_correlation(
     """
     source = variable_of(comparison, source)
     target, ax = variable_of(comparison, target or source), style.prepare(ax)
-    _correlation_lines(comparison, source, target, ax)
+    correlation_lines(comparison, (source, target), ax, _pearson(comparison))
     _lag_axis(comparison, ax)
     style.scale(ax, "y")
     title = f"{style.literal(source, 15)} → {style.literal(target, 15)}"
@@ -57,7 +59,9 @@ def plot_correlation_grid(
     grid = np.reshape(ax, (k, k))
     for row, source in zip(grid, names, strict=True):
         for axes, target in zip(row, names, strict=True):
-            _correlation_lines(comparison, source, target, style.prepare(axes), thin=k > 3)
+            correlation_lines(
+                comparison, (source, target), style.prepare(axes), _pearson(comparison), thin=k > 3
+            )
         low, high = np.transpose([axes.get_ylim() for axes in row])
         for axes in row:
             axes.set_ylim(min(low.min(), -0.1), max(high.max(), 0.1))
@@ -73,21 +77,26 @@ def plot_correlation_grid(
     return grid
 
 
-def _correlation_lines(
-    comparison: "Results", source: str, target: str, ax: "Axes", thin: bool = False
+def _pearson(comparison: "Results") -> _Curves:
+    curves = {who: found.figures["correlation"] for who, found in comparison._evidence.items()}
+    return comparison._probe.lags, curves, comparison._evidence[TRACE].figures["correlation error"]
+
+
+def correlation_lines(
+    comparison: "Results", between: tuple[str, str], ax: "Axes", of: _Curves, thin: bool = False
 ) -> None:
-    lags, names = comparison._probe.lags, comparison.variables
+    """Draw each one's correlations of two variables, over the trace's 95% band."""
+    (lags, curves, errors), (source, target), names = of, between, comparison.variables
     shown = slice(int(source == target and len(lags) > 1), None)  # lag 0 is then always 1
     pair = shown, names.index(source), names.index(target)
-    figures = comparison._evidence[TRACE].figures
-    centre, reach = figures["correlation"][pair], 1.96 * figures["correlation error"][pair]
+    centre, reach = curves[TRACE][pair], 1.96 * errors[pair]
     band = np.clip([centre - reach, centre + reach], -1, 1)
     ax.fill_between(lags[shown], *band, color=style.SHADE, alpha=0.75, linewidth=0)
-    for who, found in comparison._evidence.items():
+    for who, values in curves.items():
         look = line(comparison, who)
         look["linewidth"] *= 0.7 if thin else 1
         marker = "o" if len(centre) < 3 else ""
-        ax.plot(lags[shown], found.figures["correlation"][pair], marker=marker, **look)
+        ax.plot(lags[shown], values[pair], marker=marker, **look)
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -0.03), max(high, 0.03))
 
@@ -154,13 +163,13 @@ def plot_sequence(
     of, probe = _checks.one_of(of, "of", comparison._evidence), comparison._probe
     rate = variable is None and probe.arrivals is not None
     name = str(probe.arrivals) if rate else variable_of(comparison, variable, numeric=True)
-    trace = comparison._evidence[TRACE].columns[name]
+    trace = probe.filled(comparison._evidence[TRACE].columns)[name]
     # Equal stretches for all, so that they vary alike; a sample may fill only the first ones.
     stretches = min(_STRETCHES, max(len(trace) // 5, 2))
     edges = np.linspace(0, trace.sum(dtype=float) if rate else len(trace), stretches + 1)
     courses = {}
     for who, found in comparison._evidence.items():
-        values = found.columns[name]
+        values = probe.filled(found.columns)[name]
         places = np.cumsum(values, dtype=float) if rate else np.arange(1.0, len(values) + 1)
         reached = edges[: max(np.searchsorted(edges, places[-1] * (1 + 1e-9), side="right"), 2)]
         counts = np.histogram(places, reached)[0]

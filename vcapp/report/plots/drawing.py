@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from vcapp import _checks
 from vcapp._display import style
 from vcapp.errors import InputError
-from vcapp.report.names import INDEPENDENT, TRACE
+from vcapp.report.names import BOOTSTRAP, INDEPENDENT, TRACE
 
 if TYPE_CHECKING:
     from vcapp.report.results import Results
@@ -20,6 +20,8 @@ def line(comparison: "Results", who: str) -> dict[str, Any]:
     if who == INDEPENDENT:
         dashes = (0, (3.5, 2))
         return {"color": style.BASELINE, "linewidth": 1.3, "linestyle": dashes, "label": label}
+    if who == BOOTSTRAP and who not in comparison.models:
+        return {"color": style.MUTED, "linewidth": 1.3, "label": label}
     colour = style.PALETTE[comparison._names.index(who) % len(style.PALETTE)]
     return {"color": colour, "linewidth": 1.4, "label": label, "zorder": 4}
 

@@ -11,6 +11,7 @@ from vcapp._typing import Floats
 from vcapp.report.checks import statistics
 from vcapp.report.names import TRACE
 from vcapp.report.plots.drawing import line, variable_of
+from vcapp.trace.dataset import present
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def plot_density(
     A log axis has no place for zeros, so their shares are given beneath it.
     """
     name, ax = variable_of(comparison, variable), style.prepare(ax)
-    values, title = comparison._evidence[TRACE].columns[name], style.literal(name)
+    values, title = present(comparison._evidence[TRACE].columns[name]), style.literal(name)
     marginals = {who: comparison._evidence[who].marginals[name] for who in comparison._names}
     if name in comparison._probe.labels:
         shares = {
@@ -78,7 +79,7 @@ def plot_tail(
 ) -> "Axes":
     """The share of the events above each value, on log axes unless values are negative."""
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
-    values = comparison._evidence[TRACE].columns[name]
+    values = present(comparison._evidence[TRACE].columns[name])
     low, high = float(values.min()), float(values.max())
     log = low >= 0 and high > 4 * float(np.min(values, where=values > 0, initial=values.max()))
     if log:
@@ -108,7 +109,7 @@ def plot_qq(
 ) -> "Axes":
     """Each model's quantiles against the trace's. A perfect model lies on the diagonal."""
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
-    values = comparison._evidence[TRACE].columns[name]
+    values = present(comparison._evidence[TRACE].columns[name])
     odds = np.log(min(len(values) / 2, 1e5))
     levels = 1 / (1 + np.exp(-np.linspace(-min(odds, 6), odds, 45)))
     trace, log = statistics.quantiles(values, levels), _wants_log(values)
@@ -144,13 +145,16 @@ def plot_joint(
     chosen = random.choice(len(columns[x]) - lag, count, replace=False)
     dots = []
     for which, name, shift in (("x", x, 0), ("y", y, lag)):
-        trace, values = comparison._evidence[TRACE].columns[name], columns[name][chosen + shift]
+        trace, values = (
+            present(comparison._evidence[TRACE].columns[name]),
+            columns[name][chosen + shift],
+        )
         log = name not in comparison._probe.labels and _wants_log(trace)
         low, high = statistics.quantiles(trace[trace > 0] if log else trace, [0.0005, 0.9995])
         spread = random.uniform(-0.3, 0.3, count) * (trace.dtype.kind == "i")
         if log:
             low /= 2 if trace.min() == 0 else 1
-            dots.append(np.where(values > 0, values + spread, low))
+            dots.append(np.where(values <= 0, low, values + spread))
             margin = (high / low) ** 0.05
             ax.set(**{f"{which}lim": (low / margin / 1.2, high * margin)})
         else:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from importlib.resources import files
 
 from vcapp._display.wording import listed, quoted
+from vcapp.report import sections
 from vcapp.report.checks import verdict
-from vcapp.report.checks.rules import DIFFERS
-from vcapp.report.html import sections
+from vcapp.report.checks.findings import DIFFERS
+from vcapp.report.checks.topic import Remedy, Topic
 from vcapp.report.html.markup import Html, join, panel, table, tag
+from vcapp.report.html.parts import anchor, key, status
 from vcapp.report.names import INDEPENDENT
 from vcapp.report.plots.dependence import plot_burstiness, plot_correlation
 from vcapp.report.plots.marginals import plot_density
@@ -47,14 +49,16 @@ def notebook_view(comparison: Results) -> str:
         "div.vcapp.cell",
         _style(),
         _opening(comparison, links=False),
-        sections.key(comparison),
+        key(comparison),
         tag("div.grid", (panel(plot, comparison, legend=False) for plot in plots)),
         tag("p.small", "The method to_html(path) writes the whole report."),
     )
 
 
 def _style(more: str = "") -> Html:
-    return tag("style", Html(files(__package__).joinpath("page.css").read_text("utf-8") + more))
+    return tag(
+        "style", Html(files("vcapp.report.html").joinpath("page.css").read_text("utf-8") + more)
+    )
 
 
 def _opening(comparison: Results, links: bool) -> Iterator[Html]:
@@ -63,17 +67,22 @@ def _opening(comparison: Results, links: bool) -> Iterator[Html]:
     answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
     several = len(comparison._names) > 1
     if several:
-        topics = list(answers[INDEPENDENT])
         rows = [
-            [name, *(join(sections.status(a.status), " ", a.figure) for a in found.values())]
-            for name, found in answers.items()
+            [
+                topic.name.capitalize(),
+                *(join(status(a[topic].status), " ", a[topic].figure) for a in answers.values()),
+            ]
+            for topic in answers[INDEPENDENT]
         ]
-        yield table(["Largest error", *map(str.capitalize, topics)], rows, texts=len(topics) + 1)
+        yield table(["Largest error", *answers], rows, texts=len(answers) + 1)
     for name in comparison._names:
         if several:
             yield tag("h3", name)
         baseline = {} if several else answers[INDEPENDENT]
-        rows_ = (_answer(t, a, baseline.get(t), links) for t, a in answers[name].items())
+        rows_ = (
+            _answer(t, a, None if comparison._measured(t).get(name) else baseline.get(t), links)
+            for t, a in answers[name].items()
+        )
         yield tag("div.answers", rows_)
         if remedies := comparison._remedies(name):
             yield tag("h3", f"What to try with {quoted(name)}" if several else "What to try")
@@ -95,26 +104,28 @@ def _scope(comparison: Results) -> str:
 
 
 def _answer(
-    topic: str, answer: verdict.Answer, baseline: verdict.Answer | None, links: bool
+    topic: Topic, answer: verdict.Answer, baseline: verdict.Answer | None, links: bool
 ) -> Html:
-    name = tag("b", topic.capitalize())
+    name = tag("b", topic.name.capitalize())
     sentences = [tag("p", sentence) for sentence in answer.sentences]
-    if baseline and baseline.status == DIFFERS and topic != "distributions":
+    if baseline and baseline.status == DIFFERS and topic.name != "distributions":
         sentences.append(tag("p.small", f"Independent draws are off by up to {baseline.figure}."))
     return tag(
         "div.answer",
         tag(
             "div",
-            tag("a", name, href=f"#{topic}") if links else name,
-            tag("p.small", verdict.TOPICS[topic]),
+            tag("a", name, href=f"#{anchor(topic.name)}") if links else name,
+            tag("p.small", topic.question),
         ),
-        sections.status(answer.status),
+        status(answer.status),
         tag("div", sentences),
     )
 
 
-def _remedy(remedy: verdict.Remedy) -> Html:
+def _remedy(remedy: Remedy) -> Html:
     ways = (
-        [f"vcapp fit … {remedy.shell}", f"vcapp.fit(…, {remedy.python})"] if remedy.python else []
+        [f"vcapp fit … {remedy.shell}", remedy.python.replace("(...", "(…", 1)]
+        if remedy.python
+        else []
     )
     return tag("li", tag("p", remedy.text), (tag("code", way) for way in ways))

@@ -9,7 +9,9 @@ from scipy import stats
 
 from vcapp import Queue
 from vcapp.report.checks.bootstrap import Chance
-from vcapp.report.checks.rules import Finding, Judge, as_traded
+from vcapp.report.checks.findings import Finding, Judge
+from vcapp.report.topics import TOPICS
+from vcapp.report.topics.correlations import CORRELATION, as_traded
 
 EVENTS, SAMPLES = 1_000_000, 20
 CHECKS = 5 * 2 + 1 + 4  # for each variable, for the correlations, and for the queue
@@ -45,6 +47,7 @@ def findings(changes=(), *, trace=(), scatter=0.0, values=VALUES, **options):
         "variables": ("gap", "kind"),
         "labels": {"kind": ("read", "write")},
         "points": {"gap": np.array([10.0, 20, 4950, 4995, 6000])},
+        "missing": (),
         "lags": np.array([0, 1, 2000]),
         "runs": np.array([1, 10, 1000]),
         "queue": Queue([0.5, 0.8]),
@@ -54,9 +57,10 @@ def findings(changes=(), *, trace=(), scatter=0.0, values=VALUES, **options):
     judge = Judge(
         SimpleNamespace(**probe | options),
         SimpleNamespace(figures=trace, columns={"gap": values}, queue=queue),
-        SimpleNamespace(figures=model, samples=samples, marginals={"gap": marginal}),
+        SimpleNamespace(figures=model, samples=samples, marginals={"gap": marginal}, length=None),
     )
-    return {(found.check, found.variable): found for found in judge.findings()}
+    topics = [topic for topic in TOPICS if topic.applies(trace)]
+    return {(f.check.name, f.variable): f for topic in topics for f in topic.findings(judge)}
 
 
 def changed(key, place, value):
@@ -214,13 +218,13 @@ def test_another_offered_load_makes_the_queues_errors_real():
     worse = {"mean_in_system": [2, 6], "wait_quantile": [0.1, 13], "loss": [0.001, 0.06]}
     for offered, status in (0, "cannot tell"), (0.01, "differs"):
         found = findings(worse | {"offered": [0]}, trace={"offered": [offered]}, scatter=1)
-        assert {one.status for one in found.values() if one.topic == "queue"} == {status}
+        assert {found[check, None].status for check in ("queue length", "long waits", "loss")} == {status}
 
 
 def test_only_the_checks_that_apply_are_made():
     assert ("loss", None) not in findings(queue=Queue([0.5, 0.8], None))
     assert ("loss", None) in findings(queue=Queue([0.5, 0.8], 0))
-    assert "queue" not in {one.topic for one in findings(queue=None).values()}
+    assert ("queue length", None) not in findings(queue=None)
     for variables, lags, made in (1, 1, False), (1, 2, True), (2, 1, True):
         part = np.array(TRACE["correlation"])[:lags, :variables, :variables]
         found = findings(
@@ -267,19 +271,18 @@ def test_a_finding_tells_where_and_by_how_much(key, place, value, at, text):
 
 
 @pytest.mark.parametrize(
-    ("check", "status", "error", "before", "told"),
+    ("status", "error", "before", "told"),
     [
-        ("correlation", "differs", 0.1009, 0.03, "traded"),
-        ("correlation", "cannot tell", 0.1, 0.0, "traded"),
-        ("correlation", "differs", 0.1011, 0.03, "differs"),
-        ("correlation", "differs", 0.1, 0.031, "differs"),
-        ("correlation", "matches", 0.01, 0.0, "matches"),
-        ("shape", "differs", 0.1, 0.0, "differs"),
+        ("differs", 0.1009, 0.03, "traded"),
+        ("cannot tell", 0.1, 0.0, "traded"),
+        ("differs", 0.1011, 0.03, "differs"),
+        ("differs", 0.1, 0.031, "differs"),
+        ("matches", 0.01, 0.0, "matches"),
     ],
 )
-def test_the_limits_of_a_trade(check, status, error, before, told):
+def test_the_limits_of_a_trade(status, error, before, told):
     record = SimpleNamespace(correlation_error_before=before, correlation_error_after=0.1)
-    assert as_traded(Finding(check, None, status, error, ""), record).status == told
+    assert as_traded(Finding(CORRELATION, None, status, error, ""), record).status == told
 
 
 @pytest.mark.parametrize(("checks", "tests", "shorter"), [(1, None, 1), (7, 3, 0.25)])

@@ -1,0 +1,25 @@
+"""The questions that the report asks. Each module measures, judges, words and shows one."""
+
+from vcapp.report.checks.topic import Topic
+from vcapp.report.topics.burstiness import BurstinessTopic
+from vcapp.report.topics.copying import CopyingTopic
+from vcapp.report.topics.correlations import CorrelationsTopic
+from vcapp.report.topics.detection import DetectionTopic
+from vcapp.report.topics.distributions import DistributionsTopic
+from vcapp.report.topics.queue import QueueTopic
+from vcapp.report.topics.ranks import RanksTopic
+from vcapp.report.topics.rooms import RoomsTopic
+from vcapp.report.topics.rules import RulesTopic
+
+#: In the order of the verdict and of the page.
+TOPICS: tuple[Topic, ...] = (
+    DistributionsTopic(),
+    CorrelationsTopic(),
+    RanksTopic(),
+    BurstinessTopic(),
+    QueueTopic(),
+    RoomsTopic(),
+    DetectionTopic(),
+    RulesTopic(),
+    CopyingTopic(),
+)

@@ -1,0 +1,79 @@
+"""Whether a model repeats the trace. Every other check rewards that.
+
+Chance repeats runs too, where there are few different values. The share of the trace's runs that
+stand elsewhere in it estimates how often (Good 1953), and only the excess over that counts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vcapp._display.wording import percent
+from vcapp.measures import Runs
+from vcapp.report.checks.findings import Check, Finding, Judge, worst
+from vcapp.report.checks.measurements import Draws, Recording
+from vcapp.report.checks.topic import Topic
+from vcapp.report.html.markup import Html, table, tag
+from vcapp.report.names import TRACE
+from vcapp.report.results import Results
+
+COPYING = Check("copying", 0.01, "the share of runs that stand in the trace, above chance")
+_WINDOW = 8
+_EVENTS = 100_000
+_STAND_INS = 12
+
+
+class CopyingTopic(Topic):
+    """Runs of events that stand, value for value, in the events that the model was fitted to."""
+
+    name = "copying"
+    question = "Are its events new, and not copies of the trace?"
+    checks = (COPYING,)
+    fault = "It copies the trace."
+    praised = False
+
+    def of_trace(self, trace: Recording) -> Any:
+        runs = Runs(list(trace.seen.values()), _WINDOW)
+        return {"repeated": runs.repeated, "runs": runs}
+
+    def of_model(self, trace: Recording, known: Any, draws: Draws) -> Any:
+        copied, excess = known["runs"].copied(draws.pooled(_EVENTS, but=0)), None
+        if draws.judged and copied - known["repeated"] > COPYING.tolerance:
+            others = draws.pooled(_EVENTS, but=_STAND_INS)
+            stand_ins = [Runs(list(each.values()), _WINDOW) for each in draws.samples[:_STAND_INS]]
+            excess = np.array([[runs.copied(others) - runs.repeated] for runs in stand_ins])
+        return {"copied": copied, "stand-ins": excess}
+
+    def findings(self, judge: Judge) -> Iterator[Finding]:
+        repeated, model = judge.trace.figures[self.name]["repeated"], judge.model.figures[self.name]
+        copied, chance = model["copied"], replace(judge.chance, shorter=1.0)
+        excess = np.array([max(copied - repeated, 0.0)])
+        samples = chance.about(np.zeros(1), model["stand-ins"])
+        # Runs overlap, so each repeat counts many times over.
+        least = np.sqrt(
+            2 * _WINDOW * max(repeated, copied / 10) * (1 - repeated) / judge.probe.events
+        )
+        real = chance.exceeded(excess, samples, least_error=least) & (excess > samples.mean())
+        text = f"No run of {_WINDOW} events stands in the trace."
+        if copied:
+            text = f"Of the model's runs of {_WINDOW} events, {percent(copied)} stand in the trace"
+            text += f", and chance would give {percent(repeated)}." if repeated else "."
+        yield worst(COPYING, None, excess, real, lambda _: text)
+
+    def scores(self, known: Any, measured: Any) -> dict[str, tuple[float, str]]:
+        return {"copied": (measured["copied"], percent(measured["copied"]))}
+
+    def section(self, comparison: Results) -> Iterator[Html]:
+        figures = comparison._measured(self, rivals=True)
+        repeated = figures.pop(TRACE)["repeated"]
+        yield tag(
+            "p.quiet",
+            f"The share of the runs of {_WINDOW} events that stand in the trace, value for value. "
+            "A copy passes every other check, but it adds nothing, and may give private data "
+            "away. Where there are few different values, chance repeats runs too: as often as the "
+            "trace repeats its own.",
+        )
+        rows = [[who, percent(found["copied"])] for who, found in figures.items()]
+        yield table(["", "copied runs"], [*rows, ["chance", percent(repeated)]])
