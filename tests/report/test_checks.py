@@ -218,7 +218,9 @@ def test_another_offered_load_makes_the_queues_errors_real():
     worse = {"mean_in_system": [2, 6], "wait_quantile": [0.1, 13], "loss": [0.001, 0.06]}
     for offered, status in (0, "cannot tell"), (0.01, "differs"):
         found = findings(worse | {"offered": [0]}, trace={"offered": [offered]}, scatter=1)
-        assert {found[check, None].status for check in ("queue length", "long waits", "loss")} == {status}
+        assert {found[check, None].status for check in ("queue length", "long waits", "loss")} == {
+            status
+        }
 
 
 def test_only_the_checks_that_apply_are_made():

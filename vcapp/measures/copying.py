@@ -40,6 +40,25 @@ class Runs:
         same = np.concatenate([[False], self._sorted[1:] == self._sorted[:-1], [False]])
         return float(np.mean(same[1:] | same[:-1])) if len(self._sorted) else 0.0
 
+    def excess(self, sample: Sequence[np.ndarray]) -> tuple[float, float]:
+        """The share of the sample's runs that are copies beyond chance, and its standard error.
+
+        Only runs that stand once in the trace speak of copying. A true model draws those about as
+        often as the trace has runs that stand twice. No one run counts for more than twice its
+        share, since the model may dwell in a state that the trace hardly visited.
+        """
+        keys = np.sort(self._keys([values[:_LONGEST_SAMPLE] for values in sample]))
+        if not len(keys) or not (runs := len(self._sorted)):
+            return 0.0, 0.0
+        distinct, counts = np.unique(self._sorted, return_counts=True)
+        single = distinct[counts == 1]
+        hits = keys.searchsorted(single, "right") - keys.searchsorted(single)
+        found = np.minimum(hits, np.ceil(2 * len(keys) / runs)).sum() / len(keys)
+        chance = 2 * np.count_nonzero(counts == 2) / runs
+        # Runs overlap, so one repeat counts up to 2 * window times.
+        error = np.sqrt(2 * self.window * max(chance, 1 / runs) / runs)
+        return float(max(found - chance, 0)), float(error)
+
     def _keys(self, columns: Sequence[np.ndarray]) -> Words:
         events = np.zeros(len(columns[0]), np.uint64)
         for values in columns:

@@ -326,7 +326,9 @@ def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int
     return chosen[chosen <= most]
 
 
-def _notes(trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model]) -> list[str]:
+def _notes(
+    trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model]
+) -> list[str]:
     compared = trace[list(probe.variables)].reset_coords(drop=True)
     notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
     if parts == 1:

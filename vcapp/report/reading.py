@@ -124,7 +124,8 @@ class _Reread(Model):
 
     def _block(self, state: Any, size: int, rng: np.random.Generator) -> tuple[Columns, Any]:
         inner = self._model._sampler
-        at, rest = state or (inner.start(new_key(rng)), {})
+        at: Any = state[0] if state else inner.start(new_key(rng))
+        rest: Columns = state[1] if state else {}
         for _ in range(_MOST_BLOCKS):
             if rest and len(rest[self.variables[0]]) >= size:
                 block = {name: values[:size] for name, values in rest.items()}

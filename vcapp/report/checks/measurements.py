@@ -243,7 +243,8 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
         reference = probe.jobs(trace.columns)
         events = _INDEPENDENT_QUEUE_EVENTS if draws.independent else QUEUE_EVENTS
         result = probe.queue.run(model, probe.seed, events=events, reference=reference)
-    rows, random = [], np.random.default_rng([probe.seed, 3])
+    rows: list[Figures] = []
+    random = np.random.default_rng([probe.seed, 3])
     for columns in draws.samples:
         row = probe.measure(columns, windows=len(rows) * draws.length < _COUNTED_EVENTS)
         filled = list(probe.filled(columns).values())

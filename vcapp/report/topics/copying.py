@@ -1,11 +1,10 @@
 """Whether a model repeats the trace. Every other check rewards that.
 
 Chance repeats runs too, where there are few different values. The share of the trace's runs that
-stand elsewhere in it estimates how often (Good 1953), and only the excess over that counts.
+stand elsewhere in it estimates how often (Good 1953), and only an excess counts.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,6 @@ from vcapp.report.results import Results
 COPYING = Check("copying", 0.01, "the share of runs that stand in the trace, above chance")
 _WINDOW = 8
 _EVENTS = 100_000
-_STAND_INS = 12
 
 
 class CopyingTopic(Topic):
@@ -39,23 +37,15 @@ class CopyingTopic(Topic):
         return {"repeated": runs.repeated, "runs": runs}
 
     def of_model(self, trace: Recording, known: Any, draws: Draws) -> Any:
-        copied, excess = known["runs"].copied(draws.pooled(_EVENTS, but=0)), None
-        if draws.judged and copied - known["repeated"] > COPYING.tolerance:
-            others = draws.pooled(_EVENTS, but=_STAND_INS)
-            stand_ins = [Runs(list(each.values()), _WINDOW) for each in draws.samples[:_STAND_INS]]
-            excess = np.array([[runs.copied(others) - runs.repeated] for runs in stand_ins])
-        return {"copied": copied, "stand-ins": excess}
+        sample = draws.pooled(_EVENTS)
+        excess, error = known["runs"].excess(sample)
+        return {"copied": known["runs"].copied(sample), "excess": excess, "error": error}
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
         repeated, model = judge.trace.figures[self.name]["repeated"], judge.model.figures[self.name]
-        copied, chance = model["copied"], replace(judge.chance, shorter=1.0)
-        excess = np.array([max(copied - repeated, 0.0)])
-        samples = chance.about(np.zeros(1), model["stand-ins"])
-        # Runs overlap, so each repeat counts many times over.
-        least = np.sqrt(
-            2 * _WINDOW * max(repeated, copied / 10) * (1 - repeated) / judge.probe.events
-        )
-        real = chance.exceeded(excess, samples, least_error=least) & (excess > samples.mean())
+        copied, excess = model["copied"], np.array([model["excess"]])
+        samples = judge.chance.about(np.zeros(1), None)
+        real = judge.chance.exceeded(excess, samples, least_error=model["error"])
         text = f"No run of {_WINDOW} events stands in the trace."
         if copied:
             text = f"Of the model's runs of {_WINDOW} events, {percent(copied)} stand in the trace"

@@ -51,7 +51,7 @@ class RanksTopic(Topic):
         found = [row for _, row in zip(range(few), rows, strict=False)]
         error = np.abs(np.mean(found, axis=0) - known["values"]).max()
         if draws.independent:
-            found = [known["lags"][:, None, None] == 0] * np.eye(len(trace.columns))
+            found = [np.multiply.outer(known["lags"] == 0, np.eye(len(trace.columns)))]
         elif draws.judged and error > RANK_CORRELATION.tolerance:
             found += rows
         spread = np.array(found) if len(found) == len(draws.samples) else None
