@@ -110,7 +110,7 @@ def remedies(model: Model, findings: Findings, probe: Probe, holdout: bool) -> l
         )
         return [Remedy(text)]
     own = [each for topic, found in wrong.items() for each in topic.remedies(model, found, probe)]
-    if getattr(model, "selection", None) is None:
+    if model.selection is None:
         return [FIT_AUTO, *own]
     text = (
         "This is the best model that fit_auto found. Allow for these errors in what you conclude, "
