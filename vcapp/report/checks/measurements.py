@@ -14,6 +14,7 @@ from vcapp.errors import InputError
 from vcapp.models import Independent, Model
 from vcapp.queueing import Queue
 from vcapp.report.checks import statistics
+from vcapp.rules import Ruled
 from vcapp.rules.base import factorized
 from vcapp.trace import make_trace
 from vcapp.trace.dataset import Columns, present
@@ -217,10 +218,16 @@ def draws_of(model: Model, names: Sequence[str], probe: Probe) -> Draws:
     """Sample a model, in which the trace's variables have the ``names``."""
     length, random = probe.sample_length, np.random.default_rng([probe.seed, 1])
     count = int(np.clip(4 * _SAMPLED_VALUES // length, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    if independent := isinstance(model, Independent):
+    if independent := _is_independent(model):
         length = min(length, max(_INDEPENDENT_EVENTS, 5 * int(probe.runs[-1]), 4 * probe.lags[-1]))
     samples = [probe.columns(model.sample(length, random), names) for _ in range(count)]
     return Draws(samples, independent=independent, model=model)
+
+
+def _is_independent(model: Model) -> bool:
+    if isinstance(model, Ruled) and all(len(rule.variables) == 1 for rule in model.rules):
+        model = model.model
+    return isinstance(model, Independent)
 
 
 def block_bootstrap(trace: Recording) -> Draws:
