@@ -77,6 +77,7 @@ nav:
       - Fit:
           - Read a log: guides/reading-a-log.md
           - The studio: guides/studio.md
+          - Days and weeks: guides/cycles.md
           - Long memory: guides/long-memory.md
           - Short traces, text variables: guides/many-traces.md
           - Rules: guides/rules.md
@@ -88,6 +89,7 @@ nav:
           - Queues and calibration: guides/queue.md
       - Use:
           - What if: guides/what-if.md
+          - Durations and schedules: guides/schedules.md
           - Load generators: guides/load-generators.md
           - A live system: guides/live-replay.md
           - Large traces and clusters: guides/cluster.md
@@ -114,6 +116,7 @@ nav:
           - Traces and files: reference/api-traces.md
           - Models: reference/api-models.md
           - Rules: reference/api-rules.md
+          - Cycles and schedules: reference/api-cycles.md
           - Queues and reports: reference/api-report.md
           - Distributions: reference/api-distributions.md
           - Phase-type toolbox: reference/api-phase-type.md
@@ -123,6 +126,7 @@ nav:
   - Background:
       - The method: background/method.md
       - Marginals: background/marginals.md
+      - Cycles: background/cycles.md
       - Calibration: background/calibration.md
       - Phase-type forms: background/phase-type.md
       - MAPs: background/maps.md

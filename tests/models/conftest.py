@@ -10,6 +10,8 @@ import pytest
 from scipy import stats
 
 import vcapp
+from vcapp.cycles import Profiled, RateProfile
+from vcapp.cycles.mix import RowMix
 from vcapp.distributions import Discrete
 from vcapp.models import Independent, ModelCollection
 from vcapp.models.collection import Outcome
@@ -19,6 +21,7 @@ GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "new-model.md"
 GAPS = vcapp.HyperErlang([0.7, 0.3], [2, 1], [8.0, 0.5])
 SIZES = Discrete([40, 576, 1500], [0.5, 0.2, 0.3])
 METHODS = Discrete([0, 1], [0.7, 0.3], ["get", "put"])
+MIX = [[1.3, 0.8, 0.5], [0.5, 1, 2]]
 
 
 def coupled(marginals):
@@ -51,6 +54,11 @@ KINDS = {
     "ruled": lambda toy: Ruled(
         coupled({"gap": GAPS, "size": SIZES, "sent": stats.uniform(0, 100), "method": METHODS}),
         ["sent <= size", "sent has 1 decimal", "size is never 40 where method is 'put'"],
+    ),
+    "profiled": lambda toy: Profiled(
+        coupled({"gap": GAPS, "size": SIZES, "method": METHODS}),
+        RateProfile([0, 20, 45], [3.0, 0.0, 1.0], 60, levels=[[0.8], [1.2]], dated=True),
+        RowMix([(0, "size", 100), (1, "method", 0.5)], {"method": ["get", "put"]}, MIX),
     ),
     "the guide's": lambda toy: toy.OnOff(switch=0.1),
 }

@@ -6,13 +6,14 @@ from typing import Any
 import xarray as xr
 
 from vcapp.auto.selection import select
+from vcapp.cycles import fit_with_cycle
 from vcapp.io.traces import is_large, read_trace
 from vcapp.models import Model
 from vcapp.trace import as_traces
 from vcapp.trace.dataset import Missing
 
 
-def fit_auto(trace: Any, *, missing: Missing = "keep") -> Model:
+def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> Model:
     """Find the model whose samples are most like the trace. It needs no options.
 
     It keeps missing values, spreads the events of a coarse clock, and finds the rules that every
@@ -26,6 +27,10 @@ def fit_auto(trace: Any, *, missing: Missing = "keep") -> Model:
         either, which are pooled. To choose the columns, pass the result of `read_trace`.
     missing : {"keep", "drop"}
         Whether an empty field is part of the data, or its row is dropped.
+    cycle : "auto", Timedelta, str or None
+        The period with which the rate varies. By default it is sought, and a steady trace has
+        none. With one, the candidates are fitted to the trace without its cycle, and the result is
+        a `vcapp.cycles.Profiled`.
 
     Returns
     -------
@@ -40,7 +45,8 @@ def fit_auto(trace: Any, *, missing: Missing = "keep") -> Model:
     Warns
     -----
     FitWarning
-        If even the best model is easy to tell from the trace.
+        If even the best model is easy to tell from the trace, the rate has a trend, or the trace is
+        too short to show its cycle.
 
     Examples
     --------
@@ -49,7 +55,7 @@ def fit_auto(trace: Any, *, missing: Missing = "keep") -> Model:
     >>> model.selection["chosen"].sum().item()
     1
     """
-    return select(_traces(trace, missing))
+    return fit_with_cycle(_traces(trace, missing), cycle, select)
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:

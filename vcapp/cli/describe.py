@@ -15,10 +15,22 @@ _HEADINGS = {"q50": "median", "q99": "99%"}
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for other programs.")
 def command(as_json: bool, **source: Any) -> None:
     """Show how a trace is read, and its statistics."""
+    from vcapp.cycles import find_cycle
     from vcapp.trace import describe
 
     trace, notes = read(**source)
-    facts = describe(trace)
+    facts, found = describe(trace), find_cycle(trace)
+    facts["cycle"] = found.period and {
+        "period": str(found.period),
+        "seconds": found.period.length(),
+    }
+    advice = facts["memory"]["advice"]
+    if found.period:  # which also explains the swings and the far correlations
+        advice[:] = [
+            f"The rate of events has {found.period.name}. Fit it with --cycle {found.period}, or "
+            "with --model auto."
+        ]
+    advice += found.notes
     if as_json:
         click.echo(json.dumps(facts, indent=2, allow_nan=False))
         return

@@ -87,8 +87,9 @@ def command(
     if (events is None) == (duration is None):
         both = ", not both" * (events is not None)
         raise click.UsageError(f"give either -n, a number of events, or --duration{both}.")
+    inputs = [path, *filter(None, [pace["schedule"]])]
     if output != "-" and not as_path(output).is_dir():
-        check_output(output, path)
+        check_output(output, *inputs)
     writer = writer_for(output, format)
     parallel = bool(workers or scheduler or chunks not in (None, "none"))
     if parallel and not is_written_in_parallel(output, format):
@@ -97,9 +98,9 @@ def command(
             "leave out --workers, --scheduler and --chunks."
         )
     check_output(
-        output, path, folder=writer.folder or parallel, parts=parallel and not writer.folder
+        output, *inputs, folder=writer.folder or parallel, parts=parallel and not writer.folder
     )
-    model = paced(load_model(path), **pace)
+    model = paced(load_model(path), start, **pace)
     extent: dict[str, Any] = {"duration": duration, "start": start}
     if parallel:
         size = chunks if isinstance(chunks, int) else _CHUNK

@@ -20,6 +20,8 @@ from vcapp.models.timing import as_seconds
 
 HOUR, DAY, WEEK, YEAR = 3600.0, 86_400.0, 604_800.0, 31_556_952.0
 
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
 _FIRST_MONDAY = pd.Timestamp("2001-01-01")
 _NAMED = {HOUR: ("hourly", "1h"), DAY: ("daily", "1D"), WEEK: ("weekly", "1W")}
 _NAMED[YEAR] = ("yearly", "1Y")
@@ -111,3 +113,23 @@ def local_seconds(dates: Any) -> Floats:
 
 def _local(dates: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates).tz_localize(None)
+
+
+def time_axis(span: float, dated: bool) -> tuple[dict[float, str], str]:
+    """The ticks of an axis over so many seconds of a cycle, and its label."""
+    if dated and span == WEEK:
+        return {day * DAY: name for day, name in enumerate(WEEKDAYS)}, "local time"
+    if dated and span == DAY:
+        return {hour * HOUR: f"{hour:02}:00" for hour in range(0, 25, 3)}, "local time"
+    units = ("days", DAY), ("hours", HOUR), ("minutes", 60.0), ("seconds", 1.0)
+    name, size = next((unit for unit in units if span >= 3 * unit[1]), units[-1])
+    power = 10 ** np.floor(np.log10(span / size / 8))
+    step = next(power * digit for digit in (1, 2, 5, 10) if span / size <= 8 * power * digit)
+    return {tick * size: f"{tick:g}" for tick in np.arange(0, span / size * 1.0001, step)}, name
+
+
+def rate_unit(highest: float) -> tuple[str, float]:
+    """A unit in which this many events a second are easy to read, and its seconds."""
+    units = ("a second", 1.0), ("a minute", 60.0), ("an hour", HOUR), ("a day", DAY)
+    name, size = next((unit for unit in units if highest * unit[1] >= 3), units[-1])
+    return f"events {name}", size

@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
@@ -194,6 +195,39 @@ class Model(Immutable, ABC):
         """
         return self.scaled(self._gaps(), self.rate / _checks.positive(rate, "rate"))
 
+    def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> "Model":
+        """The same bursts and dependence, at a mean rate that follows a schedule.
+
+        No event comes before the first time. The last rate holds for ever, and if it is 0, the
+        sample ends there.
+
+        Parameters
+        ----------
+        rates : Series, dict or list of pairs
+            Events a second, by the time from which they hold: seconds, Timedeltas or their text.
+            Another model's ``profile`` will do too.
+        between : "steps" or "ramps"
+            Whether a rate holds until the next time, or changes linearly to the next rate. With
+            ramps, a time that comes twice is a jump.
+        repeat : float, str or Timedelta, optional
+            The period after which the schedule begins again.
+
+        Raises
+        ------
+        InputError
+            If the schedule is empty or out of order, a rate is negative, or all are 0.
+
+        Examples
+        --------
+        >>> from vcapp import MAP
+        >>> spike = MAP.poisson(1).with_schedule({0: 10, "1min": 500, "70s": 0})
+        >>> round(spike.sample(duration="2min", rng=1).sizes["event"], -3)
+        6000
+        """
+        # That package builds on this one, so it is looked up as the top-level names are.
+        cycles = import_module("vcapp.cycles")
+        return cycles.Profiled(self, cycles.schedules.as_profile(rates, between, repeat))
+
     def independent(self) -> "Model":
         """The same marginals with no dependence, neither within an event nor between events."""
         return Independent(self.marginals)
@@ -242,7 +276,7 @@ class Model(Immutable, ABC):
     @cached_property
     def _pilot(self) -> dict[str, np.ndarray]:
         """The sample from which a model learns what it has no formula for."""
-        events = min(_PILOT_EVENTS, _PILOT_VALUES // len(self.variables))
+        events = pilot_length(self.variables)
         return self._sampler.draw(self._sampler.start(new_key(0)), events).columns
 
     @cached_property
@@ -288,6 +322,10 @@ class Model(Immutable, ABC):
     def _dated(self, sample: xr.Dataset, start: pd.Timestamp | None, first: int) -> xr.Dataset:
         """The last step for each sample or batch, lazy or not. ``first`` events came before it."""
         return sample if start is None else with_dates(sample, start, sample["time"].variable)
+
+    def _varies(self) -> bool:
+        """Whether the rate follows a profile, here or in the model that this one wraps."""
+        return isinstance(inner := vars(self).get("model"), Model) and inner._varies()
 
     def _expected(self, seconds: float) -> float:
         """About how many events come in so much time from the start."""
@@ -430,6 +468,11 @@ class Scaled(Model):
 
     def _mean(self, variable: str) -> float:
         return self.model._mean(variable) * (self.factor if variable == self.variable else 1)
+
+
+def pilot_length(variables: Sequence[str]) -> int:
+    """The number of events from which a model estimates what it has no formula for."""
+    return min(_PILOT_EVENTS, _PILOT_VALUES // len(variables))
 
 
 def as_model(source: Any) -> Model | None:

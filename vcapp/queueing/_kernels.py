@@ -48,7 +48,8 @@ def serve(
 
     Time is in units of the mean service, so a job takes ``work`` and comes ``gaps / load`` after
     the one before. Before and after, ``ring`` starts with the times until the ``present`` jobs
-    leave. ``occupancy[n]`` gains the time spent with n jobs in the system.
+    leave. ``occupancy[n]`` gains the time spent with n jobs in the system. Where the work is
+    negative, time passes and no job comes.
     """
     mask, pace = len(ring) - 1, 1 / load
     head, tail, now, count = 0, present, 0.0, 0
@@ -61,7 +62,9 @@ def serve(
             last, head = departure, head + 1
         jobs = tail - head
         occupancy[np.uint64(jobs)] += now - last
-        if jobs < capacity:
+        if work[count] < 0:
+            pass
+        elif jobs < capacity:
             start = now if jobs < servers else ring[np.uint64((tail - servers) & mask)]
             _insert(ring, mask, tail, min(servers, jobs + 1), start + work[count])
             tail += 1
@@ -81,6 +84,45 @@ def serve(
     for job in range(tail - head):
         ring[job] = remaining[job]
     return count, tail - head
+
+
+@kernel
+def serve_batches(
+    gaps: Floats,
+    work: Floats,
+    load: float,
+    servers: int,
+    capacity: int,
+    ring: Floats,
+    present: int,
+    occupancy: Floats,
+    waits: Ints,
+    totals: Floats,
+    batches: Ints,
+) -> tuple[int, int]:
+    """As `serve`, where the last three records have a row for each batch, and a job names one."""
+    start = 0
+    while start < len(gaps):
+        stop, row = start + 1, batches[start]
+        while stop < len(gaps) and batches[stop] == row:
+            stop += 1
+        some, own = gaps[start:stop], work[start:stop]
+        count, present = serve(
+            some,
+            own,
+            load,
+            servers,
+            capacity,
+            ring,
+            present,
+            occupancy[row],
+            waits[row],
+            totals[row],
+        )
+        start += count
+        if start < stop:
+            break
+    return start, present
 
 
 @kernel

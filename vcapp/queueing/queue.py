@@ -13,7 +13,7 @@ from vcapp._progress import progress
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.queueing.result import CONFIDENCE, FIGURES, queue_result
-from vcapp.queueing.workload import Workload
+from vcapp.queueing.workload import Workload, whole_cycles
 
 
 class Queue(Immutable):
@@ -90,7 +90,8 @@ class Queue(Immutable):
             With one seed, all loads and all sources get the same random service times.
         events : int
             The length of a model's run. A trace with random service is replayed, up to 64 times,
-            to come to as many events.
+            to come to as many events. A model with a cycle runs on to the end of one, and a
+            schedule that ends is run up to 64 times.
         reference : trace or model, optional
             Its means turn the loads into service times. Give the trace, to run a model on the
             trace's very server. By default the source's own means do.
@@ -107,7 +108,10 @@ class Queue(Immutable):
         from vcapp.queueing.simulation import BATCHES, Station
 
         events, random = _checks.whole_number(events, "events", least=1), _checks.generator(rng)
-        workload = Workload(trace_or_model, self.service)
+        source, events = whole_cycles(trace_or_model, events, random)
+        workload = Workload(source, self.service)
+        if reference is None and source is not trace_or_model:
+            reference = trace_or_model
         means = (workload if reference is None else Workload(reference, self.service)).means
         length = workload.length or events
         batches = min(BATCHES, length)
@@ -144,6 +148,60 @@ class Queue(Immutable):
             events=length,
             confidence=CONFIDENCE,
         )
+
+    def by_time(
+        self,
+        trace_or_model: Any,
+        rng: Seed = None,
+        *,
+        cycle: Any = None,
+        step: Any = None,
+        events: int = 1_000_000,
+        reference: Any = None,
+    ) -> xr.Dataset:
+        """The queue's figures for each hour of a cycle, or each step of a schedule.
+
+        ``load`` is that of the mean rate, so a peak may overload the queue.
+
+        Parameters
+        ----------
+        trace_or_model, rng, reference
+            As for `run`.
+        cycle : Timedelta, str or float, optional
+            The period. By default it is the model's, or the one found in the trace. For a schedule
+            that does not repeat it is the length of a run, by default up to its last time.
+        step : Timedelta, str or float, optional
+            By default an hour for a cycle of whole days, and otherwise a 24th.
+        events : int
+            A model runs for as many whole cycles as have about so many events, from 1 to 2,000.
+            A schedule is run from empty up to 200 times.
+
+        Returns
+        -------
+        Dataset
+            Over ``load`` and ``time``, the Timedelta at which a step begins: the figures of `run`
+            without their intervals, and the arrivals' ``rate``. A wait counts in the step of the
+            job's arrival, and is NaN in a step with none. With dates, time 0 is Monday's midnight.
+
+        Raises
+        ------
+        InputError
+            If there is no cycle and none is given, or the step does not divide it.
+
+        Examples
+        --------
+        >>> from vcapp import MAP
+        >>> rush = MAP.poisson(1).with_schedule({0: 1, "1h": 3}, repeat="2h")
+        >>> Queue(0.5).by_time(rush, 0, step="1h").utilisation.values.round(2)
+        array([[0.25, 0.75]])
+        """
+        from vcapp.queueing.by_time import run_by_time
+
+        events, random = _checks.whole_number(events, "events", least=1), _checks.generator(rng)
+        workload = Workload(trace_or_model, self.service)
+        means = (workload if reference is None else Workload(reference, self.service)).means
+        result = run_by_time(self, workload, means, cycle, step, events, random)
+        return result.assign_attrs(servers=self.servers, queue=in_words(self))
 
     def replace(self, **changes: Any) -> "Queue":
         """The same queue with some arguments changed, as in ``queue.replace(load=0.9)``."""

@@ -6,10 +6,12 @@ neighbouring batches widens the interval as it would for an AR(1) series. A quan
 that of the share of waits below it, read back through the distribution (Woodruff 1952).
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
-from vcapp._typing import Floats
+from vcapp._typing import Floats, Ints
 from vcapp.queueing import _kernels as kernels
 from vcapp.queueing.result import CONFIDENCE, QUANTILES
 
@@ -35,21 +37,17 @@ class Station:
         """Send all jobs away, for a new start."""
         self._present = 0
 
-    def serve(self, gaps: Floats, work: Floats, batch: int) -> None:
-        """Take jobs whose gaps and work are both in units of their means."""
+    def serve(self, gaps: Floats, work: Floats, batch: int | Ints) -> None:
+        """Take jobs, with one batch or one each. Gaps and work are in units of their means."""
         while True:
-            count, self._present = kernels.serve(
-                gaps,
-                work,
-                self._offered,
-                self._servers,
-                self._capacity,
-                self._ring,
-                self._present,
-                self._occupancy[batch],
-                self._waits[batch],
-                self._totals[batch],
-            )
+            queue: tuple[Any, ...] = self._offered, self._servers, self._capacity, self._ring
+            given: tuple[Any, ...] = gaps, work, *queue, self._present
+            records: tuple[Any, ...] = self._occupancy, self._waits, self._totals
+            if isinstance(batch, int):
+                count, self._present = kernels.serve(*given, *(each[batch] for each in records))
+            else:
+                count, self._present = kernels.serve_batches(*given, *(*records, batch))
+                batch = batch[count:]
             if count == len(gaps):
                 return
             gaps, work, size = gaps[count:], work[count:], len(self._ring)
@@ -65,18 +63,32 @@ class Station:
 
     def figures(self) -> dict[str, Floats]:
         """Each figure as (estimate, low, high)."""
+        return {name: _ratio(*sums) for name, sums in self._sums().items()}
+
+    def by_batch(self) -> dict[str, Floats]:
+        """Each figure, and ``wait_quantile``, for each batch alone; NaN if nothing tells it."""
+        with np.errstate(invalid="ignore"):
+            figures = {name: sums[0] / sums[1] for name, sums in self._sums().items()}
+        quantiles = np.full((len(self._waits), len(QUANTILES)), np.nan)
+        for batch in np.flatnonzero(self._waits.any(axis=1)):
+            below = self._waits[batch].cumsum()
+            quantiles[batch] = _waits_at(below / below[-1], np.array(QUANTILES))
+        return figures | {"wait_quantile": quantiles}
+
+    def _sums(self) -> dict[str, tuple[Any, ...]]:
+        """For each figure, the sums by batch of which it is the ratio, and any upper limit."""
         jobs = np.arange(self._occupancy.shape[1])
         busy = np.minimum(jobs, self._servers)
         time, admitted = self._occupancy.sum(axis=1), self._waits.sum(axis=1)
         lost, wait, service = self._totals.T
         room = self._capacity - self._servers
         return {
-            "mean_waiting": _ratio(self._occupancy @ (jobs - busy), time, room),
-            "mean_in_system": _ratio(self._occupancy @ jobs, time, self._capacity),
-            "mean_wait": _ratio(wait, admitted),
-            "mean_response": _ratio(wait + service, admitted),
-            "loss": _ratio(lost, lost + admitted, 1),
-            "utilisation": _ratio(self._occupancy @ busy / self._servers, time, 1),
+            "mean_waiting": (self._occupancy @ (jobs - busy), time, room),
+            "mean_in_system": (self._occupancy @ jobs, time, self._capacity),
+            "mean_wait": (wait, admitted),
+            "mean_response": (wait + service, admitted),
+            "loss": (lost, lost + admitted, 1),
+            "utilisation": (self._occupancy @ busy / self._servers, time, 1),
         }
 
     def wait_quantiles(self) -> Floats:
@@ -86,14 +98,7 @@ class Station:
         places = np.searchsorted(shares, QUANTILES)
         spans = np.array([_ratio(below[:, place], below[:, -1], 1) for place in places]).T
         levels = np.clip(QUANTILES + spans - spans[0], 0, 1)
-        places = np.searchsorted(shares, np.nan_to_num(levels))
-        before = shares[np.maximum(places - 1, 0)]
-        part = (levels - before) / np.maximum(shares[places] - before, 1e-300)
-        left, right = (
-            ((places + kernels.FIRST_BIN + side) << kernels.BIN_SHIFT).view(np.float64)
-            for side in (0, 1)
-        )
-        return (places > 0) * (left + np.clip(part, 0, 1) * (right - left))
+        return _waits_at(shares, levels)
 
 
 class Sweep:
@@ -116,6 +121,18 @@ class Sweep:
         self._now = kernels.sweep(gaps, work, *queue, self._now, self._rings, self._tails, totals)
         lost, wait, service = totals.T / len(gaps)
         return np.array([wait + service, wait, lost])
+
+
+def _waits_at(shares: Floats, levels: Floats) -> Floats:
+    """The quantiles of waits whose bins have these cumulative shares."""
+    places = np.searchsorted(shares, np.nan_to_num(levels))
+    before = shares[np.maximum(places - 1, 0)]
+    part = (levels - before) / np.maximum(shares[places] - before, 1e-300)
+    left, right = (
+        ((places + kernels.FIRST_BIN + side) << kernels.BIN_SHIFT).view(np.float64)
+        for side in (0, 1)
+    )
+    return (places > 0) * (left + np.clip(part, 0, 1) * (right - left))
 
 
 def _ratio(above: np.ndarray, below: np.ndarray, most: float = np.inf) -> Floats:

@@ -11,7 +11,7 @@ from vcapp._compiled.random_streams import BLOCK, new_key
 from vcapp._typing import Seed
 from vcapp.errors import InputError
 from vcapp.models import Model, as_model
-from vcapp.models.sampler import Position
+from vcapp.models.sampler import Position, sliced
 from vcapp.trace import as_trace, is_text
 from vcapp.trace.dataset import gap_variable
 
@@ -64,7 +64,10 @@ class _Model(Source):
         return self._model._sampler.start(new_key(rng))
 
     def block(self, position: Position) -> tuple[Columns, Any]:
-        columns, time, after = self._model._sampler.draw(position, BLOCK)
+        drawn = self._model._sampler.draw(position, BLOCK * (position.clock < np.inf))
+        if drawn.time is not None:  # a schedule may end
+            drawn = sliced(drawn, 0, int(drawn.time.searchsorted(np.inf)))
+        columns, time, after = drawn
         return columns if time is None else {"time": time} | columns, after
 
     def bounds(self, variable: str) -> tuple[float, float] | None:

@@ -24,7 +24,7 @@ def choice(model: Any) -> list[str]:
 FITTER = Fitter(
     "the best model for the trace, with no options",
     together(),
-    ("by",),
+    ("by", "cycle"),
     lambda *_, **__: {},
     "fit_auto",
     choice,

@@ -47,6 +47,11 @@ FITTERS = {
     help="; ".join(f"{name}: {fitter.help}" for name, fitter in FITTERS.items()) + ".",
 )
 @together(*(fitter.options for fitter in FITTERS.values()))
+@click.option(
+    "--cycle",
+    metavar="PERIOD",
+    help="The period with which the workload varies, such as 1D or 1W; auto finds it; none.",
+)
 @click.option("--by", metavar="COLUMN", help="Fit one model for each value of this column.")
 @click.option(
     "--min-events", metavar="N", type=Count(), default=0, help="With --by: skip shorter streams."
@@ -77,10 +82,11 @@ def command(
     if by is None:
         refuse(["min_events"], "is for the streams of --by: add that")
     else:
-        refuse(["calibrate", "spread", "tick"], "and --by exclude each other")
+        refuse(["calibrate", "spread", "tick", "cycle"], "and --by exclude each other")
     given = {key: options.pop(key) for key in {k for f in FITTERS.values() for k in f.takes}}
     fitter.check(given)
     check_output(output, *paths)
+    cycle = given.pop("cycle")
     arguments = partial(fitter.arguments, **given)
 
     whole = options["spread"] or options["tick"] is not None or given["calibrate"]
@@ -98,10 +104,13 @@ def command(
         names = [str(name) for name in traces[0].data_vars]
         texts = [name for name in names if vcapp.trace.is_text(traces[0][name])]
         kept = {"missing": options["missing"]} if "missing" in fitter.reading else {}
+        kept |= {} if cycle is None else {"cycle": None if cycle == "none" else cycle}
         with warnings_shown() as shown:
             model = getattr(vcapp, fitter.function)(traces, **arguments(names, texts), **kept)
     vcapp.save(model, output)
     heading = model.name
+    if isinstance(model, vcapp.cycles.Profiled):
+        heading += "".join(f"\n{note}" for note in model.notes if note not in shown)
     if record := model.diagnostics:
         heading += f"\n{replace(record, notes=tuple(n for n in record.notes if n not in shown))}"
     click.echo("\n\n".join([heading, *fitter.appendix(model)]), err=piped)

@@ -41,7 +41,7 @@ def listed_rules(model: Any) -> list[str]:
 FITTER = Fitter(
     "a regime model, which keeps any kind of dependence",
     _OPTIONS,
-    (*_SIZES, "marginal", "states", "by"),
+    (*_SIZES, "marginal", "states", "by", "cycle"),
     _arguments,
     "fit_regimes",
     listed_rules,

@@ -95,4 +95,4 @@ def _check(given: dict[str, Any]) -> None:
 
 
 _KEYS = ("lags", "order", "marginal", "states", "coupling", "calibrate", "max_move", *QUEUE_KEYS)
-FITTER = Fitter("the default", _OPTIONS, (*_KEYS, "by"), _arguments, "fit", check=_check)
+FITTER = Fitter("the default", _OPTIONS, (*_KEYS, "by", "cycle"), _arguments, "fit", check=_check)

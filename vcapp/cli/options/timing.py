@@ -5,7 +5,7 @@ from typing import Any
 import click
 from click import option
 
-from vcapp.cli.options.common import Decorator, together
+from vcapp.cli.options.common import FILE, Decorator, refuse, together
 from vcapp.errors import InputError
 
 
@@ -38,6 +38,20 @@ def timing_options(duration: str) -> Decorator:
             help="The mean number of events a second, if not the model's.",
         ),
         option(
+            "--schedule",
+            metavar="FILE",
+            type=FILE,
+            help="A table of times and events a second, which the rate follows.",
+        ),
+        option("--ramps", is_flag=True, help="Change the schedule's rate linearly, not in steps."),
+        option("--repeat", metavar="TIME", type=Length(), help="The schedule's period."),
+        option(
+            "--period",
+            metavar="TIME",
+            type=Length(),
+            help="Squeeze or stretch the cycle or the schedule to this length.",
+        ),
+        option(
             "--start",
             metavar="DATE",
             help="Begin at this date, such as '2025-03-03 09:00' or now, and give times as dates.",
@@ -45,12 +59,34 @@ def timing_options(duration: str) -> Decorator:
     )
 
 
-def paced(source: Any, start: Any = None, *, rate: float | None) -> Any:
+def paced(
+    source: Any,
+    start: Any = None,
+    *,
+    rate: float | None,
+    schedule: str | None,
+    ramps: bool,
+    repeat: float | None,
+    period: float | None,
+) -> Any:
     """What a model file holds, at the rate and from the date that the options ask for."""
+    from vcapp.io.schedule_file import read_schedule
     from vcapp.models import as_model
 
-    if (rate is None and start is None) or (model := as_model(source)) is None:
+    if schedule is None:
+        refuse(["ramps", "repeat"], "needs --schedule")
+    else:
+        refuse(["rate"], "and --schedule exclude each other")
+    if not (rate or schedule or period or start is not None) or (model := as_model(source)) is None:
         return source
+    if schedule is not None:
+        model = model.with_schedule(read_schedule(schedule, "ramps" if ramps else "steps", repeat))
     if rate is not None:
         model = model.with_rate(rate)
-    return model if start is None else model.starting_at(start)
+    if start is not None:
+        model = model.starting_at(start)
+    if period is None:
+        return model
+    if not hasattr(model, "with_period"):
+        raise InputError("--period needs a model with a cycle (fit --cycle), or a --schedule")
+    return model.with_period(period)

@@ -16,6 +16,7 @@ from vcapp.io.model_files import (
     custom_codec,
     fields,
     map_codec,
+    profile_codec,
     regime_codec,
     rules_codec,
     vcapp_codec,
@@ -53,6 +54,7 @@ CODECS |= {
         Scaled, {"model": fields.nested(Model), "variable": fields.text, "factor": fields.number}
     ),
     "ruled": rules_codec.CODEC,
+    "profiled": profile_codec.CODEC,
     "loss_model": Codec(
         LossModel,
         {"transitions": fields.between_phases, "loss": fields.by_phase, "driven_by": fields.text},

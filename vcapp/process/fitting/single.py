@@ -12,6 +12,7 @@ from vcapp._checks import by_variable
 from vcapp._scheduling import is_scheduler_set, run_all
 from vcapp._typing import Ints
 from vcapp._warnings import warn
+from vcapp.cycles import fit_with_cycle
 from vcapp.distributions import Bins, Distribution, as_distribution, fit_distribution, ks_distance
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.couplings.kinds import Coupling, couple_all
@@ -44,7 +45,8 @@ def fit(
     *,
     states: int | Mapping[str, int] | None = None,
     max_move: float | None = None,
-) -> VCAPP:
+    cycle: Any = None,
+) -> VCAPP | Any:
     """Fit a model that has the trace's distributions and its correlations.
 
     Parameters
@@ -73,6 +75,9 @@ def fit(
     max_move : float, optional
         With ``calibrate``: the most that a correlation may move. By default 0.05, and more only if
         the queue is still missed by over 8%.
+    cycle : Timedelta, str or "auto", optional
+        The period with which the rate varies, such as "1D" or "1W". The result is then a
+        `vcapp.cycles.Profiled`, whose ``model`` is the VCAPP of the trace without its cycle.
 
     Warns
     -----
@@ -80,6 +85,13 @@ def fit(
         If a marginal or a correlation is missed, or a variable follows from others in the trace but
         not in a sample. ``model.diagnostics`` has the details.
     """
+    if cycle is not None:
+        options: dict[str, Any] = {"states": states, "max_move": max_move}
+        return fit_with_cycle(
+            as_traces(trace, lazy=True, missing="drop"),
+            cycle,
+            lambda steady: fit(steady, lags, marginals, order, coupling, calibrate, **options),
+        )
     model, misses = fit_quietly(
         trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
     )

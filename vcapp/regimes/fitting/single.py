@@ -1,12 +1,14 @@
 """``fit_regimes``: a regime model of one trace, or of several that are pooled."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vcapp import _checks
 from vcapp._warnings import warn
+from vcapp.cycles import fit_with_cycle
 from vcapp.distributions import Distribution, as_distribution, fit_distribution, ks_distance
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.fitting.single import marginal_choices
@@ -59,7 +61,8 @@ def fit_regimes(
     regimes: int | None = None,
     rules: str | Iterable[Rule | str] | None = "auto",
     missing: Missing = None,
-) -> RegimeModel:
+    cycle: Any = None,
+) -> RegimeModel | Any:
     """Fit a model whose samples are hard to tell from the trace, and copy none of it.
 
     It keeps dependence that is not monotone, dependence in the tails, the direction of time and
@@ -87,10 +90,13 @@ def fit_regimes(
         What every sampled event keeps. By default, what `vcapp.rules.find_rules` finds.
     missing : {"drop", "keep"}, optional
         As for `as_trace`. Missing values that are kept are modelled, with their dependence.
+    cycle : Timedelta, str or "auto", optional
+        The period with which the rate varies, such as "1D" or "1W".
 
     Returns
     -------
     RegimeModel
+        With a cycle, it is the ``model`` of a `vcapp.cycles.Profiled`.
 
     Raises
     ------
@@ -116,6 +122,9 @@ def fit_regimes(
         if value is not None
     }
     traces = as_traces(trace, lazy=True, missing=missing)
+    if cycle is not None:
+        options: dict[str, Any] = {"marginals": marginals, "states": states, "rules": rules}
+        return fit_with_cycle(traces, cycle, partial(fit_regimes, **options | given))
     data = digest(traces)
     size = Size.usual(data, given.get("run_length"))._replace(**given)
     model = fit_digest(data, size, fit_marginals(data, marginals, states))

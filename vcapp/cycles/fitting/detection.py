@@ -1,0 +1,198 @@
+"""Whether the rate of a trace's events has a cycle.
+
+Long memory gives slow waves too, but spreads their power over all low frequencies. A cycle puts it
+at the harmonics of one. So each harmonic's power is held against that of its neighbours in the
+periodogram, by an F test. Calendar periods are known beforehand and need less evidence. Any other
+must be the clear winner of a search.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc
+
+from vcapp._display import wording
+from vcapp._typing import Floats, Ints
+from vcapp.cycles.fitting.calendar import Timed
+from vcapp.cycles.periods import DAY, HOUR, WEEK, Period
+from vcapp.trace import as_traces
+from vcapp.trace.statistics.stationarity import _period as strongest_period
+
+#: A trace that has fewer cycles than this is shorter than two.
+TWO_CYCLES = 1.96
+_FEWEST_EVENTS, _MOST_EVENTS = 100, 1 << 21
+_CALENDAR_LEVEL, _SEARCH_LEVEL = 1e-3, 1e-5
+_LEAST_AMPLITUDE, _LEAST_SEARCHED = 0.03, 0.1  # of the mean rate
+_HARMONICS, _BINS, _NEIGHBOURS = 12, 96, 16
+_MOST_BINS = 1 << 16
+_ROUND = (DAY, HOUR, 900, 300, 60, 10, 1, 0.1, 0.01, 0.001)
+_TREND_PARTS, _TREND_FIT, _TREND_SIZE = 12, 0.7, 0.25
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What `find_cycle` found."""
+
+    #: The cycle's period, or None if there is none.
+    period: Period | None
+    #: Sentences on a trend, or on a trace that is too short to tell.
+    notes: tuple[str, ...] = ()
+
+
+def find_cycle(traces: Any) -> Detection:
+    """Look for an hourly, daily or weekly cycle in the rate of events, or another clear one.
+
+    Parameters
+    ----------
+    traces
+        What `as_trace` takes, or a list of those, of which the longest decides. A trace with no
+        ``gap`` has no rate, and so no cycle.
+
+    Returns
+    -------
+    Detection
+        A trend is noted, and is no cycle. Nor is what comes less than twice.
+
+    Examples
+    --------
+    >>> hours = np.random.default_rng(0).uniform(9, 17, (5, 200)) + 24 * np.arange(5)[:, None]
+    >>> find_cycle({"time": 3600 * np.sort(hours, None)}).period.name
+    'a daily cycle'
+    """
+    given = as_traces(traces, lazy=True, spread="auto")
+    timed = [Timed.of(_thinned(trace)) for trace in given if "gap" in trace]
+    trace = max(timed, key=lambda each: each.span, default=None)
+    if trace is None or len(trace.times) < _FEWEST_EVENTS or not trace.span > 0:
+        return Detection(None)
+    period = _period(trace)
+    notes = [*trend(trace, period), *_too_short(trace, period)]
+    return Detection(Period(period) if period else None, tuple(notes))
+
+
+def _thinned(trace: xr.Dataset) -> xr.Dataset:
+    """The times of every so many events of a trace that is long or lazy, in memory."""
+    step, times = -(-trace.sizes["event"] // _MOST_EVENTS), trace[["gap"]]
+    if step == 1:
+        return times.compute()
+    some = times.isel(event=slice(step - 1, None, step))
+    sums = times["gap"].variable.coarsen({"event": step}, "sum", boundary="trim")
+    return some.assign(gap=sums).compute()
+
+
+def _period(trace: Timed) -> float | None:
+    if _repeats(trace, WEEK, _CALENDAR_LEVEL, beside=7):
+        calendar: float | None = WEEK
+    else:
+        calendar = next((p for p in (DAY, HOUR) if _repeats(trace, p, _CALENDAR_LEVEL)), None)
+    if (found := _searched(trace)) is None:
+        return calendar
+    # The strongest wave may be a harmonic of the cycle.
+    if calendar and (ratio := calendar / found) > 0.9 and abs(ratio - round(ratio)) < 0.1:
+        alone = round(ratio) > 1 and not _repeats(trace, calendar, _CALENDAR_LEVEL, round(ratio))
+        return calendar / round(ratio) if alone and calendar != WEEK else calendar
+    if calendar in (DAY, WEEK) and found < DAY / 4:
+        return calendar
+    longer = (m for m in range(2, 13) if _repeats(trace, m * found, _SEARCH_LEVEL, beside=m))
+    return _rounded(found * next(longer, 1), trace.span)
+
+
+def _repeats(trace: Timed, period: float, level: float, beside: int = 0) -> bool:
+    """Whether the rate has this period, apart from what repeats ``beside`` times within it."""
+    if trace.cycles(period) < TWO_CYCLES:
+        return False
+    cycles = min(int(trace.cycles(period) + 2 - TWO_CYCLES), _MOST_BINS // 4)
+    counts = _counts(trace, cycles * period, cycles * _BINS)
+    scores = np.sqrt(counts + counts.mean())  # tames single bursts
+    line = np.linspace(-1, 1, len(scores))
+    power = np.abs(np.fft.rfft(scores - line * (line @ scores) / (line @ line))) ** 2
+    others = np.flatnonzero(np.arange(len(power)) % cycles)
+    harmonics = [j for j in range(1, _HARMONICS + 1) if not beside or j % beside]
+    surprises = np.array([_surprise(power, others, j * cycles) for j in harmonics])
+    chance = min(
+        2 * np.exp(-surprises[0]),
+        4 * len(harmonics) * np.exp(-surprises.max()),
+        4 * chdtrc(2 * len(harmonics), 2 * surprises.sum()),  # Fisher's method
+    )
+    waves = 2 * np.abs(np.fft.rfft(counts)[cycles * np.array(harmonics)]) / max(counts.sum(), 1)
+    return bool(chance < level and np.linalg.norm(waves) >= _LEAST_AMPLITUDE)
+
+
+def _surprise(power: Floats, others: Ints, place: int) -> float:
+    """Minus the logarithm of the chance that one frequency stands so far above its neighbours."""
+    at = int(others.searchsorted(place))
+    reach = min(at, _NEIGHBOURS)
+    near = power[others[at - reach : at + max(reach, 3)]]
+    return len(near) * float(np.log1p(power[place] / max(near.sum(), 1e-300)))
+
+
+def _searched(trace: Timed) -> float | None:
+    """The period of a wave that stands far above all others."""
+    counts = _counts(trace, trace.span, min(_MOST_BINS, len(trace.times) // 4))
+    if not (rough := strongest_period(counts / counts.mean(), _LEAST_SEARCHED)):
+        return None
+    places, centred = (np.arange(len(counts)) + 0.5) / len(counts), counts - counts.mean()
+
+    def unexplained(cycles: float) -> float:
+        angles = 2 * np.pi * cycles * np.outer(places, [1, 2, 3])
+        waves = np.column_stack([np.ones(len(places)), places, np.cos(angles), np.sin(angles)])
+        return float(np.sum((centred - waves @ np.linalg.lstsq(waves, centred)[0]) ** 2))
+
+    near = len(counts) / rough + np.array([-0.2, 0.2])
+    period = trace.span / minimize_scalar(unexplained, bounds=near, method="bounded").x
+    # Bins turn a much faster rhythm, such as a clock's ticks, into a slow wave that is not there.
+    amplitude = 2 * abs(np.exp(2j * np.pi * (trace.times - trace.begin) / period).mean())
+    enough = amplitude > 0.8 * _LEAST_SEARCHED and trace.cycles(period) >= TWO_CYCLES
+    return float(period) if enough else None
+
+
+def _rounded(period: float, span: float) -> float:
+    """The roundest period that drifts from this one by under a twentieth of it in the trace."""
+    slack = 0.05 * period * period / span
+    choices = (round(round(period / unit) * unit, 3) for unit in _ROUND if unit > 4 * slack)
+    return float(next((each for each in choices if abs(each - period) < slack), period))
+
+
+def _counts(trace: Timed, length: float, bins: int) -> Floats:
+    places = ((trace.times - trace.begin) * (bins / length * (1 - 1e-12))).astype(np.int64)
+    return np.bincount(places[places < bins], None, bins).astype(float)
+
+
+def trend(trace: Timed, period: float | None) -> Iterator[str]:
+    """A sentence if the rate rises or falls over the trace, in whole cycles if there are any."""
+    length, parts = trace.span, _TREND_PARTS
+    if period:
+        cycles = int(trace.span / period + 0.05)
+        size = max(cycles // parts, 1)
+        length, parts = cycles // size * size * period, cycles // size
+    if parts < 4 or not np.ptp(counts := _counts(trace, length, parts)):
+        return
+    line = np.linspace(-0.5, 0.5, parts)
+    change, fit = np.polyfit(line, counts / counts.mean(), 1)[0], np.corrcoef(line, counts)[0, 1]
+    if abs(change) > _TREND_SIZE and fit**2 > max(_TREND_FIT, 1 - parts / 40):
+        kept = "replays the trace's totals from a random place" if period else "has a steady mean"
+        yield (
+            f"The rate {'rises' if change > 0 else 'falls'} over the trace by about "
+            f"{wording.percent(abs(change))} of its mean. That is a trend, not a cycle: the model "
+            f"{kept}. Use with_rate or with_schedule for a later time."
+        )
+
+
+def _too_short(trace: Timed, period: float | None) -> Iterator[str]:
+    """A sentence if the rate varies as a day or a week would make it, but comes less than twice."""
+    longer, part = (WEEK, DAY) if period == DAY else (DAY, 3 * HOUR)
+    if period in (None, HOUR, DAY) and trace.span > 3 * part and trace.cycles(longer) < TWO_CYCLES:
+        counts = _counts(trace, trace.span // part * part, int(trace.span // part))
+        if counts.max() > 1.5 * counts.min() + 5 * np.sqrt(counts.max()):
+            yield too_short(trace.span, Period(longer))
+
+
+def too_short(span: float, period: Period) -> str:
+    """The sentence on a trace that does not have a period twice."""
+    return (
+        f"The trace lasts {wording.seconds(span)}, which is too short to show {period.name}: that "
+        f"takes two cycles, or {wording.seconds(2 * period.length())}. The model does not have it."
+    )

@@ -1,0 +1,273 @@
+"""Any model of events, with a rate that varies in time."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from vcapp import _checks
+from vcapp._compiled.random_streams import BLOCK, new_key
+from vcapp._display import wording
+from vcapp._typing import Floats, Seed, Words
+from vcapp.cycles.local_time import as_zone, clock_shifts
+from vcapp.cycles.mix import RowMix
+from vcapp.cycles.profile import RateProfile
+from vcapp.cycles.sampler import ProfileSampler
+from vcapp.distributions import Distribution, fit_distribution
+from vcapp.errors import InputError
+from vcapp.models import Model, Summary
+from vcapp.models.base import pilot_length
+from vcapp.models.sampler import BlockSampler, Drawn
+from vcapp.models.timing import as_seconds
+from vcapp.rules import Rule, Ruled
+from vcapp.rules.base import several
+from vcapp.rules.parsing import as_rule
+from vcapp.trace import make_trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PILOT_LAPS, _PLOTTED = 4, 20_000
+_UNSHIFTED = ((0.0, 0.0),)
+
+
+class Profiled(Model):
+    """A stationary model whose clock runs fast and slow, so that its rate follows a profile.
+
+    Its bursts and its dependence stay, counted in events. `vcapp.fit` with a ``cycle`` makes one,
+    and so does `Model.with_schedule`. It has the ``rules``, ``missing``, ``diagnostics`` and
+    ``selection`` of ``model``, and its marginals, except that of ``gap``.
+
+    Parameters
+    ----------
+    model : Model
+        It must have a ``gap``. Its own rate does not matter.
+    profile : RateProfile
+    mix : RowMix, optional
+        How the other variables vary over the cycle. A fit finds it.
+    shifts : array, optional
+        Rows (from, shift): from that time on, the profile is so many seconds ahead of the sample.
+        `starting_at` sets them.
+    notes : list of str
+        What the fit of the profile found.
+    """
+
+    model: Model
+    profile: RateProfile
+    mix: RowMix | None
+    shifts: Floats
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        model: Model,
+        profile: RateProfile,
+        mix: RowMix | None = None,
+        shifts: ArrayLike = _UNSHIFTED,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if not isinstance(model, Model) or not isinstance(profile, RateProfile):
+            raise InputError(f"give a Model and a RateProfile, not {model!r:.40}, {profile!r:.40}")
+        if "gap" not in model.variables:
+            raise InputError(
+                "a rate that varies needs the variable 'gap', but the model has "
+                f"{', '.join(model.variables)}: fit it to a trace with a time column"
+            )
+        if model._varies():
+            raise InputError(f"{model.name} has a profile already: give the model without it")
+        table = _checks.finite_array(shifts, "shifts", 2)
+        if table.shape[1:] != (2,) or not len(table) or table[0, 0]:
+            raise InputError("shifts must be rows of two numbers, and the first must be from 0")
+        if (np.diff(table[:, 0]) <= 0).any() or table.sum(axis=1).min() < 0:
+            raise InputError("shifts must be in order, and must not lead to before time 0")
+        for name in mix.variables if mix else ():
+            _checks.one_of(name, "a variable of the mix", set(model.variables) - {"gap"})
+            if mix and (name in mix.labels) != (model._sampler.dtypes[name] is object):
+                raise InputError(f"the mix must list labels for {name!r} just if that is text")
+        if (mix or table.any()) and not profile.period:
+            raise InputError("a mix and shifts need a profile with a period")
+        self._set(model=model, profile=profile, mix=mix, shifts=table, notes=tuple(notes))
+        self._set(diagnostics=model.diagnostics, selection=model.selection)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.model.variables
+
+    @property
+    def name(self) -> str:
+        return f"{self.model.name} with {self.profile.name}"
+
+    @property
+    def cycle(self) -> pd.Timedelta | None:
+        """The profile's period. A schedule that does not repeat has none."""
+        return pd.Timedelta(seconds=self.profile.period) if self.profile.period else None
+
+    @property
+    def marginals(self) -> Mapping[str, Distribution]:
+        return MappingProxyType({**self.model.marginals, "gap": self._gap_marginal})
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules that every event keeps. Those on ``gap`` hold only on the inner clock."""
+        return tuple(r for r in getattr(self.model, "rules", ()) if "gap" not in r.variables)
+
+    @property
+    def missing(self) -> Mapping[str, float]:
+        """The share of each variable's values that are missing, where there are any."""
+        return getattr(self.model, "missing", MappingProxyType({}))
+
+    def sampler(self) -> BlockSampler:
+        inner = self.model
+        return ProfileSampler(inner._sampler, inner.rate, self.profile, self.shifts, self.mix)
+
+    def with_rate(self, rate: float) -> "Profiled":
+        """The same profile at another volume: ``rate`` is its new mean, and its times stay."""
+        return self._with(profile=self.profile.changed(_checks.positive(rate, "rate") / self.rate))
+
+    def with_period(self, period: Any) -> "Profiled":
+        """The same rates in a cycle or a schedule of another length, such as a day in "10min".
+
+        There are fewer events in a shorter cycle. ``scaled("gap", factor)`` keeps them all instead.
+        """
+        if not (length := self.profile.period or self.profile.times[-1]):
+            raise InputError("the schedule has only one rate, and so no length to change")
+        factor = _checks.positive(as_seconds(period, "period"), "period") / length
+        return self._with(profile=self.profile.changed(1, factor), shifts=self.shifts * factor)
+
+    def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> Model:
+        """The inner model with this schedule, in place of the profile."""
+        return self.model.with_schedule(rates, between=between, repeat=repeat)
+
+    def scaled(self, variable: str, factor: float) -> "Profiled":
+        """The same with one variable multiplied. For ``gap``, the whole profile is stretched."""
+        factor = _checks.positive(factor, "factor")
+        if variable == "gap":
+            profile = self.profile.changed(1 / factor, factor)
+            return self._with(profile=profile, shifts=self.shifts * factor)
+        mix = self.mix and self.mix.moved(variable, lambda value: value * factor)
+        return self._with(model=self.model.scaled(variable, factor), mix=mix)
+
+    def with_marginal(self, variable: str, *arguments: Any, **options: Any) -> "Profiled":
+        """The result of the inner model's ``with_marginal``. For ``gap``, only the shape counts."""
+        if not hasattr(self.model, "with_marginal"):
+            raise InputError(f"the marginals of {self.model.name} cannot be replaced: use scaled")
+        model = self.model.with_marginal(variable, *arguments, **options)
+        old, new = self.model.marginals[variable], model.marginals[variable]
+        mix = self.mix and self.mix.moved(
+            variable, lambda value: float(new.ppf(np.clip(old.cdf(value), 1e-9, 1 - 1e-9)))
+        )
+        return Profiled(model, self.profile, mix, self.shifts, self.notes)
+
+    def with_rules(self, *rules: Rule | str) -> "Profiled":
+        """The same model with more rules, which cannot be about ``gap``."""
+        added = [as_rule(rule, self.variables) for given in rules for rule in several(given)]
+        for rule in added:
+            if "gap" in rule.variables:
+                raise InputError(f"the profile decides the gaps, so '{rule}' cannot be kept")
+        extend = getattr(self.model, "with_rules", None)
+        return self._with(model=extend(*added) if extend else Ruled(self.model, added))
+
+    def without_rules(self, *rules: Rule | str) -> "Profiled":
+        """The same model without some rules. With none, without all."""
+        inner: Any = self.model
+        if not hasattr(inner, "without_rules"):
+            if not rules:
+                return self
+            inner = Ruled(inner)  # which says that it has no such rule
+        return self._with(model=inner.without_rules(*rules))
+
+    def summary(self) -> Summary:
+        inner, profile = self.model.summary(), self.profile
+        own = super().summary()
+        facts = {"Lowest rate": profile.rates.min(), "Highest rate": profile.rates.max()}
+        shown = {name: f"{value:,.6g}" for name, value in facts.items()}
+        tables, notes = {**inner.tables, **own.tables}, (*self.notes, *inner.notes)
+        return Summary(self.name, {**inner.facts, **own.facts, **shown}, tables, notes)
+
+    def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
+        """Plot the rate over the cycle or the schedule, above what `Model.plot` shows."""
+        from vcapp.cycles.plot import add_profile
+        from vcapp.models.plot import plot_model
+
+        sampler = self._whole_sampler(_PLOTTED)
+        sample = make_trace(_finite(sampler.draw(sampler.start(new_key(rng)), _PLOTTED).columns))
+        return add_profile(
+            plot_model(self.name, sample, self.correlation(30), variables), self.profile
+        )
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy.copy(self)  # without what is cached
+        changed._set(**changes, diagnostics=changes.get("model", self.model).diagnostics)
+        return changed
+
+    def _varies(self) -> bool:
+        return True
+
+    def _starting(self, start: pd.Timestamp) -> Self:
+        if not self.profile.dated or not self.profile.period:
+            return self
+        if start.tz is not None and self.profile.time_zone:
+            start = start.tz_convert(as_zone(self.profile.time_zone))
+        shifts = clock_shifts(start)
+        shifts[:, 1] -= shifts[0, 1] - shifts[0, 1] % self.profile._stride
+        if shifts.sum(axis=1).min() < 0:  # the clock is put back just after the start
+            shifts[:, 1] += self.profile._stride * np.ceil(86_400 / self.profile._stride)
+        return self._with(shifts=shifts)
+
+    def _expected(self, seconds: float) -> float:
+        return float(np.ptp(self.profile.expected(self.shifts[0, 1] + np.array([0, seconds]))))
+
+    def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
+        if end == np.inf > self.profile.end:
+            for key in keys.reshape(-1, 4):
+                for _ in self._parts(key, n, 64 * BLOCK, end):  # refuses more than there are
+                    pass
+        return super()._drawn(keys, n, end, chunks)
+
+    def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
+        count = 0
+        for part in super()._parts(key, n, size, end):
+            assert part.time is not None
+            count += (reached := int(part.time.searchsorted(np.inf)))
+            if reached < len(part.time):
+                raise InputError(
+                    f"the schedule ends after {wording.seconds(self.profile.end)} and {count:,} "
+                    f"events, but {n:,} are asked for: give a duration, or a last rate above 0"
+                )
+            yield part
+
+    def _typed(self, sample: xr.Dataset) -> xr.Dataset:
+        return self.model._typed(sample)
+
+    def _mean(self, variable: str) -> float:
+        return 1 / self.profile.mean if variable == "gap" else self.model._mean(variable)
+
+    def _whole_sampler(self, events: int) -> BlockSampler:
+        """One at the profile's rates, in which so many events cover all of it."""
+        if (total := self.profile._lap.totals[-1]) == np.inf:
+            return self._sampler
+        factor = events / total / (_PILOT_LAPS if self.profile.period else 1)
+        if factor >= 1 and self.profile.period:
+            return self._sampler
+        profile = self.profile.changed(1, factor)
+        return self._with(profile=profile, shifts=np.array(_UNSHIFTED))._sampler
+
+    @cached_property
+    def _pilot(self) -> dict[str, np.ndarray]:
+        sampler = self._whole_sampler(events := pilot_length(self.variables))
+        return _finite(sampler.draw(sampler.start(new_key(0)), events).columns)
+
+    @cached_property
+    def _gap_marginal(self) -> Distribution:
+        return fit_distribution(self._pilot["gap"], "empirical")
+
+
+def _finite(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Without the events after a schedule's end."""
+    return {name: values[np.isfinite(columns["gap"])] for name, values in columns.items()}
