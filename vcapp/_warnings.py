@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+from vcapp._display.wording import printable
 from vcapp._notes import Note
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
@@ -21,6 +22,8 @@ def warn(sentence: str, category: type[Warning]) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "vcapp":
         frame, level = frame.f_back, level + 1
+    if (shown := printable(sentence)) != sentence:
+        sentence = Note(sentence.kind, shown) if isinstance(sentence, Note) else shown
     warnings.warn(sentence, category, stacklevel=level)
 
 

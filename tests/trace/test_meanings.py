@@ -71,6 +71,14 @@ def test_an_end_of_0_is_missing():
     assert np.array_equal(np.isnan(trace["until_end_time"]), end[1:] == 0)
 
 
+def test_a_later_time_is_found_below_rows_that_have_none():
+    blank = np.full(3000, np.nan)
+    data = {"creation_time": np.r_[blank, START], "deletion_time": np.r_[blank, START + LENGTH]}
+    with pytest.warns(TraceWarning, match="no time"):
+        trace = as_trace(data, time="creation_time", missing="keep")
+    assert np.array_equal(trace["until_deletion_time"], LENGTH[1:])
+
+
 def test_streams_have_durations():
     frame = pd.DataFrame({"submit_time": START, "end_time": START + LENGTH, "user": SIZE % 2})
     with warnings.catch_warnings(action="ignore"):

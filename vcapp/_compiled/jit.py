@@ -1,9 +1,12 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,12 +20,29 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache whose files may have been cut short, as by a full disk or a crash."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, and cache it on disk if any folder is writable."""
-    try:
-        return _compile(function, cache=True)
-    except RuntimeError:  # numba found nowhere to put its cache
-        return _compile(function)
+    compiled: Any = _compile(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # numba found nowhere to put its cache
+            compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -1,14 +1,16 @@
 """Numbers and lists as a person would write them."""
 
+import math
+import re
 from collections.abc import Iterable
 
-import numpy as np
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def number(value: float) -> str:
     """Three significant digits, and no exponent within the everyday range."""
-    if not np.isfinite(value):
-        return "–" if np.isnan(value) else "∞"
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞"
     if 999.5 <= abs(value) < 1e9:
         return f"{value:,.0f}"
     return f"{value + 0.0:.3g}"
@@ -39,6 +41,11 @@ def seconds(time: float) -> str:
         if time >= least * size:
             return f"{number(time / size)} {unit}"
     return f"{number(time * 1e3)} ms" if time >= 1e-3 else f"{number(time * 1e6)} µs"
+
+
+def printable(text: str) -> str:
+    """Text with the control characters that a terminal would obey as escapes, less line feeds."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def quoted(name: str) -> str:

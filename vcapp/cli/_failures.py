@@ -6,11 +6,12 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NoReturn
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any, NoReturn, TextIO, cast
 
 import click
 
+from vcapp._display.wording import printable
 from vcapp.errors import FitWarning, TraceWarning, VcappError
 
 
@@ -22,15 +23,33 @@ class Commands(click.Group):
             return super().make_context(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _one_line_failures(), _unwinding_on_terminate(), warnings.catch_warnings():
+        with (
+            _one_line_failures(),
+            _unwinding_on_terminate(),
+            warnings.catch_warnings(),
+            redirect_stdout(cast(TextIO, _Escaping(sys.stdout))),
+        ):
             warnings.simplefilter("always", FitWarning)
             warnings.simplefilter("always", TraceWarning)
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return super().invoke(ctx)
 
 
+class _Escaping:
+    """A stream whose text cannot steer a terminal. Data goes to its ``buffer``, unchanged."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return self._stream.write(printable(text))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def _say(text: str) -> None:
-    click.echo("vcapp: " + " ".join(text.splitlines()), err=True)
+    click.echo("vcapp: " + printable(" ".join(text.splitlines())), err=True)
 
 
 def _fail(text: str, status: int = 1) -> NoReturn:

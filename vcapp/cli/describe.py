@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from vcapp._display.wording import number, seconds
 from vcapp.cli.options.common import read, trace_options
 
 _HEADINGS = {"q50": "median", "q99": "99%"}
@@ -35,10 +36,26 @@ def command(as_json: bool, **source: Any) -> None:
         click.echo(json.dumps(facts, indent=2, allow_nan=False))
         return
     span = f" over {facts['duration']:.6g} s" if facts["duration"] else ""
-    click.echo("\n".join([f"{source['path']}: {facts['events']:,} events{span}", *notes]))
+    click.echo(
+        "\n".join([f"{source['path']}: {facts['events']:,} events{span}", *_extent(facts), *notes])
+    )
     for section in (_numbers(facts), _labels(facts), _correlations(facts), _memory(facts)):
         if section:
             click.echo(f"\n{section}")
+
+
+def _extent(facts: dict[str, Any]) -> list[str]:
+    """A line on which a wrong column, unit or order of day and month shows at once."""
+    if facts["span"] is None:
+        return []
+    first, last = (
+        end.replace("T", " ") if isinstance(end, str) else f"{end:.6g} s"
+        for end in (facts["first"], facts["last"])
+    )
+    rate = facts["rate"]
+    pace = f"{number(rate)} events a second" if rate >= 1 else f"one event in {seconds(1 / rate)}"
+    pace = f"a reading every {seconds(facts['step'])}" if facts["step"] else pace
+    return [f"From {first} to {last}: {seconds(facts['span'])}, {pace}."]
 
 
 def _numbers(facts: dict[str, Any]) -> str:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from vcapp import _checks
 from vcapp._compiled.random_streams import new_key
+from vcapp._display.wording import printable
 from vcapp._immutable import Immutable
 from vcapp._typing import Seed, Words
 from vcapp.distributions import Distribution, as_distribution, fit_distribution
@@ -399,7 +400,7 @@ class Model(Immutable, ABC):
         return self._sampler.parts(self._sampler.start(key), n, size, end)
 
     def __repr__(self) -> str:
-        return f"<{self.name} of {', '.join(self.variables)}>"
+        return f"<{self.name} of {printable(', '.join(self.variables))}>"
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

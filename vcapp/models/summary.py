@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._display.wording import printable
 from vcapp.distributions import Distribution
 
 _WIDTH = 78
@@ -48,7 +49,7 @@ class Summary:
             heading, *rows = table_as_text(table, width).split("\n")
             lines += ["=" * width, title.center(width), heading, "-" * width, *rows]
         lines += ["=" * width, *(textwrap.fill(note, width) for note in self.notes)]
-        return "\n".join(line.rstrip() for line in lines)
+        return printable("\n".join(line.rstrip() for line in lines))
 
     def as_html(self) -> str:
         """The summary as a fragment of HTML."""
@@ -112,6 +113,7 @@ def table_as_text(table: pd.DataFrame, width: int = 0) -> str:
     """A table with its numbers aligned right and its words left. Numbers spread to ``width``."""
     numeric = np.array([False, *(dtype.kind in "iuf" for dtype in table.dtypes)])
     rows = [["", *map(str, table.columns)], *([*map(str, r)] for r in _cells(table).itertuples())]
+    rows = [[*map(printable, row)] for row in rows]
     widths = np.array([max(map(len, column)) for column in zip(*rows, strict=True)])
     widths[numeric] += max(width - (widths + 2).sum() + 2, 0) // max(numeric.sum(), 1)
     columns = list(zip(np.where(numeric, ">", "<"), widths, strict=True))

@@ -4,6 +4,7 @@ import os
 import textwrap
 from typing import overload
 
+from vcapp._display.wording import printable
 from vcapp._files import replacing
 from vcapp.report.checks.verdict import answers
 from vcapp.report.results import Results
@@ -56,7 +57,7 @@ class Comparison(Results):
             lines += ["", textwrap.indent(rivals.T.to_string(), "  ")]
         for note in self.notes:
             lines += ["", item("  Note: ", note)]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def _repr_html_(self) -> str:
         from vcapp.report.page import notebook_view

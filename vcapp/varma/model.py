@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 #: The most numbers in a base's state, max(p, q) k. Work grows with its cube.
 MAX_STATES = 2048
+#: The same for a base that is no pure autoregression, and so always needs its poles.
+MAX_DENSE_STATES = 1024
+_LARGEST = 1e50
+_LARGEST_VARIANCE = 1e200
 
 
 class VARMA(Immutable):
@@ -82,6 +86,23 @@ class VARMA(Immutable):
         return conversion.to_statsmodels(self.ar, self.ma, self.cov)
 
     def _check_stationary(self) -> None:
+        process = self.state_space
+        if process.all_covariances is not None:
+            return
+        if len(process.transition) > MAX_DENSE_STATES and not process.is_history:
+            raise InputError(
+                f"a base with a state of {len(process.transition):,} numbers, above "
+                f"{MAX_DENSE_STATES:,}, must be a pure autoregression: use a lower order"
+            )
+        if (
+            max(
+                np.abs(m).max(initial=0) for m in (process.transition, process.gain, process.output)
+            )
+            > _LARGEST
+        ):
+            raise InputError(
+                f"the base has a coefficient above {_LARGEST:g}: rescale its variables"
+            )
         if self.spectral_radius >= 1 - 1e-12:
             raise InputError(
                 f"the base is unstable: it has a pole of modulus {self.spectral_radius:.6g}, "
@@ -183,6 +204,11 @@ def _covariance_matrix(values: ArrayLike) -> Floats:
     cov = np.atleast_2d(_checks.finite_array(values, "cov"))
     if cov.shape != (len(cov), len(cov)):
         raise InputError(f"cov must be a square matrix, but has the shape {cov.shape}")
+    if (largest := np.abs(cov).max(initial=0)) > _LARGEST_VARIANCE:
+        raise InputError(
+            f"cov, the variance of the base, holds {largest:g}, above the limit of "
+            f"{_LARGEST_VARIANCE:g}: scale it down, which changes no correlation"
+        )
     scales = np.sqrt(np.abs(cov.diagonal()))
     scales[scales == 0] = 1
     scaled = cov / np.outer(scales, scales)

@@ -21,7 +21,7 @@ from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Words
 from vcapp.varma import _kernels
 from vcapp.varma._panel import PANEL, to_panels
-from vcapp.varma.state_space import StateSpace, square_root
+from vcapp.varma.state_space import LONG_STATE, StateSpace, square_root
 
 _FORGOTTEN = 1e-15  # of a standard deviation
 _MOST_DOUBLINGS = 40
@@ -41,6 +41,8 @@ class BlockFilter:
     state_root: Floats
     transition: Floats
     variables: int
+    #: The events after which the state is forgotten, if that is known already.
+    reach: int | None = None
 
     @classmethod
     def of(cls, process: StateSpace) -> "BlockFilter":
@@ -53,11 +55,16 @@ class BlockFilter:
         for first in range(n, n + width, k):
             noise = noise_root @ np.eye(k, n + width, first)
             rows.append(process.output @ state + noise)
-            state = process.transition @ state + process.gain @ noise
+            if process.is_history and n > LONG_STATE:  # the transition only shifts
+                state = np.vstack([state[k:], rows[-1]])
+            else:
+                state = process.transition @ state + process.gain @ noise
         if not (process.is_history and n >= PANEL):
             rows.append(state)
         panels = to_panels(np.vstack(rows))
-        return cls(panels, width, square_root(process.state_covariance), process.transition, k)
+        reach = None if process.all_covariances is None else 2 * len(process.all_covariances)
+        root = square_root(process.state_covariance)
+        return cls(panels, width, root, process.transition, k, reach)
 
     @cached_property
     def memory(self) -> int:
@@ -66,6 +73,8 @@ class BlockFilter:
 
         if not len(self.transition):
             return 0
+        if self.reach is not None:
+            return self.reach // BLOCK + 1
         deviations = np.linalg.norm(self.state_root, axis=1)
         deviations[deviations == 0] = 1
         # Powers of a companion matrix can cancel to rounding error. Those of its Schur form do not.

@@ -14,6 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from vcapp._typing import Floats, Ints
+from vcapp.varma.spectral import autocovariances
+
+#: An autoregression with more numbers in its state goes by its spectrum, if it can.
+LONG_STATE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,14 @@ class StateSpace:
         return np.linalg.eigvals(self.transition)
 
     @cached_property
+    def all_covariances(self) -> Floats | None:
+        """Those at every lag that has any, if this is a long autoregression and surely stable."""
+        k, n = self.output.shape
+        if not self.is_history or n <= LONG_STATE:
+            return None
+        return autocovariances(self.output.reshape(k, -1, k).transpose(1, 0, 2)[::-1], self.cov)
+
+    @cached_property
     def _triangular(self) -> "tuple[Floats, StateSpace] | None":
         """An orthogonal basis and the process in it, if that spares the transition's powers.
 
@@ -92,6 +104,8 @@ class StateSpace:
         """
         from scipy.linalg import schur
 
+        if self.all_covariances is not None:
+            return None
         if not np.tril(self.transition, -2).any() or np.sum(np.abs(1 - self.poles) < 0.05) < 2:
             return None
         triangle, basis = schur(self.transition)
@@ -102,6 +116,12 @@ class StateSpace:
         """(n, n): the stationary covariance P of the state. It may be singular."""
         from scipy.linalg import solve_discrete_lyapunov
 
+        if (known := self.all_covariances) is not None:
+            k, n = self.output.shape
+            apart = np.arange(n // k) - np.arange(n // k)[:, None]
+            blocks = known[np.abs(apart)]
+            blocks = np.where(apart[:, :, None, None] < 0, blocks.swapaxes(2, 3), blocks)
+            return blocks.swapaxes(1, 2).reshape(n, n)
         if self._triangular:
             basis, process = self._triangular
             return basis @ process.state_covariance @ basis.T
@@ -126,6 +146,9 @@ class StateSpace:
 
     def covariance(self, lags: Ints) -> Floats:
         """(lags, k, k): ``[i, a, b]`` is Cov(a at t, b at t + lags[i]), for increasing lags."""
+        if (known := self.all_covariances) is not None:
+            near = np.minimum(lags, len(known) - 1)
+            return np.where((near == lags)[:, None, None], known[near], 0.0)
         if self._triangular:
             return self._triangular[1].covariance(lags)
         seen = self.state_covariance @ self.output.T

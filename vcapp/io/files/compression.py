@@ -149,7 +149,9 @@ def _reporting_damage(name: str, source: BinaryIO | None = None) -> Iterator[Non
     size = len(source.getvalue()) if isinstance(source, io.BytesIO) else None
     try:
         yield
-    except _DAMAGE as error:
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError) as error:
         place = "" if size is None else f" before offset {size:,}"
         raise InputError(
             f"the {name} data is truncated or damaged{place} ({error}): copy the file again"

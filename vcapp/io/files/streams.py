@@ -1,14 +1,16 @@
 """Bytes in and out: files, standard streams, compression, and writes that are all or nothing."""
 
 import errno
+import io
 import re
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
+from vcapp._display.wording import printable
 from vcapp._files import FilePath, as_path, check_target, draft_of, replacing
 from vcapp.errors import InputError
 from vcapp.io.files.compression import ZARR_MEMBERS, compression_of, unpack
@@ -55,11 +57,25 @@ def naming(path: FilePath) -> Iterator[None]:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None
 
 
+class _Terminal(io.RawIOBase):
+    """Standard output where it is a terminal, which must not obey what names and labels hold."""
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        sys.stdout.buffer.write(printable(bytes(data).decode(errors="replace")).encode())
+        return len(data)
+
+    def flush(self) -> None:
+        sys.stdout.buffer.flush()
+
+
 @contextmanager
 def open_output(path: FilePath) -> Iterator[BinaryIO]:
     """A file that appears whole or not at all, compressed if its suffix says so."""
     if path == "-":
-        yield sys.stdout.buffer
+        yield cast(BinaryIO, _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
     target = as_path(path)

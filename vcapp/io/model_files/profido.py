@@ -126,7 +126,10 @@ def _base(element: Element) -> VARMA:
         if _number(part) != 0:
             raise InputError(f"<{part.tag}> is {_number(part):g}, but a base process has 0")
     polynomials = _numbers(ar, _count(p, MOST_ITEMS)), _numbers(ma, _count(q, MOST_ITEMS))
-    return VARMA(*polynomials, _number(variance))
+    try:
+        return VARMA(*polynomials, _number(variance))
+    except InputError as error:
+        raise InputError(f"<{element.tag}>: {error}") from None
 
 
 def to_xml(model: Any) -> bytes:

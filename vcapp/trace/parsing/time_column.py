@@ -131,9 +131,14 @@ def is_later_time(table: Table, name: str, clock: str, unit: str | None) -> bool
     named = names.means_later_time(name)
     if any(name in parts.values() and name != finest for finest, parts in splits.items()):
         return False
+    hinted = named or names.is_unnamed(name) or names.suggests_time(name)
+    if not (hinted or name in splits or holds_dates(column)):
+        return False
+    both = column.notna().to_numpy() & table.columns[clock].notna().to_numpy()
+    rows = slice(_JUDGED) if both[:_JUDGED].all() else np.flatnonzero(both)[:_JUDGED]
     head = replace(table, spelling=None, splits=splits)
     needed = {*clock_columns(table, clock), *clock_columns(table, name)}
-    head = replace(head, columns={n: table.columns[n].iloc[:_JUDGED] for n in needed})
+    head = replace(head, columns={n: table.columns[n].iloc[rows] for n in needed})
     if not (name in splits or holds_dates(column)) or holds_durations(name, column):
         values = _numbers(head.columns[name])
         if values is None or not len(values) or names.suggests_identifier(name):

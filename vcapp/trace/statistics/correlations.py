@@ -16,7 +16,6 @@ from vcapp.trace.pooling import as_traces
 from vcapp.trace.statistics import lagged_sums
 from vcapp.trace.statistics.reductions import Passes
 
-_MOST_LAGS = 10**8
 _MOST_CACHED = 1000
 _DIMENSIONS = ("lag", "source", "target")
 
@@ -92,7 +91,9 @@ def lag_list(lags: int | Iterable[int]) -> Ints:
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, str) or not isinstance(given, Iterable):
-        return np.arange(whole_number(given, "lags", most=_MOST_LAGS) + 1, dtype=np.int64)
+        return np.arange(
+            whole_number(given, "lags", most=lagged_sums.MOST_CORRELATIONS) + 1, dtype=np.int64
+        )
     listed = [whole_number(lag, "a lag", most=2**62) for lag in given]
     return np.unique(np.array([0, *listed], dtype=np.int64))
 

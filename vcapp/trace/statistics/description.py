@@ -1,5 +1,7 @@
 """A trace's main statistics as plain data."""
 
+from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,14 @@ import xarray as xr
 
 from vcapp._scheduling import is_lazy
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import is_text, missing_mask, numeric_values, present, provenance
+from vcapp.trace.dataset import has_time, is_text, missing_mask, numeric_values, present, provenance
 from vcapp.trace.kinds import kind_in
 from vcapp.trace.statistics.correlations import correlation
 from vcapp.trace.statistics.stationarity import assess
 
 _LAGS = (0, 1, 2, 10, 100, 1000)
 _COMMONEST = 5
+_MOST_PAIRED, _GROUP = 300, 10
 
 
 def describe(trace: Any) -> dict[str, Any]:
@@ -23,10 +26,13 @@ def describe(trace: Any) -> dict[str, Any]:
     Returns
     -------
     dict
-        ``events`` and ``duration``; ``time_column``, ``time_unit``, ``rows_dropped`` and ``notes``,
+        ``events`` and ``duration``; the ``first`` and ``last`` time, as dates or else in seconds,
+        the ``span`` between them, the ``rate`` of events a second and a regular series' ``step``;
+        ``time_column``, ``time_unit``, ``rows_dropped`` and ``notes``,
         on how the data was read; ``variables``, with each one's ``kind``, its ``missing`` share
         and the statistics of the values that are present; ``correlation``, where
-        ``[a][b][h]`` is that of a at t with b at t + h; and ``memory``, with each variable's
+        ``[a][b][h]`` is that of a at t with b at t + h (beyond 300 variables, only for b = a); and
+        ``memory``, with each variable's
         ``hurst`` parameter and ``advice`` on far correlations, trends and cycles.
     """
     trace = as_trace(as_trace(trace).compute()) if is_lazy(trace) else as_trace(trace)
@@ -34,23 +40,23 @@ def describe(trace: Any) -> dict[str, Any]:
     events = trace.sizes["event"]
     variables = {str(name): _variable(array) for name, array in trace.items()}
     varying = [name for name, facts in variables.items() if facts["distinct"] > 1]
+    lags = [lag for lag in _LAGS if lag <= max(1, events // 4)]
     by_pair = {}
-    if varying:
-        lags = [lag for lag in _LAGS if lag <= max(1, events // 4)]
-        if any(variables[name]["missing"] for name in varying):
-            values = _pairwise(trace[varying], lags)
-        else:
-            values = correlation(trace[varying], lags).values
-        by_pair = {
-            source: {
+    # Of very many variables, each is held only against itself.
+    size = _MOST_PAIRED if len(varying) <= _MOST_PAIRED else _GROUP
+    for names in (varying[at : at + size] for at in range(0, len(varying), size)):
+        holes = any(variables[name]["missing"] for name in names)
+        values = _pairwise(trace[names], lags) if holes else correlation(trace[names], lags).values
+        for a, source in enumerate(names):
+            by_pair[source] = {
                 target: dict(zip(lags, values[:, a, b].tolist(), strict=True))
-                for b, target in enumerate(varying)
+                for b, target in enumerate(names)
+                if size == _MOST_PAIRED or a == b
             }
-            for a, source in enumerate(varying)
-        }
     return {
         "events": events,
         "duration": float(trace["gap"].values.sum()) if "gap" in trace else None,
+        **_extent(trace),
         "time_column": trace.attrs.get("time_column") or None,
         "time_unit": trace.attrs.get("time_unit"),
         "rows_dropped": int(trace.attrs.get("rows_dropped", 0)),
@@ -59,6 +65,28 @@ def describe(trace: Any) -> dict[str, Any]:
         "correlation": by_pair,
         "memory": {"hurst": memory.hurst, "advice": list(map(str, memory.advice))},
     }
+
+
+def _extent(trace: xr.Dataset) -> dict[str, Any]:
+    """The first time is that of the first row, which has no gap and so is no event."""
+    facts = dict.fromkeys(("first", "last", "span", "rate")) | {"step": trace.attrs.get("step")}
+    if not has_time(trace) or (time := trace["time"].values).dtype.kind not in "iufM":
+        return facts
+    start = trace.attrs.get("start") if time.dtype.kind != "M" else None
+    if time.dtype.kind == "M":
+        start, time = str(time[0]), (time - time[0]) / np.timedelta64(1, "s")
+    gapped = "gap" in trace.data_vars
+    first, last = float(time[0] - (trace["gap"].values[0] if gapped else 0)), float(time[-1])
+    if not 0 < last - first < np.inf:
+        return facts
+    ends: list[Any] = [first, last]
+    if start:
+        with suppress(ValueError, OverflowError, KeyError):
+            origin, zone = pd.Timestamp(start).as_unit("us"), trace.attrs.get("time_zone")
+            origin = origin.tz_convert(zone) if zone and origin.tz else origin
+            ends = [(origin + timedelta(seconds=end)).isoformat() for end in ends]
+    rate = (len(time) - (not gapped)) / (last - first)
+    return facts | {"first": ends[0], "last": ends[1], "span": last - first, "rate": rate}
 
 
 def _pairwise(trace: xr.Dataset, lags: list[int]) -> np.ndarray:

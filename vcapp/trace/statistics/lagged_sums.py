@@ -16,9 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
 
+#: Lags times the square of the variables.
+MOST_CORRELATIONS = 1 << 25
 _ROW = 16  # events in a row of the matrix products
 _DIRECT_LIMIT = 200  # multiplications a value, beyond which the FFT is faster
+_MOST_SPECTRA = 1 << 22  # numbers in the cross-spectra that are held at once
 _FFT_BATCH = 1 << 16  # events transformed at once, to stay in the cache
 
 
@@ -95,11 +99,19 @@ def _about(sums: LaggedSums, shift: Floats) -> list[np.ndarray]:
 
 def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.ndarray]:
     n, k = len(columns[0]), len(columns)
+    if len(lags) * k * k > MOST_CORRELATIONS:
+        raise InputError(
+            f"{k:,} variables at {len(lags):,} lags have {len(lags) * k * k:,} correlations, above "
+            f"the limit of {MOST_CORRELATIONS:,}: use fewer columns or lags"
+        )
     near = lags[lags < n]
     reach = int(near[-1])
     shifts = np.union1d(near // _ROW, -(-near // _ROW))
     direct = len(shifts) * _ROW * k <= _DIRECT_LIMIT
-    rows = _centred_rows(columns, centre, _ROW if direct else max(512, 1 << reach.bit_length()))
+    width = _ROW if direct else max(512, 1 << reach.bit_length())
+    # The spectra of all pairs would be far larger than the few lags that are asked of them.
+    few = not direct and k * k * width > _MOST_SPECTRA and len(near) <= 100
+    rows = _centred_rows(columns, centre, n + 1 if few else width)
     total = (np.ones(len(rows)) @ rows.reshape(len(rows), -1)).reshape(k, -1).sum(axis=1)
 
     sources, targets = np.zeros((2, len(lags), k))
@@ -108,7 +120,16 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
             unpaired = np.concatenate([[0.0], np.cumsum(end[:reach] - centre[index])])
             sums[: len(near), index] = total[index] - unpaired[near]
     products = np.zeros((len(lags), k, k))
-    products[: len(near)] = _by_products(rows, near, shifts) if direct else _by_fft(rows, near)
+    if few:
+        for index, lag in enumerate(near):
+            products[index] = rows[0, :, : n - lag] @ rows[0, :, lag:n].T
+    elif direct:
+        products[: len(near)] = _by_products(rows, near, shifts)
+    else:
+        step = max(1, _MOST_SPECTRA // (k * width))
+        for first in range(0, k, step):
+            some = slice(first, first + step)
+            products[: len(near), some] = _by_fft(rows, near, some)
     return [np.maximum(n - lags, 0), sources, targets, products]
 
 
@@ -136,15 +157,18 @@ def _by_products(rows: Floats, lags: Ints, shifts: Ints) -> Floats:
     return np.asarray(terms.sum(axis=1))
 
 
-def _by_fft(rows: Floats, lags: Ints) -> Floats:
-    """Correlate each row with itself and the next, adding the spectra before one inverse FFT."""
+def _by_fft(rows: Floats, lags: Ints, some: slice) -> Floats:
+    """Correlate each row with itself and the next, adding the spectra before one inverse FFT.
+
+    Only ``some`` of the variables are sources.
+    """
     count, k, width = rows.shape
     delay = np.resize([1.0, -1.0], width + 1)  # by one row, in a transform of two
-    cross = np.zeros((k, k, width + 1), dtype=np.complex128)
+    cross = np.zeros((len(range(k)[some]), k, width + 1), dtype=np.complex128)
     step = max(8, _FFT_BATCH // width)
     for first in range(0, count, step):
         spectra = np.fft.rfft(rows[first : first + step + 1], 2 * width)
-        sources = spectra[:step].conj()
+        sources = spectra[:step, some].conj()
         spectra[:-1] += delay * spectra[1:]
         cross += np.einsum("raf,rbf->abf", sources, spectra[:step])
     return np.moveaxis(np.fft.irfft(cross)[:, :, lags], -1, 0)

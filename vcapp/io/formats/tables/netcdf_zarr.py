@@ -180,6 +180,10 @@ def _open_netcdf(file: Any) -> Iterator[xr.Dataset]:
     file.seek(0)
     if not classic:
         _h5netcdf()
+        # If h5netcdf meets damage here, its half-made file prints a traceback as it is collected.
+        with parsing("NetCDF"), require("h5py", "netcdf").File(file, "r") as root:
+            root.attrs.get("_nc3_strict")
+        file.seek(0)
     options: dict[str, Any] = {} if classic else {"phony_dims": "sort"}
     engine = "scipy" if classic else "h5netcdf"
     with (
