@@ -8,7 +8,7 @@ import xarray as xr
 
 from vcapp._scheduling import is_lazy
 from vcapp._typing import Seed
-from vcapp.trace.dataset import Missing, keeps_missing, provenance
+from vcapp.trace.dataset import Missing, keeps_missing, provenance, variables_of
 from vcapp.trace.kinds import kind_in, without_kind
 from vcapp.trace.parsing.builder import Draft
 from vcapp.trace.parsing.coarse_clock import Spread, spread_within_ticks
@@ -146,7 +146,9 @@ def _is_trace(data: Any) -> bool:
     """Whether the columns of ``data`` have been given their meaning already."""
     if not isinstance(data, xr.Dataset) or set(data.dims) != {"event"} or not data.data_vars:
         return False
-    if not all(isinstance(name, str) and array.ndim == 1 for name, array in data.items()):
+    if not all(
+        isinstance(name, str) and array.ndim == 1 for name, array in variables_of(data).items()
+    ):
         return False
     if "time_column" in data.attrs or ("gap" in data.data_vars and "time" in data.coords):
         return True
@@ -166,7 +168,10 @@ def _recheck(trace: xr.Dataset, columns: Columns, keep: bool) -> xr.Dataset:
         raise EmptyTrace
     names = [str(name) for name in trace.data_vars]
     trace = trace[chosen(columns, names) or names]
-    series = {str(name): pd.Series(array.values, copy=False) for name, array in trace.items()}
+    series = {
+        str(name): pd.Series(array.values, copy=False)
+        for name, array in variables_of(trace).items()
+    }
     kinds = {name: kind_in(trace.variables[name].attrs) for name in series}
     attrs = dict(trace.attrs)
     if keeps_missing(trace):

@@ -26,7 +26,12 @@ def over_events(values: np.ndarray) -> xr.Variable:
     return xr.Variable(("event",), values, fastpath=True)
 
 
-def is_text(values: np.ndarray | xr.DataArray) -> bool:
+def variables_of(trace: xr.Dataset) -> dict[Any, xr.Variable]:
+    """The bare variables. To make one DataArray, xarray goes through all the others."""
+    return {name: trace.variables[name] for name in trace.data_vars}
+
+
+def is_text(values: np.ndarray | xr.DataArray | xr.Variable) -> bool:
     """Whether a trace's variable holds labels rather than numbers."""
     return values.dtype.kind in "OUT"
 

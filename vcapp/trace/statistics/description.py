@@ -10,7 +10,15 @@ import xarray as xr
 
 from vcapp._scheduling import is_lazy
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import has_time, is_text, missing_mask, numeric_values, present, provenance
+from vcapp.trace.dataset import (
+    has_time,
+    is_text,
+    missing_mask,
+    numeric_values,
+    present,
+    provenance,
+    variables_of,
+)
 from vcapp.trace.kinds import kind_in
 from vcapp.trace.statistics.correlations import correlation
 from vcapp.trace.statistics.stationarity import assess
@@ -38,7 +46,7 @@ def describe(trace: Any) -> dict[str, Any]:
     trace = as_trace(as_trace(trace).compute()) if is_lazy(trace) else as_trace(trace)
     memory = assess(trace)
     events = trace.sizes["event"]
-    variables = {str(name): _variable(array) for name, array in trace.items()}
+    variables = {str(name): _variable(array) for name, array in variables_of(trace).items()}
     varying = [name for name, facts in variables.items() if facts["distinct"] > 1]
     lags = [lag for lag in _LAGS if lag <= max(1, events // 4)]
     by_pair = {}
@@ -114,7 +122,7 @@ def _pairwise(trace: xr.Dataset, lags: list[int]) -> np.ndarray:
     return np.array(found)
 
 
-def _variable(array: xr.DataArray) -> dict[str, Any]:
+def _variable(array: xr.Variable) -> dict[str, Any]:
     values, kind = present(array.values), kind_in(array.attrs)
     facts = _statistics(values) | {
         "missing": 1 - len(values) / array.size,

@@ -14,7 +14,7 @@ import numpy as np
 from vcapp._notes import Note, Topic
 from vcapp._typing import Floats
 from vcapp.trace.convert import as_trace
-from vcapp.trace.dataset import is_text, present
+from vcapp.trace.dataset import is_text, present, variables_of
 from vcapp.trace.statistics import lagged_sums
 
 _FEWEST_EVENTS = 256
@@ -36,7 +36,7 @@ def assess(trace: Any) -> Memory:
     """Estimate the Hurst parameters, and look for far correlations, trends and cycles."""
     data = as_trace(trace)
     hurst, far, advice = {}, {}, list[str]()
-    for name, variable in data.data_vars.items():
+    for name, variable in variables_of(data).items():
         if is_text(variable):
             continue
         values = present(np.asarray(variable.values, dtype=np.float64))
