@@ -134,6 +134,13 @@ def test_a_cut_last_line_is_dropped(tmp_path, monkeypatch, last, chunks):
     assert read_trace(path, chunks=chunks).sizes["event"] == 1999
 
 
+def test_a_total_is_no_event(tmp_path):
+    rows = "".join(f"job{time},{time}\n" for time in START[:30])
+    (path := tmp_path / "log.csv").write_text(f"name,submit_time\n{rows}Total,{START[:30].sum()}\n")
+    with pytest.warns(TraceWarning, match="is a total"):
+        assert np.array_equal(read_trace(path)["gap"], np.diff(START[:30]))
+
+
 def test_a_cut_line_of_json_is_dropped_only_at_the_end(tmp_path):
     (path := tmp_path / "log.jsonl").write_text('{"a": 1}\n{"a": 2}\n{"a":')
     with pytest.warns(TraceWarning, match="cut short"):

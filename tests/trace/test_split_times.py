@@ -87,6 +87,15 @@ def test_chunks_read_as_memory_does_or_refuse(tmp_path, monkeypatch, header, lay
     assert lazy.attrs["start"] == whole.attrs["start"]
 
 
+@pytest.mark.parametrize(("header", "layout"), [SPELLINGS[0], ("Month,Date,Time", "%b,%d,%X")])
+def test_a_wrong_part_of_a_date_names_its_line(tmp_path, header, layout):
+    lines = (path := log(tmp_path, header, layout, moments())).read_text().splitlines()
+    lines[5] = "x" + lines[5]
+    path.write_text("\n".join(lines))
+    with pytest.raises(InputError, match="line 6"):
+        read_trace(path)
+
+
 def test_milliseconds_after_a_colon_need_no_padding():
     times = ["20171223-23:59:59:996", "20171224-0:0:0:7", "20171224-0:0:0:70"]
     assert as_trace({"Time": times})["gap"].values.tolist() == [0.011, 0.063]

@@ -63,11 +63,11 @@ def head_of(data: bytes) -> bytes:
     return head if len(data) <= size else head.rpartition(b"\n")[0] or head
 
 
-def without_last_line(text: bytes) -> tuple[bytes, tuple[str, ...]]:
-    """A text whose last line was cut short, less that line, and the warning."""
+def without_last_line(text: bytes, why: str = "is cut short") -> tuple[bytes, tuple[str, ...]]:
+    """A text without its last line, which is no event, and the warning."""
     end = text.rfind(b"\n") + 1
     shown = text[end : end + 60].decode(errors="replace")
-    return text[:end], (f"Dropped the last line, which is cut short: {shown!r}.",)
+    return text[:end], (f"Dropped the last line, which {why}: {shown!r}.",)
 
 
 def line_ends(text: bytes) -> np.ndarray:

@@ -19,6 +19,8 @@ _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DIGITS = {8: ("%Y%m%d", "%m%d%Y", "%d%m%Y"), 6: ("%y%m%d", "%m%d%y", "%d%m%y")}
 _HEAD = 200
+#: If this share of a column's first values fit a part of a date, the others are mistakes.
+_MOST = 0.95
 
 
 def split_times(table: Table) -> Mapping[str, Parts]:
@@ -156,7 +158,7 @@ def _in_range(table: Table, parts: Parts) -> bool:
     heads = {role: _present(table.columns[n].iloc[:_HEAD]).dropna() for role, n in parts.items()}
     numbers = {role: _number(head, role) for role, head in heads.items()}
     return all(
-        len(each) and (each % 1 == 0 if role != "second" else each.notna()).all()
+        len(each) and (each % 1 == 0 if role != "second" else each.notna()).mean() >= _MOST
         for role, each in numbers.items()
     )
 
@@ -238,7 +240,7 @@ def _day_beside(table: Table, clock: str, calendar: Parts, spelled: bool) -> Par
             return {"date": name}
         if (name in named or names.is_unnamed(name)) and table.columns[name].dtype.kind in "iufO":
             head = _present(table.columns[name].iloc[:_HEAD]).dropna()
-            if len(head) and _from_digits(head, name, table.day_first)[0].notna().all():
+            if len(head) and _from_digits(head, name, table.day_first)[0].notna().mean() >= _MOST:
                 return {"date digits": name}
     label = next((name for name in near if name in named), None)
     return {"day label": label} if label and spelled else {}

@@ -33,6 +33,7 @@ from vcapp.trace.parsing.units import UNIT
 
 _NEWLINE, _SPACE = b"\n "
 _SCAN = 1 << 18
+_TOTAL = re.compile(rb'"?(grand total|totals?|sum|summe|gesamt):?"?[\t,;|]', re.IGNORECASE)
 
 
 def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> Table:
@@ -46,6 +47,8 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
     if not data.endswith(b"\n") and _is_cut(data, layout):
         data, doubts = without_last_line(data)
         layout = find_layout(data, hints.delimiter)
+    elif _ends_with_total(data, layout):
+        data, doubts = without_last_line(data.rstrip(), "is a total")
     body = _clean(data, layout)
     columns = _parse(body, layout)
     head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
@@ -137,6 +140,12 @@ def _is_cut(data: bytes, layout: Layout) -> bool:
             # Among many digits, a program may leave out the last few zeros.
             return size(cells[-1]) < usual - 2 * (size is len and "." in cells[-1])
     return False
+
+
+def _ends_with_total(data: bytes, layout: Layout) -> bool:
+    """Whether the last row is a spreadsheet's sum, whose label no other row has."""
+    found = _TOTAL.match(data[-_SCAN:].rstrip().rpartition(b"\n")[2])
+    return found is not None and len(layout.head) > 3 and data.count(b"\n" + found[0]) == 1
 
 
 def _clean(data: bytes, layout: Layout) -> bytes:
