@@ -137,6 +137,14 @@ def test_a_broken_rule_is_named():
     assert "a < b" in rules.finding["free"]
 
 
+def test_a_clocks_tick_and_a_files_precision_are_no_rules_but_cents_are():
+    model = Independent({"gap": stats.expon(), "weight": stats.norm(), "price": stats.norm(50, 9)})
+    frame = model.sample(2000, rng=1).to_pandas()[list(model.variables)]
+    frame = frame.round({"gap": 3, "weight": 6, "price": 2})
+    checks = vcapp.compare(frame, model, queue=False).checks
+    assert checks.query("model == 'model' and status == 'differs'").variable.tolist() == ["price"]
+
+
 def test_a_model_that_replays_the_trace_fails_for_that_alone():
     values = np.random.default_rng(0).normal(size=4000)
 

@@ -1,35 +1,32 @@
 """``compare``: check the arguments, choose the defaults, and gather the evidence."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from vcapp import _checks
 from vcapp._display.wording import listed, quoted
 from vcapp._notes import Topic, is_about
 from vcapp._progress import progress
-from vcapp._typing import Ints, Seed
+from vcapp._typing import Seed
 from vcapp.errors import InputError
 from vcapp.models import Model, ModelCollection
 from vcapp.process import VCAPP, fit
 from vcapp.queueing import Queue
-from vcapp.queueing.workload import queue_variables
-from vcapp.report import reading
+from vcapp.report import defaults, reading
 from vcapp.report.checks import measurements, statistics
 from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
-from vcapp.report.names import INDEPENDENT, RESERVED, TRACE, calibration_of
+from vcapp.report.names import INDEPENDENT, RESERVED, TRACE
 from vcapp.report.topics import TOPICS
-from vcapp.trace import is_text, lag_list, missing_mask
-from vcapp.trace.dataset import gap_variable, present
+from vcapp.trace import is_text, missing_mask
+from vcapp.trace.dataset import present
 from vcapp.trace.statistics import stationarity
 
 _FEWEST_EVENTS = 10
-_LAGS = 30
 
 
 def compare(
@@ -109,7 +106,7 @@ def compare(
     empty = {name for name in variables if missing_mask(recorded[name]).any()}
     empty = empty.union(*map(reading.missing_in, sources.values()))
     labels = {
-        variable: _labels(
+        variable: defaults.labels_of(
             recorded[variable], [m.marginals[names[n][i]] for n, m in sources.items()]
         )
         + (measurements.NO_LABEL,) * (variable in empty)
@@ -120,9 +117,9 @@ def compare(
     for name, values in numbers.items():
         if not len(values):
             raise InputError(f"{name!r} has no value in the {events:,} events that are judged")
-    arrivals = _arrivals(whole, variables)
-    sizes = _sizes(whole[list(variables)], arrivals, models.values())
-    chosen = _queue(queue, variables, arrivals, sizes, models.values())
+    arrivals = defaults.arrivals_of(whole, variables)
+    sizes = defaults.sizes_of(whole[list(variables)], arrivals, models.values())
+    chosen = defaults.queue_for(queue, variables, arrivals, sizes, models.values())
     length = measurements.sample_length(events, len(variables))
     typical = int(np.median([part.sizes["event"] for part in parts]))
     runs = statistics.run_lengths(min(length, 5 * typical))
@@ -131,7 +128,7 @@ def compare(
         variables=variables,
         labels=labels,
         points={name: statistics.checkpoints(values) for name, values in numbers.items()},
-        lags=_lags(lags, models.values(), min(length, typical)),
+        lags=defaults.lags_for(lags, models.values(), min(length, typical)),
         runs=runs,
         windows=runs.astype(np.float64) * (float(whole[arrivals].mean()) if arrivals else np.nan),
         arrivals=arrivals,
@@ -264,68 +261,6 @@ def _variables(
     return common, {title: [own[name] for name in common] for title, own in own_names.items()}
 
 
-def _labels(values: xr.DataArray, marginals: Sequence[Any]) -> tuple[str, ...]:
-    """The first model's labels in its order, and then those that it lacks."""
-    known = [label for marginal in marginals for label in marginal.labels]
-    return tuple(dict.fromkeys([*known, *sorted(present(pd.unique(values.values)))]))
-
-
-def _is_amount(values: xr.DataArray) -> bool:
-    return not is_text(values) and bool(values.min() >= 0 < values.max())
-
-
-def _arrivals(trace: xr.Dataset, variables: Sequence[str]) -> str | None:
-    name = gap_variable([str(name) for name in trace.data_vars])
-    return name if name in variables and _is_amount(trace[name]) else None
-
-
-def _can_be_negative(name: str, models: Iterable[Model]) -> bool:
-    marginals = (m.marginals.get(name) or m.marginals[m.variables[0]] for m in models)
-    return any(marginal.support()[0] < 0 for marginal in marginals)
-
-
-def _sizes(trace: xr.Dataset, arrivals: str | None, models: Collection[Model]) -> list[str]:
-    """The variables that service could be proportional to."""
-    amounts = [str(n) for n, values in trace.items() if n != arrivals and _is_amount(values)]
-    return [name for name in amounts if not _can_be_negative(name, models)]
-
-
-def _queue(
-    queue: Queue | bool,
-    names: Sequence[str],
-    arrivals: str | None,
-    sizes: list[str],
-    models: Collection[Model],
-) -> Queue | None:
-    if isinstance(queue, Queue):
-        gaps, *_ = queue_variables(names, queue.service)
-        if not arrivals:
-            raise InputError(f"a queue needs arrivals, and {gaps!r} cannot be the gaps between any")
-        return queue
-    if not queue or not arrivals or _can_be_negative(arrivals, models):
-        return None
-    for calibration in filter(None, map(calibration_of, models)):
-        if calibration.queue.service in (None, *sizes):
-            return calibration.queue
-    return Queue(service=sizes[0] if len(sizes) == 1 else None)
-
-
-def _lags(lags: int | Iterable[int] | None, models: Iterable[Model], events: int) -> Ints:
-    most = max(events // 4, 1)
-    if lags is not None:
-        chosen = lag_list(lags)
-        if chosen[-1] > max(events // 2, 1):
-            raise InputError(
-                f"lag {chosen[-1]:,} is too far to judge: give at most {events // 2:,}"
-            )
-        return chosen
-    chosen = lag_list(_LAGS)
-    for model in models:
-        if model.diagnostics:
-            chosen = np.union1d(chosen, model.diagnostics.target["lag"].values)
-    return chosen[chosen <= most]
-
-
 def _notes(
     trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model]
 ) -> list[str]:
@@ -337,7 +272,9 @@ def _notes(
         compared = compared[[n for n in compared if not missing_mask(compared[n]).any()]]
         advice = stationarity.assess(compared).advice if compared else ()
         # More lags help only a VCAPP that has not been given them.
-        far = probe.lags[-1] > _LAGS or not any(isinstance(model, VCAPP) for model in models)
+        far = probe.lags[-1] > defaults.LAGS or not any(
+            isinstance(model, VCAPP) for model in models
+        )
         notes += [str(note) for note in advice if not (far and is_about(note, Topic.TOO_FEW_LAGS))]
     else:
         notes.append(

@@ -62,7 +62,8 @@ def _style(more: str = "") -> Html:
 
 
 def _opening(comparison: Results, links: bool) -> Iterator[Html]:
-    yield tag("h1", comparison.verdict)
+    first, stop, rest = comparison.verdict.partition(". ")
+    yield tag("h1", first, stop, tag("span", rest))
     yield tag("p.quiet", _scope(comparison))
     answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
     several = len(comparison._names) > 1

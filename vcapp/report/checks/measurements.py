@@ -12,6 +12,7 @@ import xarray as xr
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.models import Independent, Model
+from vcapp.process import VCAPP
 from vcapp.queueing import Queue
 from vcapp.report.checks import statistics
 from vcapp.rules import Ruled
@@ -227,6 +228,8 @@ def draws_of(model: Model, names: Sequence[str], probe: Probe) -> Draws:
 def _is_independent(model: Model) -> bool:
     if isinstance(model, Ruled) and all(len(rule.variables) == 1 for rule in model.rules):
         model = model.model
+    if isinstance(model, VCAPP) and model.base.order == (0, 0):
+        return bool(np.allclose(model.correlation(0)[0], np.eye(len(model.variables))))
     return isinstance(model, Independent)
 
 
@@ -249,7 +252,10 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
     if probe.queue:
         reference = probe.jobs(trace.columns)
         events = _INDEPENDENT_QUEUE_EVENTS if draws.independent else QUEUE_EVENTS
-        result = probe.queue.run(model, probe.seed, events=events, reference=reference)
+        source: Any = model
+        if 2 * draws.length * len(draws.samples) >= events:  # the samples are long enough
+            source = xr.concat([probe.jobs(each) for each in draws.samples], "event")
+        result = probe.queue.run(source, probe.seed, events=events, reference=reference)
     rows: list[Figures] = []
     random = np.random.default_rng([probe.seed, 3])
     for columns in draws.samples:

@@ -11,7 +11,7 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp._display import style
-from vcapp._display.wording import percent, quoted
+from vcapp._display.wording import percent
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.queueing import Queue, in_words
@@ -123,7 +123,7 @@ class RoomsTopic(Topic):
             f"A queue with {in_words(queue.replace(waiting_room=small))}, and the same with "
             f"{' and '.join(map(str, larger))} places. A small room feels short bursts, and a "
             "large one long busy spells. Grey bars are the trace's 95% intervals.",
-            f" Name another variable than {quoted(str(queue.service))} with --service."
+            " Choose another variable with service= (--service)."
             * (comparison.queue is not None and queue.service != comparison.queue.service),
         )
         yield key(comparison)

@@ -12,7 +12,7 @@ from vcapp.report.checks.topic import Topic
 from vcapp.report.html.markup import Html, table, tag
 from vcapp.report.names import TRACE
 from vcapp.report.results import Results
-from vcapp.rules import find_rules
+from vcapp.rules import MultipleOf, Rule, find_rules
 
 RULE = Check("rule", 0.001, "the share of events that break a rule of the trace")
 #: A rule may be an accident of the trace unless the model would break it in so many of its rows.
@@ -20,6 +20,8 @@ _EXPECTED_BREAKS = 20
 #: Breaks can come in spells, so it may also be one if any of the model's samples keeps it.
 _EVENTS_A_SAMPLE = 20_000
 _MOST_LISTED = 40
+#: A step below this, and below this share of a variable's deviation, is only a file's precision.
+_FINE = 1e-3
 
 
 class RulesTopic(Topic):
@@ -32,7 +34,7 @@ class RulesTopic(Topic):
     praised = False
 
     def of_trace(self, trace: Recording) -> Any:
-        rules = find_rules(trace.dataset)
+        rules = [rule for rule in find_rules(trace.dataset) if not _is_precision(rule, trace)]
         return {"rules": rules} if rules else None
 
     def of_model(self, trace: Recording, known: Any, draws: Draws) -> Any:
@@ -88,3 +90,11 @@ class RulesTopic(Topic):
             for place in shown
         ]
         yield table(["Rule", *figures], rows)
+
+
+def _is_precision(rule: Rule, trace: Recording) -> bool:
+    """Whether the rule tells how the trace was recorded: a clock's tick, or many decimals."""
+    if not isinstance(rule, MultipleOf):
+        return False
+    deviation = float(np.nanstd(trace.columns[rule.variable]))
+    return rule.variable == "gap" or rule.step < _FINE * min(deviation, 1.0)
