@@ -214,6 +214,12 @@ def test_means_by_label_are_listed_only_where_they_differ():
     assert findings({key: [2.1, 5]}, values=VALUES - 1)[name].error == pytest.approx(2 / 0.4)
 
 
+def test_a_labels_mean_is_no_surer_than_the_traces_own():
+    worse, key = {("label means", "kind", "gap"): [0.1, 2]}, ("label means error", "kind", "gap")
+    assert ("label means", "gap") in findings(worse, trace={key: [0, 0.5]})
+    assert ("label means", "gap") not in findings(worse, trace={key: [0, 2]})
+
+
 def test_another_offered_load_makes_the_queues_errors_real():
     worse = {"mean_in_system": [2, 6], "wait_quantile": [0.1, 13], "loss": [0.001, 0.06]}
     for offered, status in (0, "cannot tell"), (0.01, "differs"):

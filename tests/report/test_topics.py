@@ -215,7 +215,7 @@ def test_true_models_match_at_least_nine_times_in_ten():
         Independent({f"x{i}": stats.expon() for i in range(6)}),
     ]
     results = [
-        vcapp.compare(model.sample(n, rng=n), model, lags=5).matches
+        vcapp.compare(model.sample(n, rng=n), model, lags=5, queue=n > 200).matches
         for model in models
         for n in (200, 2000)
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -203,7 +204,11 @@ def of_trace(trace: Recording) -> Measurements:
     """Measure a trace. Its parts are pooled for the correlations, and else joined end to end."""
     probe, columns = trace.probe, trace.columns
     figures = probe.measure(columns)
-    parts = [np.split(values, trace.cuts) for values in probe.filled(columns).values()]
+    filled = probe.filled(columns)
+    for (label, labels), name in product(probe.labels.items(), probe.points):
+        errors = statistics.errors_by_code(filled[name], columns[label], len(labels))
+        figures["label means error", label, name] = errors
+    parts = [np.split(values, trace.cuts) for values in filled.values()]
     figures["correlation"], figures["correlation error"] = statistics.correlations_with_errors(
         list(zip(*parts, strict=True)), probe.lags
     )

@@ -60,6 +60,13 @@ def means_by_code(values: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> 
     return np.where(counts > 0, sums / np.maximum(counts, 1), values.mean())
 
 
+def errors_by_code(values: np.ndarray, codes: np.ndarray, size: int) -> Floats:
+    """The standard error of the mean with each code, as if the values were independent."""
+    counts = np.bincount(codes, minlength=size)
+    squares = (values - means_by_code(values, codes, counts)[codes]) ** 2
+    return np.sqrt(np.bincount(codes, squares, size)) / np.maximum(counts, 1)
+
+
 def run_lengths(events: int) -> Ints:
     """The numbers of successive events whose sums a trace of this length can speak for."""
     steps = np.outer(10 ** np.arange(9), [1, 2, 5]).ravel()

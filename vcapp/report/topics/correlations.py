@@ -139,7 +139,10 @@ def _label_means(judge: Judge, label: str, name: str) -> Finding:
     signed = min(np.nanmin(judge.trace.columns[name]), samples.min()) < 0 or not mean
     found, drawn = (x if signed else np.log(x + mean / 10) for x in (trace, samples))
     tests = len(trace) * len(judge.probe.labels)
-    real = judge.chance.exceeded(found, drawn, tests=tests) & (counts >= _FEWEST_WITH_LABEL)
+    least = judge.trace.figures.get(("label means error", label, name), 0.0)
+    least = least if signed else least / (trace + mean / 10)
+    real = judge.chance.exceeded(found, drawn, tests=tests, least_error=least)
+    real &= counts >= _FEWEST_WITH_LABEL
     return worst(
         LABEL_MEANS,
         name,
