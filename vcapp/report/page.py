@@ -7,7 +7,7 @@ from vcapp._display.wording import listed, quoted
 from vcapp.report import sections
 from vcapp.report.checks import verdict
 from vcapp.report.checks.findings import DIFFERS
-from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.html.markup import Html, join, panel, table, tag
 from vcapp.report.html.parts import anchor, key, status
 from vcapp.report.names import INDEPENDENT
@@ -105,7 +105,7 @@ def _scope(comparison: Results) -> str:
 
 
 def _answer(
-    topic: Topic, answer: verdict.Answer, baseline: verdict.Answer | None, links: bool
+    topic: ReportTopic, answer: verdict.Answer, baseline: verdict.Answer | None, links: bool
 ) -> Html:
     name = tag("b", topic.name.capitalize())
     sentences = [tag("p", sentence) for sentence in answer.sentences]

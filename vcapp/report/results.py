@@ -16,7 +16,7 @@ from vcapp.queueing import FIGURES, Queue
 from vcapp.report.checks import statistics
 from vcapp.report.checks.findings import DIFFERS, TRADED, Judge
 from vcapp.report.checks.measurements import Figures, Measurements, Probe
-from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.checks.verdict import FIT_AUTO, Findings, closest, headline, remedies
 from vcapp.report.names import BOOTSTRAP, INDEPENDENT, TRACE, calibration_of
 from vcapp.trace import correlation_array
@@ -39,7 +39,7 @@ class Results(Immutable):
     _evidence: Mapping[str, Measurements]
     #: What the topics measured of the block bootstrap. A comparison of release 1 has none.
     _bootstrap: Figures | None = None
-    _topics: ClassVar[Sequence[Topic]] = ()
+    _topics: ClassVar[Sequence[ReportTopic]] = ()
 
     def __init__(
         self,
@@ -90,11 +90,13 @@ class Results(Immutable):
         return not {f.status for found in findings for f in found} & {DIFFERS, TRADED}
 
     @property
-    def _applied(self) -> list[Topic]:
+    def _applied(self) -> list[ReportTopic]:
         """The topics that apply to the trace."""
         return [topic for topic in self._topics if topic.applies(self._evidence[TRACE].figures)]
 
-    def _measured(self, topic: Topic | type[Topic], rivals: bool = False) -> dict[str, Any]:
+    def _measured(
+        self, topic: ReportTopic | type[ReportTopic], rivals: bool = False
+    ) -> dict[str, Any]:
         """A topic's own figures of the trace and each model; empty if it does not apply."""
         figures = {who: found.figures for who, found in self._evidence.items()}
         if figures[TRACE].get(topic.name) is None:

@@ -19,7 +19,7 @@ class Remedy:
     shell: str = ""
 
 
-class Topic(ABC):
+class ReportTopic(ABC):
     """One question about a model: how it is measured, judged, put into words and shown.
 
     What `of_trace` and `of_model` give is kept in ``figures[name]`` of the trace's and the model's
@@ -51,7 +51,7 @@ class Topic(ABC):
 
     def applies(self, figures: Mapping[Any, Any]) -> bool:
         """Whether the trace's figures have what the topic needs; a stored comparison's may not."""
-        return type(self).of_trace is Topic.of_trace or figures.get(self.name) is not None
+        return type(self).of_trace is ReportTopic.of_trace or figures.get(self.name) is not None
 
     @abstractmethod
     def findings(self, judge: Judge) -> Iterable[Finding]:

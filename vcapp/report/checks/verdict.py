@@ -8,10 +8,10 @@ from vcapp._display.wording import listed
 from vcapp.models import Model
 from vcapp.report.checks.findings import DIFFERS, MATCHES, STATUSES, WITHIN_CHANCE, Finding
 from vcapp.report.checks.measurements import Probe
-from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.topic import Remedy, ReportTopic
 
 #: One model's findings on each topic that has any.
-Findings: TypeAlias = Mapping[Topic, Sequence[Finding]]
+Findings: TypeAlias = Mapping[ReportTopic, Sequence[Finding]]
 
 FIT_AUTO = Remedy(
     "Let vcapp choose the kind of model. It also tries regime models, which keep more of the "
@@ -32,7 +32,7 @@ class Answer:
     figure: str
 
 
-def answers(findings: Findings) -> dict[Topic, Answer]:
+def answers(findings: Findings) -> dict[ReportTopic, Answer]:
     """One model's answer on each topic that was checked."""
     result = {}
     for topic, given in findings.items():
@@ -123,6 +123,6 @@ def _worst_first(found: Sequence[Finding]) -> list[Finding]:
     return sorted(found, key=lambda finding: finding.severity, reverse=True)
 
 
-def _main_part_matches(topic: Topic, found: Sequence[Finding]) -> bool:
+def _main_part_matches(topic: ReportTopic, found: Sequence[Finding]) -> bool:
     main = (topic.checks[0], MATCHES)
     return bool(topic.main_part) and any((f.check, f.status) == main for f in found)

@@ -1,6 +1,6 @@
 """The questions that the report asks. Each module measures, judges, words and shows one."""
 
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.topics.burstiness import BurstinessTopic
 from vcapp.report.topics.copying import CopyingTopic
 from vcapp.report.topics.correlations import CorrelationsTopic
@@ -12,7 +12,7 @@ from vcapp.report.topics.rooms import RoomsTopic
 from vcapp.report.topics.rules import RulesTopic
 
 #: In the order of the verdict and of the page.
-TOPICS: tuple[Topic, ...] = (
+TOPICS: tuple[ReportTopic, ...] = (
     DistributionsTopic(),
     CorrelationsTopic(),
     RanksTopic(),

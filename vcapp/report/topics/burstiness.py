@@ -17,7 +17,7 @@ from vcapp.report.checks.findings import (
     worst,
 )
 from vcapp.report.checks.measurements import Probe
-from vcapp.report.checks.topic import Remedy, Topic, fitted_lag
+from vcapp.report.checks.topic import Remedy, ReportTopic, fitted_lag
 from vcapp.report.html.markup import Html, grid, panel, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import calibration_of
@@ -27,7 +27,7 @@ from vcapp.report.results import Results
 BURSTINESS = Check("burstiness", 0.20, "the standard deviation of sums of many events, relative")
 
 
-class BurstinessTopic(Topic):
+class BurstinessTopic(ReportTopic):
     """The index of dispersion."""
 
     name = "burstiness"

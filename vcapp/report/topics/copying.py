@@ -13,7 +13,7 @@ from vcapp._display.wording import percent
 from vcapp.measures import Runs
 from vcapp.report.checks.findings import Check, Finding, Judge, worst
 from vcapp.report.checks.measurements import Draws, Recording
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.html.markup import Html, table, tag
 from vcapp.report.names import TRACE
 from vcapp.report.results import Results
@@ -23,7 +23,7 @@ _WINDOW = 8
 _EVENTS = 100_000
 
 
-class CopyingTopic(Topic):
+class CopyingTopic(ReportTopic):
     """Runs of events that stand, value for value, in the events that the model was fitted to."""
 
     name = "copying"

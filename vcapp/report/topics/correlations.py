@@ -23,7 +23,7 @@ from vcapp.report.checks.findings import (
     worst,
 )
 from vcapp.report.checks.measurements import Probe
-from vcapp.report.checks.topic import Remedy, Topic, fitted_lag
+from vcapp.report.checks.topic import Remedy, ReportTopic, fitted_lag
 from vcapp.report.html.markup import Html, drawing, panel, svg, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import calibration_of
@@ -36,7 +36,7 @@ _FEWEST_WITH_LABEL = 100
 _MOST_IN_GRID = 8
 
 
-class CorrelationsTopic(Topic):
+class CorrelationsTopic(ReportTopic):
     """What a VCAPP is fitted to."""
 
     name = "correlations"

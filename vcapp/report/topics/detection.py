@@ -13,7 +13,7 @@ from vcapp.measures import Detector
 from vcapp.measures.pairs import PairTables
 from vcapp.report.checks.findings import WITHIN_CHANCE, Check, Finding, Judge, largest, worst
 from vcapp.report.checks.measurements import Draws, Recording
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.html.markup import Html, panel, tag
 from vcapp.report.names import TRACE
 from vcapp.report.plots.drawing import line
@@ -32,7 +32,7 @@ _STAND_INS = 8
 _CERTAIN, _FIRST_STAND_INS = 0.8, 3
 
 
-class DetectionTopic(Topic):
+class DetectionTopic(ReportTopic):
     """Boosted trees that tell runs of real events from the model's."""
 
     name = "detection"

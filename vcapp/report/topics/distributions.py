@@ -20,7 +20,7 @@ from vcapp.report.checks.findings import (
     worst,
 )
 from vcapp.report.checks.measurements import Probe
-from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.html.markup import Html, folded, grid, panel, table, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import INDEPENDENT
@@ -37,7 +37,7 @@ MISSING = Check("missing", 0.02, "the share of a number's values that are missin
 _TESTS_A_CURVE = 20
 
 
-class DistributionsTopic(Topic):
+class DistributionsTopic(ReportTopic):
     """The marginals."""
 
     name = "distributions"

@@ -20,7 +20,7 @@ from vcapp.report.checks.findings import (
     worst,
 )
 from vcapp.report.checks.measurements import Probe
-from vcapp.report.checks.topic import Remedy, Topic
+from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.html.markup import Html, folded, grid, panel, table, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import calibration_of
@@ -34,7 +34,7 @@ _SMALL_LOSS = 0.004
 _MOST_LOADS = 6
 
 
-class QueueTopic(Topic):
+class QueueTopic(ReportTopic):
     """Its length, its long waits and its loss."""
 
     name = "queue"

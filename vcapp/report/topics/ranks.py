@@ -11,7 +11,7 @@ from vcapp.measures import rank_correlations, ranks
 from vcapp.report.checks import statistics
 from vcapp.report.checks.findings import Check, Finding, Judge, within
 from vcapp.report.checks.measurements import Draws, Recording
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.html.markup import Html, grid, panel, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import TRACE
@@ -30,7 +30,7 @@ _MOST_PLOTS = 9
 _FIRST_LOOK = 600_000
 
 
-class RanksTopic(Topic):
+class RanksTopic(ReportTopic):
     """Spearman's correlations. A missing value has the middle rank."""
 
     name = "rank correlations"

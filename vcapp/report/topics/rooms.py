@@ -18,7 +18,7 @@ from vcapp.queueing import Queue, in_words
 from vcapp.queueing.simulation import Sweep
 from vcapp.report.checks.findings import Check, Finding, Judge, against, worst
 from vcapp.report.checks.measurements import Draws, Recording
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.html.markup import Html, grid, panel, tag
 from vcapp.report.html.parts import key
 from vcapp.report.names import TRACE
@@ -44,7 +44,7 @@ _WORK = (
 )
 
 
-class RoomsTopic(Topic):
+class RoomsTopic(ReportTopic):
     """One queue at four loads and with three waiting rooms."""
 
     name = "waiting rooms"

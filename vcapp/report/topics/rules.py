@@ -8,7 +8,7 @@ import numpy as np
 from vcapp._display.wording import counted, percent
 from vcapp.report.checks.findings import Check, Finding, Judge, worst
 from vcapp.report.checks.measurements import Draws, Recording
-from vcapp.report.checks.topic import Topic
+from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.html.markup import Html, table, tag
 from vcapp.report.names import TRACE
 from vcapp.report.results import Results
@@ -24,7 +24,7 @@ _MOST_LISTED = 40
 _FINE = 1e-3
 
 
-class RulesTopic(Topic):
+class RulesTopic(ReportTopic):
     """What `find_rules` finds in the trace."""
 
     name = "rules"
