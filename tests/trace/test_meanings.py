@@ -5,9 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import vcapp
 from vcapp import InputError, TraceWarning, as_trace, read_trace
+from vcapp.cli import main
 from vcapp.trace.chunked import lazy_trace
 
 RNG = np.random.default_rng(0)
@@ -84,6 +86,14 @@ def test_streams_have_durations():
     with warnings.catch_warnings(action="ignore"):
         models = vcapp.fit_many(frame, by="user", lags=1, marginals="empirical")
     assert models[0].marginals["until_end_time"].mean() == pytest.approx(LENGTH.mean(), rel=0.1)
+
+
+def test_the_command_gives_streams_their_durations(tmp_path):
+    frame = pd.DataFrame({"start": dates(START), "end": dates(START + LENGTH), "user": SIZE % 2})
+    frame[:300].to_csv(path := tmp_path / "jobs.csv", index=False)
+    options = ["--by", "user", "--durations", "--lags", "1", "-o", str(tmp_path / "m.json")]
+    assert CliRunner().invoke(main, ["fit", str(path), *options]).exit_code == 0
+    assert "until_end" in vcapp.load(tmp_path / "m.json")[0].variables
 
 
 def rides(share):

@@ -16,9 +16,10 @@ from vcapp.trace.dataset import Missing
 def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> Model:
     """Find the model whose samples are most like the trace. It needs no options.
 
-    It keeps missing values, spreads the events of a coarse clock, and finds the rules that every
-    row keeps. Then it fits independent draws, a VCAPP and regime models of several sizes, and holds
-    a short sample of each against the trace. The simplest model wins a tie.
+    It keeps missing values, makes later times durations, spreads the events of a coarse clock, and
+    finds the rules that every row keeps. Then it fits independent draws, a VCAPP and regime models
+    of several sizes, and holds a short sample of each against the trace. The simplest model wins a
+    tie.
 
     Parameters
     ----------
@@ -59,12 +60,13 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
+    best: dict[str, Any] = {"missing": missing, "spread": "auto", "durations": True}
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(_is_path(path, alone=paths is not data) for path in paths):
         chunks = "auto" if is_large(paths) else None
-        data = [read_trace(path, missing=missing, spread="auto", chunks=chunks) for path in paths]
+        data = [read_trace(path, chunks=chunks, **best) for path in paths]
         data = data if len(data) > 1 else data[0]
-    return as_traces(data, lazy=True, missing=missing, spread="auto")
+    return as_traces(data, lazy=True, **best)
 
 
 def _is_path(item: Any, alone: bool) -> bool:

@@ -17,7 +17,12 @@ from vcapp.trace.parsing.timestamps import UNITS
 
 
 def as_traces(
-    data: Any, lazy: bool = False, *, missing: Missing = None, spread: Spread = False
+    data: Any,
+    lazy: bool = False,
+    *,
+    missing: Missing = None,
+    spread: Spread = False,
+    durations: bool = False,
 ) -> list[xr.Dataset]:
     """One trace or a list of them, as a list of traces with the same variables in one order.
 
@@ -25,12 +30,12 @@ def as_traces(
     A function that cannot use missing values says ``missing="drop"``.
     """
     if not lazy and is_lazy(data):
-        traces = as_traces(data, lazy=True, missing=missing)
+        traces = as_traces(data, lazy=True, missing=missing, durations=durations)
         return [as_trace(trace.compute(), spread=spread) for trace in traces]
     if not _is_several(data):
-        return [as_trace(data, missing=missing, spread=spread)]
+        return [as_trace(data, missing=missing, spread=spread, durations=durations)]
     with advising_once():
-        traces = _each_as_trace(data, missing=missing, spread=spread)
+        traces = _each_as_trace(data, missing=missing, spread=spread, durations=durations)
     names = list(traces[0].data_vars)
     for number, trace in enumerate(traces):
         if set(trace.data_vars) != set(names):

@@ -28,5 +28,5 @@ FITTER = Fitter(
     lambda *_, **__: {},
     "fit_auto",
     choice,
-    reading={"missing": "keep", "spread": "auto"},
+    reading={"missing": "keep", "spread": "auto", "durations": True},
 )

@@ -36,6 +36,7 @@ def fit_streams(
     time_zone: str | None = None,
     day_first: bool | None = None,
     missing: Any = None,
+    durations: bool = False,
     format: str | None = None,
     chunks: int | str | None = None,
     **hints: str,
@@ -47,7 +48,8 @@ def fit_streams(
     head, parts = _read(paths, format, hints, chunks)
     if not len(head):
         raise EmptyTrace
-    head = replace(head, time_zone=time_zone, day_first=day_first).with_missing(missing)
+    head = replace(head, time_zone=time_zone, day_first=day_first, durations=durations)
+    head = head.with_missing(missing)
     streams = Streams.of(head, by, columns, time, time_unit)
     reading = streams.reading
     many = parts or head.columns[streams.by].nunique() >= _STREAMS_FOR_PROCESSES

@@ -89,8 +89,11 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
 
     choices = (delimiter,) if delimiter else _DELIMITERS
     content = content[: max(5, _LINES * 200 // max(len(line) for _, line in content))]
+    if not delimiter:
+        seen = {*"".join(line for _, line in content), _DELIMITERS[-1]}
+        choices = tuple(each for each in choices if each in seen or (each == " " and "\t" in seen))
     splits = {each: [(i, split(line, each)) for i, line in content] for each in choices}
-    if not delimiter and _is_tabbed(splits["\t"]):
+    if not delimiter and "\t" in splits and _is_tabbed(splits["\t"]):
         choices = ("\t",)
     delimiter = max(choices, key=lambda each: _plausibility(splits[each], each))
     rows = splits[delimiter]
