@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vcapp._compiled.jit import inline, kernel
+from vcapp._compiled.jit import bare, inline, kernel
 from vcapp._compiled.random_streams import BLOCK, next_word, seed
 from vcapp._typing import Floats, Ints, Words
 
@@ -17,6 +17,7 @@ FROM, TO, BEGIN, END, PACE, RATE, BEND = range(7)
 UNTIL, EVEN_AHEAD, TIME_AHEAD = range(3)
 
 _STREAM = 1 << 41  # beyond those of any model and its rules
+_RUN = 128  # events that are mapped at a time; it divides a block
 _U = np.uint64
 
 
@@ -38,40 +39,94 @@ def change_clock(
 
     The even clock is ``(time - origin) * rate``. ``guide[int(x * density)]`` is a piece that begins
     at or before x. A lap of infinite length does not repeat. Events after its total never come,
-    and get an infinite time.
+    and get an infinite time. The events must be whole blocks.
     """
-    event, span, last_piece, top = 0, 0, _U(len(pieces) - 1), len(guide) - 1.0
-    while event < len(time):
-        even = (time[event] - origin) * rate
-        while span < len(spans) - 1 and even >= spans[span, UNTIL]:
-            span += 1
-        ahead, behind = spans[span, EVEN_AHEAD], -spans[span, TIME_AHEAD]
-        if lap_length < np.inf:
-            laps = np.floor((even + ahead) / lap_total)
-            ahead, behind = ahead - laps * lap_total, behind + laps * lap_length
-        elif even + ahead >= lap_total:
-            time[event:], gaps[event:] = np.inf, np.inf
-            return
-        limit = min(spans[span, UNTIL], lap_total - ahead)
-        while True:
-            x = max(even + ahead, 0.0)
-            piece = _U(guide[_U(np.int64(min(x * density, top)))])
-            piece += _U((x >= pieces[piece, TO]) & (piece < last_piece))
-            while x >= pieces[piece, TO] and piece < last_piece:
-                piece += _U(1)
-            x -= pieces[piece, FROM]
-            into = x * pieces[piece, PACE]
-            if pieces[piece, PACE] == 0 and x > 0:
-                first = pieces[piece, RATE]
-                into = 2 * x / (first + math.sqrt(max(first * first + pieces[piece, BEND] * x, 0)))
-            now = max(min(pieces[piece, BEGIN] + into, pieces[piece, END]) + behind, clock)
-            time[_U(event)], gaps[_U(event)], clock = now, now - clock, now
-            event += 1
-            if event == len(time):
+    evens, mapped = np.empty(_RUN), np.empty(_RUN + 1)
+    span = 0
+    for start in range(0, len(time), _RUN):
+        times, steps = time[start : start + _RUN], gaps[start : start + _RUN]
+        for event in range(_RUN):
+            evens[event] = (times[event] - origin) * rate
+        done = 0
+        while done < _RUN:  # once for each lap and span that the run touches
+            while span < len(spans) - 1 and evens[done] >= spans[span, UNTIL]:
+                span += 1
+            ahead, behind = spans[span, EVEN_AHEAD], -spans[span, TIME_AHEAD]
+            if lap_length < np.inf:
+                laps = np.floor((evens[done] + ahead) / lap_total)
+                ahead, behind = ahead - laps * lap_total, behind + laps * lap_length
+            elif evens[done] + ahead >= lap_total:
+                mapped[done + 1 :] = np.inf
                 break
-            even = (time[_U(event)] - origin) * rate
-            if even >= limit:
-                break
+            limit, stop = min(spans[span, UNTIL], lap_total - ahead), _RUN
+            while stop > done + 1 and evens[stop - 1] >= limit:
+                stop -= 1
+            some, out = evens[done:stop], mapped[done + 1 : stop + 1]
+            _invert(some, ahead, behind, pieces, guide, density, out)
+            done = stop
+        mapped[0], astray = clock, 0
+        for event in range(_RUN):
+            gap = mapped[event + 1] - mapped[event]
+            times[event], steps[event] = mapped[event + 1], gap
+            astray += 0 if gap >= 0 else 1
+        if astray:  # by rounding, or after the end
+            for event in range(_RUN):
+                times[event] = now = max(times[event], clock)
+                steps[event], clock = now - clock if now < np.inf else now, now
+        clock = times[_RUN - 1]
+
+
+@bare
+def _invert(
+    evens: Floats,
+    ahead: float,
+    behind: float,
+    pieces: Floats,
+    guide: np.ndarray,
+    density: float,
+    out: Floats,
+) -> None:
+    """The times of some readings of the even clock, in order and within one lap."""
+    first = _piece(evens[0] + ahead, pieces, guide, density)
+    begin, end = pieces[first, BEGIN], pieces[first, END]
+    if evens[len(evens) - 1] + ahead < pieces[first, TO]:  # these loops work on whole vectors
+        shift, pace = ahead - pieces[first, FROM], pieces[first, PACE]
+        rate, bend = pieces[first, RATE], pieces[first, BEND]
+        if pace:
+            for event in range(len(evens)):
+                out[event] = _before(begin + (evens[event] + shift) * pace, end) + behind
+        else:
+            for event in range(len(evens)):
+                out[event] = _before(begin + _ramp(evens[event] + shift, rate, bend), end) + behind
+        return
+    for event in range(len(evens)):
+        piece = _piece(evens[event] + ahead, pieces, guide, density)
+        x = evens[event] + ahead - pieces[piece, FROM]
+        into = x * pieces[piece, PACE]
+        if pieces[piece, PACE] == 0:
+            into = _ramp(x, pieces[piece, RATE], pieces[piece, BEND])
+        out[event] = _before(pieces[piece, BEGIN] + into, pieces[piece, END]) + behind
+
+
+@bare
+def _piece(x: float, pieces: Floats, guide: np.ndarray, density: float) -> np.uint64:
+    """The piece in which the even clock shows x. A last row, which never ends, stops the search."""
+    piece = _U(guide[_U(np.int64(_before(abs(x) * density, len(guide) - 1.0)))])
+    piece += _U(x >= pieces[piece, TO])
+    while x >= pieces[piece, TO]:
+        piece += _U(1)
+    return piece
+
+
+@bare
+def _ramp(x: float, rate: float, bend: float) -> float:
+    """The time in which a linear rate adds up to x."""
+    return 2 * x / (rate + math.sqrt(abs(rate * rate + bend * x)) + 1e-300)
+
+
+@bare
+def _before(time: float, end: float) -> float:
+    return time if time < end else end
 
 
 @kernel

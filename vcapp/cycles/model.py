@@ -214,11 +214,16 @@ class Profiled(Model):
             return self
         if start.tz is not None and self.profile.time_zone:
             start = start.tz_convert(as_zone(self.profile.time_zone))
-        shifts = clock_shifts(start)
-        shifts[:, 1] -= shifts[0, 1] - shifts[0, 1] % self.profile._stride
-        if shifts.sum(axis=1).min() < 0:  # the clock is put back just after the start
-            shifts[:, 1] += self.profile._stride * np.ceil(86_400 / self.profile._stride)
-        return self._with(shifts=shifts)
+        return self._shifted(clock_shifts(start))
+
+    def _shifted(self, shifts: Floats) -> Self:
+        """The model with these `shifts`, less the whole cycles in them."""
+        stride = self.profile._stride
+        shifts = shifts - [0, shifts.sum(axis=1).min() // stride * stride]
+        moved, sampler = self._with(shifts=shifts), self._sampler
+        assert isinstance(sampler, ProfileSampler)
+        moved._set(_sampler=sampler.shifted(shifts))
+        return moved
 
     def _expected(self, seconds: float) -> float:
         return float(np.ptp(self.profile.expected(self.shifts[0, 1] + np.array([0, seconds]))))

@@ -5,6 +5,7 @@ does. Its first counts would be too high. So a sample begins at a random instant
 sample, and its first block is the 4,096 events after that. It goes on with the next whole block.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,12 @@ class ProfileSampler(BlockSampler):
             weights = np.diff(profile.expected(np.linspace(0, profile.period, slots + 1)))
             shares = mix.shares(usual, weights / weights.sum())
             self._choice: tuple[Any, ...] = profile.period / slots, *coupling(usual, shares)
+
+    def shifted(self, shifts: Floats) -> "ProfileSampler":
+        """The same sampler from another point of the cycle, which shares its tables."""
+        moved = copy.copy(self)
+        moved._shifts = shifts
+        return moved
 
     def start(self, key: Words) -> Position:
         instant, place = np.random.default_rng(key).random(2)
@@ -132,6 +139,8 @@ def _tables(lap: Lap) -> tuple[Any, ...]:
     ends = np.nextafter(lap.edges[kept + 1], 0)
     even = lap.totals[kept], lap.totals[kept + 1]
     pieces = np.column_stack([*even, lap.edges[kept], ends, paces, rates, 2 * slopes])
+    beyond = [lap.totals[-1], np.inf, ends[-1], ends[-1], 1.0, 1.0, 0.0]  # reached only by rounding
+    pieces = np.vstack([pieces, beyond])
     count = _GUIDES_A_PIECE * len(kept)
     density = count / (lap.totals[np.isfinite(lap.totals)][-1] or 1.0)
     places = np.arange(count + 1) / density * (1 - 1e-12)
