@@ -88,10 +88,13 @@ def test_streams_have_durations():
     assert models[0].marginals["until_end_time"].mean() == pytest.approx(LENGTH.mean(), rel=0.1)
 
 
-def test_the_command_gives_streams_their_durations(tmp_path):
+@pytest.mark.parametrize("chunks", ["none", "1000"])
+def test_the_command_gives_streams_their_durations(tmp_path, monkeypatch, chunks):
+    monkeypatch.setattr(lazy_trace, "HEAD_ROWS", 500)
     frame = pd.DataFrame({"start": dates(START), "end": dates(START + LENGTH), "user": SIZE % 2})
-    frame[:300].to_csv(path := tmp_path / "jobs.csv", index=False)
-    options = ["--by", "user", "--durations", "--lags", "1", "-o", str(tmp_path / "m.json")]
+    frame.to_csv(path := tmp_path / "jobs.csv", index=False)
+    options = ["--by", "user", "--durations", "--lags", "1", "--chunks", chunks, "--workers", "1"]
+    options += ["-o", str(tmp_path / "m.json")]
     assert CliRunner().invoke(main, ["fit", str(path), *options]).exit_code == 0
     assert "until_end" in vcapp.load(tmp_path / "m.json")[0].variables
 

@@ -34,7 +34,7 @@ def fit_streams(
     time: Any = None,
     time_unit: str | None = None,
     time_zone: str | None = None,
-    day_first: bool | None = None,
+    day_first: Any = None,
     missing: Any = None,
     durations: bool = False,
     format: str | None = None,
@@ -60,7 +60,10 @@ def fit_streams(
             from vcapp.trace.chunked.dask_frame import dask_frame
 
             data = dask_frame(parts, streams)
-            columns = [source or "gap" for source in reading.sources.values()]
+            columns = [
+                name if reading.is_duration(name) else source or "gap"
+                for name, source in reading.sources.items()
+            ]
             time, time_unit, day_first = reading.clock or False, reading.unit, reading.day_first
         models = vcapp.fit_many(
             data,

@@ -252,7 +252,7 @@ def _from_digits(column: pd.Series, name: str, day_first: DayFirst) -> tuple[pd.
     codes, distinct = pd.factorize(numbers.where(numbers.between(10101, 31129999)).fillna(0))
     width = 8 if distinct.max() > 999999 else 6
     text = pd.Series([f"{number:0{width}.10g}" for number in distinct])
-    layouts = _DIGITS[width]
+    layouts: tuple[str, ...] = _DIGITS[width]
     if day_first == "year":
         layouts = layouts[:1]
     elif day_first is not None:

@@ -87,7 +87,7 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     if re.match(r"\s*<[?!a-z]", content[0][1]):
         raise InputError("the file holds XML or HTML, not a table of delimited text")
 
-    choices = (delimiter,) if delimiter else _DELIMITERS
+    choices: tuple[str, ...] = (delimiter,) if delimiter else _DELIMITERS
     content = content[: max(5, _LINES * 200 // max(len(line) for _, line in content))]
     if not delimiter:
         seen = {*"".join(line for _, line in content), _DELIMITERS[-1]}
