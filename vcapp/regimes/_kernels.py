@@ -24,28 +24,31 @@ from vcapp.regimes.chain import (
 )
 
 CELL, AVERAGE, LEVEL, BUDGET, PEAK = range(len(SLOTS))
-#: The columns of ``effects``, and the first two of ``memory``, with the units in which they count.
-SCORE, AMOUNT, RANK = range(3)
+#: ``numbers`` is (variables, MOST_CELLS, 4), and ``memory`` is (variables, 2), both flattened. These
+#: are their columns, and the units in which they count.
+SCORE, AMOUNT, RANK, LEVEL_AMOUNT = range(4)
 SCORE_UNIT, AMOUNT_UNIT, RANK_UNIT = 256, 1024, 64
 #: The unit of the log odds, and that of a choice's difference in rank between its sides.
 ODDS_UNIT, SLOPE_UNIT = 256, 16
 #: A choice's logistic noise is one of 2^NOISE_BITS quantiles.
 NOISE_BITS = 12
+_LEVELS = (np.arange(1 << NOISE_BITS) + 0.5) / (1 << NOISE_BITS)
+NOISE = np.floor(ODDS_UNIT * np.log(_LEVELS / (1 - _LEVELS))).astype(np.int16)
 #: A required mean is classed by its leading bits as a float32, from 2^-14 on in 1/32 octaves.
 BUDGET_SHIFT, FIRST_BUDGET, BUDGET_STEPS = 18, (127 - 14) << 5, 1024
 #: The choices whose log odds are summed at once, and the ranks that are multiplied at once.
 WIDE = 32
 #: A variable's row of ``plan`` has a context's offset and a first row for each table and each input
-#: of the trees, then each tree's first row, then the number of choices.
+#: of the trees, then each tree's first row, the number of choices, and their usual depth.
 FIRST_INPUT, FIRST_TREE = 2 * MOST_TABLES, 2 * (MOST_TABLES + MOST_INPUTS)
-CHOICES = FIRST_TREE + MOST_TREES
+CHOICES, DEPTH = FIRST_TREE + MOST_TREES, FIRST_TREE + MOST_TREES + 1
 #: The words of one tree's leaves.
 WORDS = MOST_CELLS // 64
 #: The steps of the guide from a probability to a piece.
 GUIDE = 2048
 
 _U = np.uint64
-_SLOTS = len(SLOTS)
+_SLOTS, _NUMBERS = len(SLOTS), 4 * MOST_CELLS
 #: The required mean is that of the rest of the run together with this many events at its level.
 _SOFT = 4
 #: What a run spends beyond its budget passes to the next, up to this many halves of a budget.
@@ -56,46 +59,52 @@ _FIRST_CLASS = (np.searchsorted(LEFT, np.arange(256)) * BUDGETS).astype(np.uint8
 
 
 @bare
-def _begin_run(row: np.ndarray, v: int, memory: Ints, levels: np.ndarray, carry: int) -> None:
-    own = _U(LEADING + _SLOTS * v)
-    total = levels[v, row[own + _U(LEVEL)]] * np.int64(row[own + _U(BUDGET)])
-    limit = total * carry >> 1
-    memory[v, AMOUNT] = total + min(max(memory[v, AMOUNT], -limit), limit)
+def _level(row: np.ndarray, v: int, numbers: np.ndarray) -> int:
+    return numbers[_U(v * _NUMBERS + 4 * row[_U(LEADING + _SLOTS * v + LEVEL)] + LEVEL_AMOUNT)]
 
 
 @bare
-def _begin_event(row: np.ndarray, v: int, memory: Ints, levels: np.ndarray) -> int:
+def _begin_run(row: np.ndarray, v: int, memory: Ints, numbers: np.ndarray, carry: int) -> None:
+    total = _level(row, v, numbers) * np.int64(row[_U(LEADING + _SLOTS * v + BUDGET)])
+    limit, budget = total * carry >> 1, _U(2 * v + AMOUNT)
+    memory[budget] = total + min(max(memory[budget], -limit), limit)
+
+
+@bare
+def _begin_event(row: np.ndarray, v: int, memory: Ints, numbers: np.ndarray) -> int:
     """Fill in a variable's average and the first class of its budget. Give the required mean."""
-    own = _U(LEADING + _SLOTS * v)
-    row[own + _U(AVERAGE)] = min(max((memory[v, SCORE] >> 5) + AVERAGES // 2, 0), AVERAGES - 1)
+    own, average = _U(LEADING + _SLOTS * v), memory[_U(2 * v + SCORE)] >> 5
+    row[own + _U(AVERAGE)] = min(max(average + AVERAGES // 2, 0), AVERAGES - 1)
     left = row[own + _U(BUDGET)]
     row[own + _U(BUDGET)] = _FIRST_CLASS[left]
-    mean = (memory[v, AMOUNT] + _SOFT * levels[v, row[own + _U(LEVEL)]]) * _SHARES[left]
-    bits = np.float32(mean).view(np.int32) >> BUDGET_SHIFT  # 2^26 times the mean
-    return min(max(bits - (26 << 5) - FIRST_BUDGET, 0), BUDGET_STEPS - 1)
+    mean = (memory[_U(2 * v + AMOUNT)] + _SOFT * _level(row, v, numbers)) * _SHARES[left]
+    least = 1 << 12  # the product is 2^26 times the mean
+    bits = np.float32(min(max(mean, least), (least << 32) - (1 << 24))).view(np.int32)
+    return (bits >> BUDGET_SHIFT) - (26 << 5) - FIRST_BUDGET
 
 
 @bare
-def _remember(memory: Ints, v: int, effects: np.ndarray, cell: int) -> None:
-    memory[v, SCORE] += (effects[v, _U(cell), SCORE] - memory[v, SCORE]) >> 2
-    memory[v, AMOUNT] -= effects[v, _U(cell), AMOUNT]
+def _remember(memory: Ints, v: int, numbers: np.ndarray, cell: int) -> int:
+    """Take a cell into the moving average and out of the budget. Give its rank."""
+    own, score = _U(v * _NUMBERS + 4 * cell), _U(2 * v + SCORE)
+    memory[score] += (numbers[own + _U(SCORE)] - memory[score]) >> 2
+    memory[_U(2 * v + AMOUNT)] -= numbers[own + _U(AMOUNT)]
+    return numbers[own + _U(RANK)]
 
 
 @kernel
-def observe(
-    rows: np.ndarray, effects: np.ndarray, levels: np.ndarray, errors: Ints, required: np.ndarray
-) -> None:
+def observe(rows: np.ndarray, numbers: np.ndarray, errors: Ints, required: np.ndarray) -> None:
     """Complete the rows of a trace, whose cells they hold. Each run's budget is off by an error."""
-    memory, run = np.zeros((len(effects), 2), np.int64), -1
+    memory, run = np.zeros(2 * len(errors), np.int64), -1
     for event in range(len(rows)):
         row = rows[event]
         run += row[1]
-        for v in range(len(effects)):
+        for v in range(len(errors)):
             if row[1]:
-                _begin_run(row, v, memory, levels, 0)
-                memory[v, AMOUNT] += errors[v, run]
-            required[v, event] = _begin_event(row, v, memory, levels)
-            _remember(memory, v, effects, row[LEADING + _SLOTS * v + CELL])
+                _begin_run(row, v, memory, numbers, 0)
+                memory[2 * v + AMOUNT] += errors[v, run]
+            required[v, event] = _begin_event(row, v, memory, numbers)
+            _remember(memory, v, numbers, row[LEADING + _SLOTS * v + CELL])
 
 
 @bare
@@ -164,7 +173,7 @@ def _sum_log_odds(
     starts = [start(entry, choices) for entry in range(0, FIRST_INPUT, 2)]
     size = MOST_TREES * WORDS
     allowed = (masks.load(start(entry, size), size) for entry in range(FIRST_INPUT, FIRST_TREE, 2))
-    leaves = reduce(and_, allowed)
+    leaves = reduce(and_, reversed([*allowed]))  # the first inputs tend to be known last
     for tree in range(MOST_TREES):
         leaf = leaves.shuffled(range(tree * WORDS, (tree + 1) * WORDS)).lowest_bit()
         starts.append(plan.load(FIRST_TREE + tree, 1) + leaf * choices)
@@ -186,14 +195,34 @@ def _sum_log_odds(
 
 
 @bare
+def _walk(
+    stream: random_streams.State, totals: np.ndarray, children: np.ndarray, depth: int
+) -> tuple[int, random_streams.State]:
+    """The cell that the choices lead to.
+
+    A cell is the node ``MOST_CELLS + cell``, which leads to itself. So the walk can take a fixed
+    number of steps, which the processor foresees, and only seldom needs more.
+    """
+    node = _U(0)
+    while node < MOST_CELLS:
+        low, stream = random_streams.next_word(stream)
+        high, stream = random_streams.next_word(stream)
+        for _ in range(depth):
+            both, right = _U(children[node]), totals[node] > NOISE[low & _U(len(NOISE) - 1)]
+            node = both >> _U(16) if right else both & _U(0xFFFF)
+            low = low >> _U(NOISE_BITS) | high << _U(64 - NOISE_BITS)
+            high >>= _U(NOISE_BITS)
+    return np.int64(node) - MOST_CELLS, stream
+
+
+@bare
 def _choose(
     stream: random_streams.State,
     rows: np.ndarray,
     ranks: np.ndarray,
     memory: Ints,
     totals: np.ndarray,
-    effects: np.ndarray,
-    levels: np.ndarray,
+    numbers: np.ndarray,
     budgets: np.ndarray,
     plans: Ints,
     masks: Words,
@@ -201,7 +230,6 @@ def _choose(
     lines: np.ndarray,
     tilts: np.ndarray,
     children: np.ndarray,
-    noise: np.ndarray,
 ) -> None:
     """Draw the cells of all rows but the first ``HISTORY``."""
     here, reach = 0, tilts.shape[1]
@@ -209,44 +237,25 @@ def _choose(
         row = rows[_U(event)]
         for v in range(len(plans)):
             if row[1]:
-                _begin_run(row, v, memory, levels, _CARRY)
-            step = _begin_event(row, v, memory, levels)
-            row[_U(LEADING + _SLOTS * v + BUDGET)] += budgets[v, _U(step)]
+                _begin_run(row, v, memory, numbers, _CARRY)
+            step = _begin_event(row, v, memory, numbers)
+            row[_U(LEADING + _SLOTS * v + BUDGET)] += budgets[_U(v * BUDGET_STEPS + step)]
         for v in range(len(plans)):
-            own = _U(LEADING + _SLOTS * v + CELL)
-            node = ~np.int64(row[own])
-            if node == -1 and plans[v, CHOICES]:
-                _sum_log_odds(
-                    row, plans[v], masks, weights, lines[v], tilts[v], ranks, here, totals
-                )
-                node = 0
-            while node >= 0:  # two words have the noise of ten choices
-                low, stream = random_streams.next_word(stream)
-                high, stream = random_streams.next_word(stream)
-                for _ in range(128 // NOISE_BITS):
-                    right = totals[_U(node)] > noise[low & _U((1 << NOISE_BITS) - 1)]
-                    left_child, right_child = children[v, _U(node), 0], children[v, _U(node), 1]
-                    node = np.int64(right_child if right else left_child)
-                    low = low >> _U(NOISE_BITS) | high << _U(64 - NOISE_BITS)
-                    high >>= _U(NOISE_BITS)
-                    if node < 0:
-                        break
-            row[own], ranks[_U(here + reach)] = ~node, effects[v, _U(~node), RANK]
-            _remember(memory, v, effects, ~node)
+            own, plan = _U(LEADING + _SLOTS * v + CELL), plans[v]
+            cell = np.int64(row[own])
+            if plan[CHOICES] and not cell:
+                _sum_log_odds(row, plan, masks, weights, lines[v], tilts[v], ranks, here, totals)
+                cell, stream = _walk(stream, totals, children[v], plan[DEPTH])
+            row[own], ranks[_U(here + reach)] = cell, _remember(memory, v, numbers, cell)
             here += 1
 
 
 @kernel
 def choose_cells(
-    key: Words,
-    block: int,
-    rows: np.ndarray,
-    ranks: np.ndarray,
-    memory: Ints,
-    arrays: tuple,
+    key: Words, block: int, rows: np.ndarray, ranks: np.ndarray, memory: Ints, arrays: tuple
 ) -> None:
     """Draw whole blocks into rows that follow their history. ``ranks`` begins with its past."""
-    totals, k = np.empty(MOST_CELLS, np.int16), len(memory)
+    totals, k = np.zeros(2 * MOST_CELLS, np.int16), len(memory) // 2
     for start in range(0, len(rows) - HISTORY, BLOCK):
         stream = random_streams.seed(key, block + start // BLOCK, 0)
         part = rows[start : start + HISTORY + BLOCK]

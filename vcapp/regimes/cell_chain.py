@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Ints, Words
@@ -19,14 +18,13 @@ from vcapp.regimes.chain import (
     Context,
     row_width,
     side_sums,
+    ways,
 )
 from vcapp.regimes.runs import RunSequence
 
 _WARM_UP = 256  # events that are drawn before the first, so that it has a past
 _ROW_BYTES = 1 << 19  # that are drawn at a time, and so stay in the cache
 _LARGEST_BIAS = 15.0  # with all tables and the tilt at their largest, the sum fits 16 bits
-_LEVELS = (np.arange(1 << kernels.NOISE_BITS) + 0.5) / (1 << kernels.NOISE_BITS)
-_NOISE = np.floor(kernels.ODDS_UNIT * logit(_LEVELS)).astype(np.int16)
 #: The plan's entry for a table or an input that is not there. It reads a slot that is 0 or 1.
 _UNUSED = [1, 0]
 
@@ -49,16 +47,18 @@ class CellChain:
         self.runs, k = runs, len(variables)
         self._reach = max(-(-len(own.tilt) // kernels.WIDE) for own in variables) * kernels.WIDE
         tilts = np.zeros((k, self._reach), np.int16)
-        lines, children = np.zeros((2, k, 2, MOST_CELLS), np.int16)
-        children = children.reshape(k, MOST_CELLS, 2)
+        lines = np.zeros((k, 2, MOST_CELLS), np.int16)
+        children = np.tile(np.arange(2 * MOST_CELLS, dtype=np.uint32) * 0x10001, (k, 1))
         for v, own in enumerate(variables):
             size = len(own.choices)
-            tilts[v, ::-1][: len(own.tilt)], children[v, :size] = own.tilt, own.choices
+            tilts[v, ::-1][: len(own.tilt)] = own.tilt
+            nodes = np.where(own.choices < 0, MOST_CELLS + ~own.choices, own.choices)
+            children[v, :size] = nodes @ [1, 0x10000]
             bias = np.clip(own.bias, -_LARGEST_BIAS, _LARGEST_BIAS) * kernels.ODDS_UNIT
             lines[v, :, :size] = np.rint([bias, _slopes(own) * kernels.SLOPE_UNIT])
-        budgets = np.array([budget_classes(own.budget_edges) for own in variables])
+        budgets = np.concatenate([budget_classes(own.budget_edges) for own in variables])
         tables = _lay_out_tables(variables, runs)
-        self.arrays = *bookkeeping(variables), budgets, *tables, lines, tilts, children, _NOISE
+        self.arrays = bookkeeping(variables), budgets, *tables, lines, tilts, children
 
     def start(self, key: Words, event: int | None = None) -> ChainState:
         """The state at an event of the first lap, by default at a random one."""
@@ -66,12 +66,12 @@ class CellChain:
         first = int(key[0] % np.uint64(lap)) if event is None else event
         before = _WARM_UP + (first - _WARM_UP) % lap % self.runs.length  # from the start of a run
         rows, ranks = np.zeros((HISTORY, row_width(k)), np.uint8), np.zeros(self._reach, np.int16)
-        blank = ChainState((first - before) % lap, rows, ranks, np.zeros((k, 2), np.int64))
+        blank = ChainState((first - before) % lap, rows, ranks, np.zeros(2 * k, np.int64))
         return self.draw(key, -1, blank, before)[1]
 
     def draw(self, key: Words, block: int, at: ChainState, n: int) -> tuple[np.ndarray, ChainState]:
         """The cells of the next n events, as (variables, events), and the state after them."""
-        k = len(at.memory)
+        k = len(self.runs.peaks)
         size = min(max(_ROW_BYTES // (row_width(k) * BLOCK), 1) * BLOCK, max(n, 1))
         rows = np.empty((HISTORY + size, row_width(k)), np.uint8)
         ranks = np.empty(self._reach + size * k, np.int16)
@@ -90,16 +90,14 @@ class CellChain:
         return cells, at
 
 
-def bookkeeping(variables: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
-    """What each cell adds to the chain's memory, and each level's amount."""
-    effects = np.zeros((len(variables), MOST_CELLS, 4), np.int32)
-    levels = np.zeros((len(variables), MOST_CELLS), np.int32)
-    units = kernels.SCORE_UNIT, kernels.AMOUNT_UNIT, kernels.RANK_UNIT
+def bookkeeping(variables: Sequence[Cells]) -> np.ndarray:
+    """The kernels' ``numbers``: each cell's score, amount and rank, and each level's amount."""
+    numbers = np.zeros((len(variables), MOST_CELLS, 4), np.int32)
+    units = kernels.SCORE_UNIT, kernels.AMOUNT_UNIT, kernels.RANK_UNIT, kernels.AMOUNT_UNIT
     for v, own in enumerate(variables):
-        numbers = np.column_stack([own.scores, own.amounts, own.ranks])
-        effects[v, : len(own.shares), :3] = np.rint(numbers * units)
-        levels[v, : len(own.levels)] = np.rint(own.levels * kernels.AMOUNT_UNIT)
-    return effects, levels
+        for column, values in enumerate([own.scores, own.amounts, own.ranks, own.levels]):
+            numbers[v, : len(values), column] = np.rint(values * units[column])
+    return numbers.ravel()
 
 
 def required_means() -> Floats:
@@ -117,6 +115,13 @@ def _slopes(own: Cells) -> Floats:
     """How much higher the mean rank is on the right of each choice than on its left."""
     means = side_sums(own.choices, own.shares * own.ranks) / side_sums(own.choices, own.shares)
     return np.clip(means[:, 1] - means[:, 0], -7.9, 7.9)
+
+
+def _depth(own: Cells) -> int:
+    """The number of choices that decides nearly all events, as far as two random words go."""
+    depths = np.array([len(way) for way in ways(own.choices)])
+    reached = np.cumsum(np.bincount(depths, own.shares[: len(depths)]))
+    return min(int(np.searchsorted(reached, 0.9 * reached[-1])), 128 // kernels.NOISE_BITS)
 
 
 def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any, ...]:
@@ -148,7 +153,7 @@ def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any,
         plain += [_UNUSED] * (MOST_TABLES - len(plain))
         inputs += [_UNUSED] * (MOST_INPUTS - len(inputs))
         roots = [appended(weights, tree.weights) for tree in trees] + [0] * MOST_TREES
-        plans.append([*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices)])
+        plans.append([*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), _depth(own)])
     weights.append(np.zeros(kernels.WIDE, np.int8))  # whole vectors are read
     return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)
 

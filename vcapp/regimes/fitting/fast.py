@@ -69,7 +69,7 @@ def _observed(
     errors = blur * deviations * np.random.default_rng(0).standard_normal(deviations.shape)
     required = np.empty((k, runs.events), np.uint16)
     errors = np.rint(errors * kernels.AMOUNT_UNIT).astype(np.int64)
-    kernels.observe(rows, *bookkeeping(cells), errors, required)
+    kernels.observe(rows, bookkeeping(cells), errors, required)
     rows = np.ascontiguousarray(rows.T)
     for v, steps in enumerate(required):
         means = np.sort(required_means()[steps[:: len(steps) // 20_000 | 1]])
