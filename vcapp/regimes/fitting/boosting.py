@@ -31,7 +31,7 @@ _RIDGES = (0.1, 1.0, 5.0, 30.0)
 _SMOOTHINGS = (0.0, 5.0, 50.0, 500.0)
 #: The gain in log likelihood, in all and for each event, that makes a table worth its cost.
 _LEAST_GAIN, _LEAST_GAIN_EACH = 6.0, 2e-4
-_SPLIT_GAIN, _TREE_RIDGE = 5.0, 2.0
+_SPLIT_GAIN, _TREE_RIDGE = 0.8, 2.0
 _FOLD = 64  # consecutive events in one fold
 _SWEEPS = 3
 #: A table is fitted to twice the events of a fold, and shares its work with later ones.

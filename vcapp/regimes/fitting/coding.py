@@ -13,9 +13,11 @@ from vcapp._typing import Floats, Ints
 from vcapp.distributions import Bins
 from vcapp.regimes.chain import MOST_CELLS, Cells, choice_tree, log_odds
 
-_TAIL_SHARE = 0.25  # of the cells, which are placed by where the mean lies
-#: A variable has peaks if its highest cell has this amount. Cells from the second amount are peaks.
+_TAIL_SHARE = 0.2  # of the cells, which are placed by where the mean lies
+_ALONE = 0.3  # of an average cell's weight, from which an atom has its own
+#: A variable has peaks if its highest thousandth has this amount. They begin at the second amount.
 _HEAVY_TAIL, _PEAK = 6.0, 3.0
+_MOST_PEAK_CELLS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,12 @@ def coded(
     At most ``peak_share`` of the events become peaks.
     """
     missing = groups.count < events
-    starts = _by_size(groups, count) if ordered else _by_weight(groups, MOST_CELLS - missing)
+    if ordered:
+        peaks = _peak_starts(groups, peak_share * events)
+        bulk = groups.select(np.arange(peaks[0])) if len(peaks) else groups
+        starts = np.r_[_by_size(bulk, count), peaks]
+    else:
+        peaks, starts = np.arange(0), _by_weight(groups, MOST_CELLS - missing)
     joined = groups.join(starts)
     shares = np.r_[[events - groups.count] * missing, joined.counts] / events
     amounts = np.r_[[0.0] * missing, joined.above(joined.means[0]).clip(0)] * ordered
@@ -53,12 +60,22 @@ def coded(
     found = np.searchsorted(joined.lows[1:], values, "right") + missing
     found = np.where(np.isnan(values), 0, found).astype(np.uint8)
 
-    peaks = (amounts >= _PEAK) & (np.cumsum(shares[::-1])[::-1] <= peak_share)
-    peaks &= amounts[-1] >= _HEAVY_TAIL
-    choices, nothing = choice_tree(shares[~peaks]), np.zeros(1)
+    chosen = np.arange(len(shares)) < len(shares) - len(peaks)
+    choices, nothing = choice_tree(shares[chosen]), np.zeros(1)
     bias = log_odds(choices, shares)
-    cells = Cells(shares, shares, missing, amounts * ~peaks, nothing, nothing, choices, bias)
+    cells = Cells(shares, shares, missing, amounts * chosen, nothing, nothing, choices, bias)
     return Coded(cells, found, ordered, bool(joined.exact.all()), amounts)
+
+
+def _peak_starts(groups: Bins, most: float) -> Ints:
+    """The first group of each cell of peaks. They are narrow, since no table has to choose them."""
+    excess = groups.above(groups.means[0]).clip(0)
+    amounts = excess * groups.count / (groups.counts @ excess or 1)
+    beyond = np.cumsum(groups.counts[::-1])[::-1]
+    if amounts[np.flatnonzero(beyond >= groups.count / 1000)[-1]] < _HEAVY_TAIL:
+        return np.arange(0)
+    found = np.flatnonzero((amounts >= _PEAK) & (beyond <= most))
+    return found[:: max(-(-len(found) // _MOST_PEAK_CELLS), 1)]
 
 
 def _by_size(groups: Bins, cells: int) -> Ints:
@@ -67,13 +84,14 @@ def _by_size(groups: Bins, cells: int) -> Ints:
     if len(shares) <= cells:
         return np.arange(len(shares))
     median = groups.means[np.searchsorted(np.cumsum(shares), 0.5)]
-    alone = groups.exact & (shares > 0.7 / cells)
+    alone = groups.exact & (shares > _ALONE / cells)
+    alone[np.argsort(-shares * alone, kind="stable")[cells // 2 :]] = False
     plain, leverage = shares * ~alone, shares * ~alone * np.abs(groups.means - median)
     weights = (1 - _TAIL_SHARE) * plain / (plain.sum() or 1)
     weights += _TAIL_SHARE * leverage / (leverage.sum() or 1)
-    weights *= max(cells - 1.5 * alone.sum(), 4) * min(plain.sum() * 2, 1)
+    weights *= max(cells - 1.5 * alone.sum(), cells * plain.sum() / 1.5) * min(plain.sum() * 2, 1)
     new = np.diff(np.floor(np.cumsum(weights) - weights / 2)) != 0
-    return np.flatnonzero(np.r_[True, new | alone[1:] | alone[:-1]])[: MOST_CELLS - 1]
+    return np.flatnonzero(np.r_[True, new | alone[1:] | alone[:-1]])[: MOST_CELLS - 1 - _MOST_PEAK_CELLS]
 
 
 def _by_weight(groups: Bins, cells: int) -> Ints:

@@ -47,7 +47,7 @@ class Size(NamedTuple):
         """A size that suits most traces of this length."""
         k, events = len(data.excerpt), len(next(iter(data.excerpt.values())))
         length = run_length or (16 if events * (k + 0.5) <= MOST_VALUES / 2 else 32)
-        cells = int(np.clip(1.9 * events**0.3, 4, 64 if k <= 8 else 24))
+        cells = int(np.clip(events**0.5, 4, 52 if k <= 8 else 24))
         return cls(cells, length, int(np.clip(events // length // 10, 1, 48)))
 
 
