@@ -22,13 +22,15 @@ from vcapp.trace import make_trace
 from vcapp.trace.dataset import Columns
 
 #: A simpler kind of model wins unless its score is worse by this much.
-_TIE = 0.08
-#: No further size is tried once a score is this good.
+_TIE = 0.05
+#: Scores this good count as equal, and end the search.
 _GOOD = 0.3
 #: Regime models are tried until about so many values have been fitted, and at least two.
 _VALUES = 400_000
 #: A trace with this many values can spare some events in every fit.
 _PLENTY = 100_000
+#: The most that a VCAPP is fitted to, which bounds its file.
+_CORRELATIONS = 3600
 _EASILY_TOLD = 0.7
 
 
@@ -97,7 +99,7 @@ class _Search:
             return _Candidate("VCAPP", 1, note="it cannot keep missing values")
         trace = make_trace(self.events).assign_attrs(time_column="")
         numbers = {name: m for name, m in self.marginals.items() if not m.labels}
-        lags = max(min(30, self.length // 16, 240 // len(self.events)), 1)
+        lags = max(min(30, self.length // 16, _CORRELATIONS // len(self.events) ** 2 - 1), 1)
         try:
             model = self._ruled(fit_quietly(trace, lags, numbers)[0])
         except InputError as error:
@@ -106,7 +108,7 @@ class _Search:
 
     def regimes(self, size: Size) -> _Candidate:
         model = self._fitted(size, self.values >= _PLENTY)
-        name = f"regimes: {size.cells} cells, runs of {size.run_length}, blur {size.blur:g}"
+        name = f"regimes: {size.cells} cells, runs of {size.run_length}"
         return _Candidate(name, 2, model, self.judge.errors(model), size)
 
     def is_dependent(self, independent: _Candidate) -> bool:
@@ -119,21 +121,19 @@ class _Search:
         """The usual size, and then one change at a time to the best so far."""
         yield (usual := Size.usual(self.data))
         changes = [
+            {"cells": max(usual.cells * 7 // 10, 3)},
             {"run_length": usual.run_length // 2},
-            {"blur": usual.blur / 2},
-            {"cells": max(usual.cells * 2 // 3, 3)},
             {"run_length": usual.run_length * 2},
-            {"blur": usual.blur * 2},
-            {"cells": usual.cells * 3 // 2},
+            {"cells": usual.cells * 5 // 4},
         ]
         for change in changes[: max(_VALUES // self.values - 1, 1)]:
             best = min((c for c in tried if c.size), key=lambda candidate: candidate.score).size
             assert best is not None
-            yield best._replace(**change)  # type: ignore[arg-type]
+            yield best._replace(**change)
 
     def best(self, tried: list[_Candidate]) -> _Candidate:
         """The best score, with a handicap for complexity, among models that memorise nothing."""
-        ranked = sorted(tried, key=lambda c: c.score + _TIE * c.complexity)
+        ranked = sorted(tried, key=lambda c: (max(c.score, _GOOD) + _TIE * c.complexity, c.score))
         for candidate in ranked:
             size = candidate.size
             if not size or not self.judge.memorises(self._fitted(size, True), self.held_out):
@@ -143,7 +143,7 @@ class _Search:
 
     def _fit(self, size: Size, holding_out: bool) -> Model:
         held_out = self.held_out if holding_out else None
-        return fit_digest(self.data, size, self.marginals, held_out).with_rules(self.rules)
+        return fit_digest(self.data, size, self.marginals, held_out).with_rules(*self.rules)
 
     def _ruled(self, model: Model) -> Model:
         return Ruled(model, self.rules) if self.rules else model

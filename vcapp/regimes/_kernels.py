@@ -65,7 +65,7 @@ def _level(row: np.ndarray, v: int, numbers: np.ndarray) -> int:
 
 @bare
 def _begin_run(row: np.ndarray, v: int, memory: Ints, numbers: np.ndarray, carry: int) -> None:
-    total = _level(row, v, numbers) * np.int64(row[_U(LEADING + _SLOTS * v + BUDGET)])
+    total = _level(row, v, numbers) * row[_U(LEADING + _SLOTS * v + BUDGET)]
     limit, budget = total * carry >> 1, _U(2 * v + AMOUNT)
     memory[budget] = total + min(max(memory[budget], -limit), limit)
 
@@ -80,7 +80,7 @@ def _begin_event(row: np.ndarray, v: int, memory: Ints, numbers: np.ndarray) -> 
     mean = (memory[_U(2 * v + AMOUNT)] + _SOFT * _level(row, v, numbers)) * _SHARES[left]
     least = 1 << 12  # the product is 2^26 times the mean
     bits = np.float32(min(max(mean, least), (least << 32) - (1 << 24))).view(np.int32)
-    return (bits >> BUDGET_SHIFT) - (26 << 5) - FIRST_BUDGET
+    return int(bits >> BUDGET_SHIFT) - (26 << 5) - FIRST_BUDGET
 
 
 @bare
@@ -212,7 +212,7 @@ def _walk(
             node = both >> _U(16) if right else both & _U(0xFFFF)
             low = low >> _U(NOISE_BITS) | high << _U(64 - NOISE_BITS)
             high >>= _U(NOISE_BITS)
-    return np.int64(node) - MOST_CELLS, stream
+    return int(np.int64(node)) - MOST_CELLS, stream
 
 
 @bare
@@ -242,7 +242,7 @@ def _choose(
             row[_U(LEADING + _SLOTS * v + BUDGET)] += budgets[_U(v * BUDGET_STEPS + step)]
         for v in range(len(plans)):
             own, plan = _U(LEADING + _SLOTS * v + CELL), plans[v]
-            cell = np.int64(row[own])
+            cell = int(row[own]) + 0
             if plan[CHOICES] and not cell:
                 _sum_log_odds(row, plan, masks, weights, lines[v], tilts[v], ranks, here, totals)
                 cell, stream = _walk(stream, totals, children[v], plan[DEPTH])

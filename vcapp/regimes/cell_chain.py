@@ -153,7 +153,9 @@ def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any,
         plain += [_UNUSED] * (MOST_TABLES - len(plain))
         inputs += [_UNUSED] * (MOST_INPUTS - len(inputs))
         roots = [appended(weights, tree.weights) for tree in trees] + [0] * MOST_TREES
-        plans.append([*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), _depth(own)])
+        plans.append(
+            [*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), _depth(own)]
+        )
     weights.append(np.zeros(kernels.WIDE, np.int8))  # whole vectors are read
     return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)
 

@@ -33,7 +33,7 @@ class RegimeDiagnostics:
         """Each variable's KS distance, and its largest error in a rank correlation."""
         by_pair = np.abs(self.reached.values - self.target.values).max(axis=0)
         errors = np.maximum(by_pair, by_pair.T).max(axis=1)
-        table = pd.DataFrame({"ks": dict(self.distances), "rank_correlation_error": errors})
+        table = pd.Series(self.distances).to_frame("ks").assign(rank_correlation_error=errors)
         return table.rename_axis("variable")
 
     def _table(self) -> pd.DataFrame:

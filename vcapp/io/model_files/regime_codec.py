@@ -80,7 +80,7 @@ _CELLS = dict.fromkeys(_FLOATS, _floats) | {
     "tilt": _integers,
     "tables": fields.list_of(_record(_TABLE, "splits"), 64),
 }
-_RUNS = {"length": fields.whole, "joints": _integers} | dict.fromkeys(
+_RUNS: dict[str, Reader] = {"length": fields.whole, "joints": _integers} | dict.fromkeys(
     ("regimes", "levels", "peaks"), _packed
 )
 _RECORD = {
@@ -138,7 +138,7 @@ def _build(
     built = {name: _built_cells(name, own) for name, own in cells.items()}
     record = _built_record([*variables], **diagnostics) if diagnostics else None
     model = RegimeModel(marginals, built, sequence, diagnostics=record)
-    return model.with_rules(rules) if rules else model
+    return model.with_rules(*rules) if rules else model
 
 
 def _built_cells(name: str, own: dict[str, Any]) -> Cells:
@@ -150,7 +150,8 @@ def _built_cells(name: str, own: dict[str, Any]) -> Cells:
         weights = table["weights"].unpacked("i1", 2)
         tables.append(Table(tuple(table["contexts"]), weights, splits.astype(np.int64)))
     choices = own["choices"][: len(own["choices"]) // 2 * 2].reshape(-1, 2)
-    return Cells(**own | {"choices": choices, "tables": tuple(tables)})
+    given: dict[str, Any] = own | {"choices": choices, "tables": tuple(tables)}
+    return Cells(**given)
 
 
 def _built_record(

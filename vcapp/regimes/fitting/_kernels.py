@@ -6,12 +6,15 @@ that was taken, and the odds that the tables so far give the right side.
 
 import numpy as np
 
-from vcapp._compiled.jit import kernel
+from vcapp._compiled.jit import bare, kernel
 from vcapp._typing import Floats, Ints
 
 _U = np.uint64
 #: The largest change of the log odds in one step of Newton's method.
 _LONGEST_STEP = 3.0
+_TREE_RIDGE = np.float32(2)
+#: The split of a larger leaf is sought among about so many of its events.
+_SEARCHED = 8192
 
 
 @kernel
@@ -81,45 +84,68 @@ def held_out_gain(sums: Floats, links: Floats, ridge: float, smoothing: float) -
     return gain
 
 
+@bare
+def _gain(inside: np.ndarray, total: np.ndarray) -> float:
+    """Twice the worth of both sides, less what chance gives. Slopes come first, then curvatures."""
+    gain, width = np.float32(0), len(total) // 2
+    for n in range(width):
+        g, h = inside[n], inside[_U(width + n)]
+        other_g, other_h = total[n] - g, total[_U(width + n)] - h
+        own, other = h + _TREE_RIDGE, other_h + _TREE_RIDGE
+        gain += ((g * g - h) * other + (other_g * other_g - other_h) * own) / (own * other)
+    return gain  # type: ignore[return-value]
+
+
 @kernel
 def best_split(
     members: Ints,
     values: np.ndarray,
-    size: int,
-    ordered: bool,
+    ordered: np.ndarray,
     firsts: Ints,
     nodes: np.ndarray,
     terms: np.ndarray,
-    width: int,
-    ridge: float,
-) -> tuple[float, int, int]:
-    """The gain beyond chance, and the ends, of the best range of a context to split off."""
-    sums, counts = np.zeros((size, width, 2), np.float32), np.zeros(size, np.int64)
-    for event in members:
-        value = values[_U(event)]
-        counts[value] += 1
-        for d in range(firsts[_U(event)], firsts[_U(event + 1)]):
-            sums[value, nodes[_U(d)], 0] += terms[_U(d), 0]
-            sums[value, nodes[_U(d)], 1] += terms[_U(d), 1]
-    total, part = np.zeros((width, 2), np.float32), np.zeros((width, 2), np.float32)
-    for value in range(size):
-        if counts[value]:
-            for n in range(width):
-                total[n, 0] += sums[value, n, 0]
-                total[n, 1] += sums[value, n, 1]
-    best, low, high, weight = 0.0, 0, -1, np.float32(ridge)
-    for value in range(size):
-        if not counts[value]:
-            continue
-        for n in range(width):
-            part[n, 0] += sums[value, n, 0]
-            part[n, 1] += sums[value, n, 1]
-        for alone in range(0 if ordered else 1, 2):
-            inside, gain = sums[value] if alone else part, np.float32(0)
-            for n in range(width):
-                g, h, all_g, all_h = inside[n, 0], inside[n, 1], total[n, 0], total[n, 1]
-                gain += (g * g - h) / (h + weight) - (all_g * all_g - all_h) / (all_h + weight)
-                gain += ((all_g - g) ** 2 - (all_h - h)) / (all_h - h + weight)
-            if gain > best:
-                best, low, high = gain, value * alone, value
-    return best / 2, low, high
+    sums: np.ndarray,
+) -> tuple[float, int, int, int]:
+    """The gain beyond chance of the best range of a context to split off, the context and the ends.
+
+    ``values`` is (contexts, events). ``sums`` has room for two rows of nodes for each value, and is 0..
+    """
+    stride, width = len(members) // _SEARCHED + 1, _U(sums.shape[1] // 2)
+    members = members[::stride]
+    places = np.zeros(len(members) + 1, np.int64)
+    for i, event in enumerate(members):
+        places[i + 1] = places[i] + firsts[event + 1] - firsts[event]
+    taken, owners = np.empty(places[-1], np.uint8), np.empty(places[-1], np.uint32)
+    slopes, total = np.empty((places[-1], 2), np.float32), np.zeros(sums.shape[1], np.float32)
+    for i, event in enumerate(members):
+        for d in range(places[i], places[i + 1]):
+            source = _U(firsts[event] + d - places[i])
+            taken[d], owners[d] = nodes[source], i
+            slopes[d, 0], slopes[d, 1] = terms[source, 0], terms[source, 1]
+            total[taken[d]] += slopes[d, 0]
+            total[width + taken[d]] += slopes[d, 1]
+
+    part, own = np.zeros_like(total), np.empty(len(members), np.uint8)
+    seen, unsplit = np.zeros(len(sums), np.bool_), _gain(part, total)
+    best, split = 0.0, (0, 0, 0)
+    for context in range(len(values)):
+        for i, event in enumerate(members):
+            own[i] = values[context, _U(event)]
+            seen[own[i]] = True
+        for d in range(len(taken)):
+            sums[own[owners[d]], taken[d]] += slopes[d, 0]
+            sums[own[owners[d]], width + taken[d]] += slopes[d, 1]
+        part[:] = 0
+        for value in range(len(sums)):
+            if seen[value]:
+                alone = _gain(sums[value], total) - unsplit
+                if alone > best:
+                    best, split = alone, (context, value, value)
+                for n in range(len(part)):
+                    part[n] += sums[value, n]
+                    sums[value, n] = 0
+                below = _gain(part, total) - unsplit if ordered[context] else 0.0
+                if below > best:
+                    best, split = below, (context, 0, value)
+                seen[value] = False
+    return best * stride / 2, split[0], split[1], split[2]

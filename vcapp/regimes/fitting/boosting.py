@@ -31,7 +31,7 @@ _RIDGES = (0.1, 1.0, 5.0, 30.0)
 _SMOOTHINGS = (0.0, 5.0, 50.0, 500.0)
 #: The gain in log likelihood, in all and for each event, that makes a table worth its cost.
 _LEAST_GAIN, _LEAST_GAIN_EACH = 6.0, 2e-4
-_SPLIT_GAIN, _TREE_RIDGE = 0.8, 2.0
+_SPLIT_GAIN = 0.8
 _FOLD = 64  # consecutive events in one fold
 _SWEEPS = 3
 #: A table is fitted to twice the events of a fold, and shares its work with later ones.
@@ -137,16 +137,14 @@ class Booster:
     def _add_tree(self, inputs: Mapping[Context, Candidate], most: int) -> int:
         """Grow a tree on what is left unexplained, best split first. Count its leaves."""
         kernels.derivatives(self._sides, self._odds, self._terms)
-        candidates = list(inputs.values())
-        decisions = self._firsts, self._nodes, self._terms, self._width, _TREE_RIDGE
+        values = np.array([candidate.values for candidate in inputs.values()])
+        ordered = np.array([candidate.links.any() for candidate in inputs.values()])
+        sums = np.zeros((MOST_CELLS, 64 * -(-self._width // 32)), np.float32)  # whole vectors
+        decisions = self._firsts, self._nodes, self._terms
 
         def entry(members: Ints, parent: tuple[int, int]) -> tuple[Any, ...]:
-            found = [
-                (*kernels.best_split(members, values, len(links), links.any(), *decisions), number)
-                for number, (values, links) in enumerate(candidates)
-            ]
-            gain, low, high, number = max(found, default=(0.0, 0, 0, 0))
-            return -gain, parent, (number, low, high), members
+            gain, *split = kernels.best_split(members, values, ordered, *decisions, sums)
+            return -gain, parent, split, members
 
         splits: list[list[int]] = []
         leaves = [entry(np.arange(self._count), (-1, 0))]
@@ -155,8 +153,8 @@ class Booster:
             if splits:
                 splits[parent][side] = len(splits)
             splits.append([number, low, high, 0, 0])
-            values = candidates[number].values[members]
-            within = (low <= values) & (values <= high)
+            found = values[number][members]
+            within = (low <= found) & (found <= high)
             heapq.heappush(leaves, entry(members[within], (len(splits) - 1, 3)))
             heapq.heappush(leaves, entry(members[~within], (len(splits) - 1, 4)))
         if not splits:

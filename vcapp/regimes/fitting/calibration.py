@@ -16,7 +16,7 @@ from vcapp._compiled.random_streams import new_key
 from vcapp._typing import Floats
 from vcapp.regimes.cell_chain import CellChain
 from vcapp.regimes.chain import LONGEST_TILT, TILT_UNIT, Cells, log_odds
-from vcapp.regimes.fitting.coding import Coded
+from vcapp.regimes.fitting.coding import CutVariable
 from vcapp.regimes.runs import RunSequence
 from vcapp.trace.statistics import lagged_sums
 
@@ -38,7 +38,9 @@ class Calibrated(NamedTuple):
     reached: Floats
 
 
-def calibrate(variables: Sequence[Coded], cells: list[Cells], runs: RunSequence) -> Calibrated:
+def calibrate(
+    variables: Sequence[CutVariable], cells: list[Cells], runs: RunSequence
+) -> Calibrated:
     """The best of a few rounds, with the spans that make its marginals right."""
     k = len(cells)
     lags = max(min(_LAGS, LONGEST_TILT // k, runs.events // 16), 1)
@@ -74,7 +76,7 @@ def _simulated(
         (np.bincount(found, minlength=len(own.shares)) + own.shares) / (events + 1)
         for found, own in zip(drawn, cells, strict=True)
     ]
-    return shares, _correlations(drawn, cells, lags)
+    return shares, _correlations([*drawn], cells, lags)
 
 
 def _correlations(events: Sequence[np.ndarray], cells: Sequence[Cells], lags: int) -> Floats:
@@ -101,8 +103,8 @@ def _corrected(own: Cells, shares: Floats, wanted: tuple[Floats, float], found: 
     return replace(own, bias=own.bias + np.clip(_BIAS_GAIN * shortfall, -2, 2), tilt=tilt)
 
 
-def _keeps_values(variable: Coded, shares: Floats) -> bool:
+def _keeps_values(variable: CutVariable, shares: Floats) -> bool:
     """Whether a cell is to give exactly its values of the trace, rather than the exact marginal."""
     errors = shares - variable.cells.shares
     close = max(np.abs(np.cumsum(errors)).max(), abs(errors @ variable.amounts)) <= _EXACT_WITHIN
-    return not variable.ordered or (variable.exact and close)
+    return not variable.ordered or (variable.exact and bool(close))

@@ -18,10 +18,11 @@ _ALONE = 0.3  # of an average cell's weight, from which an atom has its own
 #: A variable has peaks if its highest thousandth has this amount. They begin at the second amount.
 _HEAVY_TAIL, _PEAK = 6.0, 3.0
 _MOST_PEAK_CELLS = 48
+_VOIDS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Coded:
+class CutVariable:
     """One variable of an excerpt as cells, with a chain that draws them independently."""
 
     cells: Cells
@@ -41,7 +42,7 @@ class Coded:
 
 def coded(
     values: Floats, groups: Bins, events: int, count: int, ordered: bool, peak_share: float
-) -> Coded:
+) -> CutVariable:
     """About ``count`` cells, as unions of the groups of a trace of so many events.
 
     At most ``peak_share`` of the events become peaks.
@@ -64,7 +65,7 @@ def coded(
     choices, nothing = choice_tree(shares[chosen]), np.zeros(1)
     bias = log_odds(choices, shares)
     cells = Cells(shares, shares, missing, amounts * chosen, nothing, nothing, choices, bias)
-    return Coded(cells, found, ordered, bool(joined.exact.all()), amounts)
+    return CutVariable(cells, found, ordered, bool(joined.exact.all()), amounts)
 
 
 def _peak_starts(groups: Bins, most: float) -> Ints:
@@ -91,7 +92,19 @@ def _by_size(groups: Bins, cells: int) -> Ints:
     weights += _TAIL_SHARE * leverage / (leverage.sum() or 1)
     weights *= max(cells - 1.5 * alone.sum(), cells * plain.sum() / 1.5) * min(plain.sum() * 2, 1)
     new = np.diff(np.floor(np.cumsum(weights) - weights / 2)) != 0
-    return np.flatnonzero(np.r_[True, new | alone[1:] | alone[:-1]])[: MOST_CELLS - 1 - _MOST_PEAK_CELLS]
+    new |= alone[1:] | alone[:-1]
+    new[_voids(groups, cells, ~new)] = True
+    return np.flatnonzero(np.r_[True, new])[: MOST_CELLS - 1 - _MOST_PEAK_CELLS]
+
+
+def _voids(groups: Bins, cells: int, among: np.ndarray) -> Ints:
+    """The few groups after which comes an empty range, wider than the values on both sides."""
+    places = np.cumsum(groups.counts) * (cells / groups.counts.sum())
+    before = np.searchsorted(places, places[:-1] - 0.25)
+    after = np.minimum(np.searchsorted(places, places[:-1] + 0.25), len(places) - 1)
+    shares = (groups.lows[1:] - groups.highs[:-1]) / (groups.highs[after] - groups.lows[before])
+    widest = np.argsort(-shares * among, kind="stable")[:_VOIDS]
+    return widest[(shares[widest] > 0.5) & ~(groups.exact[widest] & groups.exact[widest + 1])]
 
 
 def _by_weight(groups: Bins, cells: int) -> Ints:

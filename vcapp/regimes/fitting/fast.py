@@ -11,7 +11,7 @@ from vcapp.regimes import _kernels as kernels
 from vcapp.regimes.cell_chain import bookkeeping, budget_classes, context_size, required_means
 from vcapp.regimes.chain import BUDGETS, HISTORY, Cells, Context
 from vcapp.regimes.fitting.boosting import Booster, Candidate
-from vcapp.regimes.fitting.coding import Coded
+from vcapp.regimes.fitting.coding import CutVariable
 from vcapp.regimes.fitting.slow import Levels, classes
 from vcapp.regimes.runs import RunSequence
 
@@ -23,19 +23,13 @@ _FAR_LAGS_UP_TO = 4  # variables; with more, only a variable's own cells count b
 
 
 def fit_tables(
-    variables: Sequence[Coded],
+    variables: Sequence[CutVariable],
     runs: RunSequence,
     levels: Sequence[Levels],
-    blur: float,
     usable: np.ndarray,
 ) -> list[Cells]:
-    """Each variable's cells with their tables, fitted to the ``usable`` events.
-
-    In the trace, each run spends exactly its budget. Tables that learnt that would force odd
-    values on the end of a sampled run, so each budget is given an error of ``blur`` times an
-    event's standard deviation.
-    """
-    cells, rows = _observed(variables, runs, levels, blur)
+    """Each variable's cells with their tables, fitted to the ``usable`` events."""
+    cells, rows = _observed(variables, runs, levels)
     k, events = len(variables), np.flatnonzero(usable)
     if (excess := len(events) / min(_EVENTS, _VALUES / k)) > 1:
         stretches = np.arange(len(events)) // _STRETCH
@@ -58,15 +52,19 @@ def fit_tables(
 
 
 def _observed(
-    variables: Sequence[Coded], runs: RunSequence, levels: Sequence[Levels], blur: float
+    variables: Sequence[CutVariable], runs: RunSequence, levels: Sequence[Levels]
 ) -> tuple[list[Cells], np.ndarray]:
-    """The cells with their levels and budget classes, and the trace's rows as (slots, events)."""
+    """The cells with their levels and budget classes, and the trace's rows as (slots, events).
+
+    In the trace, each run spends exactly its budget. Tables that learnt that would force odd values
+    on the end of a sampled run, so each budget is given an error of one event's standard deviation.
+    """
     k, rows = len(variables), runs.script.copy()
     cells = [replace(v.cells, levels=own.means) for v, own in zip(variables, levels, strict=True)]
     for v, variable in enumerate(variables):
         rows[:, Context("cell", v).offset(k)] = variable.events
     deviations = np.array([own.deviations[own.of_runs] for own in levels])
-    errors = blur * deviations * np.random.default_rng(0).standard_normal(deviations.shape)
+    errors = deviations * np.random.default_rng(0).standard_normal(deviations.shape)
     required = np.empty((k, runs.events), np.uint16)
     errors = np.rint(errors * kernels.AMOUNT_UNIT).astype(np.int64)
     kernels.observe(rows, bookkeeping(cells), errors, required)
@@ -79,7 +77,7 @@ def _observed(
     return cells, rows
 
 
-def _contexts(v: int, variables: Sequence[Coded]) -> list[Context]:
+def _contexts(v: int, variables: Sequence[CutVariable]) -> list[Context]:
     """What may bear on variable v. The nearest come first."""
     k = len(variables)
     nearest = [(v - back) % k for back in range(k)]
@@ -94,7 +92,7 @@ def _contexts(v: int, variables: Sequence[Coded]) -> list[Context]:
     return [*found, Context("regime")]
 
 
-def _links(context: Context, variables: Sequence[Coded], size: int) -> Floats:
+def _links(context: Context, variables: Sequence[CutVariable], size: int) -> Floats:
     variable, links = variables[context.variable], np.ones(size)
     if context.slot == "regime" or not variable.ordered:
         links[:] = 0

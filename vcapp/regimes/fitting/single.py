@@ -39,8 +39,6 @@ class Size(NamedTuple):
     cells: int
     run_length: int
     regimes: int
-    #: The error that the budgets have in the fit: see `fit_tables`.
-    blur: float = 1.0
 
     @classmethod
     def usual(cls, data: Digest, run_length: int | None = None) -> "Size":
@@ -80,7 +78,7 @@ def fit_regimes(
         The size of the marginals, for the methods that take one.
     cells : int, optional
         About how many cells each numeric variable is cut into, from 2 to 128. By default it
-        grows with the trace's length, up to 64.
+        grows with the trace's length, up to 52.
     run_length : int, optional
         The number of consecutive events that share a regime. By default 16, or 32 for millions
         of values.
@@ -178,20 +176,15 @@ def fit_digest(
     ]
     runs, levels = find_runs(variables, "gap" in names, size.run_length, size.regimes)
     usable = np.ones(events, bool) if held_out is None else ~held_out
-    cells, *found = calibrate(
-        variables, fit_tables(variables, runs, levels, size.blur, usable), runs
-    )
+    cells, *found = calibrate(variables, fit_tables(variables, runs, levels, usable), runs)
 
     places = [order.index(name) for name in names]
     target, reached = (values[:, places][:, :, places] for values in found)
     notes = _misses(names, np.abs(reached - target), events)
     lags = np.arange(min(len(target), 31, max(_RECORDED // len(names) ** 2, 1)))
-    record = RegimeDiagnostics(
-        data.events,
-        {name: ks_distance(marginals[name], data.bins[name]) for name in names},
-        *(correlation_array(values[lags].round(4), lags, names) for values in (target, reached)),
-        notes,
-    )
+    asked, got = (correlation_array(each[lags].round(4), lags, names) for each in (target, reached))
+    distances = {name: ks_distance(marginals[name], data.bins[name]) for name in names}
+    record = RegimeDiagnostics(data.events, distances, asked, got, notes)
     return RegimeModel(marginals, dict(zip(order, cells, strict=True)), runs, diagnostics=record)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcapp._typing import Floats, Ints
-from vcapp.regimes.fitting.coding import Coded
+from vcapp.regimes.fitting.coding import CutVariable
 from vcapp.regimes.runs import MOST_JOINTS, RunSequence
 
 _ROUNDS = 12
@@ -25,13 +25,13 @@ class Levels(NamedTuple):
 
 
 def find_runs(
-    variables: Sequence[Coded], timed: bool, length: int, regimes: int
+    variables: Sequence[CutVariable], timed: bool, length: int, regimes: int
 ) -> tuple[RunSequence, list[Levels]]:
     """The slow part. If ``timed``, the last variable is the gap."""
     starts = np.arange(0, len(variables[0].events), length)
     sizes = np.diff(starts, append=len(variables[0].events))
 
-    def means(variable: Coded, of_cells: Floats) -> Floats:
+    def means(variable: CutVariable, of_cells: Floats) -> Floats:
         return np.add.reduceat(of_cells[variable.events], starts) / sizes
 
     features, levels, loads = [], [], []
@@ -83,7 +83,7 @@ def classes(values: Floats, most: int) -> Ints:
     return np.unique(np.minimum(places * most, most - 1).astype(int), return_inverse=True)[1][found]
 
 
-def _by_mean(variable: Coded, starts: Ints) -> Levels:
+def _by_mean(variable: CutVariable, starts: Ints) -> Levels:
     amounts = variable.cells.amounts[variable.events]
     counts = np.add.reduceat(~variable.is_peak, starts, dtype=np.int64)
     sums, squares = np.add.reduceat(amounts, starts), np.add.reduceat(amounts**2, starts)
@@ -94,7 +94,7 @@ def _by_mean(variable: Coded, starts: Ints) -> Levels:
     return Levels(found, np.bincount(found, sums) / events, np.sqrt(variances))
 
 
-def _by_mode(variable: Coded, length: int) -> Levels:
+def _by_mode(variable: CutVariable, length: int) -> Levels:
     size, runs = len(variable.cells.shares), np.arange(len(variable.events)) // length
     pairs, counts = np.unique(runs * size + variable.events, return_counts=True)
     ordered = pairs[np.lexsort((counts, pairs // size))]
