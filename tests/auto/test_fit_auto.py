@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 import vcapp
 from vcapp.auto.independence import is_dependent
-from vcapp.auto.scoring import Judge
+from vcapp.auto.scoring import Scorer
 from vcapp.cli import main
 from vcapp.measures import rank_correlations
 from vcapp.models import FunctionSampler
@@ -68,7 +68,7 @@ def test_the_command_and_the_function_read_a_file_with_no_options(tmp_path, monk
     assert sample["size"].isnull().mean() == pytest.approx(size.isna().mean(), abs=0.01)
 
 
-def wide(n=1500, k=30):
+def wide(n=600, k=30):
     noise = np.random.default_rng(0).normal(size=(n, k + 1))
     values = signal.lfilter([0.8], [1, -0.6], 0.8 * noise[:, :k] + 0.6 * noise[:, k:], axis=0)
     return pd.DataFrame(np.exp(values)).add_prefix("v")
@@ -103,7 +103,7 @@ def test_any_shape_gives_a_small_model_with_the_right_marginals(shape, tmp_path)
 def test_a_model_that_repeats_what_it_saw_is_caught():
     events = {f"x{n}": np.random.default_rng(n).normal(size=8192) for n in range(12)}
     held_out = np.arange(8192) // 64 % 8 == 3
-    judge, seen = Judge(events, frozenset()), np.roll(held_out, 4096 + 64)
+    scorer, seen = Scorer(events, frozenset()), np.roll(held_out, 4096 + 64)
 
     class Parrot(vcapp.Model):
         variables = tuple(events)
@@ -113,8 +113,8 @@ def test_a_model_that_repeats_what_it_saw_is_caught():
             return FunctionSampler(lambda *_: (block, None))
 
     honest = vcapp.models.Independent(dict.fromkeys(events, stats.norm()))
-    assert judge.memorises(Parrot(), held_out) and not judge.memorises(honest, held_out)
-    assert judge.errors(Parrot()).copied > 0.8 and judge.errors(honest).copied == 0
+    assert scorer.memorises(Parrot(), held_out) and not scorer.memorises(honest, held_out)
+    assert scorer.errors(Parrot()).copied > 0.8 and scorer.errors(honest).copied == 0
 
 
 def test_too_few_events_are_refused():

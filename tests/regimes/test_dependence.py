@@ -96,4 +96,4 @@ def test_a_chain_of_256_labels_keeps_its_steps():
     codes = np.cumsum(rng.choice([1, 5], 20_000)) % 256
     found = sampled({"page": np.char.add("p", codes.astype(str))})["page"].str[1:].astype(int)
     assert found.nunique() == 256
-    assert (found.diff() % 256).isin([1, 5]).mean() > 0.95
+    assert (found.diff() % 256).isin([1, 5]).mean() > 0.98

@@ -3,7 +3,9 @@
 import base64
 import json
 import zlib
+from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ from vcapp._compiled.random_streams import new_key
 from vcapp.distributions import Discrete
 from vcapp.regimes import _kernels as kernels
 from vcapp.regimes.cell_chain import CellChain
-from vcapp.regimes.chain import UNIT, Cells, Context, Table, choice_tree, ways
+from vcapp.regimes.chain import UNIT, CellChoice, Context, OddsTable, choice_tree, ways
 from vcapp.regimes.fitting import digest
 from vcapp.regimes.runs import RunSequence
 from vcapp.trace import demo_trace
@@ -39,11 +41,13 @@ def test_the_chain_has_the_probabilities_that_its_tables_state():
     """40 cells, with a plain table on the last cell and a tree on it too."""
     rng, shares = np.random.default_rng(0), np.full(40, 1 / 40)
     choices, last = choice_tree(shares), (Context("cell", 0, 1),)
-    plain = Table(last, rng.integers(-12, 13, (40, 39), np.int8))
+    plain = OddsTable(last, rng.integers(-12, 13, (40, 39), np.int8))
     splits = np.array([[0, 0, 19, 1, ~0], [0, 5, 5, ~1, ~2]])
-    tree = Table(last, rng.integers(-12, 13, (3, 39), np.int8), splits)
+    tree = OddsTable(last, rng.integers(-12, 13, (3, 39), np.int8), splits)
     bias, nothing = rng.integers(-8, 9, 39) / UNIT, np.zeros(1)
-    cells = Cells(shares, shares, False, 0 * shares, nothing, nothing, choices, bias, (plain, tree))
+    cells = CellChoice(
+        shares, shares, False, 0 * shares, nothing, nothing, choices, bias, (plain, tree)
+    )
     chain, key = CellChain([cells], RunSequence.blank(1)), new_key(1)
     drawn = chain.draw(key, 0, chain.start(key), 1_000_000)[0][0].astype(int)
 
@@ -57,7 +61,7 @@ def test_the_chain_has_the_probabilities_that_its_tables_state():
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(st.integers(0, 2), min_size=2, max_size=40), st.integers(0, 99))
-def test_a_lap_has_every_run_once_and_only_the_steps_of_the_trace(regimes, seed):
+def test_a_lap_has_every_run_once_and_the_steps_of_the_trace_but_for_its_end(regimes, seed):
     count = len(regimes)
     levels, peaks = np.arange(count, dtype=np.uint8)[None], np.zeros((1, count), np.uint8)
     runs = RunSequence(1, np.array(regimes, np.uint8), levels, peaks, np.arange(count - 1))
@@ -65,9 +69,7 @@ def test_a_lap_has_every_run_once_and_only_the_steps_of_the_trace(regimes, seed)
     kernels.follow_laps(new_key(seed), 0, runs.script, *runs.stretches, rows)
     for lap in rows.reshape(3, count, -1):
         assert sorted(lap[:, Context("level").offset(1)]) == list(range(count))
-        assert sorted(zip(lap[:-1, 0], lap[1:, 0], strict=True)) == sorted(
-            zip(regimes, regimes[1:], strict=False)
-        )
+        assert (Counter(pairwise(lap[:, 0].tolist())) - Counter(pairwise(regimes))).total() <= 2
 
 
 def test_laps_differ(model):
@@ -75,6 +77,13 @@ def test_laps_differ(model):
     rows = np.empty((4 * runs.events, runs.script.shape[1]), np.uint8)
     kernels.follow_laps(new_key(0), 0, runs.script, *runs.stretches, rows)
     assert len(np.unique(rows[:, 0].reshape(4, -1), axis=0)) == 4
+
+
+def test_a_lull_at_each_end_of_a_trace_does_not_become_one():
+    gaps = np.random.default_rng(0).exponential(size=2000)
+    gaps[[1, -9]] = 300
+    lulls = np.flatnonzero(vcapp.fit_regimes({"gap": gaps}).sample(200_000, rng=1)["gap"] > 100)
+    assert len(lulls) == pytest.approx(200, abs=3) and np.mean(np.diff(lulls) < 30) < 0.1
 
 
 def test_chunks_and_a_second_fit_give_the_same_model(trace, model):
@@ -88,7 +97,7 @@ def test_pooled_traces_count_by_their_lengths():
     parts = [{"x": rng.normal(mean, size=n)} for mean, n in [(0, 3000), (10, 1000)]]
     found = vcapp.fit_regimes(parts).sample(40_000, rng=1)["x"].values > 5
     assert found.mean() == pytest.approx(0.25, abs=0.005)
-    assert np.mean(found[1:] != found[:-1]) < 0.01
+    assert np.mean(found[1:] != found[:-1]) < 0.02  # independent draws: 0.375
 
 
 def test_a_long_trace_is_fitted_by_an_excerpt_but_keeps_its_marginals(monkeypatch):

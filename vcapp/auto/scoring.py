@@ -33,10 +33,15 @@ class Errors(NamedTuple):
     copied: float
 
     @property
+    def shares(self) -> Floats:
+        """Each error as a share of what is tolerable."""
+        return np.maximum(np.array(self) - _PERFECT, 0) / _TOLERABLE
+
+    @property
     def score(self) -> float:
-        """The root mean square of the errors, each as a share of what is tolerable."""
-        shares = np.maximum(np.array(self) - _PERFECT, 0) / _TOLERABLE
-        return float(np.sqrt(np.nansum(_WEIGHTS * shares**2) / _WEIGHTS[~np.isnan(shares)].sum()))
+        """The root mean square of the shares, in which detection counts as much as all queues."""
+        known = ~np.isnan(self.shares)
+        return float(np.sqrt(np.average(self.shares[known] ** 2, weights=_WEIGHTS[known])))
 
 
 _PERFECT = np.array([0.5, 0, 0, 0, 0, 0])
@@ -44,7 +49,7 @@ _TOLERABLE = np.array([0.08, 0.04, 0.08, 0.15, 0.03, 0.05])
 _WEIGHTS = np.array([3, 1, 1, 1, 1, 0.1])
 
 
-class Judge:
+class Scorer:
     """Holds samples against the events of one trace."""
 
     def __init__(self, events: Columns, codes: frozenset[str]) -> None:

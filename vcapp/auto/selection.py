@@ -10,7 +10,7 @@ import xarray as xr
 
 from vcapp._warnings import warn
 from vcapp.auto.independence import is_dependent
-from vcapp.auto.scoring import Errors, Judge
+from vcapp.auto.scoring import Errors, Scorer
 from vcapp.errors import FitWarning, InputError
 from vcapp.models import Model
 from vcapp.process.fitting.single import fit_quietly
@@ -23,10 +23,13 @@ from vcapp.trace.dataset import Columns
 
 #: A simpler kind of model wins unless its score is worse by this much.
 _TIE = 0.05
-#: Scores this good count as equal, and end the search.
+#: A simpler kind also wins if none of its errors is above this share of what is tolerable.
+_ADEQUATE = 0.75
+#: No further size is tried once a score is this good.
 _GOOD = 0.3
-#: Regime models are tried until about so many values have been fitted, and at least two.
-_VALUES = 400_000
+#: Regime models are tried until about so many values have been fitted, and at least two. Each
+#: variable costs as much as the second number of values besides.
+_VALUES, _FIXED_COST = 600_000, 20_000
 #: A trace with this many values can spare some events in every fit.
 _PLENTY = 100_000
 #: The most that a VCAPP is fitted to, which bounds its file.
@@ -48,6 +51,12 @@ class _Candidate:
     def score(self) -> float:
         return self.errors.score if self.errors else np.inf
 
+    @property
+    def rank(self) -> float:
+        """The score with a handicap for complexity. The lowest wins."""
+        adequate = self.errors and not self.size and np.nanmax(self.errors.shares) <= _ADEQUATE
+        return (0 if adequate else self.score) + _TIE * self.complexity
+
 
 def select(traces: list[xr.Dataset]) -> Model:
     """The best stationary model, with its ``selection``."""
@@ -56,13 +65,13 @@ def select(traces: list[xr.Dataset]) -> Model:
     dependent = search.is_dependent(tried[0])
     for size in search.sizes(tried):
         tried.append(search.regimes(size))
-        if not dependent or min(candidate.score for candidate in tried) <= _GOOD:
+        if not dependent or min(c.rank - _TIE * c.complexity for c in tried) <= _GOOD:
             break
     chosen = search.best(tried) if dependent else tried[0]
     if not dependent:
         chosen.note = "the trace shows no dependence"
     assert chosen.model is not None and chosen.errors is not None
-    if search.judge.is_clear(chosen.errors, _EASILY_TOLD):
+    if search.scorer.is_clear(chosen.errors, _EASILY_TOLD):
         warn(
             f"Even the best model is easy to tell from the trace: the detection test has an AUC "
             f"of {chosen.errors.detection:.2f}, where 0.5 is a coin toss. Leave out columns that "
@@ -79,7 +88,7 @@ class _Search:
         self.data = data = digest(traces)
         self.marginals, self.rules = fit_marginals(data), find_rules(traces)
         self.events = _decoded(data)
-        self.judge = Judge(self.events, data.codes)
+        self.scorer = Scorer(self.events, data.codes)
         self.missing = {
             name: 1 - bins.count / data.events
             for name, bins in data.bins.items()
@@ -92,7 +101,7 @@ class _Search:
 
     def independent(self) -> _Candidate:
         model = without_dependence(self.marginals, self.missing, self.rules)
-        return _Candidate("independent", 0, model, self.judge.errors(model))
+        return _Candidate("independent", 0, model, self.scorer.errors(model))
 
     def vcapp(self) -> _Candidate:
         if self.missing:
@@ -104,18 +113,18 @@ class _Search:
             model = self._ruled(fit_quietly(trace, lags, numbers)[0])
         except InputError as error:
             return _Candidate("VCAPP", 1, note=str(error))
-        return _Candidate("VCAPP", 1, model, self.judge.errors(model))
+        return _Candidate("VCAPP", 1, model, self.scorer.errors(model))
 
     def regimes(self, size: Size) -> _Candidate:
         model = self._fitted(size, self.values >= _PLENTY)
         name = f"regimes: {size.cells} cells, runs of {size.run_length}"
-        return _Candidate(name, 2, model, self.judge.errors(model), size)
+        return _Candidate(name, 2, model, self.scorer.errors(model), size)
 
     def is_dependent(self, independent: _Candidate) -> bool:
         assert independent.errors is not None
         labelled = [name in self.data.labels for name in self.events]
         found = is_dependent([*self.data.excerpt.values()], labelled)
-        return found or self.judge.is_clear(independent.errors, 0.55)
+        return found or self.scorer.is_clear(independent.errors, 0.55)
 
     def sizes(self, tried: list[_Candidate]) -> Iterator[Size]:
         """The usual size, and then one change at a time to the best so far."""
@@ -126,17 +135,18 @@ class _Search:
             {"run_length": usual.run_length * 2},
             {"cells": usual.cells * 5 // 4},
         ]
-        for change in changes[: max(_VALUES // self.values - 1, 1)]:
+        affordable = _VALUES // (self.values + _FIXED_COST * len(self.events))
+        for change in changes[: max(affordable - 1, 1)]:
             best = min((c for c in tried if c.size), key=lambda candidate: candidate.score).size
             assert best is not None
             yield best._replace(**change)
 
     def best(self, tried: list[_Candidate]) -> _Candidate:
-        """The best score, with a handicap for complexity, among models that memorise nothing."""
-        ranked = sorted(tried, key=lambda c: (max(c.score, _GOOD) + _TIE * c.complexity, c.score))
+        """The first in rank that memorises nothing."""
+        ranked = sorted(tried, key=lambda candidate: candidate.rank)
         for candidate in ranked:
             size = candidate.size
-            if not size or not self.judge.memorises(self._fitted(size, True), self.held_out):
+            if not size or not self.scorer.memorises(self._fitted(size, True), self.held_out):
                 return candidate
             candidate.note = "it memorises the events that it was fitted to"
         return tried[0]

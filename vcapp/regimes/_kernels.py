@@ -24,8 +24,8 @@ from vcapp.regimes.chain import (
 )
 
 CELL, AVERAGE, LEVEL, BUDGET, PEAK = range(len(SLOTS))
-#: ``numbers`` is (variables, MOST_CELLS, 4), and ``memory`` is (variables, 2), both flattened. These
-#: are their columns, and the units in which they count.
+#: ``numbers`` is (variables, MOST_CELLS, 4), and ``memory`` is (variables, 2), both flattened.
+#: These are their columns, and the units in which they count.
 SCORE, AMOUNT, RANK, LEVEL_AMOUNT = range(4)
 SCORE_UNIT, AMOUNT_UNIT, RANK_UNIT = 256, 1024, 64
 #: The unit of the log odds, and that of a choice's difference in rank between its sides.
@@ -109,7 +109,11 @@ def observe(rows: np.ndarray, numbers: np.ndarray, errors: Ints, required: np.nd
 
 @bare
 def _order_lap(key: Words, lap: int, regimes: Ints, order: Ints, spare: Ints) -> None:
-    """Turn A B C D into A C B D a few times, where A, B and C end in one regime."""
+    """Turn A B C D into A C B D a few times, where A, B and C end in one regime.
+
+    The last stretch then goes to a random joint. Otherwise the trace's end would always meet its
+    start, and a log's wind-down and warm-up would make one long lull.
+    """
     stream, joints = random_streams.seed(key, lap, -1), len(order) - 1
     for i in range(len(order)):
         order[i] = i
@@ -130,6 +134,9 @@ def _order_lap(key: Words, lap: int, regimes: Ints, order: Ints, spare: Ints) ->
                 spare[i] = order[b + i if b + i < c else b + i - c + a]
             for i in range(c - a):
                 order[a + i] = spare[i]
+    u, stream = random_streams.uniform(stream)
+    for i in range(joints, 1 + int(u * (joints - 1)), -1):
+        order[i], order[i - 1] = order[i - 1], order[i]
 
 
 @kernel

@@ -14,7 +14,7 @@ from vcapp.regimes.chain import (
     MOST_INPUTS,
     MOST_TABLES,
     MOST_TREES,
-    Cells,
+    CellChoice,
     Context,
     row_width,
     side_sums,
@@ -43,7 +43,7 @@ class ChainState(NamedTuple):
 class CellChain:
     """Draws the cells of variables, which are given in drawing order."""
 
-    def __init__(self, variables: Sequence[Cells], runs: RunSequence) -> None:
+    def __init__(self, variables: Sequence[CellChoice], runs: RunSequence) -> None:
         self.runs, k = runs, len(variables)
         self._reach = max(-(-len(own.tilt) // kernels.WIDE) for own in variables) * kernels.WIDE
         tilts = np.zeros((k, self._reach), np.int16)
@@ -90,7 +90,7 @@ class CellChain:
         return cells, at
 
 
-def bookkeeping(variables: Sequence[Cells]) -> np.ndarray:
+def bookkeeping(variables: Sequence[CellChoice]) -> np.ndarray:
     """The kernels' ``numbers``: each cell's score, amount and rank, and each level's amount."""
     numbers = np.zeros((len(variables), MOST_CELLS, 4), np.int32)
     units = kernels.SCORE_UNIT, kernels.AMOUNT_UNIT, kernels.RANK_UNIT, kernels.AMOUNT_UNIT
@@ -111,20 +111,20 @@ def budget_classes(edges: Floats) -> np.ndarray:
     return np.searchsorted(edges, required_means()).astype(np.uint8)
 
 
-def _slopes(own: Cells) -> Floats:
+def _slopes(own: CellChoice) -> Floats:
     """How much higher the mean rank is on the right of each choice than on its left."""
     means = side_sums(own.choices, own.shares * own.ranks) / side_sums(own.choices, own.shares)
     return np.clip(means[:, 1] - means[:, 0], -7.9, 7.9)
 
 
-def _depth(own: Cells) -> int:
+def _depth(own: CellChoice) -> int:
     """The number of choices that decides nearly all events, as far as two random words go."""
     depths = np.array([len(way) for way in ways(own.choices)])
     reached = np.cumsum(np.bincount(depths, own.shares[: len(depths)]))
     return min(int(np.searchsorted(reached, 0.9 * reached[-1])), 128 // kernels.NOISE_BITS)
 
 
-def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any, ...]:
+def _lay_out_tables(variables: Sequence[CellChoice], runs: RunSequence) -> tuple[Any, ...]:
     """The plans, the trees' masks and the tables' weights. Both begin with rows that do nothing."""
     k, plans = len(variables), []
     weights = [np.zeros(2 * MOST_CELLS, np.int8)]
@@ -160,7 +160,7 @@ def _lay_out_tables(variables: Sequence[Cells], runs: RunSequence) -> tuple[Any,
     return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)
 
 
-def context_size(context: Context, variables: Sequence[Cells], runs: RunSequence) -> int:
+def context_size(context: Context, variables: Sequence[CellChoice], runs: RunSequence) -> int:
     """The number of values that a context can have."""
     if context.slot == "regime":
         return runs.count

@@ -69,7 +69,7 @@ class Context(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class OddsTable:
     """Terms of the log odds: a row for each value of a context, and a column for each choice."""
 
     contexts: tuple[Context, ...]
@@ -95,7 +95,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellChoice:
     """How one variable is cut up, and how its cell is chosen."""
 
     #: Each cell's share of the trace, in the order of the values, and the share that the chain
@@ -115,7 +115,7 @@ class Cells:
     choices: Ints
     #: The log odds of going right at each choice, before the tables.
     bias: Floats
-    tables: tuple[Table, ...] = ()
+    tables: tuple[OddsTable, ...] = ()
     #: The coefficients of the ranks that were drawn last, in any variable. The latest is first.
     tilt: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 

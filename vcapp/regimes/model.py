@@ -18,7 +18,7 @@ from vcapp.errors import InputError
 from vcapp.models import Independent, Model, Summary
 from vcapp.models.base import checked_marginals
 from vcapp.models.sampler import Position
-from vcapp.regimes.chain import Cells, choice_tree, log_odds
+from vcapp.regimes.chain import CellChoice, choice_tree, log_odds
 from vcapp.regimes.diagnostics import RegimeDiagnostics
 from vcapp.regimes.runs import RunSequence
 from vcapp.regimes.sampler import RegimeSampler
@@ -57,7 +57,7 @@ class RegimeModel(ModelWithRules):
         If the parts do not fit together.
     """
 
-    cells: Mapping[str, Cells]
+    cells: Mapping[str, CellChoice]
     runs: RunSequence
     diagnostics: RegimeDiagnostics | None
     _marginals: dict[str, Distribution]
@@ -65,7 +65,7 @@ class RegimeModel(ModelWithRules):
     def __init__(
         self,
         marginals: Mapping[str, Any],
-        cells: Mapping[str, Cells],
+        cells: Mapping[str, CellChoice],
         runs: RunSequence,
         rules: Iterable[Rule] = (),
         *,
@@ -219,7 +219,7 @@ def without_dependence(
         shares = np.array([missing[name], 1 - missing[name]] if name in missing else [1.0])
         choices = choice_tree(shares)
         bias = log_odds(choices, shares)
-        cells[name] = Cells(
+        cells[name] = CellChoice(
             shares, shares, name in missing, 0 * shares, nothing, nothing, choices, bias
         )
     return RegimeModel(marginals, cells, RunSequence.blank(len(cells)), rules)

@@ -7,7 +7,7 @@ none of its values.
 
 A sample goes through all runs once in each *lap*, so each regime has exactly its share. A lap's
 order is the trace's, with a few stretches exchanged between visits of one regime (as Kandel,
-Matias, Unger and Winkler 1996 shuffle a sequence), so each step between regimes is one that the
+Matias, Unger and Winkler 1996 shuffle a sequence), so the steps between regimes are those that the
 trace took. Stretches end only at *joints*, where no backlog has built up, so no burst is cut.
 """
 

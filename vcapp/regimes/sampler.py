@@ -12,7 +12,7 @@ from vcapp.models._kernels import running_sum
 from vcapp.models.sampler import BlockSampler, Drawn, Position
 from vcapp.regimes import _kernels as kernels
 from vcapp.regimes.cell_chain import CellChain
-from vcapp.regimes.chain import Cells
+from vcapp.regimes.chain import CellChoice
 from vcapp.regimes.marginals import quantile_pieces
 from vcapp.regimes.runs import RunSequence
 
@@ -21,7 +21,10 @@ class RegimeSampler(BlockSampler):
     """``cells`` is in drawing order, and ``marginals`` in that of a sample's variables."""
 
     def __init__(
-        self, marginals: Mapping[str, Distribution], cells: Mapping[str, Cells], runs: RunSequence
+        self,
+        marginals: Mapping[str, Distribution],
+        cells: Mapping[str, CellChoice],
+        runs: RunSequence,
     ) -> None:
         self.chain, self._marginals = CellChain([*cells.values()], runs), dict(marginals)
         self._places = {name: v for v, name in enumerate(cells)}
@@ -52,7 +55,7 @@ class RegimeSampler(BlockSampler):
         return Drawn(columns, time, at.after(n, state, time))
 
 
-def value_tables(marginal: Distribution, cells: Cells) -> tuple[Floats, Any, Floats]:
+def value_tables(marginal: Distribution, cells: CellChoice) -> tuple[Floats, Any, Floats]:
     """The spans, the guide and the pieces of ``draw_values``."""
     present = cells.spans[cells.missing :] / cells.spans[cells.missing :].sum()
     spans = np.column_stack([np.cumsum(present) - present, present])

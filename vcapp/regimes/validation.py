@@ -8,13 +8,13 @@ import numpy as np
 from vcapp.errors import InputError
 from vcapp.regimes import chain
 from vcapp.regimes.cell_chain import context_size
-from vcapp.regimes.chain import MOST_CELLS, Cells, Table
+from vcapp.regimes.chain import MOST_CELLS, CellChoice, OddsTable
 from vcapp.regimes.runs import LONGEST_RUN, MOST_JOINTS, RunSequence
 
 _LARGEST_AMOUNT = 1e6
 
 
-def check_parts(names: Sequence[str], variables: Sequence[Cells], runs: RunSequence) -> None:
+def check_parts(names: Sequence[str], variables: Sequence[CellChoice], runs: RunSequence) -> None:
     """Raise an `InputError` that names the first part that is out of place."""
     _require(1 <= runs.length <= LONGEST_RUN, f"a run must have 1 to {LONGEST_RUN} events")
     count = -(-runs.events // runs.length)
@@ -38,7 +38,7 @@ def check_parts(names: Sequence[str], variables: Sequence[Cells], runs: RunSeque
             raise InputError(f"variable {name!r}: {error}") from None
 
 
-def _check_cells(own: Cells) -> None:
+def _check_cells(own: CellChoice) -> None:
     size = len(own.shares)
     _require(own.missing < size <= MOST_CELLS, f"it must have 1 to {MOST_CELLS} cells of values")
     for shares in own.shares, own.spans:
@@ -70,7 +70,9 @@ def _check_cells(own: Cells) -> None:
     )
 
 
-def _check_table(table: Table, choices: int, variables: Sequence[Cells], runs: RunSequence) -> None:
+def _check_table(
+    table: OddsTable, choices: int, variables: Sequence[CellChoice], runs: RunSequence
+) -> None:
     for slot, variable, lag in table.contexts:
         known = slot in ("regime", *chain.SLOTS) and 0 <= variable < len(variables)
         _require(known and 0 <= lag <= chain.HISTORY, f"{[slot, variable, lag]} is no context")

@@ -14,7 +14,7 @@ from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec, Reader
 from vcapp.io.model_files.rules_codec import read_rules, rules_as_data
 from vcapp.regimes import RegimeDiagnostics, RegimeModel
-from vcapp.regimes.chain import MOST_CELLS, MOST_INPUTS, Cells, Context, Table
+from vcapp.regimes.chain import MOST_CELLS, MOST_INPUTS, CellChoice, Context, OddsTable
 from vcapp.regimes.runs import RunSequence
 from vcapp.trace import correlation_array
 
@@ -111,7 +111,7 @@ def _parts(model: RegimeModel) -> dict[str, Any]:
     }
 
 
-def _cell_parts(own: Cells) -> dict[str, Any]:
+def _cell_parts(own: CellChoice) -> dict[str, Any]:
     tables = [
         {"contexts": table.contexts, "weights": _pack(table.weights, "i1")}
         | ({"splits": _pack(table.splits, "<i2")} if len(table.splits) else {})
@@ -141,17 +141,17 @@ def _build(
     return model.with_rules(*rules) if rules else model
 
 
-def _built_cells(name: str, own: dict[str, Any]) -> Cells:
+def _built_cells(name: str, own: dict[str, Any]) -> CellChoice:
     tables = []
     for table in own["tables"]:
         splits = table["splits"].unpacked("<i2", 2) if "splits" in table else np.empty((0, 5))
         if splits.shape[1] != 5 or len(own["choices"]) % 2:
             raise InputError(f"variable {name!r}: a split has five numbers, and a choice two")
         weights = table["weights"].unpacked("i1", 2)
-        tables.append(Table(tuple(table["contexts"]), weights, splits.astype(np.int64)))
+        tables.append(OddsTable(tuple(table["contexts"]), weights, splits.astype(np.int64)))
     choices = own["choices"][: len(own["choices"]) // 2 * 2].reshape(-1, 2)
     given: dict[str, Any] = own | {"choices": choices, "tables": tuple(tables)}
-    return Cells(**given)
+    return CellChoice(**given)
 
 
 def _built_record(

@@ -12,6 +12,8 @@ from vcapp._typing import Floats, Ints
 _U = np.uint64
 #: The largest change of the log odds in one step of Newton's method.
 _LONGEST_STEP = 3.0
+#: The priors' scales, for an entry and for a step between linked rows.
+_SMALL_UP_TO, _SMOOTH_UP_TO = 2.0, 0.7
 _TREE_RIDGE = np.float32(2)
 #: The split of a larger leaf is sought among about so many of its events.
 _SEARCHED = 8192
@@ -50,19 +52,21 @@ def multiply(
 def newton_step(sums: Floats, old: Floats, links: Floats, ridge: float, smoothing: float) -> Floats:
     """The change of a table under a penalty on its entries, and on steps between linked rows.
 
-    The equations are tridiagonal in the rows, and are solved for all nodes at once.
+    Each penalty is that of a Cauchy prior, as a quadratic about the old table. It yields to large
+    values, so that what never happens can become very unlikely. The equations are tridiagonal in
+    the rows, and are solved for all nodes at once.
     """
     rows, nodes = old.shape
-    upper, new = np.empty((rows, nodes)), np.empty((rows, nodes))
+    upper, new, link = np.zeros((rows, nodes)), np.zeros((rows, nodes)), np.zeros(nodes)
     for r in range(rows):
-        before, after = smoothing * links[r - 1] if r else 0.0, smoothing * links[r]
+        last, following = max(r - 1, 0), min(r + 1, rows - 1)
         for n in range(nodes):
-            pivot = sums[r, n, 1] + ridge + before + after
-            right = sums[r, n, 0] + sums[r, n, 1] * old[r, n]
-            if r:
-                pivot -= before * upper[r - 1, n]
-                right += before * new[r - 1, n]
-            upper[r, n], new[r, n] = after / pivot, right / pivot
+            before, step = link[n], old[following, n] - old[r, n]
+            link[n] = smoothing * links[r] / (1 + step * step / _SMOOTH_UP_TO**2)
+            pivot = sums[r, n, 1] + ridge / (1 + old[r, n] ** 2 / _SMALL_UP_TO**2)
+            pivot += before * (1 - upper[last, n]) + link[n]
+            right = sums[r, n, 0] + sums[r, n, 1] * old[r, n] + before * new[last, n]
+            upper[r, n], new[r, n] = link[n] / pivot, right / pivot
     for r in range(rows - 2, -1, -1):
         for n in range(nodes):
             new[r, n] += upper[r, n] * new[r + 1, n]
@@ -108,7 +112,7 @@ def best_split(
 ) -> tuple[float, int, int, int]:
     """The gain beyond chance of the best range of a context to split off, the context and the ends.
 
-    ``values`` is (contexts, events). ``sums`` has room for two rows of nodes for each value, and is 0..
+    ``values`` is (contexts, events). ``sums`` is room for the sums by value, and stays 0..
     """
     stride, width = len(members) // _SEARCHED + 1, _U(sums.shape[1] // 2)
     members = members[::stride]

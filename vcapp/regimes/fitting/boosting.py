@@ -22,7 +22,7 @@ from vcapp.regimes.chain import (
     MOST_TREES,
     UNIT,
     Context,
-    Table,
+    OddsTable,
     ways,
 )
 from vcapp.regimes.fitting import _kernels as kernels
@@ -81,7 +81,7 @@ class Booster:
 
     def fit(
         self, contexts: list[Context], read: Callable[[Context], Candidate], entries: int
-    ) -> tuple[Floats, tuple[Table, ...]]:
+    ) -> tuple[Floats, tuple[OddsTable, ...]]:
         """The bias, and tables of at most so many entries, which use some of the ``contexts``."""
         for _ in range(4):
             self._update(self._bias)
@@ -97,8 +97,8 @@ class Booster:
             room -= leaves
         for _ in range(_SWEEPS):
             self._sweep()
-        tables = (Table(t.contexts, _quantised(t.weights), t.splits) for t in self._tables)
-        return self._bias.weights[0], tuple(tables)
+        tables = (OddsTable(t.contexts, _quantised(t.weights), t.splits) for t in self._tables)
+        return self._bias.weights[0].round(3), tuple(tables)
 
     def _add_tables(
         self, contexts: list[Context], read: Callable[[Context], Candidate], room: int

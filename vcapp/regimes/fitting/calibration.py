@@ -15,7 +15,7 @@ import numpy as np
 from vcapp._compiled.random_streams import new_key
 from vcapp._typing import Floats
 from vcapp.regimes.cell_chain import CellChain
-from vcapp.regimes.chain import LONGEST_TILT, TILT_UNIT, Cells, log_odds
+from vcapp.regimes.chain import LONGEST_TILT, TILT_UNIT, CellChoice, log_odds
 from vcapp.regimes.fitting.coding import CutVariable
 from vcapp.regimes.runs import RunSequence
 from vcapp.trace.statistics import lagged_sums
@@ -33,13 +33,13 @@ _EXACT_WITHIN = 0.003
 class Calibrated(NamedTuple):
     """The tuned cells, and the rank correlations of the trace and of the chain."""
 
-    cells: list[Cells]
+    cells: list[CellChoice]
     target: Floats
     reached: Floats
 
 
 def calibrate(
-    variables: Sequence[CutVariable], cells: list[Cells], runs: RunSequence
+    variables: Sequence[CutVariable], cells: list[CellChoice], runs: RunSequence
 ) -> Calibrated:
     """The best of a few rounds, with the spans that make its marginals right."""
     k = len(cells)
@@ -67,7 +67,7 @@ def calibrate(
 
 
 def _simulated(
-    cells: Sequence[Cells], runs: RunSequence, seed: int, events: int, lags: int
+    cells: Sequence[CellChoice], runs: RunSequence, seed: int, events: int, lags: int
 ) -> tuple[list[Floats], Floats]:
     """Each cell's share in whole laps of the chain, and the rank correlations."""
     chain, key = CellChain(cells, runs), new_key(seed)
@@ -79,7 +79,7 @@ def _simulated(
     return shares, _correlations([*drawn], cells, lags)
 
 
-def _correlations(events: Sequence[np.ndarray], cells: Sequence[Cells], lags: int) -> Floats:
+def _correlations(events: Sequence[np.ndarray], cells: Sequence[CellChoice], lags: int) -> Floats:
     ranks = [own.ranks[found] for found, own in zip(events, cells, strict=True)]
     return lagged_sums.finalize_any(lagged_sums.chunk(ranks, np.arange(lags + 1)))
 
@@ -95,12 +95,16 @@ def _regression(correlations: Floats, v: int, reach: int) -> tuple[Floats, float
     return coefficients, max(1 - coefficients @ matrix[0, 1:], 0.1)
 
 
-def _corrected(own: Cells, shares: Floats, wanted: tuple[Floats, float], found: Floats) -> Cells:
+def _corrected(
+    own: CellChoice, shares: Floats, wanted: tuple[Floats, float], found: Floats
+) -> CellChoice:
     floor = 1e-5  # a cell that the simulation missed by chance is not pushed far
     shortfall = log_odds(own.choices, own.shares + floor) - log_odds(own.choices, shares + floor)
     step = np.clip(_TILT_GAIN * (wanted[0] - found) / wanted[1], -1, 1)
     tilt = own.tilt + np.rint(step * TILT_UNIT).astype(np.int64)
-    return replace(own, bias=own.bias + np.clip(_BIAS_GAIN * shortfall, -2, 2), tilt=tilt)
+    return replace(
+        own, bias=(own.bias + np.clip(_BIAS_GAIN * shortfall, -2, 2)).round(3), tilt=tilt
+    )
 
 
 def _keeps_values(variable: CutVariable, shares: Floats) -> bool:

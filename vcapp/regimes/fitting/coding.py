@@ -11,7 +11,7 @@ import numpy as np
 
 from vcapp._typing import Floats, Ints
 from vcapp.distributions import Bins
-from vcapp.regimes.chain import MOST_CELLS, Cells, choice_tree, log_odds
+from vcapp.regimes.chain import MOST_CELLS, CellChoice, choice_tree, log_odds
 
 _TAIL_SHARE = 0.2  # of the cells, which are placed by where the mean lies
 _ALONE = 0.3  # of an average cell's weight, from which an atom has its own
@@ -25,13 +25,13 @@ _VOIDS = 3
 class CutVariable:
     """One variable of an excerpt as cells, with a chain that draws them independently."""
 
-    cells: Cells
+    cells: CellChoice
     #: Each event's cell.
     events: np.ndarray
     #: Whether the order of the cells has a meaning, and whether each holds just one value.
     ordered: bool
     exact: bool
-    #: As in `Cells`, but with those of the peaks.
+    #: As in `CellChoice`, but with those of the peaks.
     amounts: Floats
 
     @cached_property
@@ -64,7 +64,9 @@ def coded(
     chosen = np.arange(len(shares)) < len(shares) - len(peaks)
     choices, nothing = choice_tree(shares[chosen]), np.zeros(1)
     bias = log_odds(choices, shares)
-    cells = Cells(shares, shares, missing, amounts * chosen, nothing, nothing, choices, bias)
+    cells = CellChoice(
+        shares, shares, missing, (amounts * chosen).round(4), nothing, nothing, choices, bias
+    )
     return CutVariable(cells, found, ordered, bool(joined.exact.all()), amounts)
 
 

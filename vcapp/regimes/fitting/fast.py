@@ -9,14 +9,15 @@ import numpy as np
 from vcapp._typing import Floats, Ints
 from vcapp.regimes import _kernels as kernels
 from vcapp.regimes.cell_chain import bookkeeping, budget_classes, context_size, required_means
-from vcapp.regimes.chain import BUDGETS, HISTORY, Cells, Context
+from vcapp.regimes.chain import BUDGETS, HISTORY, CellChoice, Context
 from vcapp.regimes.fitting.boosting import Booster, Candidate
 from vcapp.regimes.fitting.coding import CutVariable
 from vcapp.regimes.fitting.slow import Levels, classes
 from vcapp.regimes.runs import RunSequence
 
-#: The entries of all tables of a model, which bounds its file.
-_ENTRIES = 240_000
+#: The entries of all tables of a model, which bounds its file; what the rest of a variable takes
+#: of that; and the least that a variable's tables get.
+_ENTRIES, _OVERHEAD, _FEWEST_ENTRIES = 250_000, 6000, 2400
 #: The tables are fitted to at most so many events and values, in stretches of this length.
 _EVENTS, _VALUES, _STRETCH = 150_000, 600_000, 512
 _FAR_LAGS_UP_TO = 4  # variables; with more, only a variable's own cells count beyond lag 1
@@ -27,7 +28,7 @@ def fit_tables(
     runs: RunSequence,
     levels: Sequence[Levels],
     usable: np.ndarray,
-) -> list[Cells]:
+) -> list[CellChoice]:
     """Each variable's cells with their tables, fitted to the ``usable`` events."""
     cells, rows = _observed(variables, runs, levels)
     k, events = len(variables), np.flatnonzero(usable)
@@ -39,7 +40,8 @@ def fit_tables(
         links = _links(context, variables, context_size(context, cells, runs))
         return Candidate(rows[context._replace(lag=0).offset(k)][chosen - context.lag], links)
 
-    room, left = _ENTRIES, sum(len(own.choices) for own in cells)
+    room = max(_ENTRIES - k * _OVERHEAD, k * _FEWEST_ENTRIES)
+    left = sum(len(own.choices) for own in cells)
     for v, variable in enumerate(variables):
         chosen, choices = events[~variable.is_peak[events]], cells[v].choices
         if len(choices) and len(chosen):
@@ -53,14 +55,17 @@ def fit_tables(
 
 def _observed(
     variables: Sequence[CutVariable], runs: RunSequence, levels: Sequence[Levels]
-) -> tuple[list[Cells], np.ndarray]:
+) -> tuple[list[CellChoice], np.ndarray]:
     """The cells with their levels and budget classes, and the trace's rows as (slots, events).
 
     In the trace, each run spends exactly its budget. Tables that learnt that would force odd values
     on the end of a sampled run, so each budget is given an error of one event's standard deviation.
     """
     k, rows = len(variables), runs.script.copy()
-    cells = [replace(v.cells, levels=own.means) for v, own in zip(variables, levels, strict=True)]
+    cells = [
+        replace(v.cells, levels=own.means.round(4))
+        for v, own in zip(variables, levels, strict=True)
+    ]
     for v, variable in enumerate(variables):
         rows[:, Context("cell", v).offset(k)] = variable.events
     deviations = np.array([own.deviations[own.of_runs] for own in levels])
@@ -71,7 +76,7 @@ def _observed(
     rows = np.ascontiguousarray(rows.T)
     for v, steps in enumerate(required):
         means = np.sort(required_means()[steps[:: len(steps) // 20_000 | 1]])
-        edges = means[:-1][np.diff(classes(means, BUDGETS)) > 0]
+        edges = (1.01 * means[:-1][np.diff(classes(means, BUDGETS)) > 0]).round(6)  # between steps
         cells[v] = replace(cells[v], budget_edges=edges)
         rows[Context("budget", v).offset(k)] += budget_classes(edges)[steps]
     return cells, rows

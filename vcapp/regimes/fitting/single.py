@@ -29,7 +29,7 @@ from vcapp.trace import as_traces, correlation_array
 from vcapp.trace.dataset import Missing
 
 #: The most that a model keeps of peaks, of its marginals' groups and of recorded correlations.
-_PEAKS, _GROUPS, _RECORDED = 40_000, 1024, 2000
+_PEAKS, _GROUPS, _RECORDED = 40_000, 768, 1200
 _MISSED_CORRELATION = 0.05
 
 
@@ -162,7 +162,7 @@ def fit_digest(
     names = list(data.bins)
     order = sorted(names, key=lambda name: name == "gap")
     events = len(data.excerpt[names[0]])
-    peak_share = min(0.1, _PEAKS / (len(names) * events))
+    peak_share = min(0.1, _PEAKS / (len(names) * events * max(len(names) / 8, 1)))
     variables = [
         coded(
             data.excerpt[name],
@@ -192,7 +192,7 @@ def _groups(data: Digest, name: str) -> Any:
     bins = data.bins[name]
     if name in data.labels or (name in data.codes and bins.exact.all()):
         return bins
-    return grouped(bins, int(np.clip(_GROUPS // len(data.bins), 32, 128)))
+    return grouped(bins, int(np.clip(_GROUPS // len(data.bins), 24, 128)))
 
 
 def _misses(names: list[str], errors: np.ndarray, events: int) -> tuple[str, ...]:
