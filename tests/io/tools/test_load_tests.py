@@ -85,6 +85,13 @@ def test_a_table_with_some_of_a_tool_s_names_is_still_a_table(read, truth, heade
     assert read(lines).identical(read(lines, format="csv"))
 
 
+@pytest.mark.parametrize("tool", ["k6_csv", "jmeter_csv", "sacct"])
+def test_a_table_that_was_tidied_is_still_the_tool_s(read, logs, truth, tool):
+    header, _, rows = logs[tool].partition("\n")
+    words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header).title()
+    assert_array_equal(read(words + "\n" + rows.replace("|", "| ")).gap, truth.gap)
+
+
 def test_k6_keeps_each_metric_with_its_request_in_a_sorted_or_filtered_file(read, logs, truth):
     header, *rows = logs["k6_csv"].splitlines()
     by_metric = sorted(rows, key=lambda row: row.split(",")[0])

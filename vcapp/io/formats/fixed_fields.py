@@ -1,6 +1,5 @@
 """Fitting a trace into a format whose fields are fixed: which variable goes where, and rounding."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -10,6 +9,7 @@ import xarray as xr
 
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
+from vcapp.io.formats.lines import bare
 from vcapp.trace import is_text
 from vcapp.trace.parsing.names import is_unnamed, suggests_amount
 from vcapp.trace.parsing.selection import listed
@@ -82,8 +82,8 @@ class Schema:
                 raise InputError(f"{self.title} has no field {name!r}: choose from {list(fields)}")
             sources[name] = _source(choice, variables)
         for name, field in fields.items():
-            free = {_plain(v): v for v in variables[::-1] if v not in sources.values()}
-            aliases = _plain(name), *field.aliases.split()
+            free = {bare(v): v for v in variables[::-1] if v not in sources.values()}
+            aliases = bare(name), *field.aliases.split()
             usual = [free[a] for a in aliases if a in free and not is_text(batch[free[a]])]
             if usual and name not in sources:
                 sources[name] = usual[0]
@@ -193,10 +193,6 @@ def _source(choice: str | float, variables: list[str]) -> str | float:
     except (TypeError, ValueError):
         pass
     raise InputError(f"there is no variable {choice!r}: choose from {variables}, or give a number")
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
 
 
 def _could_be_anything(variable: str, field: str) -> bool:

@@ -23,6 +23,7 @@ CONTAINER_PREFIX = re.compile(
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _DOCKER_RECORD = '{"log":'
 _SEPARATOR = re.compile(r"[,;|\t]")
+_PUNCTUATION = re.compile(r"[\W_]+")
 _HEADER_LINES, _HEADER_BYTES = 12, 1 << 12
 
 
@@ -33,13 +34,18 @@ def first_lines(head: bytes, count: int) -> list[str]:
     return found[:count] or [_unwrapped(head.decode(errors="ignore").partition("\n")[0])]
 
 
+def bare(name: str) -> str:
+    """A column's name in lower case, with no spaces or punctuation."""
+    return _PUNCTUATION.sub("", name).lower()
+
+
 def possible_headers(head: bytes) -> Iterator[list[str]]:
-    """The cells, in lower case, of each first line that could be the header of a table."""
+    """The cells, as `bare` names, of each first line that could be the header of a table."""
     for line in head[:_HEADER_BYTES].decode(errors="ignore").split("\n")[:_HEADER_LINES]:
         if line[:1].isdigit() and not re.search("[a-z]{3}", line):
             return
         cells = _SEPARATOR.split(line) if _SEPARATOR.search(line) else line.split()
-        if cells := [name for cell in cells if (name := cell.strip(' "').lower())]:
+        if cells := [name for cell in cells if (name := bare(cell))]:
             yield cells
 
 
@@ -57,7 +63,8 @@ class Lines:
         data, notes = as_utf8(data, encoding)
         check_lines(data)
         plain = b"\x1b" not in data and _DOCKER_RECORD.encode() not in data
-        return cls(list(map(str.strip if plain else _unwrapped, data.decode().split("\n"))), notes)
+        texts = data.decode().replace("\u00a0", " ").split("\n")
+        return cls(list(map(str.strip if plain else _unwrapped, texts)), notes)
 
     def records(self, parse: Callable[[str], Sequence[Any] | None], what: str) -> "Records":
         """The lines for which ``parse`` gives cells. ``what`` names such a line for the user."""

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from vcapp.errors import InputError
+from vcapp.io.formats.lines import bare
 from vcapp.trace import Table
 from vcapp.trace.chunked.schema import select
-from vcapp.trace.parsing.selection import matches
 from vcapp.trace.parsing.timestamps import read_clock
 
 _ORIGIN = re.compile(r"[a-zA-Z][\w+.-]*://[^/?#]*")
@@ -68,10 +68,16 @@ def each(cells: pd.Series, change: Callable[[str], object]) -> pd.Series:
     return pd.Series(np.array([*changed, None], dtype=object)[codes], dtype=object)
 
 
+def name_of(table: Table, *names: str) -> str | None:
+    """The first of these columns that the table has, in any case and with any punctuation."""
+    own = {bare(name): name for name in reversed(list(table.columns))}
+    return next((own[key] for key in map(bare, names) if key in own), None)
+
+
 def column(table: Table, *names: str) -> pd.Series | None:
-    """The first of these columns that the table has, in any case."""
-    found = (match for name in names for match in matches(name, table.columns))
-    return next((table.columns[name] for name in found), None)
+    """The cells of that column."""
+    name = name_of(table, *names)
+    return None if name is None else table.columns[name]
 
 
 def numbers(table: Table, name: str) -> pd.Series:

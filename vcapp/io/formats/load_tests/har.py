@@ -62,7 +62,7 @@ def _cells(entry: dict[str, Any]) -> tuple[Any, ...]:
         scalar(entry, "startedDateTime"),
         scalar(entry, "time"),
         scalar(response, "status") or 0,
-        next((size for size in sizes if isinstance(size, int | float) and size >= 0), 0),
+        next((size for size in sizes if size is not None and not str(size).startswith("-")), 0),
         scalar(entry, "request", "method"),
         scalar(entry, "request", "url"),
         str(kind).partition(";")[0] if kind else None,

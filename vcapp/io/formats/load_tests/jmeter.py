@@ -17,11 +17,18 @@ from vcapp.errors import InputError, TraceWarning
 from vcapp.io.files.encodings import as_utf8, head_of
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.lines import possible_headers
-from vcapp.io.formats.requests import as_labels, by_start, column, each, offering, request_columns
+from vcapp.io.formats.requests import (
+    as_labels,
+    by_start,
+    column,
+    each,
+    name_of,
+    offering,
+    request_columns,
+)
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.trace import Table
 from vcapp.trace.chunked.schema import select
-from vcapp.trace.parsing.selection import matches
 from vcapp.trace.parsing.table import EmptyTrace
 
 _XML = re.compile(rb"\s*<.*?(?<=<)testResults[\s>]", re.DOTALL)
@@ -63,7 +70,7 @@ def read_jmeter(data: bytes, hints: Hints) -> Table:
     else:
         table = read_delimited(data, hints)
         sums = _have_parts(table)
-    if not (time := matches("timeStamp", table.columns)):
+    if (time := name_of(table, "timeStamp")) is None:
         raise InputError(
             "the results of JMeter have no timeStamp: save it and the field names, or name "
             "another format with format= (--format)"
@@ -75,7 +82,7 @@ def read_jmeter(data: bytes, hints: Hints) -> Table:
         note = f"Left out {counted(int(sums.sum()), 'sample')} that only add up others{way}."
         table = replace(select(table, np.flatnonzero(~sums)), notes=(*table.notes, note))
     columns = dict(table.columns)
-    for name in (name for key in _LABELS for name in matches(key, columns)):
+    for name in filter(None, (name_of(table, key) for key in _LABELS)):
         if each(columns[name], str).notna().any():
             columns[name] = as_labels(columns[name])
     urls = column(table, "URL")
@@ -84,8 +91,8 @@ def read_jmeter(data: bytes, hints: Hints) -> Table:
         column(table, "method"),
         None if urls is None else urls.mask(urls.isin(["null"])),
     )
-    usual = _USUAL_IN_XML if in_xml else [name for name in columns if name != time[0]]
-    return by_start(offering(replace(table, columns=asked | columns, time=time[0]), usual))
+    usual = _USUAL_IN_XML if in_xml else [name for name in columns if name != time]
+    return by_start(offering(replace(table, columns=asked | columns, time=time), usual))
 
 
 def _have_parts(table: Table) -> np.ndarray:

@@ -13,7 +13,7 @@ import pandas as pd
 from vcapp.errors import InputError
 from vcapp.io.files.encodings import head_of
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.lines import possible_headers
+from vcapp.io.formats.lines import bare, possible_headers
 from vcapp.io.formats.requests import (
     by_start,
     column,
@@ -59,7 +59,7 @@ def is_k6(head: bytes) -> bool:
     if is_json(head):
         return all(key.search(head, 0, 4096) for key in _JSON_KEYS)
     own = any(name.encode() in head for name in (*_EVENTS, "vus_max"))
-    return own and any(set(_CSV_NAMES) <= set(names) for names in possible_headers(head))
+    return own and any({*map(bare, _CSV_NAMES)} <= {*names} for names in possible_headers(head))
 
 
 def _is_summary(head: bytes) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 from vcapp._display.wording import counted
 from vcapp.io.files.encodings import as_utf8
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.lines import possible_headers
-from vcapp.io.formats.requests import column, each
+from vcapp.io.formats.lines import bare, possible_headers
+from vcapp.io.formats.requests import column, each, name_of
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.trace import Table
 from vcapp.trace.chunked.schema import select
-from vcapp.trace.parsing.selection import listed, matches
+from vcapp.trace.parsing.selection import listed
 
 _TIMES = ("submit", "eligible", "start", "end")
 _DURATIONS = {
@@ -52,14 +52,15 @@ def read_sacct(data: bytes, hints: Hints) -> Table:
     """One event a job, at its submission, with durations in seconds."""
     data, notes = as_utf8(data, hints.encoding)
     table = _jobs(read_delimited(_parsable(data), replace(hints, encoding=None)))
-    columns, lacking = dict(table.columns), []
+    columns = dict(table.columns)
+    lacking: list[str] = []
     for name, cells in columns.items():
-        key = name.lower()
+        key = bare(name)
         if cells.dtype.kind != "O":
             continue
-        if key in (*_TIMES, *_DURATIONS, "timelimitraw") and cells.isin(_NO_VALUE).any():
-            cells = cells.mask(cells.isin(_NO_VALUE))
-            lacking.append(name)
+        if key in (*_TIMES, *_DURATIONS, "timelimitraw"):
+            words = each(cells, str).isin(_NO_VALUE)
+            cells, lacking = cells.mask(words), lacking + [name] * bool(words.any())
         if key in _DURATIONS:
             cells = each(cells, _seconds).infer_objects()
         elif key in _COUNTS:
@@ -67,7 +68,7 @@ def read_sacct(data: bytes, hints: Hints) -> Table:
         elif key == "state":  # "CANCELLED by 1001", or "CANCELLED+" where that did not fit
             cells = each(cells, lambda state: state.split()[0].rstrip("+"))
         columns[name] = cells
-    time = next((name for key in _TIMES for name in matches(key, columns)), None)
+    time = name_of(table, *_TIMES)
     notes += table.notes
     if lacking := [name for name in lacking if name != time]:
         notes += (
@@ -103,13 +104,15 @@ def _jobs(table: Table) -> Table:
         steps |= names.isin(["batch", "extern"]).to_numpy()
     if (owners := column(table, "Partition", "User", "Timelimit")) is not None:
         steps |= each(owners, str).isna().to_numpy()  # a step has none of its own
-    if ids := [name for key in ("JobID", "JobIDRaw") for name in matches(key, table.columns)]:
-        cells = table.columns[ids[0]]
+    if ids := name_of(table, "JobID", "JobIDRaw"):
+        cells = table.columns[ids]
         if cells.dtype.kind == "f" and table.spelling:  # 500 and 500.0 are one float
-            cells = table.spelling(ids[0])
+            cells = table.spelling(ids)
         # An id says it best, unless it was cut to fit its column.
         marks = each(cells, lambda id: "." if "." in id else id[-1]).to_numpy()
         steps = (marks == ".") | (steps & (marks == "+"))
+        if steps.all():  # the ids were saved as floats, and a job comes before its steps
+            steps = each(cells, lambda id: id.partition(".")[0]).duplicated().to_numpy()
     if steps.all() or not steps.any():
         return table
     note = (

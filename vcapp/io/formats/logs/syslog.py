@@ -16,6 +16,8 @@ _LINE = re.compile(
     r"(?(version)(?P<app>\S+) \S+ \S+ ?"
     r"|(?:(?P<program>[^\s:\[][^:\[]{0,47})(?P<pid>\[\d+\])?(?: \([^)]*\))?:(?: |$))?)"
 )
+#: A line that starts so and is no message may be a damaged one. Others go on with a message.
+_LIKE_MESSAGE = re.compile(r"<\d+>|[A-Z][a-z]{2} +\d\d? \d|\d{4}-\d\d-\d\dT")
 _SEVERITIES = ("emerg", "alert", "crit", "err", "warning", "notice", "info", "debug")
 _NUMBER = re.compile(r"(?<!\S)-?[\d.]+(?!\S)")
 
@@ -42,7 +44,8 @@ def read_syslog(data: bytes, hints: Hints) -> Table:
     columns["severity"] = each(columns["severity"], lambda code: _SEVERITIES[int(code) % 8])
     if pd.isna(columns["severity"]).all():
         del columns["severity"]
-    table = Table(columns, records.locator(), raw=True, notes=records.notes(), time="time")
+    notes = records.notes(records.strays(lambda line: not _LIKE_MESSAGE.match(line)))
+    table = Table(columns, records.locator(), raw=True, notes=notes, time="time")
     return offering(table, ("host", "program", "severity", "length"))
 
 

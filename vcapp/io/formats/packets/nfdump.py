@@ -6,15 +6,15 @@ from dataclasses import replace
 from vcapp.io.files.encodings import as_utf8
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.lines import possible_headers
+from vcapp.io.formats.requests import name_of
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.trace import Table
-from vcapp.trace.parsing.selection import matches
 
 _FIRST_NAMES = (["ts", "te", "td"], ["firstseen", "duration", "proto"])
 _HEADER = re.compile(rb'^"?(?:ts\W+te\W+td|firstSeen\W+duration)\b.*', re.MULTILINE | re.IGNORECASE)
 #: The totals below the flows: a table of their own, or a few sentences.
 _SUMMARY = re.compile(
-    rb'^"?(?:Summary\W*\n"?flows\W+bytes.*\n.*|(?:Summary|Time window:|Total (?:flows|records) '
+    rb'^"?(?:Summary.*\n"?flows\W+bytes.*\n.*|(?:Summary|Time window:|Total (?:flows|records) '
     rb"processed|Sys: |No match(?:ing|ed) flows).*)",
     re.MULTILINE,
 )
@@ -31,7 +31,7 @@ def read_nfdump(data: bytes, hints: Hints) -> Table:
     start = header.end() if (header := _HEADER.search(data)) else 0
     body = _SUMMARY.sub(lambda found: b"\n" * found[0].count(b"\n"), data[start:])
     table = read_delimited(data[:start] + _HEADER.sub(b"", body), replace(hints, encoding=None))
-    time = next((name for key in ("ts", "firstSeen") for name in matches(key, table.columns)), None)
+    time = name_of(table, "ts", "firstSeen")
     # td is the time to the last packet already, and tr is when the collector heard of the flow.
     usual = tuple(name for name in table.columns if name.lower() not in ("te", "tr"))
     return replace(table, notes=notes + table.notes, time=time, usual=usual)
