@@ -183,3 +183,12 @@ def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monke
         assert 0 < sum(sizes) < 400_000  # the events take 16,000,000
         user.check_all_was_quiet()
     user.sees("The connection to the studio is lost")
+
+
+def test_a_cycle_is_shown(visit):
+    with Studio(vcapp.cycles.demo_weeks(3)) as studio:
+        user = User(visit(studio.url), studio)
+        user.sees("The rate has a weekly cycle")
+        user.sees("--cycle 1W")
+        assert user.place("profile", 0)[0] < user.place("profile", 86_400)[0]
+        user.check_all_was_quiet()

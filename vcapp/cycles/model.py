@@ -33,7 +33,7 @@ from vcapp.trace import make_trace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PILOT_LAPS, _PLOTTED = 4, 20_000
+_PILOT_LAPS, _PLOTTED, _MOST_GAPS = 4, 20_000, 1 << 22
 _UNSHIFTED = ((0.0, 0.0),)
 
 
@@ -195,7 +195,7 @@ class Profiled(Model):
         from vcapp.cycles.plot import add_profile
         from vcapp.models.plot import plot_model
 
-        sampler = self._whole_sampler(_PLOTTED)
+        sampler = self._sampler if self.profile.period else self._whole_sampler(_PLOTTED)
         sample = make_trace(_finite(sampler.draw(sampler.start(new_key(rng)), _PLOTTED).columns))
         return add_profile(
             plot_model(self.name, sample, self.correlation(30), variables), self.profile
@@ -270,7 +270,14 @@ class Profiled(Model):
 
     @cached_property
     def _gap_marginal(self) -> Distribution:
-        return fit_distribution(self._pilot["gap"], "empirical")
+        """From a whole lap where that is affordable, since a shorter one has shorter nights."""
+        total, events = self.profile._lap.totals[-1], pilot_length(self.variables)
+        if not self.profile.period or _PILOT_LAPS * total <= events:
+            return fit_distribution(self._pilot["gap"], "empirical")
+        n = int(min(total * max(events // total, 1), _MOST_GAPS))
+        sampler = self._sampler if total <= _MOST_GAPS else self._whole_sampler(n)
+        parts = sampler.parts(sampler.start(new_key(0)), n, 16 * BLOCK)
+        return fit_distribution(np.concatenate([p.columns["gap"] for p in parts]), "empirical")
 
 
 def _finite(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ from vcapp.report.plots.dependence import (
 from vcapp.report.plots.marginals import plot_density, plot_joint, plot_qq, plot_tail
 from vcapp.report.plots.pairs import plot_pairs
 from vcapp.report.plots.queues import plot_calibration, plot_queue, plot_queue_length
+from vcapp.report.topics.cycle import plot_counts, plot_cycle
 from vcapp.report.topics.detection import plot_detection
 from vcapp.report.topics.ranks import plot_rank_correlation
 from vcapp.report.topics.rooms import plot_waiting_room
@@ -22,6 +23,8 @@ __all__ = [
     "plot_calibration",
     "plot_correlation",
     "plot_correlation_grid",
+    "plot_counts",
+    "plot_cycle",
     "plot_density",
     "plot_detection",
     "plot_joint",

@@ -12,6 +12,7 @@ from vcapp._display.wording import listed, quoted
 from vcapp._notes import Topic, is_about
 from vcapp._progress import progress
 from vcapp._typing import Seed
+from vcapp.cycles.fitting.calendar import Timed
 from vcapp.errors import InputError
 from vcapp.models import Model, ModelCollection
 from vcapp.process import VCAPP, fit
@@ -40,7 +41,7 @@ def compare(
 ) -> Comparison:
     """Hold one model or several against a trace, beside independent draws and a block bootstrap.
 
-    The checks are of distributions, correlations, rank correlations, burstiness, queues, a
+    The checks are of distributions, a cycle, correlations, rank correlations, burstiness, queues, a
     classifier's detection test, the trace's rules, and copied runs.
 
     Parameters
@@ -137,6 +138,8 @@ def compare(
         missing=tuple(name for name in numbers if name in empty),
     )
     columns = probe.columns(whole, variables)
+    timed = [Timed.of(part) for part in parts if arrivals == "gap"]
+    period = defaults.period_of(parts, timed, models.values())
     recording = measurements.Recording(
         probe=probe,
         dataset=whole[list(variables)],
@@ -145,10 +148,12 @@ def compare(
         seen=columns if holdout is None else probe.columns(_joined(training), variables),
         sizes=tuple(name for name in sizes if "kind" not in whole[name].attrs),
         queue_given=isinstance(queue, Queue),
+        timed=timed,
+        period=period,
     )
     found, bootstrap = _measure(recording, sources, names)
     fitted_on = None if holdout is None else sum(part.sizes["event"] for part in training)
-    notes = [*how_read, *_notes(recorded, probe, len(parts), models.values())]
+    notes = [*how_read, *_notes(recorded, probe, len(parts), models.values(), bool(period))]
     return Comparison(models, probe, found, notes, fitted_on, bootstrap)
 
 
@@ -165,7 +170,7 @@ def _measure(
 
     with progress(len(models), "comparing", "models") as bar:
         for name, model in models.items():
-            draws = measurements.draws_of(model, names[name], trace.probe)
+            draws = measurements.draws_of(model, names[name], trace)
             found[name] = measurements.of_model(model, names[name], trace, draws)
             found[name].figures.update(by_topic(draws))
             bar.update()
@@ -262,15 +267,20 @@ def _variables(
 
 
 def _notes(
-    trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model]
+    trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model], cyclic: bool
 ) -> list[str]:
     compared = trace[list(probe.variables)].reset_coords(drop=True)
-    notes = quirks(compared, probe.arrivals, probe.queue.service if probe.queue else None)
+    service = probe.queue.service if probe.queue else None
+    if not cyclic:
+        notes = quirks(compared, probe.arrivals, service)
+    else:  # its nights are no pauses to be cut off
+        notes = quirks(rest, None, service) if (rest := compared.drop_vars("gap")) else []
     if parts == 1:
         for name in probe.missing:
             compared[name] = compared[name].copy(data=statistics.filled(compared[name].values))
         compared = compared[[n for n in compared if not missing_mask(compared[n]).any()]]
-        advice = stationarity.assess(compared).advice if compared else ()
+        # A cycle has a section of its own, and explains what would be noted here.
+        advice = stationarity.assess(compared).advice if compared and not cyclic else ()
         # More lags help only a VCAPP that has not been given them.
         far = probe.lags[-1] > defaults.LAGS or not any(
             isinstance(model, VCAPP) for model in models

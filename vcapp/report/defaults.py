@@ -8,6 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._typing import Ints
+from vcapp.cycles import Profiled, find_cycle
+from vcapp.cycles.fitting.calendar import Timed
+from vcapp.cycles.fitting.detection import TWO_CYCLES
 from vcapp.errors import InputError
 from vcapp.models import Model
 from vcapp.queueing import Queue
@@ -82,3 +85,16 @@ def lags_for(lags: int | Iterable[int] | None, models: Iterable[Model], events: 
         if model.diagnostics:
             chosen = np.union1d(chosen, model.diagnostics.target["lag"].values)
     return chosen[chosen <= most]
+
+
+def period_of(
+    parts: list[xr.Dataset], timed: Sequence[Timed], models: Iterable[Model]
+) -> float | None:
+    """The seconds of the trace's cycle, or else of a model's that the trace has twice."""
+    if len({each.start is None for each in timed}) != 1:
+        return None
+    if found := find_cycle(parts).period:
+        return found.length()
+    periods = (model.profile.period for model in models if isinstance(model, Profiled))
+    twice = (p for p in periods if p and TWO_CYCLES <= sum(t.cycles(p) for t in timed) < 10_000)
+    return max(twice, default=None)

@@ -14,6 +14,7 @@ import xarray as xr
 from vcapp._compiled.random_streams import BLOCK, new_key
 from vcapp._display.wording import listed, quoted, seconds
 from vcapp._warnings import held_back, warn
+from vcapp.cycles import Profiled
 from vcapp.errors import InputError, TraceWarning
 from vcapp.models import Model
 from vcapp.models.sampler import BlockSampler, FunctionSampler
@@ -94,11 +95,19 @@ def as_read(
         )
     timed = bool(trace.attrs.get("time_column"))
     return {
-        name: _Reread(model, tick if name in coarse else None, name in partial, timed)
+        name: _reread(model, tick if name in coarse else None, name in partial, timed)
         if name in (*coarse, *partial)
         else model
         for name, model in models.items()
     }, notes
+
+
+def _reread(model: Model, tick: float | None, complete: bool, timed: bool) -> Model:
+    """A profile stays outermost, where the report looks for it."""
+    if not isinstance(model, Profiled):
+        return _Reread(model, tick, complete, timed)
+    inner = _Reread(model.model, tick, complete, timed)
+    return model._with(model=inner).with_rate(model.rate * inner.rate / model.model.rate)
 
 
 class _Reread(Model):

@@ -3,9 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from vcapp._typing import Floats
+from vcapp.cycles import Period, find_cycle
+from vcapp.cycles.fitting.calendar import Counted, Timed
+from vcapp.cycles.fitting.smoothing import smooth_counts
+from vcapp.cycles.periods import rate_unit
 from vcapp.distributions import Distribution
+from vcapp.trace import best_reading
 
 Columns = dict[str, np.ndarray]
 
@@ -29,6 +35,33 @@ def timeline(values: np.ndarray) -> Columns:
     low, high = np.array([np.quantile(part, [0.05, 0.95]) for part in parts]).T
     means = np.array([part.mean() for part in parts])
     return {"event": np.cumsum(sizes) - sizes / 2, "mean": means, "low": low, "high": high}
+
+
+class CycleView(NamedTuple):
+    """A trace's mean rate in each slot of its cycle, and the smoothed profile, over seconds."""
+
+    period: Period
+    dated: bool
+    unit: str
+    slots: Columns
+    profile: Columns
+
+
+def cycle(trace: xr.Dataset) -> CycleView | None:
+    """The rate over the trace's cycle, if it has one."""
+    if "gap" not in trace or (period := find_cycle(trace).period) is None:
+        return None
+    timed, length = Timed.of(best_reading(trace)), period.length()
+    table = Counted.of([timed], length)
+    counts, watched = (each.sum(axis=0) for each in table.by_slot())
+    unit, per = rate_unit(counts.max() / watched.max() * len(counts) / length)
+
+    def rates(means: Floats) -> Columns:
+        width = length / len(means)
+        return {"x": (np.arange(len(means)) + 0.5) * width, "rate": means * per / width}
+
+    slots, profile = rates(counts / np.maximum(watched, 1e-9)), rates(smooth_counts(table).ravel())
+    return CycleView(period, timed.start is not None, unit, slots, profile)
 
 
 def suits_log(ordered: Floats) -> bool:

@@ -125,6 +125,11 @@ class Counted(NamedTuple):
         _open_on_time(counts, size // parts // SLOTS)
         return cls(period, counts, watched, np.cumsum(lengths) - lengths, firsts)
 
+    def by_slot(self) -> tuple[Floats, Floats]:
+        """The counts and the watched shares in slots, as (cycles, slots)."""
+        shape = len(self.counts), self.counts.shape[1] * SLOTS, -1
+        return self.counts.reshape(shape).sum(axis=2), self.watched.reshape(shape).mean(axis=2)
+
     @property
     def weekend(self) -> np.ndarray:
         """Which parts are a week's two quietest days in a row."""

@@ -22,6 +22,7 @@ _SMALLEST = 0.004, 30  # a kind's least share of the rows, and its least number
 _PRIOR_COUNTS = (2.0, 10.0, 50.0, 250.0)
 _LEAST_GAIN, _CLEAR_GAIN = 0.003, 0.03  # in held-out log-likelihood for each row
 _NEAR_BEST = 0.97
+_WORTH_EVENING = 0.25  # of the rows
 
 
 def fit_mix(
@@ -71,13 +72,17 @@ def fit_mix(
 def evened(mix: RowMix, columns: Mapping[str, np.ndarray], slots: Ints) -> Ints:
     """An order of the rows in which all slots have the same mix, and as few rows as can be move.
 
-    A model that is fitted to them does not take the cycle for slow swings of its own.
+    A model that is fitted to them does not take the cycle for slow swings of its own. But
+    those swings grow with the square of the share of rows that would move, and the dependence that
+    moving breaks grows with the share itself. So if the share is small, no row moves.
     """
     kinds, rng = mix.kinds(columns), np.random.default_rng(0)
     usual = np.bincount(kinds, None, mix.odds.shape[1]) / len(kinds)
     weights = np.bincount(slots, None, len(mix.odds)) / len(kinds)
     keep, wanted = coupling(mix.shares(usual, weights), usual)
     leaving = np.flatnonzero(rng.random(len(kinds)) >= keep[slots, kinds])
+    if len(leaving) < _WORTH_EVENING * len(kinds):
+        return np.arange(len(kinds))
     ladder = (wanted + np.arange(len(wanted))[:, None]).ravel()
     drawn = ladder.searchsorted(slots[leaving] + rng.random(len(leaving))) % len(usual)
     order = np.arange(len(kinds))

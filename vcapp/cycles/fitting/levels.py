@@ -87,5 +87,8 @@ def in_turn(levels: Floats, known: np.ndarray, table: Counted, dated: bool) -> F
         columns = (np.arange(cycles) + np.repeat(table.firsts - table.rows, lengths)) % 7
     found = [levels.ravel()[known.ravel() & (columns == c)] for c in range(7 if weekly else parts)]
     found = [x if x.any() or (weekly and len(x)) else np.ones(1) for x in found]
-    rows = np.column_stack([np.resize(x, max(map(len, found))) for x in found]).reshape(-1, parts)
+    length, first = max(map(len, found)), columns[known.argmax()]
+    # The days of the first row before the trace's start come from its end.
+    rolled = [np.roll(np.resize(x, length), int(c < first)) for c, x in enumerate(found)]
+    rows = np.column_stack(rolled).reshape(-1, parts)
     return rows / rows.mean(axis=0)

@@ -11,6 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._typing import Floats, Ints
+from vcapp.cycles import Profiled
+from vcapp.cycles.fitting.calendar import Timed
 from vcapp.errors import InputError
 from vcapp.models import Independent, Model
 from vcapp.process import VCAPP
@@ -160,6 +162,9 @@ class Recording:
     #: The variables that could be the work of a job, and whether the user chose the queue.
     sizes: tuple[str, ...]
     queue_given: bool
+    #: When each trace's events came, if they have a gap, and the seconds of their cycle, if any.
+    timed: Sequence[Timed] = ()
+    period: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +179,8 @@ class Draws:
     independent: bool = False
     #: The model, for a topic that needs samples of its own; None for the block bootstrap.
     model: Model | None = None
+    #: Where each sample of a model with a cycle begins, on the trace's clock.
+    begins: Sequence[float] = ()
 
     @property
     def length(self) -> int:
@@ -220,14 +227,31 @@ def of_trace(trace: Recording) -> Measurements:
     return Measurements(columns, figures, {}, result, {})
 
 
-def draws_of(model: Model, names: Sequence[str], probe: Probe) -> Draws:
-    """Sample a model, in which the trace's variables have the ``names``."""
+def draws_of(model: Model, names: Sequence[str], trace: Recording) -> Draws:
+    """Sample a model, in which the trace's variables have the ``names``.
+
+    One with a cycle begins where the trace does. If its samples are shorter than the trace, they
+    begin at events that are spread evenly over it, so that each time of the cycle has its share.
+    """
+    probe = trace.probe
     length, random = probe.sample_length, np.random.default_rng([probe.seed, 1])
     count = int(np.clip(4 * _SAMPLED_VALUES // length, _FEWEST_SAMPLES, _MOST_SAMPLES))
     if independent := _is_independent(model):
         length = min(length, max(_INDEPENDENT_EVENTS, 5 * int(probe.runs[-1]), 4 * probe.lags[-1]))
-    samples = [probe.columns(model.sample(length, random), names) for _ in range(count)]
-    return Draws(samples, independent=independent, model=model)
+    sources, begins = [model] * count, []
+    if isinstance(model, Profiled) and model.profile.period and trace.timed:
+        times = np.concatenate([each.times - each.gaps for each in trace.timed])
+        begins = times[np.arange(count) * len(times) // count * (length < len(times))].tolist()
+        ahead = ahead_of(model, trace)
+        sources = [model._shifted(np.array([[0.0, begin + ahead]])) for begin in begins]
+    samples = [probe.columns(source.sample(length, random), names) for source in sources]
+    return Draws(samples, independent=independent, model=model, begins=begins)
+
+
+def ahead_of(model: Profiled, trace: Recording) -> float:
+    """The seconds by which a model's profile is ahead of the trace's clock."""
+    first, own = trace.timed[0], float(model.shifts[0, 1])
+    return own if first.start is None else 0.0 if model.profile.dated else own - first.begin
 
 
 def _is_independent(model: Model) -> bool:
@@ -258,7 +282,8 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
         reference = probe.jobs(trace.columns)
         events = _INDEPENDENT_QUEUE_EVENTS if draws.independent else QUEUE_EVENTS
         source: Any = model
-        if 2 * draws.length * len(draws.samples) >= events:  # the samples are long enough
+        long_enough = 2 * draws.length * len(draws.samples) >= events
+        if long_enough and not draws.begins:
             source = xr.concat([probe.jobs(each) for each in draws.samples], "event")
         result = probe.queue.run(source, probe.seed, events=events, reference=reference)
     rows: list[Figures] = []

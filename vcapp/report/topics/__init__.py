@@ -4,6 +4,7 @@ from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.topics.burstiness import BurstinessTopic
 from vcapp.report.topics.copying import CopyingTopic
 from vcapp.report.topics.correlations import CorrelationsTopic
+from vcapp.report.topics.cycle import CycleTopic
 from vcapp.report.topics.detection import DetectionTopic
 from vcapp.report.topics.distributions import DistributionsTopic
 from vcapp.report.topics.queue import QueueTopic
@@ -14,6 +15,7 @@ from vcapp.report.topics.rules import RulesTopic
 #: In the order of the verdict and of the page.
 TOPICS: tuple[ReportTopic, ...] = (
     DistributionsTopic(),
+    CycleTopic(),
     CorrelationsTopic(),
     RanksTopic(),
     BurstinessTopic(),

@@ -14,6 +14,7 @@ from bokeh.models import (
 )
 
 from vcapp._display.wording import number
+from vcapp.cycles.periods import time_axis
 from vcapp.report.html.markup import join, tag
 from vcapp.studio import summaries
 from vcapp.studio.session import FEWEST_EVENTS
@@ -24,6 +25,7 @@ from vcapp.trace import is_text, provenance
 
 _BAND = "#cfe2f8"
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+_Gathered = tuple[range, dict[str, str], summaries.CycleView | None]
 
 
 class Selection(Step):
@@ -43,6 +45,7 @@ class Selection(Step):
             unit = next((name for name, size in _UNITS.items() if span > 5 * size), "seconds")
             self._axis, self._clock = unit, np.r_[0, np.cumsum(gaps)] / _UNITS[unit]
         self._lines: dict[str, summaries.Columns] = {}
+        self._cycles: dict[range, summaries.CycleView | None] = {}
         self._panels: dict[str, tuple[Any, Any]] = {}
         self._shades: list[tuple[BoxAnnotation, BoxAnnotation]] = []
 
@@ -74,7 +77,7 @@ class Selection(Step):
         self._start.value, self._stop.value = settings.events.start, settings.events.stop
         self._whole.disabled = len(settings.events) == self._length
 
-    def gather(self, settings: Settings) -> tuple[range, dict[str, str]]:
+    def gather(self, settings: Settings) -> _Gathered:
         remarks = {}
         for name in settings.variables:
             values = self.workbench.values(name, settings.events)
@@ -85,14 +88,17 @@ class Selection(Step):
             remarks[name] = f"mean {mean}, from {low} to {high}"
             if name not in self._lines:
                 self._lines[name] = summaries.timeline(self.session.trace[name].values)
-        return settings.events, remarks
+        if settings.events not in self._cycles:
+            part = self.session.trace.isel(event=slice(settings.events.start, settings.events.stop))
+            self._cycles[settings.events] = summaries.cycle(part)
+        return settings.events, remarks, self._cycles[settings.events]
 
-    def draw(self, gathered: tuple[range, dict[str, str]]) -> None:
-        events, remarks = gathered
+    def draw(self, gathered: _Gathered) -> None:
+        events, remarks, cycle = gathered
         children = [self._key]
         for name, remark in remarks.items():
             children += filter(None, self._panel(name, remark))
-        self.results.children = children
+        self.results.children = children + (_profile(cycle) if cycle else [])
         for before, after in self._shades:
             before.right, after.left = self._clock[[events.start, events.stop]].tolist()
 
@@ -133,3 +139,21 @@ class Selection(Step):
     def _choose_variables(self, active: list[int]) -> None:
         names = [self._names[index] for index in active]
         self.page.change("Choosing variables", lambda: self.session.choose_variables(names))
+
+
+def _profile(cycle: summaries.CycleView) -> list[Any]:
+    """The rate over the cycle, and how to get a model that has it."""
+    length = cycle.period.length()
+    ticks, label = time_axis(length, cycle.dated)
+    plot = parts.chart(190, label, x_range=Range1d(0, length), name="profile")
+    width = length / len(cycle.slots["x"])
+    plot.vbar("x", width, "rate", source=ColumnDataSource(cycle.slots), color=parts.BARS)
+    plot.line("x", "rate", source=ColumnDataSource(cycle.profile), color=parts.MODEL)
+    plot.xaxis.update(ticker=[*map(float, ticks)], major_label_overrides=ticks)
+    advice = (
+        f"The model that you build here has a steady rate. For one with this profile, run vcapp "
+        f'fit with --cycle {cycle.period}, or give vcapp.fit cycle="{cycle.period}".'
+    )
+    colours = {"the trace's mean": parts.BARS, "the smoothed profile": parts.MODEL}
+    caption = parts.caption(f"The rate has {cycle.period.name}", cycle.unit)
+    return [parts.text(caption, parts.key(colours)), plot, parts.text(parts.notes([advice]))]
