@@ -11,8 +11,8 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 from vcapp import VARMA, InputError
 from vcapp._compiled import random_streams
 from vcapp.varma.fitting.repair import TIGHT, is_valid, repair
-from vcapp.varma.fitting.yule_walker import block_toeplitz, yule_walker
-from vcapp.varma.state_space import square_root
+from vcapp.varma.fitting.yule_walker import yule_walker
+from vcapp.varma.state_space import block_toeplitz, square_root
 
 
 def random_varma(seed, k, p, q):

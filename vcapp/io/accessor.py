@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from vcapp.process import VCAPP
@@ -60,6 +61,18 @@ class TraceAccessor:
         from vcapp.report import compare
 
         return compare(self._dataset, *args, **options)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A sample, forecast or imputation as a DataFrame, with its times as the index."""
+        from vcapp.process.regular.results import to_pandas
+
+        return to_pandas(self._dataset)
+
+    def plot_fan(self, *args: Any, **options: Any) -> Any:
+        """See `vcapp.process.regular.fan.plot_fan`."""
+        from vcapp.process.regular.fan import plot_fan
+
+        return plot_fan(self._dataset, *args, **options)
 
     def write(self, *args: Any, **options: Any) -> None:
         """See `vcapp.write_trace`."""

@@ -6,6 +6,7 @@ from vcapp.process.fitting.labels import coded
 from vcapp.process.fitting.many import fit_many
 from vcapp.process.fitting.single import fit
 from vcapp.process.model import VCAPP
+from vcapp.process.seasonal.model import SeasonalVCAPP
 from vcapp.process.solving.specification import correlation_range
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Calibration",
     "Diagnostics",
     "ModelCollection",
+    "SeasonalVCAPP",
     "coded",
     "correlation_range",
     "fit",

@@ -1,15 +1,18 @@
 """The vector correlated acyclic phase-type process (Kriege and Buchholz 2016, section 3)."""
 
+import copy
 import html
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from vcapp import _checks
+from vcapp._typing import Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.models import Model, Summary
@@ -20,6 +23,9 @@ from vcapp.process.couplings.kinds import Coupling, couple, couple_all
 from vcapp.process.couplings.moments import joint_moments
 from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
+from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.inference import Inference
+from vcapp.process.regular.seasons import Seasons
 from vcapp.process.solving.base_order import Order
 from vcapp.process.solving.specification import checked_correlation, specify, telling_lags
 from vcapp.trace import correlation_array, lag_list
@@ -41,11 +47,15 @@ class VCAPP(Model):
         wherever the marginal has elementary series with different means, and else ``"quantile"``.
     diagnostics : Diagnostics, optional
         The record of the fit that made the model.
+    step : float, str or Timedelta, optional
+        The time between the rows of a regular series, which has no ``gap``.
     """
 
     base: VARMA
     diagnostics: Diagnostics | None
     _couplings: dict[str, Coupling]
+    _grid: Grid = Grid()
+    _seasons: Seasons | None = None
 
     def __init__(
         self,
@@ -54,6 +64,7 @@ class VCAPP(Model):
         coupling: str | Mapping[str, str] = "auto",
         *,
         diagnostics: Diagnostics | None = None,
+        step: Any = None,
     ) -> None:
         couplings = couple_all(marginals, coupling)
         if not isinstance(base, VARMA):
@@ -64,6 +75,8 @@ class VCAPP(Model):
                 f"marginal(s): {', '.join(couplings)}"
             )
         self._set(_couplings=couplings, base=base, diagnostics=diagnostics)
+        if step is not None:
+            self._set(_grid=Grid.every(step).checked(self.variables))
 
     @classmethod
     def from_correlation(
@@ -103,6 +116,23 @@ class VCAPP(Model):
         model = cls.__new__(cls)
         model._set(_couplings=couplings, base=base, diagnostics=diagnostics)
         return model
+
+    def _with(self, **fields: Any) -> Self:
+        """A copy with other values of these fields."""
+        model = copy.copy(self)  # without what is cached
+        model._set(**fields)
+        return model
+
+    def _rebuilt(
+        self, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
+    ) -> Self:
+        """A model of other parts, with the same step and seasons."""
+        return self._with(_couplings=couplings, base=base, diagnostics=diagnostics)
+
+    @property
+    def step(self) -> float | None:
+        """The seconds between the rows of a regular series, and None for other models."""
+        return self._grid.step
 
     @property
     def name(self) -> str:
@@ -159,6 +189,8 @@ class VCAPP(Model):
             "Base": f"VARMA{self.base.order}",
             "Largest pole": f"{self.base.spectral_radius:.4f}",
         }
+        if self.step:
+            facts["Step"] = self._grid.in_words()
         tuned = self.diagnostics and self.diagnostics.calibration
         return summary.adding(
             facts, {"Mean number in system, by load": tuned.table} if tuned else {}
@@ -168,7 +200,7 @@ class VCAPP(Model):
         """The same model with one variable multiplied by ``factor``. The base is kept."""
         old = self._couplings[_checks.one_of(variable, "variable", self.variables)]
         new = couple(variable, old.marginal.scaled(_checks.positive(factor, "factor")), old.kind)
-        return self._assemble(self._couplings | {variable: new}, self.base)
+        return self._rebuilt(self._couplings | {variable: new}, self.base)
 
     def with_marginal(
         self, variable: str, marginal: Any, coupling: str = "auto", *, keep: str = "correlation"
@@ -181,11 +213,11 @@ class VCAPP(Model):
         _checks.one_of(variable, "variable", self.variables)
         couplings = self._couplings | {variable: couple(variable, marginal, coupling)}
         if _checks.one_of(keep, "keep", ("correlation", "base")) == "base":
-            return self._assemble(couplings, self.base)
+            return self._rebuilt(couplings, self.base)
         lags, order = telling_lags(self.base)
         free = [variable] if coupling == "auto" else []
-        target = self.correlation(lags.tolist()).values
-        return self._assemble(*specify(couplings, lags, target, order, free, nearest=True))
+        target = VCAPP.correlation(self, lags.tolist()).values
+        return self._rebuilt(*specify(couplings, lags, target, order, free, nearest=True))
 
     def weakened(
         self, factor: float, variables: str | Collection[str] | None = None, *, lag0: bool = True
@@ -205,14 +237,112 @@ class VCAPP(Model):
         lags, order = telling_lags(self.base)
         if share == 0 and chosen.all():
             lags, order = lags[:1], None
-        target = self.correlation(lags.tolist()).values
+        target = VCAPP.correlation(self, lags.tolist()).values
         target[0 if lag0 else 1 :, chosen | chosen[:, None]] *= share
         np.fill_diagonal(target[0], 1)
-        return self._assemble(*specify(self._couplings, lags, target, order, (), nearest=True))
+        return self._rebuilt(*specify(self._couplings, lags, target, order, (), nearest=True))
 
     def independent(self) -> "VCAPP":
         """The same marginals with no correlation at all, neither within an event nor between."""
-        return self._assemble(self._couplings, VARMA(None, None, np.eye(len(self._couplings))))
+        base = VARMA(None, None, np.eye(len(self._couplings)))
+        return VCAPP._assemble(self._couplings, base)._with(_grid=self._grid)
+
+    def forecast(
+        self, history: Any, steps: int, replications: int = 1000, rng: Seed = None
+    ) -> xr.Dataset:
+        """Draw paths of the steps that follow ``history``.
+
+        Parameters
+        ----------
+        history : DataFrame or Dataset
+            The model's variables up to now, at its step. Rows may be absent and values NaN. Other
+            columns are ignored.
+        steps : int
+            The number of steps after the last row.
+        replications : int
+            The number of independent paths.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Dataset
+            Over (replication, event). If the history has times, ``time`` continues them.
+            ``paths.vcapp.plot_fan(history)`` draws the fan chart.
+
+        Raises
+        ------
+        InputError
+            If the history is empty, lacks a variable, has another step, or has a value that the
+            marginal cannot have.
+
+        Examples
+        --------
+        >>> from scipy.stats import expon
+        >>> model = VCAPP({"load": expon()}, VARMA([0.9], None, 1))
+        >>> dict(model.forecast({"load": [0.5, 2.0]}, steps=3).sizes)
+        {'replication': 1000, 'event': 3}
+        """
+        return self._inference.forecast(history, steps, replications, rng)
+
+    def impute(self, data: Any, replications: int | None = None, rng: Seed = None) -> xr.Dataset:
+        """Draw each missing value, given all the values before, beside and after it.
+
+        Parameters
+        ----------
+        data : DataFrame or Dataset
+            As the ``history`` of `forecast`. To fill absent rows too, add them as empty rows.
+        replications : int, optional
+            The number of independent draws, along the dimension ``replication``.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Dataset
+            The rows of ``data`` over ``event``, with the known values and other columns unchanged.
+            ``filled.vcapp.to_pandas()`` makes it a DataFrame with the times as its index.
+
+        Raises
+        ------
+        InputError
+            As `forecast` does.
+        """
+        return self._inference.impute(data, replications, rng)
+
+    def loglike(self, data: Any) -> float:
+        """The log-likelihood of the values that ``data`` has: minus the sum of `surprise`.
+
+        An atom or a whole number counts with its probability, and any other value with its
+        density. With atoms or a series coupling, the result is an approximation.
+
+        Raises
+        ------
+        InputError
+            As `forecast` does.
+        """
+        return -float(self._inference.surprise(data, strict=True).sum())
+
+    def surprise(self, data: Any) -> xr.DataArray:
+        """Minus the log-likelihood of each row, given the rows before it. Anomalies have the most.
+
+        It is infinite for a row with a value that the marginal cannot have, and 0 for an empty row.
+        """
+        return self._inference.surprise(data, strict=False)
+
+    def _events_in(self, seconds: float) -> int | None:
+        return self._grid.steps_in(seconds)
+
+    def _dated(self, sample: xr.Dataset, start: pd.Timestamp | None, first: int) -> xr.Dataset:
+        sample = self._grid.described(sample)
+        if start is None or self.step is None:
+            return super()._dated(sample, start, first)
+        return self._grid.starting(start).timed(sample, first)
+
+    @cached_property
+    def _inference(self) -> Inference:
+        events = self.diagnostics.events if self.diagnostics else None
+        return Inference(self._couplings, self.base, self._grid, self._seasons, events)
 
     @cached_property
     def _omega(self) -> Omega:

@@ -32,7 +32,7 @@ def as_traces(
     if not lazy and is_lazy(data):
         traces = as_traces(data, lazy=True, missing=missing, durations=durations)
         return [as_trace(trace.compute(), spread=spread) for trace in traces]
-    if not _is_several(data):
+    if not is_several(data):
         return [as_trace(data, missing=missing, spread=spread, durations=durations)]
     with advising_once():
         traces = _each_as_trace(data, missing=missing, spread=spread, durations=durations)
@@ -90,7 +90,8 @@ def _each_as_trace(parts: Sequence[Any], **options: Any) -> list[xr.Dataset]:
     return [traces[number] for number in range(len(parts))]
 
 
-def _is_several(data: Any) -> bool:
+def is_several(data: Any) -> bool:
+    """Whether ``data`` is a list of traces, and not one trace given by its rows."""
     if not isinstance(data, list | tuple) or not data:
         return False
     first = data[0]

@@ -102,7 +102,7 @@ class BlockFilter:
         scratch, found = np.empty(min(blocks[-1] - reached, _BLOCKS_AT_ONCE) * size), []
         for block in blocks:
             for first in range(reached, block, _BLOCKS_AT_ONCE):
-                self._run(key, first, state, scratch[: (block - first) * size])
+                self.run(key, first, state, scratch[: (block - first) * size])
             found.append(state.copy())
             reached = block
         return found
@@ -110,8 +110,9 @@ class BlockFilter:
     def simulate(self, key: Words, n: int) -> Floats:
         """(n, k): the first n events of the sample ``key``."""
         out = np.empty(n * self.variables)
-        self._run(key, 0, self.stationary_state(key), out)
+        self.run(key, 0, self.stationary_state(key), out)
         return out.reshape(n, self.variables)
 
-    def _run(self, key: Words, block: int, state: Floats, out: Floats) -> None:
+    def run(self, key: Words, block: int, state: Floats, out: Floats) -> None:
+        """Fill the flat ``out`` from the start of a block, and advance ``state``."""
         _kernels.simulate(key, block, self.panels, self.width, state, self.variables, out)

@@ -188,3 +188,16 @@ def square_root(cov: Floats) -> Floats:
     values, vectors = np.linalg.eigh(cov / np.outer(divisors, divisors))
     # The symmetric root does not depend on the signs that LAPACK gives the eigenvectors.
     return scales[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def toeplitz_index(lags: int, k: int) -> Ints:
+    """For each entry of the block-Toeplitz matrix, its place in a flat (lags, k, k) array."""
+    places = np.arange(lags * k * k).reshape(lags, k, k)
+    by_distance = np.concatenate([places[:0:-1].transpose(0, 2, 1), places])
+    distance = np.arange(lags) - np.arange(lags)[:, None]
+    return by_distance[distance + lags - 1].transpose(0, 2, 1, 3).reshape(lags * k, lags * k)
+
+
+def block_toeplitz(correlation: Floats) -> Floats:
+    """The covariance of H + 1 successive events, from a (H + 1, k, k) correlation."""
+    return correlation.ravel()[toeplitz_index(*correlation.shape[:2])]

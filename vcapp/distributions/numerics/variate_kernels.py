@@ -42,6 +42,14 @@ def draw_series(stages: Floats, first: int, state: State) -> tuple[float, State]
 
 
 @kernel
+def draw_chosen(key: Words, firsts: Ints, stages: Floats, out: Floats) -> None:
+    """One value of each series whose first row is in ``firsts``."""
+    state = random_streams.seed(key, 0, 0)
+    for event in range(len(out)):
+        out[event], state = draw_series(stages, firsts[event], state)
+
+
+@kernel
 def draw_mixture(
     key: Words, uppers: Floats, guide: Ints, firsts: Ints, stages: Floats, out: Floats
 ) -> None:

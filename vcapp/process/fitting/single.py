@@ -1,36 +1,36 @@
 """Fit a VCAPP to a trace (Kriege and Buchholz 2016, figure 2, with a repair before step 5)."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vcapp._checks import by_variable
-from vcapp._scheduling import is_scheduler_set, run_all
+from vcapp._checks import by_variable, one_of
 from vcapp._typing import Ints
 from vcapp._warnings import warn
 from vcapp.cycles import fit_with_cycle
-from vcapp.distributions import Bins, Distribution, as_distribution, fit_distribution, ks_distance
+from vcapp.cycles.periods import as_periods
 from vcapp.errors import FitWarning, InputError
 from vcapp.process.couplings.kinds import Coupling, couple_all
 from vcapp.process.couplings.omega import process_correlation
-from vcapp.process.diagnostics import Diagnostics, MarginalFit
+from vcapp.process.diagnostics import Diagnostics
+from vcapp.process.fitting import series
+from vcapp.process.fitting.marginals import fit_marginals, judge_marginals, marginal_choices
+from vcapp.process.fitting.stretches import read_for_fit
 from vcapp.process.fitting.ties import lost_ties
-from vcapp.process.fitting.trace_summary import about, gather
+from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, gather, gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.solving.base_correlation import Match
 from vcapp.process.solving.base_order import Order, Wanted, checked_order, solve
 from vcapp.process.solving.messages import (
     CORRELATION_TOLERANCE,
     correlation_misses,
-    marginal_misses,
 )
-from vcapp.trace import as_traces, correlation_array, is_text, lag_list
+from vcapp.trace import correlation_array, is_text, lag_list
 
-_MARGINALS_FOR_TASKS = 8  # fewer are done before they would reach the workers
+_METHODS = ("correlation", "likelihood")
 _GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
 _FINEST_TOLERANCE = 0.003
 
@@ -46,6 +46,7 @@ def fit(
     states: int | Mapping[str, int] | None = None,
     max_move: float | None = None,
     cycle: Any = None,
+    method: str | None = None,
 ) -> VCAPP | Any:
     """Fit a model that has the trace's distributions and its correlations.
 
@@ -54,7 +55,8 @@ def fit(
     trace
         What ``as_trace`` takes, or a list of such traces, which are pooled. Data that is backed
         by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory. Events with a
-        missing value are dropped, with a warning.
+        missing value are dropped, with a warning. A regular series keeps its step and its holes,
+        and is read into memory if it has holes or seasons.
     lags : int or list of int
         The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
     marginals : choice or {name: choice}, optional
@@ -75,9 +77,15 @@ def fit(
     max_move : float, optional
         With ``calibrate``: the most that a correlation may move. By default 0.05, and more only if
         the queue is still missed by over 8%.
-    cycle : Timedelta, str or "auto", optional
+    cycle : Timedelta, str, number, list or "auto", optional
         The period with which the rate varies, such as "1D" or "1W". The result is then a
         `vcapp.cycles.Profiled`, whose ``model`` is the VCAPP of the trace without its cycle.
+        A regular series gets seasons instead, as a `vcapp.process.SeasonalVCAPP`. It may have
+        several, such as ``["1D", "1Y"]``, and a number counts steps.
+    method : {"correlation", "likelihood"}, optional
+        Whether the base matches the Pearson correlations, or predicts a regular series best. The
+        default is the first, and the second for a series with a ``cycle``. The second takes
+        ``"auto"`` to mean empirical or smoothed marginals and the quantile coupling.
 
     Warns
     -----
@@ -85,16 +93,13 @@ def fit(
         If a marginal or a correlation is missed, or a variable follows from others in the trace but
         not in a sample. ``model.diagnostics`` has the details.
     """
+    options: dict[str, Any] = {"states": states, "max_move": max_move, "method": method}
+    arguments = lags, marginals, order, coupling, calibrate
     if cycle is not None:
-        options: dict[str, Any] = {"states": states, "max_move": max_move}
-        return fit_with_cycle(
-            as_traces(trace, lazy=True, missing="drop"),
-            cycle,
-            lambda steady: fit(steady, lags, marginals, order, coupling, calibrate, **options),
-        )
-    model, misses = fit_quietly(
-        trace, lags, marginals, order, coupling, calibrate, states=states, max_move=max_move
-    )
+        trace = read_for_fit(trace, seasonal=True)
+        if not trace.stretches:
+            return fit_with_cycle(trace.traces, cycle, lambda t: fit(t, *arguments, **options))
+    model, misses = fit_quietly(trace, *arguments, cycle=cycle, **options)
     for miss in misses:
         warn(miss, FitWarning)
     return model
@@ -110,9 +115,15 @@ def fit_quietly(
     *,
     states: int | Mapping[str, int] | None = None,
     max_move: float | None = None,
+    cycle: Any = None,
+    method: str | None = None,
 ) -> tuple[VCAPP, list[str]]:
     """What `fit` returns, and what it would warn of."""
-    traces = as_traces(trace, lazy=True, missing="drop")
+    periods = as_periods(cycle)
+    predictive = (
+        bool(periods) if method is None else one_of(method, "method", _METHODS) == "likelihood"
+    )
+    traces, stretches = read_for_fit(trace, predictive or bool(periods))
     names = [str(name) for name in traces[0].data_vars]
     texts = [name for name in names if is_text(traces[0][name])]
     choices, sizes = marginal_choices(marginals, states, names, texts)
@@ -126,18 +137,19 @@ def fit_quietly(
     asked = lag_list(lags)
     chosen = checked_order(order, asked, len(names))
 
-    evidence = gather(traces, asked, choices, sizes)
+    if predictive or periods:
+        series.check(stretches, predictive, calibrate)
+        return series.fit_series(stretches, asked, chosen, choices, sizes, kinds, periods)
+    if holes := any(stretch.has_holes for stretch in stretches):
+        evidence, _ = gather_series(stretches, asked, choices, sizes)
+    else:
+        evidence = gather(traces, asked, choices, sizes)
     events, measured = sum(evidence.lengths), evidence.correlation
     target = correlation_array(
         measured.values[np.isin(measured["lag"].values, asked)], asked, names
     )
 
-    given = choices | evidence.labelled
-    calls = [partial(_fit_marginal, n, evidence.bins[n], given[n], sizes[n]) for n in names]
-    many = sum(isinstance(choice, str) for choice in given.values()) >= _MARGINALS_FOR_TASKS
-    results = run_all(calls, "fitting marginals", "variables", many and is_scheduler_set())
-    fitted = dict(zip(names, results, strict=True))
-
+    fitted = fit_marginals(evidence, choices, sizes)
     first = couple_all(fitted, kinds)
     wanted = _wanted(measured, asked, evidence.lengths)
     free = [name for name in names if kinds[name] == "auto"]
@@ -145,37 +157,19 @@ def fit_quietly(
     base_correlation = base.state_space.correlation(asked)
     reached = correlation_array(process_correlation(found.omega, base_correlation), asked, names)
 
-    fits = {}
-    misses: list[str] = []
-    for name, marginal in fitted.items():
-        bins, kind = evidence.bins[name], found.couplings[name].kind
-        distance = ks_distance(marginal, bins)
-        fits[name] = MarginalFit(
-            bins.mean, marginal.mean(), bins.std, marginal.std(), distance, kind
-        )
-        misses += marginal_misses(name, fits[name], events, choices[name] == "auto", measured)
+    fits, misses = judge_marginals(evidence, fitted, found.couplings, choices)
     compact = base.order != (asked[-1], 0)
     misses += correlation_misses(target, reached, found, events, compact)
-    misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
+    if len(evidence.events[names[0]]) >= FEWEST_EVENTS:
+        misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
     changes = _changes(first, found)
     diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
     model = VCAPP._assemble(found.couplings, base, diagnostics)
     if calibrate is not None:
+        traces = [stretch.complete() for stretch in stretches] if holes else traces
         model, queue_misses = tuning.calibrate(model, traces, calibrate, max_move)
         misses += queue_misses
-    return model, misses
-
-
-def marginal_choices(
-    marginals: Any, states: Any, names: Sequence[str], texts: Collection[str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each variable's marginal and states. One method or size for all passes over the ``texts``."""
-    choices: dict[str, Any] = by_variable(marginals, names, "marginals", "auto")
-    sizes = by_variable(states, names, "states", None)
-    if len(texts) < len(names):
-        choices |= dict.fromkeys(texts, "auto") if isinstance(marginals, str) else {}
-        sizes |= {} if isinstance(states, Mapping) else dict.fromkeys(texts)
-    return choices, sizes
+    return model._with(_grid=stretches[0].grid) if stretches else model, misses
 
 
 def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
@@ -210,10 +204,3 @@ def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:
             "No base process had the correlations as they came; the repair moved the model's by "
             f"up to {found.repair:.2g}."
         )
-
-
-def _fit_marginal(name: str, bins: Bins, choice: Any, states: int | None) -> Distribution:
-    with about(name):
-        if isinstance(choice, str):
-            return fit_distribution(bins, choice, states)
-        return as_distribution(choice)

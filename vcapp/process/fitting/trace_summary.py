@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +19,12 @@ from vcapp.distributions import Bins, Discrete, Distribution, as_distribution, f
 from vcapp.distributions.bins import summarise, survey
 from vcapp.errors import InputError
 from vcapp.process.fitting.labels import label_order, with_codes
+from vcapp.process.fitting.stretches import Stretch
 from vcapp.process.solving.base_order import with_guides
-from vcapp.trace import correlation, is_text, make_trace
-from vcapp.trace.dataset import Columns
-from vcapp.trace.statistics.correlations import check_length, from_sums
-from vcapp.trace.statistics.reductions import LabelCounts, Passes, count_labels
+from vcapp.trace import correlation, correlation_array, is_text, make_trace, missing_mask
+from vcapp.trace.dataset import Columns, present
+from vcapp.trace.statistics.correlations import check_length, from_sums, pairwise_correlation
+from vcapp.trace.statistics.reductions import LabelCounts, Passes, count_labels, label_codes
 
 FEWEST_EVENTS = 10
 
@@ -113,6 +114,35 @@ def gather(
         with about(name):
             bins[name] = summarise(values)
     return TraceSummary(lengths, labelled, measured, bins, events)
+
+
+def gather_series(
+    stretches: Sequence[Stretch], lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
+) -> tuple[TraceSummary, list[Floats]]:
+    """`gather` for a regular series with holes, and each stretch's (k, T) values or codes."""
+    lengths, parts = [s.length for s in stretches], [s.columns() for s in stretches]
+    _check_events(lengths, lags)
+    known = {name: present(np.concatenate([p[name] for p in parts])) for name in parts[0]}
+    for name, own in known.items():
+        if len(own) < FEWEST_EVENTS or (own == own[0]).all():
+            fault = f"has {len(own)} value(s)" if len(own) < FEWEST_EVENTS else "is constant"
+            raise InputError(f"column {name!r} {fault}, so it cannot be fitted: leave it out")
+    texts = [name for name, own in known.items() if is_text(own)]
+    excerpt = [stretch.complete() for stretch in stretches] if texts else []
+    labelled = _labelled(count_labels(texts, known), excerpt, lags, choices, states)
+    for part, (name, order) in product(parts, _orders(labelled).items()):
+        there, codes = ~missing_mask(part[name]), np.full(len(part[name]), np.nan)
+        codes[there] = label_codes(name, part[name][there], order)
+        part[name] = codes
+    values = [np.array(list(part.values())) for part in parts]
+    pooled, guided, bins = np.hstack(values), with_guides(lags), {}
+    for name, own in zip(known, map(present, pooled), strict=True):
+        with about(name):
+            bins[name] = summarise(own)
+    whole = pooled[:, ~np.isnan(pooled).any(axis=0)]
+    events = dict(zip(known, whole[:, :: 1 + whole.shape[1] // _SPACED_EVENTS], strict=True))
+    measured = correlation_array(pairwise_correlation(values, guided), guided, list(known))
+    return TraceSummary(lengths, labelled, measured, bins, events), values
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from vcapp.process.solving.messages import CORRELATION_TOLERANCE, place_of
 from vcapp.trace import lag_list
 from vcapp.varma import VARMA
 from vcapp.varma.fitting.repair import TIGHT, repair
-from vcapp.varma.fitting.yule_walker import block_toeplitz
+from vcapp.varma.state_space import block_toeplitz
 
 _EXACT = 1e-4  # a request at the very edge of the possible is met this closely
 _COMPACT_TOLERANCE = 0.002

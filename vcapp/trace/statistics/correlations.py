@@ -55,6 +55,22 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
     return from_sums(sums, lags, names, {name: traces[0][name].values[:1] for name in names})
 
 
+def pairwise_correlation(parts: Sequence[Floats], lags: Ints) -> Floats:
+    """(lags, k, k) from (k, rows) arrays with NaN: each from the pairs that exist, or else 0."""
+    pooled = np.hstack(parts)
+    mean, deviation = np.nanmean(pooled, axis=1)[:, None], np.nanstd(pooled, axis=1)[:, None]
+    deviation[deviation == 0] = 1
+    products, pairs = np.zeros((2, len(lags), len(pooled), len(pooled)))
+    for part in parts:
+        scores, present = np.nan_to_num((part - mean) / deviation), 1.0 - np.isnan(part)
+        for row, lag in enumerate(lags[lags < part.shape[1]]):
+            for sums, x in (products, scores), (pairs, present):
+                sums[row] += x[:, : x.shape[1] - lag] @ x[:, lag:].T
+    values = np.clip(products / np.maximum(pairs, 1), -1, 1)
+    np.fill_diagonal(values[0], 1)
+    return values
+
+
 def check_length(lengths: Sequence[int], lags: Ints) -> None:
     """Refuse traces that have no pair of events at the last lag."""
     events = max(lengths)

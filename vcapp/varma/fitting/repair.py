@@ -20,7 +20,7 @@ import numpy as np
 
 from vcapp._progress import progress
 from vcapp._typing import Floats
-from vcapp.varma.fitting.yule_walker import block_toeplitz, toeplitz_index
+from vcapp.varma.state_space import block_toeplitz, toeplitz_index
 
 #: Takes base correlations (lags, k, k); gives the process's correlations and their derivatives.
 Link: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]

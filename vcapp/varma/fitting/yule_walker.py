@@ -7,21 +7,9 @@ Yule-Walker system (Kriege and Buchholz 2016, equations 14 and 15), whose soluti
 
 import numpy as np
 
-from vcapp._typing import Floats, Ints
+from vcapp._typing import Floats
 from vcapp.varma.model import VARMA
-
-
-def toeplitz_index(lags: int, k: int) -> Ints:
-    """For each entry of the block-Toeplitz matrix, its place in a flat (lags, k, k) array."""
-    places = np.arange(lags * k * k).reshape(lags, k, k)
-    by_distance = np.concatenate([places[:0:-1].transpose(0, 2, 1), places])
-    distance = np.arange(lags) - np.arange(lags)[:, None]
-    return by_distance[distance + lags - 1].transpose(0, 2, 1, 3).reshape(lags * k, lags * k)
-
-
-def block_toeplitz(correlation: Floats) -> Floats:
-    """The covariance of H + 1 successive events, from a (H + 1, k, k) correlation."""
-    return correlation.ravel()[toeplitz_index(*correlation.shape[:2])]
+from vcapp.varma.state_space import block_toeplitz
 
 
 def yule_walker(correlation: Floats) -> VARMA:

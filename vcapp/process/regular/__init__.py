@@ -1,0 +1,1 @@
+"""Regular series: their step and seasons, and forecasts, imputations and likelihoods."""

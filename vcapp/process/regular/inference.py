@@ -1,0 +1,208 @@
+"""Forecasts, imputations and likelihoods of a VCAPP, from a user's data to labelled results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp import _checks
+from vcapp._typing import Floats, Ints, Seed
+from vcapp.errors import InputError
+from vcapp.models.timing import memory_size
+from vcapp.process.couplings.kinds import Coupling
+from vcapp.process.regular import observations
+from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.readings import Readings
+from vcapp.process.regular.seasons import Seasons
+from vcapp.process.regular.values import values_at
+from vcapp.varma import VARMA
+from vcapp.varma.conditioning.autoregression import Autoregression
+from vcapp.varma.conditioning.evidence import Evidence
+from vcapp.varma.conditioning.likelihood import log_likelihoods
+from vcapp.varma.conditioning.posterior import Posterior
+
+_USUAL_EVENTS = 1000  # of the trace behind a regular series' model that has lost its diagnostics
+_ORDERS_BACK, _STEPS_BACK = 4, 128  # a forecast looks back so many times the order, and so far more
+_WORK, _MOST_STEPS_BACK = 2e7, 1024  # or further, if that is cheap
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """The parts of a model, with the tables that conditioning needs."""
+
+    couplings: Mapping[str, Coupling]
+    base: VARMA
+    grid: Grid
+    seasons: Seasons | None
+    #: The length of the trace, if the model was fitted.
+    events: int | None
+
+    def forecast(self, history: Any, steps: Any, replications: Any, rng: Seed) -> xr.Dataset:
+        """See `VCAPP.forecast`."""
+        steps = _checks.whole_number(steps, "steps", least=1)
+        count, generator = self._replications(replications, steps), _checks.generator(rng)
+        seen = self._read(history, "history")
+        values, _ = self._numbers(seen, strict=True)
+        if not len(filled := np.flatnonzero(~np.isnan(values).all(axis=0))):
+            raise InputError("the history is empty, as all its values are missing: use sample")
+        process = self._process
+        cheap = min(int(_WORK / process.variables / process.whitening.size), _MOST_STEPS_BACK)
+        back = max(_ORDERS_BACK * process.order + _STEPS_BACK, cheap)
+        rows = np.arange(max(filled[-1] + 1 - back, 0), seen.length)
+        posterior = Posterior(process, self._evidence(values, seen, rows))
+        z = process.continued(posterior.last(process.order, count, generator), steps, generator)
+
+        future = seen.length + np.arange(steps)
+        scores = self._scores([*np.moveaxis(z, 2, 0)], seen, [future] * process.variables)
+        drawn = {
+            name: (("replication", "event"), values_at(own, coupling, generator))
+            for (name, coupling), own in zip(self.couplings.items(), scores, strict=True)
+        }
+        paths = self._described(xr.Dataset(drawn, {"replication": np.arange(count)}), seen)
+        if "gap" not in self.couplings:
+            return seen.grid.timed(paths, seen.length) if seen.grid.step else paths
+        since = paths["gap"].variable.cumsum("event")
+        if seen.time is not None and seen.time.dtype.kind == "M":
+            since = (since * 1e9).round().astype(np.int64).astype("m8[ns]")
+        time = since if seen.time is None else since + seen.time[-1]
+        time.attrs = seen.grid.time_attrs
+        return paths.assign_coords(time=time)
+
+    def impute(self, data: Any, replications: Any, rng: Seed) -> xr.Dataset:
+        """See `VCAPP.impute`."""
+        seen, generator = self._read(data, "data"), _checks.generator(rng)
+        count = self._replications(1 if replications is None else replications, len(seen.rows))
+        values, _ = self._numbers(seen, strict=True)
+        holes = [np.flatnonzero(np.isnan(column[seen.rows])) for column in values]
+        cells = [seen.rows[own] * len(values) + j for j, own in enumerate(holes)]
+        wanted, z = np.sort(np.concatenate(cells)), np.empty((count, 0))
+        if len(wanted):
+            evidence = self._evidence(values, seen, np.arange(seen.length))
+            z = Posterior(self._process, evidence).draw(wanted, count, generator)
+        own = [z[:, np.searchsorted(wanted, each)] for each in cells]
+        scores = self._scores(own, seen, [seen.rows[each] for each in holes])
+
+        columns: dict[str, Any] = {n: ("event", c.to_numpy()) for n, c in seen.columns.items()}
+        for j, (name, coupling) in enumerate(self.couplings.items()):
+            drawn, known = values_at(scores[j], coupling, generator), seen.columns[name]
+            if drawn.dtype != object:
+                known = pd.to_numeric(known).fillna(0)
+            filled = np.tile(known.to_numpy(drawn.dtype), (count, 1))
+            filled[:, holes[j]] = drawn
+            columns[name] = ("replication", "event"), filled
+        result = self._described(xr.Dataset(columns, _time_of(seen)), seen)
+        if replications is None:
+            return result.isel(replication=0)
+        return result.assign_coords(replication=np.arange(count))
+
+    def surprise(self, data: Any, strict: bool) -> xr.DataArray:
+        """See `VCAPP.surprise`. If ``strict``, an impossible value is an error."""
+        seen = self._read(data, "data")
+        values, wrong = self._numbers(seen, strict)
+        evidence = self._evidence(values, seen, np.arange(seen.length))
+        logs = log_likelihoods(self.base.state_space, evidence)[seen.rows]
+        return xr.DataArray(np.where(wrong, np.inf, 0 - logs), _time_of(seen), "event", "surprise")
+
+    @cached_property
+    def _process(self) -> Autoregression:
+        return Autoregression.of(self.base.state_space)
+
+    @property
+    def _events(self) -> int | None:
+        return self.events or (_USUAL_EVENTS if self.grid.is_dated else None)
+
+    def _replications(self, given: Any, steps: int) -> int:
+        count = _checks.whole_number(given, "replications", least=1)
+        if (size := 24 * count * steps * len(self.couplings)) > 2**28 and size > memory_size():
+            raise InputError(
+                f"{count:,} replications of {steps:,} steps need {size / 2**30:,.3g} GiB, which is "
+                "more than the memory: ask for fewer at a time"
+            )
+        return count
+
+    def _read(self, data: Any, what: str) -> Readings:
+        if "replication" in self.couplings:
+            raise InputError("'replication' names the paths' dimension: rename that variable")
+        seen = Readings.of(data, list(self.couplings), self.grid, what)
+        if self.seasons and self.grid.is_dated != seen.grid.is_dated:
+            has, advice = "no dates", "give it a DatetimeIndex or a time column"
+            if seen.grid.is_dated:
+                has, advice = "dates", "fit with dates, or number the rows as in the trace"
+            raise InputError(
+                f"the {what} has {has}, unlike the model's trace, so its place in the seasons is "
+                f"unknown: {advice}"
+            )
+        return seen
+
+    def _numbers(self, seen: Readings, strict: bool) -> tuple[Floats, np.ndarray]:
+        """(k, length) values on the grid, and the readings from which impossible ones were cut."""
+        values = np.full((len(self.couplings), seen.length), np.nan)
+        any_wrong = np.zeros(len(seen.rows), bool)
+        for own, (name, coupling) in zip(values, self.couplings.items(), strict=True):
+            numbers = observations.as_numbers(seen.columns[name], coupling.marginal)
+            wrong = observations.impossible(numbers, coupling.marginal, self._events)
+            if strict and wrong.any():
+                row = int(wrong.argmax())
+                raise InputError(
+                    f"{name!r} is {seen.columns[name].iloc[[row]].tolist()[0]!r:.60} at "
+                    f"{seen.place(row)}, which its marginal cannot have "
+                    f"({_possible(coupling)}): make that value NaN, or fit a model that has it"
+                )
+            own[seen.rows] = np.where(wrong, np.nan, numbers)
+            any_wrong |= wrong
+        return values, any_wrong
+
+    def _evidence(self, values: Floats, seen: Readings, rows: Ints) -> Evidence:
+        columns = [
+            observations.evidence_of(own[rows], coupling, self._events)
+            for own, coupling in zip(values, self.couplings.values(), strict=True)
+        ]
+        if self.seasons:
+            at = zip(columns, *self.seasons.at(self._local(seen), rows), strict=True)
+            columns = [self.seasons.removed(j, *each) for j, each in enumerate(at)]
+        return Evidence.side_by_side(columns)
+
+    def _scores(self, z: list[Floats], seen: Readings, rows: list[Ints]) -> list[Floats]:
+        """From each variable's (replications, rows) base values."""
+        if not self.seasons:
+            return z
+        every = np.unique(np.concatenate(rows))
+        means, deviations = self.seasons.at(self._local(seen), every)
+        places = [np.searchsorted(every, own) for own in rows]
+        return [
+            self.seasons.scores(j, z[j], means[j, at], deviations[j, at])
+            for j, at in enumerate(places)
+        ]
+
+    def _local(self, seen: Readings) -> Grid:
+        """The readings' grid on the clock of the model's trace."""
+        start, own = seen.grid.start, self.grid.start
+        if (
+            isinstance(start, pd.Timestamp)
+            and isinstance(own, pd.Timestamp)
+            and start.tz
+            and own.tz
+        ):
+            start = start.tz_convert(own.tz)
+        return self.grid.starting(start)
+
+    def _described(self, result: xr.Dataset, seen: Readings) -> xr.Dataset:
+        return Grid(attrs=seen.attrs).described(self.grid.described(result))
+
+
+def _time_of(seen: Readings) -> dict[str, xr.Variable]:
+    return {} if seen.time is None else {"time": seen.time}
+
+
+def _possible(coupling: Coupling) -> str:
+    marginal = coupling.marginal
+    if marginal.labels is not None:
+        return f"its labels are {', '.join(marginal.labels):.200}"
+    low, high = marginal.support()
+    listed = marginal.atoms()[1].sum() > 1 - 1e-12
+    kind = "certain values" if listed else "whole numbers" if marginal.integer else "numbers"
+    return f"it has {kind} from {low:g} to {high:g}"
