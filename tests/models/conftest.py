@@ -12,9 +12,12 @@ from scipy import stats
 import vcapp
 from vcapp.cycles import Profiled, RateProfile
 from vcapp.cycles.mix import RowMix
+from vcapp.cycles.periods import Period
 from vcapp.distributions import Discrete
 from vcapp.models import Independent, ModelCollection
 from vcapp.models.collection import Outcome
+from vcapp.process import SeasonalVCAPP
+from vcapp.process.regular.seasons import Seasons, interpolated, score_table
 from vcapp.rules import Ruled
 
 GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "new-model.md"
@@ -44,7 +47,19 @@ def regimes(toy):
     return vcapp.fit_regimes(trace)
 
 
+def seasonal(toy):
+    wave = np.sin(np.arange(8) * np.pi / 4)
+    profile = np.array([np.outer([0.5, -0.4, 0.3], wave), np.outer([0.2, 0, 0], wave)])
+    phases = np.arange(16) / 16
+    tables = [
+        score_table(m, np.exp(s)) for m, s in zip(*interpolated(profile, phases), strict=True)
+    ]
+    seasons = Seasons([Period(steps=16)], [profile], np.stack(tables, axis=1))
+    return SeasonalVCAPP(coupled({"gap": GAPS, "size": SIZES, "method": METHODS}), seasons)
+
+
 KINDS = {
+    "seasonal": seasonal,
     "vcapp": lambda toy: coupled({"gap": GAPS, "size": SIZES, "method": METHODS}),
     "regimes": regimes,
     "map": lambda toy: vcapp.MAP([[-10, 0], [0, -1]], [[9, 1], [0.1, 0.9]]),

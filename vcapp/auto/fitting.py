@@ -6,9 +6,11 @@ from typing import Any
 import xarray as xr
 
 from vcapp.auto.selection import select
+from vcapp.auto.series import select_series
 from vcapp.cycles import fit_with_cycle
 from vcapp.io.traces import is_large, read_trace
 from vcapp.models import Model
+from vcapp.process.fitting.stretches import as_series
 from vcapp.trace import as_traces
 from vcapp.trace.dataset import Missing
 
@@ -20,6 +22,8 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     finds the rules that every row keeps. Then it fits independent draws, a VCAPP and regime models
     of several sizes, and holds a short sample of each against the trace. The simplest model wins a
     tie.
+
+    For a regular series it finds the seasons, and returns a VCAPP that can forecast.
 
     Parameters
     ----------
@@ -56,7 +60,10 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     >>> model.selection["chosen"].sum().item()
     1
     """
-    return fit_with_cycle(_traces(trace, missing), cycle, select)
+    data = as_series(trace, _traces(trace, missing))
+    if data.stretches:
+        return select_series(data, cycle)
+    return fit_with_cycle(data.traces, cycle, select)
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:

@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from vcapp._typing import Seed
 from vcapp.errors import InputError
+from vcapp.models.along import Task, along
 from vcapp.models.base import Model
 from vcapp.models.merging import Member, MergingSampler
 from vcapp.models.sampler import BlockSampler
@@ -165,6 +168,26 @@ class ModelCollection(Model, Mapping[Any, Model]):
         if not 0 < (rate := sum(member.rate for member in members)) < np.inf:
             raise InputError(f"the streams' total rate must be positive and finite, not {rate}")
         return MergingSampler(members, self.variables, self.by)
+
+    def forecast(
+        self, history: Any, steps: int, replications: int = 1000, rng: Seed = None
+    ) -> xr.Dataset:
+        """`VCAPP.forecast` for each key of ``history``, over (key, replication, event).
+
+        ``history`` is a Dataset with the key as a dimension, or a DataFrame with it as a column.
+        The series are drawn independently, on the scheduler that is set.
+        """
+        return self._along(
+            lambda m, own, seed: m.forecast(own, steps, replications, seed), history, rng
+        )
+
+    def impute(self, data: Any, replications: int | None = None, rng: Seed = None) -> xr.Dataset:
+        """`VCAPP.impute` for each key of ``data``, which is as the ``history`` of `forecast`."""
+        return self._along(lambda m, own, seed: m.impute(own, replications, seed), data, rng)
+
+    def _along(self, task: Task, data: Any, rng: Seed) -> xr.Dataset:
+        constants = {stream.key: stream.constants for stream in self.streams}
+        return along(task, self._models, constants, self.by, data, rng)
 
     def _mean(self, variable: str) -> float:
         if variable == self.by:

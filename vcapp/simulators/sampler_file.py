@@ -50,7 +50,7 @@ def _process(model: Any) -> Iterator[str]:
         yield from _variable("gap", model.marginal)
         yield from _chain(model)
         return
-    if isinstance(model, VCAPP):
+    if isinstance(model, VCAPP) and not model._seasons:
         couplings, base = model._couplings, model.base
     elif hasattr(type(model), "cdf"):
         couplings, base = _independent(as_distribution(model)), VARMA(None, None, np.eye(1))

@@ -137,6 +137,8 @@ def to_xml(model: Any) -> bytes:
     if not isinstance(model, VCAPP) or len(model.variables) > 1:
         what = model.name if isinstance(model, VCAPP) else type(model).__name__
         raise InputError(f"ProFiDo's XML holds a model of one variable, not a {what}: {_USE_JSON}")
+    if model._seasons:
+        raise InputError(f"ProFiDo's XML cannot hold seasons: {_USE_JSON}")
     (marginal,), (coupling,) = model.marginals.values(), model.coupling.values()
     marginal = _plainest(marginal)
     root = Element("profido")

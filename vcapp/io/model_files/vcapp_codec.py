@@ -7,8 +7,10 @@ from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec, Reader
+from vcapp.io.model_files.series_codec import grid_as_data, read_grid
 from vcapp.process import VCAPP, Diagnostics
 from vcapp.process.couplings.kinds import KINDS
+from vcapp.process.regular.grid import Grid
 from vcapp.varma import VARMA
 
 
@@ -34,10 +36,21 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
     ]
     record = model.diagnostics
     diagnostics = record.to_dict() if record and len(record.target) <= fields.MOST_LAGS else None
-    return {"variables": variables, "base": model.base, "diagnostics": diagnostics}
+    series = grid_as_data(model._grid)
+    return {
+        "variables": variables,
+        "base": model.base,
+        "series": series,
+        "diagnostics": diagnostics,
+    }
 
 
-def _build(variables: dict[str, Any], base: VARMA, diagnostics: Diagnostics | None = None) -> VCAPP:
+def _build(
+    variables: dict[str, Any],
+    base: VARMA,
+    series: Grid | None = None,
+    diagnostics: Diagnostics | None = None,
+) -> VCAPP:
     if diagnostics and set(diagnostics.fits) != set(variables):
         raise InputError(
             f"the diagnostics are of {list(diagnostics.fits)}, but the variables are "
@@ -45,9 +58,12 @@ def _build(variables: dict[str, Any], base: VARMA, diagnostics: Diagnostics | No
         )
     marginals = {name: variable["marginal"] for name, variable in variables.items()}
     coupling = {name: variable["coupling"] for name, variable in variables.items()}
-    return VCAPP(marginals, base, coupling, diagnostics=diagnostics)
+    model = VCAPP(marginals, base, coupling, diagnostics=diagnostics)
+    return model._with(_grid=series.checked(variables)) if series else model
 
 
 _VARIABLES = fields.variables_with({"coupling": _coupling, "marginal": fields.nested(Distribution)})
 _FIELDS = {"variables": _VARIABLES, "base": fields.nested(VARMA), "diagnostics": _diagnostics}
-CODEC = Codec(VCAPP, _FIELDS, {"diagnostics"}, _vcapp_parts, _build)
+CODEC = Codec(
+    VCAPP, _FIELDS | {"series": read_grid}, {"diagnostics", "series"}, _vcapp_parts, _build
+)

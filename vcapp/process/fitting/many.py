@@ -10,26 +10,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from vcapp import _checks
 from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worker_count
 from vcapp._warnings import collected, warn
+from vcapp.cycles.periods import as_periods
 from vcapp.errors import FitWarning, InputError, ShortfallWarning, TraceWarning, VcappError
 from vcapp.models.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
-from vcapp.process.fitting.single import fit_quietly, marginal_choices
+from vcapp.process.fitting.marginals import marginal_choices
+from vcapp.process.fitting.single import fit_quietly
 from vcapp.process.fitting.trace_summary import FEWEST_EVENTS
 from vcapp.process.solving.base_order import Order, checked_order
-from vcapp.trace import lag_list, make_trace
+from vcapp.trace import as_trace, lag_list, make_trace
 from vcapp.trace.chunked.groups import Streams, keyed_table
 from vcapp.trace.chunked.schema import Span
 from vcapp.trace.dataset import Missing
+from vcapp.trace.kinds import without_kind
 from vcapp.trace.parsing.selection import Columns, Time
+from vcapp.trace.parsing.timestamps import UNITS
 from vcapp.trace.statistics.reductions import complete_events
 
 # Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
 _EVENTS_FOR_THREADS = 200_000
 _TASKS_PER_WORKER = 16
+_SERIES_OPTIONS = {"cycle", "method"}
 _MOST_STREAMS_IN_A_TASK = 16
 _CROWDED = 1.25  # the merged rate over the log's, from which the user is told
 #: The other kinds of model, whose packages build on this one, by the top-level name of their fit.
@@ -85,7 +91,9 @@ def fit_many(
         As for `as_trace`. A VCAPP cannot use the missing values that are kept, so each stream's fit
         drops their rows, and says so in the summary. With ``model="auto"`` the default is "keep".
     **options
-        Further arguments of `fit_regimes`.
+        Further arguments of `fit_regimes`, or ``cycle`` and ``method`` of `fit`. With those two,
+        or with the key as a Dataset's dimension, regular streams are fitted as regular series:
+        they keep their holes, and the collection can `ModelCollection.forecast`.
 
     Returns
     -------
@@ -102,6 +110,16 @@ def fit_many(
         raise InputError(f"by must name one column, not {by!r}: join several keys into one")
     _checks.one_of(model, "model", ("vcapp", *_OTHER_FITS))
     missing = missing or ("keep" if model == "auto" else None)
+    series = {
+        name: options.pop(name) for name in _SERIES_OPTIONS & options.keys() if model == "vcapp"
+    }
+    as_periods(series.get("cycle"))
+    regular = any(series.values()) or (isinstance(data, xr.Dataset) and by in data.dims)
+    attrs = (
+        {str(n): without_kind(a.attrs) for n, a in data.items()}
+        if isinstance(data, xr.Dataset)
+        else {}
+    )
     if lazy := is_lazy(data):
         from vcapp.process.fitting import shuffle
 
@@ -131,7 +149,14 @@ def fit_many(
         least = max(min_events, FEWEST_EVENTS)
     elif options:
         raise TypeError(f"fit_many() got an unexpected keyword argument {next(iter(options))!r}")
-    job = _Job(streams, model, fixed, choices, least)
+    job = _Job(
+        streams,
+        model,
+        fixed | series,
+        choices,
+        least,
+        attrs if regular and model != "regimes" else None,
+    )
 
     if lazy:
         batches = shuffle.map_streams(job.fit_all, data, streams)
@@ -163,6 +188,8 @@ class _Job:
     fixed: dict[str, Any]
     choices: dict[str, dict[str, Any]]
     least: int
+    #: Each variable's attributes, if regular streams are to be fitted as regular series.
+    series: dict[str, Any] | None
 
     def fit_all(self, frame: pd.DataFrame) -> _Batch:
         """Fit the streams in ``frame``."""
@@ -172,6 +199,8 @@ class _Job:
     def _fit(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
         events = len(rows)
         try:
+            if self.series is not None and (outcome := self._fit_series(key, rows)):
+                return outcome, None
             variables, notes, span = self.streams.variables(rows)
             events = len(next(iter(variables.values())))
             if self.streams.reading.keeps_missing and self.model == "vcapp":
@@ -193,10 +222,7 @@ class _Job:
                 raise InputError(f"nothing varies: it is always {constants}")
             trace = make_trace({n: v for n, v in variables.items() if n not in constants})
             trace.attrs["time_column"] = ""  # its columns have their meaning
-            choices: dict[str, Any] = {
-                argument: {name: choice for name, choice in given.items() if name in trace}
-                for argument, given in self.choices.items()
-            }
+            choices = self._choices(trace)
             if self.model == "vcapp":
                 model, misses = fit_quietly(trace, **self.fixed, **choices)
             else:
@@ -207,6 +233,49 @@ class _Job:
             known = isinstance(error, VcappError)
             return Outcome(key, events, reason=str(error) if known else repr(error)), None
         return Outcome(key, events, model, None, constants, (*notes, *misses)), span
+
+    def _fit_series(self, key: Hashable, rows: pd.DataFrame) -> Outcome | None:
+        """The outcome of a stream whose rows have a regular step, and otherwise None."""
+        reading = self.streams.reading
+        sources = {name: source for name, source in reading.sources.items() if source}
+        if not reading.clock or "gap" in sources or not sources:
+            return None
+        known = {
+            name: rows[source].dropna().unique()[:2].tolist() for name, source in sources.items()
+        }
+        constants = {name: values[0] for name, values in known.items() if len(values) == 1}
+        if not (names := [name for name in sources if name not in constants]):
+            return None
+        frame = rows[[reading.clock, *(sources[n] for n in names)]].set_axis(
+            ["time", *names], axis=1
+        )
+        unit = reading.unit if reading.unit in UNITS else None
+        with collected() as notes:
+            trace = as_trace(
+                frame,
+                names,
+                "time",
+                time_unit=unit,
+                time_zone=reading.time_zone,
+                day_first=reading.day_first,
+                missing="keep",
+            )
+            if "step" not in trace.attrs:
+                return None
+            if len(rows) < self.least:
+                raise InputError(f"too few events: {len(rows):,}, and a fit needs {self.least:,}")
+            for name in names:
+                trace.variables[name].attrs.update((self.series or {}).get(name, {}))
+            fit = getattr(import_module("vcapp"), _OTHER_FITS.get(self.model, "fit"))
+            model = fit(trace, **self.fixed, **self._choices(trace))
+        constants |= {"gap": model.step} if "gap" in reading.sources else {}
+        return Outcome(key, len(rows), model, None, constants, tuple(notes))
+
+    def _choices(self, trace: xr.Dataset) -> dict[str, Any]:
+        return {
+            argument: {name: choice for name, choice in given.items() if name in trace}
+            for argument, given in self.choices.items()
+        }
 
 
 def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:

@@ -55,6 +55,10 @@ class Stretch:
             columns[str(name)] = own
         return columns
 
+    def filled(self) -> xr.Dataset:
+        """`columns` as a trace."""
+        return make_trace(self.columns())
+
     def complete(self) -> xr.Dataset:
         """The rows that miss no value, joined."""
         columns = {str(name): array.values for name, array in self.trace.compute().items()}
@@ -84,12 +88,30 @@ def read_for_fit(data: Any, seasonal: bool = False) -> FitInput:
     steps = [_step(trace) for trace in traces]
     if "gap" in traces[0] or "time" in traces[0].data_vars or not (all(steps) or seasonal):
         return FitInput(as_traces(traces, lazy=True, missing="drop") if keep else traces, [])
+    return _placed(traces, parts, seasonal)
+
+
+def _placed(traces: list[xr.Dataset], parts: list[Any], seasonal: bool) -> FitInput:
+    steps = [_step(trace) for trace in traces]
     if not np.allclose([step or 0 for step in steps], steps[0] or 0, rtol=0.02, atol=0):
         if not seasonal:
             return FitInput(as_traces(traces, lazy=True, missing="drop"), [])
         raise InputError(f"series are pooled only at one step, not at {steps} s: resample them")
     pairs = zip(traces, parts, strict=True)
     return FitInput(traces, [_stretch(t, part, steps[0], seasonal) for t, part in pairs])
+
+
+def as_series(data: Any, traces: list[xr.Dataset]) -> FitInput:
+    """For traces that were read from ``data`` already: stretches only if they have a step."""
+    months = [_by_month(trace) for trace in traces]
+    if any("gap" in trace or "time" in trace.data_vars or not _step(trace) for trace in months):
+        return FitInput(traces, [])
+    parts = list(data) if is_several(data) else [data] * len(traces)
+    originals = [
+        p if isinstance(p, xr.Dataset | pd.DataFrame) else t
+        for p, t in zip(parts, months, strict=True)
+    ]
+    return _placed(months, originals, seasonal=True)
 
 
 def _may_have_holes(data: Any, seasonal: bool) -> bool:
