@@ -3,7 +3,7 @@
 import click
 
 from vcapp import __version__
-from vcapp.cli import demo, describe, export, replay, report, sample, studio
+from vcapp.cli import demo, describe, export, replay, report, sample, series, studio
 from vcapp.cli._failures import Commands
 from vcapp.cli.fit import command as fit
 
@@ -15,6 +15,8 @@ from vcapp.cli.fit import command as fit
         describe.command,
         export.command,
         fit.command,
+        series.forecast,
+        series.impute,
         replay.command,
         report.command,
         sample.command,

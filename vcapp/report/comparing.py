@@ -118,7 +118,8 @@ def compare(
     for name, values in numbers.items():
         if not len(values):
             raise InputError(f"{name!r} has no value in the {events:,} events that are judged")
-    arrivals = defaults.arrivals_of(whole, variables)
+    regular = "step" in parts[0].attrs and "gap" not in whole and not isinstance(queue, Queue)
+    arrivals = None if regular else defaults.arrivals_of(whole, variables)
     sizes = defaults.sizes_of(whole[list(variables)], arrivals, models.values())
     chosen = defaults.queue_for(queue, variables, arrivals, sizes, models.values())
     length = measurements.sample_length(events, len(variables))

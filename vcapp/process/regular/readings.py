@@ -14,7 +14,7 @@ from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.process.regular.grid import Grid, step_of
 from vcapp.process.regular.results import with_zone
-from vcapp.trace import Table, as_trace
+from vcapp.trace import Table, table_to_trace
 from vcapp.trace.dataset import keeps_missing
 from vcapp.trace.parsing.table import as_table
 from vcapp.trace.parsing.time_column import find_time
@@ -48,14 +48,14 @@ class Readings:
         elif isinstance(data, np.ndarray) and len(table.columns) == len(names):
             table = table.renamed(names) if data.dtype.names is None else table
         if "gap" in names and "gap" not in table.columns and find_time(table, guess=False):
-            data = as_trace(data, names, missing="keep")
+            data = table_to_trace(table.with_missing("keep"), names)
             table = table_of(data)
         if lacking := [name for name in names if name not in table.columns]:
             raise InputError(
                 f"the {what} lacks the variable {lacking[0]!r}, and has only "
                 f"{', '.join(table.columns)}: add it, as a column of NaN if it was not measured"
             )
-        others = Table({n: column for n, column in table.columns.items() if n not in names})
+        others = replace(table, columns={n: c for n, c in table.columns.items() if n not in names})
         clock, found, seconds = times_of(others, data)
         columns = {name: column for name, column in table.columns.items() if name != clock}
         attrs = {**table.attrs, "": own_attrs(data)}
@@ -87,6 +87,8 @@ def table_of(data: Any) -> Table:
     """The columns of any data. A pandas index of periods counts as their first dates."""
     if isinstance(data, pd.DataFrame | pd.Series) and isinstance(data.index, pd.PeriodIndex):
         data = data.to_timestamp()
+    if isinstance(data, Table):
+        return data
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(f"{data!r} is a path: read it with vcapp.read_trace(path, missing='keep')")
     return as_table(data.compute() if hasattr(data, "npartitions") else data)

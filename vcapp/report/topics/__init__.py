@@ -11,6 +11,7 @@ from vcapp.report.topics.queue import QueueTopic
 from vcapp.report.topics.ranks import RanksTopic
 from vcapp.report.topics.rooms import RoomsTopic
 from vcapp.report.topics.rules import RulesTopic
+from vcapp.report.topics.series import SeasonsTopic, SpellsTopic
 
 #: In the order of the verdict and of the page.
 TOPICS: tuple[ReportTopic, ...] = (
@@ -18,6 +19,8 @@ TOPICS: tuple[ReportTopic, ...] = (
     CycleTopic(),
     CorrelationsTopic(),
     RanksTopic(),
+    SeasonsTopic(),
+    SpellsTopic(),
     BurstinessTopic(),
     QueueTopic(),
     RoomsTopic(),
