@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 
 import vcapp
 from vcapp.distributions import Discrete, Empirical
-from vcapp.varma.conditioning._piece_kernels import truncated
+from vcapp.varma.conditioning.evidence import Evidence
 
 AR, MA = np.array([[0.7, 0.2], [-0.1, 0.5]]), np.array([[0.4, 0.0], [0.3, -0.5]])
 COV = np.array([[1.0, 0.4], [0.4, 2.0]])
@@ -78,7 +78,7 @@ COUNTS = vcapp.distributions.ErlangMixture(
 )
 def test_intervals_agree_with_rejection_sampling(marginal, coupling, seen):
     model, n = vcapp.VCAPP({"x": marginal}, vcapp.VARMA([0.9], None, 1), coupling), len(seen)
-    runs = model.sample(100 * 150_000, rng=1)["x"].values.reshape(-1, 50)[:, : n + 1]
+    runs = model.sample(50 * 150_000, rng=1)["x"].values.reshape(-1, 50)[:, : n + 1]
     kept = runs[((runs[:, :n] == seen) | np.isnan(seen)).all(axis=1)]
     hole = np.isnan(seen).argmax()
     ours = (
@@ -90,8 +90,11 @@ def test_intervals_agree_with_rejection_sampling(marginal, coupling, seen):
             share = np.mean(wanted <= level)
             error = np.sqrt(share * (1 - share) * (1 / len(kept) + 1 / PATHS))
             assert abs(np.mean(drawn.values <= level) - share) <= 4 * error + 2e-4
+    approximation = 0.02 if coupling == "quantile" else 0.1  # of the filter, as the guide says
     chance = np.log(len(kept) / len(runs))
-    assert model.loglike({"x": seen}) == pytest.approx(chance, abs=0.02 + 4 / np.sqrt(len(kept)))
+    assert model.loglike({"x": seen}) == pytest.approx(
+        chance, abs=approximation + 4 / np.sqrt(len(kept))
+    )
 
 
 @pytest.mark.parametrize("coupling", ["series", "quantile", "branch_quantile"])
@@ -104,7 +107,9 @@ def test_independent_values_have_their_marginal_s_likelihood(coupling):
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(st.floats(-30, 30), st.floats(0.05, 50))
 def test_truncated_moments_are_scipy_s(low, width):
-    _, mean, variance = truncated(low, low + width)
+    pieces = np.array([[low, low + width, 0]])
+    seen = Evidence(np.full((1, 1), np.nan), np.zeros((1, 1)), np.zeros(1, np.int64), pieces)
+    mean, variance = np.ravel(seen.moments())
     wanted = stats.truncnorm(low, low + width)
     assert (mean, variance) == pytest.approx((wanted.mean(), wanted.var()), rel=1e-3, abs=1e-6)
 

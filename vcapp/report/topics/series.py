@@ -23,7 +23,7 @@ from vcapp.report.results import Results
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SEASONS = Check("seasons", 0.15, "the mean over a cycle, in standard deviations", share=False)
+SEASONS = Check("seasons", 0.15, "the swing over a cycle, in standard deviations", share=False)
 SPELLS = Check("spells", 0.2, "the mean time above the trace's 90th percentile")
 _BINS = {YEAR: 12, WEEK: 28}
 _USUAL_BINS, _MOST_PANELS, _MOST_SAMPLES = 24, 12, 16
@@ -79,8 +79,12 @@ class SeasonsTopic(ReportTopic):
         for j, name in enumerate(judge.probe.points):
             wanted, found = known["means"][j], model["means"][j]
             both = np.flatnonzero(~np.isnan(wanted + found))
-            errors = np.abs(found - wanted)[both] / (known["scale"][j] or 1)
-            real = judge.chance.exceeded(wanted[both], model["samples"][:, j, both])
+            swings = [
+                x - x.mean(axis=-1, keepdims=True)
+                for x in (wanted[both], model["samples"][:, j, both])
+            ]
+            errors = np.abs(swings[1].mean(axis=0) - swings[0]) / (known["scale"][j] or 1)
+            real = judge.chance.exceeded(swings[0], swings[1])
             texts = [
                 f"At one point of {cycles[i].name}, the mean of {quoted(name)} is "
                 f"{number(found[i])} against the trace's {number(wanted[i])}."
