@@ -105,6 +105,7 @@ X, Y = bursty(), bursty(seed=1)
     ],
     ids=["identical", "collinear", "scales", "negative", "identical flags"],
 )
+@pytest.mark.filterwarnings("ignore:In the trace:vcapp.FitWarning")  # as test_ties.py expects
 def test_awkward_columns_give_a_right_model(columns, assert_sample_agrees):
     model = vcapp.fit(columns, lags=5)
     assert abs(model.correlation(5) - vcapp.correlation(columns, 5)).max() < 0.01
@@ -133,11 +134,13 @@ def test_bad_input_is_refused(data, options, message):
         vcapp.fit(data, **options)
 
 
+@pytest.mark.filterwarnings("ignore:In the trace:vcapp.FitWarning")  # as test_ties.py expects
 def test_a_column_that_is_the_sum_of_others_is_pointed_out():
     with pytest.warns(FitWarning, match="'a', 'b', 'sum' are collinear"):
         vcapp.fit({"a": X, "b": Y, "sum": X + Y, "other": bursty(seed=2)}, lags=5)
 
 
+@pytest.mark.filterwarnings("ignore:In the trace:vcapp.FitWarning")  # as test_ties.py expects
 def test_text_comes_back_with_its_labels():
     trace = {"size": X, "kind": np.where(X > 1.5, "write", "read")}
     sample = vcapp.fit(trace, lags=2).sample(200_000, rng=0)

@@ -23,7 +23,7 @@ from vcapp.process.couplings.kinds import Coupling, couple, couple_all
 from vcapp.process.couplings.moments import joint_moments
 from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.inference import Inference
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.solving.base_order import Order
@@ -54,7 +54,7 @@ class VCAPP(Model):
     base: VARMA
     diagnostics: Diagnostics | None
     _couplings: dict[str, Coupling]
-    _grid: Grid = Grid()
+    _grid: TimeGrid = TimeGrid()
     _seasons: Seasons | None = None
 
     def __init__(
@@ -76,7 +76,7 @@ class VCAPP(Model):
             )
         self._set(_couplings=couplings, base=base, diagnostics=diagnostics)
         if step is not None:
-            self._set(_grid=Grid.every(step).checked(self.variables))
+            self._set(_grid=TimeGrid.every(step).checked(self.variables))
 
     @classmethod
     def from_correlation(

@@ -9,7 +9,7 @@ from scipy import signal
 
 import vcapp
 from vcapp.process import SeasonalVCAPP
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.seasonal.finding import find_cycles
 
 pytestmark = pytest.mark.filterwarnings("ignore::vcapp.FitWarning")
@@ -99,12 +99,12 @@ def test_the_seasonal_density_integrates_to_one(model):
 def test_cycles_are_found_only_where_they_are():
     hours = np.arange(24 * 56)
     busy = (hours % 24 > 8) * (hours // 24 % 7 < 5) + noise(len(hours), 0)[None] / 2
-    assert [*map(str, find_cycles(busy, Grid(3600.0)))] == ["1D", "1W"]
+    assert [*map(str, find_cycles(busy, TimeGrid(3600.0)))] == ["1D", "1W"]
     assert [
-        *map(str, find_cycles(np.sin(hours * np.pi / 6) + noise(len(hours), 1)[None], Grid()))
+        *map(str, find_cycles(np.sin(hours * np.pi / 6) + noise(len(hours), 1)[None], TimeGrid()))
     ] == ["12"]
     steady = [noise(len(hours), seed, 0.99)[None] for seed in range(40)]
-    assert not any(find_cycles(x, Grid(3600.0)) for x in steady)
+    assert not any(find_cycles(x, TimeGrid(3600.0)) for x in steady)
 
 
 def test_months_are_a_step():

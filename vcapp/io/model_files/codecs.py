@@ -19,7 +19,6 @@ from vcapp.io.model_files import (
     profile_codec,
     regime_codec,
     rules_codec,
-    series_codec,
     vcapp_codec,
 )
 from vcapp.io.model_files.fields import CODECS, Codec, Reader
@@ -40,7 +39,7 @@ def _mixture(body: type) -> dict[str, Reader]:
 
 CODECS |= {
     "vcapp": vcapp_codec.CODEC,
-    "seasonal": series_codec.CODEC,
+    "seasonal": vcapp_codec.SEASONAL_CODEC,
     "regimes": regime_codec.CODEC,
     "collection": collection_codec.CODEC,
     "map": map_codec.CODEC,

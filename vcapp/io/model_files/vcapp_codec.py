@@ -1,17 +1,57 @@
-"""How a VCAPP and its diagnostics are stored."""
+"""How a VCAPP, its diagnostics, its step and its seasons are stored."""
 
 from typing import Any
 
-from vcapp._checks import one_of
+import pandas as pd
+
+from vcapp._checks import one_of, positive
+from vcapp.cycles.periods import as_period
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec, Reader
-from vcapp.io.model_files.series_codec import grid_as_data, read_grid
-from vcapp.process import VCAPP, Diagnostics
+from vcapp.process import VCAPP, Diagnostics, SeasonalVCAPP
 from vcapp.process.couplings.kinds import KINDS
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
+from vcapp.process.regular.readings import start_in
+from vcapp.process.regular.seasons import Seasons
 from vcapp.varma import VARMA
+
+_MOST_CYCLES = 16
+
+
+def _grid_as_data(grid: TimeGrid) -> dict[str, Any] | None:
+    """The field "series" of a VCAPP, or None if it has nothing to say."""
+    data: dict[str, Any] = {"step": grid.step, "start": grid.start, "attrs": grid.attrs}
+    if isinstance(start := grid.start, pd.Timestamp):
+        named = getattr(start.tz, "key", None) or getattr(start.tz, "zone", None)
+        data |= {"start": start.isoformat(), "time_zone": named}
+    return {name: value for name, value in data.items() if value} or None
+
+
+def _attribute(value: Any, place: str) -> Any:
+    return (fields.list_of(fields.scalar) if isinstance(value, list) else fields.scalar)(
+        value, place
+    )
+
+
+def _read_grid(value: Any, place: str) -> TimeGrid:
+    """What `_grid_as_data` wrote."""
+    readers: dict[str, Reader] = {
+        "step": lambda step, at: positive(fields.number(step, at), at),
+        "start": lambda start, at: start if isinstance(start, str) else fields.finite(start, at),
+        "time_zone": fields.text,
+        "attrs": fields.mapping_of(fields.mapping_of(_attribute)),
+    }
+    given = fields.record(value, place, readers, readers)
+    if isinstance(start := given.get("start", 0.0), str):
+        start = start_in(given)
+        if start is None or pd.isna(start) or "step" not in given:
+            raise InputError(
+                f"{place}.start must be a date in a known time zone, beside a step, not "
+                f"{given['start']!r:.40}"
+            )
+    return TimeGrid(given.get("step"), start, given.get("attrs", {}))
 
 
 def _coupling(value: Any, place: str) -> str:
@@ -36,7 +76,7 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
     ]
     record = model.diagnostics
     diagnostics = record.to_dict() if record and len(record.target) <= fields.MOST_LAGS else None
-    series = grid_as_data(model._grid)
+    series = _grid_as_data(model._grid)
     return {
         "variables": variables,
         "base": model.base,
@@ -48,7 +88,7 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
 def _build(
     variables: dict[str, Any],
     base: VARMA,
-    series: Grid | None = None,
+    series: TimeGrid | None = None,
     diagnostics: Diagnostics | None = None,
 ) -> VCAPP:
     if diagnostics and set(diagnostics.fits) != set(variables):
@@ -65,5 +105,46 @@ def _build(
 _VARIABLES = fields.variables_with({"coupling": _coupling, "marginal": fields.nested(Distribution)})
 _FIELDS = {"variables": _VARIABLES, "base": fields.nested(VARMA), "diagnostics": _diagnostics}
 CODEC = Codec(
-    VCAPP, _FIELDS | {"series": read_grid}, {"diagnostics", "series"}, _vcapp_parts, _build
+    VCAPP, _FIELDS | {"series": _read_grid}, {"diagnostics", "series"}, _vcapp_parts, _build
 )
+
+
+def _cycle(value: Any, place: str) -> dict[str, Any]:
+    readers = {"period": fields.text, "mean": fields.matrix, "spread": fields.matrix}
+    return fields.record(value, place, readers)
+
+
+def _seasonal_parts(model: SeasonalVCAPP) -> dict[str, Any]:
+    seasons = model._seasons
+    plain = VCAPP._assemble(model._couplings, model.base, model.diagnostics)._with(
+        _grid=model._grid
+    )
+    cycles = [
+        {"period": str(period), "mean": mean, "spread": spread}
+        for period, (mean, spread) in zip(seasons.periods, seasons.profiles, strict=True)
+    ]
+    return {
+        "model": plain,
+        "cycles": cycles,
+        "levels": seasons.tables[0],
+        "scores": seasons.tables[1],
+    }
+
+
+def _build_seasonal(
+    model: VCAPP, cycles: list[dict[str, Any]], levels: Any, scores: Any
+) -> SeasonalVCAPP:
+    if isinstance(model, SeasonalVCAPP):
+        raise InputError("the model within a seasonal model must have no seasons of its own")
+    periods = [as_period(cycle["period"]) for cycle in cycles]
+    profiles = [[cycle["mean"], cycle["spread"]] for cycle in cycles]
+    return SeasonalVCAPP(model, Seasons(periods, profiles, [levels, scores]))
+
+
+_SEASONAL_FIELDS = {
+    "model": fields.nested(VCAPP),
+    "cycles": fields.list_of(_cycle, _MOST_CYCLES),
+    "levels": fields.matrix,
+    "scores": fields.matrix,
+}
+SEASONAL_CODEC = Codec(SeasonalVCAPP, _SEASONAL_FIELDS, (), _seasonal_parts, _build_seasonal)

@@ -15,7 +15,7 @@ from vcapp.process.couplings.kinds import Coupling, couple, couple_all
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.fitting.labels import with_codes
 from vcapp.process.fitting.marginals import fit_marginals, judge_marginals
-from vcapp.process.fitting.stretches import Stretch
+from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.fitting.trace_summary import gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.regular import observations
@@ -37,7 +37,7 @@ _COMPACT_TOLERANCE = 0.01
 _LEAST_OF_A_CYCLE = 0.95
 
 
-def check(stretches: Sequence[Stretch], predictive: bool, calibrate: object) -> None:
+def check(stretches: Sequence[SeriesPart], predictive: bool, calibrate: object) -> None:
     """Refuse what cannot go with seasons, or with the method "likelihood"."""
     if not stretches:
         raise InputError(
@@ -54,7 +54,7 @@ def check(stretches: Sequence[Stretch], predictive: bool, calibrate: object) -> 
 
 
 def fit_series(
-    stretches: Sequence[Stretch],
+    stretches: Sequence[SeriesPart],
     lags: Ints,
     order: tuple[int, int] | Literal["auto"],
     choices: dict[str, Any],
@@ -101,7 +101,9 @@ def _reached(model: VCAPP, events: int, lags: Ints) -> xr.DataArray:
 
 
 def _chosen_cycles(
-    periods: Sequence[Period] | Literal["auto"], stretches: Sequence[Stretch], values: list[Floats]
+    periods: Sequence[Period] | Literal["auto"],
+    stretches: Sequence[SeriesPart],
+    values: list[Floats],
 ) -> tuple[tuple[Period, ...], list[str]]:
     """The cycles to fit, from the shortest, and what the user should be warned of."""
     longest = int(np.argmax([stretch.length for stretch in stretches]))
@@ -144,7 +146,7 @@ def _seen_once(cycles: Sequence[Period], step: float, rows: int) -> list[str]:
 
 def _model(
     couplings: Mapping[str, Coupling],
-    stretches: Sequence[Stretch],
+    stretches: Sequence[SeriesPart],
     values: list[Floats],
     periods: Sequence[Period],
     lags: Ints,

@@ -13,7 +13,7 @@ import xarray as xr
 from vcapp._scheduling import is_lazy
 from vcapp._typing import Ints
 from vcapp.errors import InputError
-from vcapp.process.regular.grid import Grid, step_of
+from vcapp.process.regular.grid import TimeGrid, step_of
 from vcapp.process.regular.readings import first_number, own_attrs, start_in, table_of, times_of
 from vcapp.process.regular.results import with_zone
 from vcapp.trace import Table, as_traces, is_text, make_trace
@@ -26,11 +26,11 @@ from vcapp.trace.pooling import is_several
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class SeriesPart:
     """One trace on its grid."""
 
     trace: xr.Dataset
-    grid: Grid
+    grid: TimeGrid
     #: Each event's row, or None if no row is absent.
     rows: Ints | None
 
@@ -70,7 +70,7 @@ class FitInput(NamedTuple):
     """Data that has been read. It has stretches only if it is a regular series."""
 
     traces: list[xr.Dataset]
-    stretches: list[Stretch]
+    stretches: list[SeriesPart]
 
 
 def read_for_fit(data: Any, seasonal: bool = False) -> FitInput:
@@ -132,7 +132,7 @@ def _may_have_holes(data: Any, seasonal: bool) -> bool:
 
 
 def _monthly_step(gaps: np.ndarray) -> float | None:
-    grid = Grid(step_of(gaps) if len(gaps) > 2 and gaps.min() > 0 else None)
+    grid = TimeGrid(step_of(gaps) if len(gaps) > 2 and gaps.min() > 0 else None)
     return grid.step if grid.months and np.median(gaps) < 1.5 * (grid.step or 0) else None
 
 
@@ -149,11 +149,11 @@ def _step(trace: xr.Dataset) -> float | None:
     return float(step) if has_time(trace) and isinstance(step, int | float | np.number) else None
 
 
-def _stretch(trace: xr.Dataset, data: Any, step: float | None, seasonal: bool) -> Stretch:
+def _stretch(trace: xr.Dataset, data: Any, step: float | None, seasonal: bool) -> SeriesPart:
     attrs = {str(name): _storable(without_kind(array.attrs)) for name, array in trace.items()}
     attrs = {name: own for name, own in (attrs | {"": _storable(own_attrs(data))}).items() if own}
     if not step:
-        return Stretch(trace, Grid(None, first_number(data), attrs), None)
+        return SeriesPart(trace, TimeGrid(None, first_number(data), attrs), None)
     time = trace["time"]
     first, last = time[[0, -1]].values.tolist()
     rows = None
@@ -172,7 +172,7 @@ def _stretch(trace: xr.Dataset, data: Any, step: float | None, seasonal: bool) -
         table = table_of(data)  # a trace counts from its first row, and later data may not
         if name in table.columns and not (isinstance(data, xr.Dataset) and "step" in data.attrs):
             start = times_of(Table({"time": table.columns[name]}), None)[1].start
-    return Stretch(trace, Grid(step, start, attrs), rows)
+    return SeriesPart(trace, TimeGrid(step, start, attrs), rows)
 
 
 def _misses_values(trace: xr.Dataset) -> bool:

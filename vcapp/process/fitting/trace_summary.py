@@ -19,7 +19,7 @@ from vcapp.distributions import Bins, Discrete, Distribution, as_distribution, f
 from vcapp.distributions.bins import summarise, survey
 from vcapp.errors import InputError
 from vcapp.process.fitting.labels import label_order, with_codes
-from vcapp.process.fitting.stretches import Stretch
+from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.solving.base_order import with_guides
 from vcapp.trace import correlation, correlation_array, is_text, make_trace, missing_mask
 from vcapp.trace.dataset import Columns, present
@@ -117,7 +117,10 @@ def gather(
 
 
 def gather_series(
-    stretches: Sequence[Stretch], lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
+    stretches: Sequence[SeriesPart],
+    lags: Ints,
+    choices: Mapping[str, Any],
+    states: Mapping[str, Any],
 ) -> tuple[TraceSummary, list[Floats]]:
     """`gather` for a regular series with holes, and each stretch's (k, T) values or codes."""
     lengths, parts = [s.length for s in stretches], [s.columns() for s in stretches]

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from vcapp import _checks
 from vcapp._display.style import INK, PALETTE, finish, literal, prepare, scale
 from vcapp.errors import InputError
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.readings import Readings
 from vcapp.process.regular.results import with_zone
 
@@ -49,7 +49,7 @@ def plot_fan(paths: xr.Dataset, data: Any = None, variables: Sequence[str] | Non
         raise InputError("a fan chart needs a variable that is a number, and these are all text")
     chosen = [variables] if isinstance(variables, str) else variables or known[:_MOST_VARIABLES]
     names = [_checks.one_of(name, "variable", known) for name in chosen]
-    seen = None if data is None else Readings.of(data, names, Grid(), "history")
+    seen = None if data is None else Readings.of(data, names, TimeGrid(), "history")
     timed = (
         "time" in paths.coords and paths["time"].ndim == 1 and (not seen or seen.time is not None)
     )

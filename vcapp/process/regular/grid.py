@@ -25,7 +25,7 @@ _SLACK_OF_MONTHS = 0.15
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """Rows 0, 1, ... at a fixed step."""
 
     #: In seconds, with `MONTH` for a month of the calendar. None if rows are only counted.
@@ -36,13 +36,13 @@ class Grid:
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @classmethod
-    def every(cls, step: Any) -> "Grid":
+    def every(cls, step: Any) -> "TimeGrid":
         """The grid of a step that the user gives."""
         if not (seconds := as_seconds(step, "step")):
             raise InputError(f"step must be a positive length of time, not {step!r}")
         return cls(seconds)
 
-    def checked(self, variables: Collection[str]) -> "Grid":
+    def checked(self, variables: Collection[str]) -> "TimeGrid":
         """Itself, if a model of these variables can have it."""
         for name in {"gap", "time"}.intersection(variables) if self.step else ():
             raise InputError(
@@ -61,7 +61,7 @@ class Grid:
         """The months in a step, or 0 if it is no whole number of them."""
         return int(self.step // MONTH) if self.step and self.step % MONTH == 0 else 0
 
-    def starting(self, start: pd.Timestamp | float) -> "Grid":
+    def starting(self, start: pd.Timestamp | float) -> "TimeGrid":
         """The same step from another start."""
         return replace(self, start=start)
 

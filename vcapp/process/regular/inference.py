@@ -15,7 +15,7 @@ from vcapp.errors import InputError
 from vcapp.models.timing import memory_size
 from vcapp.process.couplings.kinds import Coupling
 from vcapp.process.regular import observations
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.readings import Readings
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.regular.values import values_at
@@ -36,7 +36,7 @@ class Inference:
 
     couplings: Mapping[str, Coupling]
     base: VARMA
-    grid: Grid
+    grid: TimeGrid
     seasons: Seasons | None
     #: The length of the trace, if the model was fitted.
     events: int | None
@@ -178,7 +178,7 @@ class Inference:
             for j, at in enumerate(places)
         ]
 
-    def _local(self, seen: Readings) -> Grid:
+    def _local(self, seen: Readings) -> TimeGrid:
         """The readings' grid on the clock of the model's trace."""
         start, own = seen.grid.start, self.grid.start
         if (
@@ -191,7 +191,7 @@ class Inference:
         return self.grid.starting(start)
 
     def _described(self, result: xr.Dataset, seen: Readings) -> xr.Dataset:
-        return Grid(attrs=seen.attrs).described(self.grid.described(result))
+        return TimeGrid(attrs=seen.attrs).described(self.grid.described(result))
 
 
 def _time_of(seen: Readings) -> dict[str, xr.Variable]:

@@ -12,7 +12,7 @@ import xarray as xr
 from vcapp._display import wording
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.process.regular.grid import Grid, step_of
+from vcapp.process.regular.grid import TimeGrid, step_of
 from vcapp.process.regular.results import with_zone
 from vcapp.trace import Table, table_to_trace
 from vcapp.trace.dataset import keeps_missing
@@ -31,14 +31,14 @@ class Readings:
     columns: Mapping[str, pd.Series]
     #: (n,): each row's place on the grid, whose row 0 is the earliest.
     rows: Ints
-    grid: Grid
+    grid: TimeGrid
     #: The coordinate ``time`` of the rows, if they have times.
     time: xr.Variable | None
     #: The attributes of each column, and those of the whole under "".
     attrs: Mapping[str, Mapping[Any, Any]]
 
     @classmethod
-    def of(cls, data: Any, names: Sequence[str], grid: Grid, what: str) -> "Readings":
+    def of(cls, data: Any, names: Sequence[str], grid: TimeGrid, what: str) -> "Readings":
         """Check ``data`` against a model's variables and step. ``what`` names it in errors."""
         table = table_of(data)
         if not table.columns or not len(table):
@@ -62,7 +62,7 @@ class Readings:
         rows, time = np.arange(len(table)), None
         if seconds is None:
             return cls(
-                columns, rows, Grid(start=first_number(data) * (grid.step or 1)), time, attrs
+                columns, rows, TimeGrid(start=first_number(data) * (grid.step or 1)), time, attrs
             )
         if isinstance(found.start, pd.Timestamp):
             stamps = found.start + pd.to_timedelta(np.rint(seconds * 1e6), "us")
@@ -94,11 +94,11 @@ def table_of(data: Any) -> Table:
     return as_table(data.compute() if hasattr(data, "npartitions") else data)
 
 
-def times_of(table: Table, data: Any) -> tuple[str | None, Grid, Floats | None]:
+def times_of(table: Table, data: Any) -> tuple[str | None, TimeGrid, Floats | None]:
     """The time column, a grid with no step from its earliest time, and the seconds since that."""
     name = find_time(table, guess=False) or ("time" if "time" in table.columns else None)
     if name is None:
-        return None, Grid(), None
+        return None, TimeGrid(), None
     column = table.columns[name]
     if isinstance(data, xr.Dataset) and name in data.variables and column.dtype.kind == "M":
         zoned = with_zone(pd.DatetimeIndex(column), data[name].attrs)
@@ -110,7 +110,7 @@ def times_of(table: Table, data: Any) -> tuple[str | None, Grid, Floats | None]:
     if start is None and isinstance(data, xr.Dataset) and (start := start_in(data.attrs)):
         start += pd.Timedelta(seconds=float(clock.first))
     seconds = clock.seconds(clock.ticks - clock.ticks.min())
-    return name, Grid(start=float(clock.first) if start is None else start), seconds
+    return name, TimeGrid(start=float(clock.first) if start is None else start), seconds
 
 
 def start_in(attrs: Mapping[Any, Any]) -> pd.Timestamp | None:
@@ -134,8 +134,8 @@ def own_attrs(data: Any) -> dict[Any, Any]:
 
 
 def _placed(
-    seconds: Floats, found: Grid, model: Grid, time: xr.Variable, what: str
-) -> tuple[Ints, Grid]:
+    seconds: Floats, found: TimeGrid, model: TimeGrid, time: xr.Variable, what: str
+) -> tuple[Ints, TimeGrid]:
     """The rows' places at the model's step. A model with none takes theirs, if they have one."""
     order = np.argsort(seconds, kind="stable")
     gaps = np.diff(seconds[order])
@@ -151,7 +151,7 @@ def _placed(
             "or, if the clock was put back, give the dates their time zone"
         )
     if astray.any() or (apart == 0).any() or (len(apart) > 1 and apart.min() > 1):
-        usual = Grid(step_of(np.quantile(gaps, [0.5], method="lower"))).in_words()
+        usual = TimeGrid(step_of(np.quantile(gaps, [0.5], method="lower"))).in_words()
         fault = f"a step of {usual}"
         if usual == grid.in_words():
             fault = f"a row between two steps, at {_shown(time, order[astray.argmax() + 1])}"

@@ -19,7 +19,7 @@ from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Ints
 from vcapp.cycles.periods import Period
 from vcapp.errors import InputError
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.varma.conditioning.evidence import Evidence
 
 _LEVELS = 257
@@ -59,7 +59,7 @@ class Seasons(Immutable):
             raise InputError(f"the seasons' spread is a logarithm, of at most {_MOST_SPREAD:g}")
         self._set(periods=tuple(periods), profiles=checked, tables=tables)
 
-    def at(self, grid: Grid, rows: Ints) -> tuple[Floats, Floats]:
+    def at(self, grid: TimeGrid, rows: Ints) -> tuple[Floats, Floats]:
         """(k, rows) each: the mean and the deviation of the level."""
         phases = grid.phases(self.periods, rows)
         total = sum(map(interpolated, self.profiles, phases), np.zeros(1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.cycles.periods import YEAR, Period
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.seasons import Seasons, score_table, to_base
 from vcapp.process.seasonal.smoothing import Smoother
 from vcapp.varma.conditioning.evidence import Evidence
@@ -23,7 +23,7 @@ _WIDEST_OF_A_YEAR = 1 / 40  # so that the months keep their means
 
 
 def fit_seasons(
-    columns: Sequence[Evidence], periods: Sequence[Period], grids: Sequence[tuple[Grid, int]]
+    columns: Sequence[Evidence], periods: Sequence[Period], grids: Sequence[tuple[TimeGrid, int]]
 ) -> Seasons:
     """From each variable's evidence over all stretches, and each stretch's grid and length."""
     phases = np.hstack([grid.phases(periods, np.arange(length)) for grid, length in grids])

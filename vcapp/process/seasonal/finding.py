@@ -12,7 +12,7 @@ from scipy import fft, ndimage, special
 
 from vcapp._typing import Floats
 from vcapp.cycles.periods import DAY, HOUR, WEEK, YEAR, Period
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 
 _CHANCE = 1e-4  # that a series with no such cycle shows it
 _LEAST_SHARE = 0.005  # of some variable's variance
@@ -22,7 +22,7 @@ _HARMONICS, _NEIGHBOURS, _MULTIPLES = 6, 16, 7
 _ONE_YEAR, _SHARE_OF_ONE_YEAR, _SLOW_SHARE_OF_ONE_YEAR, _SLOW_WAVES = 0.95, 0.25, 0.9, 12
 
 
-def find_cycles(values: Floats, grid: Grid) -> tuple[Period, ...]:
+def find_cycles(values: Floats, grid: TimeGrid) -> tuple[Period, ...]:
     """The cycles of (k, T) values, which may be NaN, from the shortest."""
     ranks = pd.DataFrame(values.T).rank(pct=True).interpolate(limit_direction="both").to_numpy().T
     x = ranks[ranks.std(axis=1) > 0]

@@ -17,7 +17,7 @@ from vcapp.models import Model, Summary
 from vcapp.models.sampler import BlockSampler, Drawn, Position, SeekingSampler
 from vcapp.process.couplings.kinds import Coupling
 from vcapp.process.model import VCAPP
-from vcapp.process.regular.grid import Grid
+from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.regular.values import values_at
 from vcapp.varma import VARMA
@@ -98,7 +98,7 @@ class SeasonalSampler(SeekingSampler):
     """Block by block: the base, then the seasons' tables, then the couplings."""
 
     def __init__(
-        self, couplings: Mapping[str, Coupling], base: VARMA, grid: Grid, seasons: Seasons
+        self, couplings: Mapping[str, Coupling], base: VARMA, grid: TimeGrid, seasons: Seasons
     ) -> None:
         self._couplings, self._grid, self._seasons = dict(couplings), grid, seasons
         self._base, self._deviations = base.block_filter, base.state_space.deviations

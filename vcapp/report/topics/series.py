@@ -10,7 +10,7 @@ from vcapp._display.wording import number, quoted
 from vcapp._typing import Floats, Ints
 from vcapp.cycles.periods import WEEK, YEAR, Period
 from vcapp.process import SeasonalVCAPP
-from vcapp.process.fitting.stretches import Stretch, as_series
+from vcapp.process.fitting.stretches import SeriesPart, as_series
 from vcapp.process.seasonal.finding import find_cycles
 from vcapp.report.checks.findings import Check, Finding, Judge, against, relative, worst
 from vcapp.report.checks.measurements import Draws, Recording
@@ -30,7 +30,7 @@ _USUAL_BINS, _MOST_PANELS, _MOST_SAMPLES = 24, 12, 16
 _LEVEL = 0.9
 
 
-def _series(trace: Recording) -> tuple[Stretch, Floats] | None:
+def _series(trace: Recording) -> tuple[SeriesPart, Floats] | None:
     """A regular series on its grid, with its numbers as (k, T) rows."""
     found = as_series(trace.dataset, [trace.dataset]).stretches
     if not found or not trace.probe.points:
