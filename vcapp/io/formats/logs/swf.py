@@ -55,6 +55,9 @@ _JOB = re.compile(rb"\s*\d+(\s+-?[\d.]+){17}\s*")
 
 def is_swf(head: bytes) -> bool:
     """Whether text starts with lines of 18 numbers, under a comment with ";" or with a -1."""
+    first = head.lstrip().partition(b"\n")[0]
+    if not (first.startswith(b";") or _JOB.fullmatch(first)):
+        return False
     lines = [line for line in head.splitlines() if line.strip()]
     jobs = [line for line in lines if not line.lstrip().startswith(b";")][:3]
     if not jobs:  # the comments may be longer than the head
