@@ -75,6 +75,7 @@ nav:
       - Which model to choose: background/choosing.md
   - Guides:
       - Fit:
+          - Let vcapp choose: guides/automatic.md
           - Read a log: guides/reading-a-log.md
           - The studio: guides/studio.md
           - Days and weeks: guides/cycles.md
@@ -125,6 +126,7 @@ nav:
           - Simulators: reference/api-simulators.md
           - The studio: reference/api-studio.md
   - Background:
+      - The regime model: background/regimes.md
       - The method: background/method.md
       - Marginals: background/marginals.md
       - Cycles: background/cycles.md

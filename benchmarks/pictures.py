@@ -31,7 +31,7 @@ def run() -> Iterator[Result]:
 
 def draw_demo() -> None:
     trace = vcapp.trace.demo_trace()
-    comparison = vcapp.compare(trace, vcapp.fit(trace))
+    comparison = vcapp.compare(trace, vcapp.fit_auto(trace))
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     sources = ["trace", *comparison.models]
     axes = figure.subplot_mosaic([[who, "queue"] for who in sources])

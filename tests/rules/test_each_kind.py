@@ -210,3 +210,30 @@ def test_it_is_restored_among_independent_columns(case, shuffled, assert_kept):
 def test_it_is_kept_by_fitted_marginals(case, assert_kept):
     trace, _, keeps = made(case)
     assert_kept(Ruled(vcapp.fit(trace, lags=1), find_rules(trace)), trace, keeps)
+
+
+@pytest.mark.parametrize("case", LINKED + SINGLE)
+def test_a_regime_model_keeps_it(case, assert_kept):
+    trace, wanted, keeps = made(case)
+    model = vcapp.fit_regimes(trace, missing="keep")
+    assert set(wanted) <= set(map(str, model.rules))
+    assert_kept(model, trace, keeps)
+
+
+@pytest.mark.parametrize(
+    ("name", "keeps"),
+    [
+        (
+            "sum_column.csv",
+            lambda t: t["Total tokens"] == t["Request tokens"] + t["Response tokens"],
+        ),
+        ("dependent_labels.csv", lambda t: t.groupby("EventId").Level.nunique() == 1),
+        (
+            "codes_as_numbers.log",
+            lambda t: t.status.isin(STATUSES) & ((t.status == 304) == (t.bytes == 0)),
+        ),
+    ],
+)
+def test_fit_auto_keeps_the_rules_of_a_file(traces, name, keeps):
+    model = vcapp.fit_auto(traces.parent / "inputs" / name)
+    assert keeps(model.sample(SAMPLED, rng=2).to_dataframe()).all()

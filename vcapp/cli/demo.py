@@ -7,6 +7,7 @@ import click
 
 import vcapp
 from vcapp._files import as_path
+from vcapp.cli.fit.auto import choice
 from vcapp.errors import InputError
 
 _EVENTS = 200_000
@@ -37,10 +38,10 @@ def command(folder: Path) -> None:
     vcapp.write_trace(trace, trace_file)
     click.echo(f"1. A bursty trace of {trace.sizes['event']:,} packets: {trace_file}")
 
-    click.echo(f"2. A model of it (the first run also compiles): {model_file}\n")
-    model = vcapp.fit(trace)
+    click.echo(f"2. The best model of it (the first run also compiles): {model_file}\n")
+    model = vcapp.fit_auto(trace)
     vcapp.save(model, model_file)
-    click.echo(f"{model.diagnostics}\n")
+    click.echo("\n\n".join(choice(model)) + "\n")
 
     click.echo(f"3. {_EVENTS:,} synthetic packets: {sample_file}")
     vcapp.write_trace(model.sample(_EVENTS, rng=1), sample_file)
@@ -55,6 +56,6 @@ def command(folder: Path) -> None:
     click.echo(
         "\nIndependent draws from the same distributions miss the bursts. To go on:\n"
         f"  vcapp sample {shlex.quote(str(model_file))} -n 1e6 -o workload.csv\n"
-        "  vcapp fit YOUR_TRACE -o model.json\n"
+        "  vcapp fit YOUR_TRACE --model auto -o model.json\n"
         "  vcapp report YOUR_TRACE model.json -o report.html"
     )
