@@ -5,9 +5,11 @@ from typing import Any
 
 import xarray as xr
 
+from vcapp.auto.cyclic import with_or_without_cycle
 from vcapp.auto.selection import select
 from vcapp.auto.series import select_series
-from vcapp.cycles import fit_with_cycle
+from vcapp.cycles import Profiled, fit_with_cycle
+from vcapp.cycles.periods import as_periods
 from vcapp.io.traces import is_large, read_trace
 from vcapp.models import Model
 from vcapp.process.fitting.stretches import as_series
@@ -35,7 +37,8 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     cycle : "auto", Timedelta, str or None
         The period with which the rate varies. By default it is sought, and a steady trace has
         none. With one, the candidates are fitted to the trace without its cycle, and the result is
-        a `vcapp.cycles.Profiled`.
+        a `vcapp.cycles.Profiled`. A cycle that was only found is left out if the model is much
+        closer to the trace without it.
 
     Returns
     -------
@@ -63,7 +66,10 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     data = as_series(trace, _traces(trace, missing))
     if data.stretches:
         return select_series(data, cycle)
-    return fit_with_cycle(data.traces, cycle, select)
+    model = fit_with_cycle(data.traces, cycle, select)
+    if isinstance(model, Profiled) and as_periods(cycle) == "auto":
+        return with_or_without_cycle(model, data.traces)
+    return model
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:

@@ -14,12 +14,11 @@ from vcapp.auto.scoring import Errors, Scorer
 from vcapp.errors import FitWarning, InputError
 from vcapp.models import Model
 from vcapp.process.fitting.single import fit_quietly
-from vcapp.regimes.fitting.digest import Digest, digest
+from vcapp.regimes.fitting.digest import digest
 from vcapp.regimes.fitting.single import Size, fit_digest, fit_marginals
 from vcapp.regimes.model import without_dependence
 from vcapp.rules import Ruled, find_rules
 from vcapp.trace import make_trace
-from vcapp.trace.dataset import Columns
 
 #: A simpler kind of model wins unless its score is worse by this much.
 _TIE = 0.05
@@ -87,7 +86,7 @@ class _Search:
     def __init__(self, traces: list[xr.Dataset]) -> None:
         self.data = data = digest(traces)
         self.marginals, self.rules = fit_marginals(data), find_rules(traces)
-        self.events = _decoded(data)
+        self.events = data.decoded()
         self.scorer = Scorer(self.events, data.codes)
         self.missing = {
             name: 1 - bins.count / data.events
@@ -157,15 +156,6 @@ class _Search:
 
     def _ruled(self, model: Model) -> Model:
         return Ruled(model, self.rules) if self.rules else model
-
-
-def _decoded(data: Digest) -> Columns:
-    """The excerpt with its labels as text."""
-    events: Columns = dict(data.excerpt)
-    for name, labels in data.labels.items():
-        codes = np.nan_to_num(events[name], nan=-1).astype(np.int64)
-        events[name] = np.array([*labels, None], object)[codes]
-    return events
 
 
 def _table(tried: list[_Candidate], chosen: _Candidate) -> pd.DataFrame:

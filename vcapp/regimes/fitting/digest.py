@@ -40,6 +40,14 @@ class Digest:
     #: All events, or evenly spread stretches of a long trace. Pooled traces follow each other.
     excerpt: dict[str, Floats]
 
+    def decoded(self) -> Columns:
+        """The excerpt with its labels as text."""
+        events: Columns = dict(self.excerpt)
+        for name, labels in self.labels.items():
+            codes = np.nan_to_num(events[name], nan=-1).astype(np.int64)
+            events[name] = np.array([*labels, None], object)[codes]
+        return events
+
 
 class _Stretches(NamedTuple):
     parts: list[dict[str, Floats]]
