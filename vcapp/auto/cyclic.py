@@ -1,8 +1,8 @@
 """Whether a cycle that was found earns its place in the model.
 
-A rate profile keeps the cycle, but shuffles which bursts meet which busy hours. Where a few of those
-decide the queue, a regime model of the trace as it is can be far closer: it has the trace's nights
-and days too, only not at their hours of the clock.
+A rate profile keeps the cycle, but shuffles which bursts meet which busy hours. Where a few of
+those decide the queue, a regime model of the trace as it is can be far closer: it has the trace's
+nights and days too, only not at their hours of the clock.
 """
 
 import numpy as np
