@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vcapp import _moved
+from vcapp._shipped import get_include
 from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
 from vcapp.io import accessor as _accessor
 
@@ -61,7 +62,7 @@ _PACKAGE_OF = {
     "write_trace": "io",
 }
 
-__all__ = ["FitWarning", "InputError", "TraceWarning", "VcappError", *_PACKAGE_OF]
+__all__ = ["FitWarning", "InputError", "TraceWarning", "VcappError", "get_include", *_PACKAGE_OF]
 
 
 _accessor.register()
