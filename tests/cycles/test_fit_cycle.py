@@ -85,6 +85,16 @@ def test_days_differ_as_much_as_the_traces_do(inner):
     assert made[made > 0].std() == pytest.approx(real[real > 0].std(), rel=0.1)
 
 
+def test_swings_of_quiet_hours_stay_out_of_the_peak():
+    times, rng = poisson_times(40, 2000, 11), np.random.default_rng(11)
+    evening = times % DAY // (DAY / 8) == 5
+    kept = ~evening | (rng.random(len(times)) < rng.random(40)[(times // DAY).astype(int)])
+    sample = vcapp.fit(dated(times[kept]), lags=5, cycle="1D").sample(duration="420D", rng=1)
+    found = np.histogram(sample["time"], np.arange(420 * 8 + 1) * DAY / 8)[0].reshape(-1, 8)
+    dispersion = found.var(axis=0) / found.mean(axis=0)
+    assert dispersion[5] > 10 and dispersion[[1, 2]].max() < 2.5
+
+
 def test_the_mix_keeps_whole_rows_and_marginals_through_what_ifs():
     times, rng = poisson_times(10, 2000, 4), np.random.default_rng(4)
     batch = rng.random(len(times)) < np.where(times % DAY < DAY / 4, 0.7, 0.1)
@@ -98,7 +108,11 @@ def test_the_mix_keeps_whole_rows_and_marginals_through_what_ifs():
         early = (frame["kind"] == "batch").groupby(frame["time"] % DAY < DAY / 4).mean()
         np.testing.assert_allclose(early, [0.1, 0.7], atol=0.03)
         assert stats.ks_2samp(frame["size"] / factor, size).statistic < 0.015
-        assert ((frame["size"] / factor > np.e) == (frame["kind"] == "batch")).mean() > 0.99
+        joint = [
+            np.mean((x["size"].values / factor > np.e) == (x["kind"].values == "batch"))
+            for x in (frame, each.model.sample(len(frame), rng=2))
+        ]
+        assert joint[0] == pytest.approx(joint[1], abs=0.003) and joint[0] > 0.95
         assert factor > 1 or (frame["part"] <= frame["size"]).all()
 
 

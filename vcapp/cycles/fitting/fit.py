@@ -12,12 +12,12 @@ from vcapp._warnings import warn
 from vcapp.cycles.fitting.calendar import SLOTS, Counted, Timed
 from vcapp.cycles.fitting.detection import TWO_CYCLES, find_cycle, too_short, trend
 from vcapp.cycles.fitting.kinds import evened, fit_mix
-from vcapp.cycles.fitting.levels import Totals, in_turn
+from vcapp.cycles.fitting.levels import DayLevels
 from vcapp.cycles.fitting.smoothing import smooth_counts
 from vcapp.cycles.mix import RowMix
 from vcapp.cycles.model import Profiled
 from vcapp.cycles.periods import Period, as_periods
-from vcapp.cycles.profile import MOST_PIECES, RateProfile, lap_of
+from vcapp.cycles.profile import RateProfile, lap_of
 from vcapp.errors import FitWarning, InputError
 from vcapp.models import Model
 from vcapp.models.timing import memory_size
@@ -120,26 +120,22 @@ def _profiled(
     dated, table = kinds.pop(), Counted.of(timed, period)
     means = smooth_counts(table)
     rates = _rounded(means.ravel() * (means.size / period))
-    totals = Totals.of(table, means)
-    varied = totals.differ() and table.counts.size <= MOST_PIECES
-    levels = totals.levels(totals.dispersion) if varied else np.ones(totals.counts.shape)
+    levels = DayLevels(table, means)
 
     steady, mix = _without_mix(traces, timed, table)
-    by_bin = rates.reshape(means.shape) * levels[:, :, None] / rates.mean()
+    by_bin = rates.reshape(means.shape) * levels.by_bin() / rates.mean()
     for number, own in enumerate(np.split(by_bin, table.rows[1:])):
         begin = table.firsts[number] * period
         steady[number] = _on_even_clock(steady[number], timed[number], own, begin, period)
     inner = fit_inner(steady)
 
-    rows = None
-    if varied:
-        rows = in_turn(totals.levels(totals.dispersion_of(inner)), totals.known, table, dated)
+    rows = levels.in_turn(inner, dated)
     zones = {each.zone for each in timed}
     profile = RateProfile(
         np.arange(len(rates)) * (period / len(rates)),
         rates,
         period,
-        levels=None if rows is None or np.allclose(rows, 1) else _rounded(rows),
+        levels=None if rows is None else _rounded(rows),
         dated=dated,
         time_zone=zones.pop() if len(zones) == 1 else None,
     )
