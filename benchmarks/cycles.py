@@ -1,6 +1,7 @@
 """What a rate profile adds to the time of sampling."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import dask
 
@@ -13,7 +14,9 @@ EVENTS = 5_000_000
 
 def run() -> Iterator[Result]:
     packets = vcapp.fit(vcapp.read_trace(TRACES / "bellcore-100k.TL"), lags=20)
-    flights = vcapp.fit_auto(TRACES / "nyc-departures.csv.gz")
+    flights = vcapp.fit_regimes(
+        vcapp.read_trace(TRACES / "nyc-departures.csv.gz", missing="keep"), cycle="1W"
+    )
     assert isinstance(flights, Profiled)
     ramps = packets.with_schedule({0: 0, "10min": 2000, "20min": 500}, between="ramps", repeat="1h")
     cases = {
@@ -25,11 +28,11 @@ def run() -> Iterator[Result]:
     with dask.config.set(num_workers=1):
         for name, model in cases.items():
             assert isinstance(model, Profiled)
+            events = EVENTS if model.model is packets else EVENTS // 10
             varying, steady = (
-                best_time(lambda each=each: each.sample(EVENTS, rng=0), 5)
-                for each in (model, model.model)
+                best_time(partial(each.sample, events, rng=0), 5) for each in (model, model.model)
             )
-            detail = f"{varying / EVENTS * 1e9:.1f} ns against {steady / EVENTS * 1e9:.1f} an event"
+            detail = f"{varying / events * 1e9:.1f} ns against {steady / events * 1e9:.1f} an event"
             yield Result(
                 f"time of `sample` over that without: {name}", varying / steady, "≤ 1.25", detail
             )

@@ -54,6 +54,11 @@ def test_a_quiet_weekend_makes_a_week_of_a_day():
     assert short.period.name == "a daily cycle"
 
 
+def test_a_nightly_job_is_daily_and_not_weekly():
+    times = np.repeat(np.arange(30) * DAY, 20) + np.random.default_rng(0).random(600)
+    assert find_cycle({"time": np.sort(times)}).period.seconds == DAY
+
+
 def test_steady_samples_with_long_memory_have_none():
     assert sum(find_cycle(long_memory(seed)).period is not None for seed in range(100)) <= 5
 

@@ -105,7 +105,8 @@ def _repeats(trace: Timed, period: float, level: float, beside: int = 0) -> bool
     if trace.cycles(period) < TWO_CYCLES:
         return False
     cycles = min(int(trace.cycles(period) + 2 - TWO_CYCLES), _MOST_BINS // 4)
-    counts = _counts(trace, cycles * period, cycles * _BINS)
+    # With whole bins in the shorter period, its harmonics cannot be aliased to the others.
+    counts = _counts(trace, cycles * period, cycles * _BINS * max(beside, 1))
     scores = np.sqrt(counts + counts.mean())  # tames single bursts
     line = np.linspace(-1, 1, len(scores))
     power = np.abs(np.fft.rfft(scores - line * (line @ scores) / (line @ line))) ** 2
