@@ -19,7 +19,8 @@ _ROUNDS, _CHOOSING = 12, (0, 3)
 _MOST_SPREAD = 1.5  # the log of the factor by which one cycle may change the deviation
 _LEAST_DEVIATION = 0.05  # of the level, whose variance over all times is 1
 _LEAST_WEIGHT = 0.02  # of a value that lies deep within its atom
-_WIDEST_OF_A_YEAR = 1 / 40  # so that the months keep their means
+_WIDEST_OF_A_YEAR = 1 / 75  # it passes waves of a month, so that the months keep their means
+_WHOLE_YEAR = 0.95  # a part of a year is not held to that, since its rough ends would be extended
 
 
 def fit_seasons(
@@ -29,8 +30,9 @@ def fit_seasons(
     phases = np.hstack([grid.phases(periods, np.arange(length)) for grid, length in grids])
     rows, step = np.arange(phases.shape[1]), grids[0][0].step or 1.0
     smoothers = [Smoother(p, step, own, rows) for p, own in zip(periods, phases, strict=True)]
+    whole = len(rows) * step >= _WHOLE_YEAR * YEAR
     widest = [
-        _WIDEST_OF_A_YEAR * smoother.knots if period.seconds == YEAR else np.inf
+        _WIDEST_OF_A_YEAR * smoother.knots if period.seconds == YEAR and whole else np.inf
         for period, smoother in zip(periods, smoothers, strict=True)
     ]
     profiles, tables = zip(
