@@ -257,7 +257,7 @@ class _Job:
                 "time",
                 time_unit=unit,
                 time_zone=reading.time_zone,
-                day_first=reading.day_first,
+                day_first=None if reading.day_first == "year" else reading.day_first,
                 missing="keep",
             )
             if "step" not in trace.attrs:

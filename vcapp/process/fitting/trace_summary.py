@@ -107,7 +107,8 @@ def gather(
         labelled = _labelled(counts, _Excerpt(pieces).traces(lengths), lags, choices, states)
     numeric = [with_codes(trace, _orders(labelled)) for trace in traces]
     measured = correlation(numeric, with_guides(lags))
-    bins, events = {}, {}
+    bins = {}
+    events: Columns = {}
     for name in map(str, numeric[0].data_vars):
         values = np.concatenate([trace[name].values for trace in numeric])
         events |= _Excerpt.spaced({name: values}, 0, len(values)).columns()

@@ -76,9 +76,9 @@ def plot_fan(paths: xr.Dataset, data: Any = None, variables: Sequence[str] | Non
         finish(ax, literal(name), "", literal(str(paths[name].attrs.get("units", ""))), False)
     if ahead.dtype.kind == "M":
         zone = with_zone(pd.DatetimeIndex(ahead), paths["time"].attrs).tz
-        locator = dates.AutoDateLocator(zone)  # type: ignore[no-untyped-call]
+        locator = dates.AutoDateLocator(zone)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
     else:
         ax.set_xlabel("seconds" if timed else "steps ahead", fontsize=9)
     handles, labels = ax.get_legend_handles_labels()

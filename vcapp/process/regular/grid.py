@@ -88,9 +88,11 @@ class TimeGrid:
         zone, by_clock = self.start.tz, self.months or self.step % DAY == 0
         start = self.start.tz_localize(None) if by_clock else self.start
         if not self.months:
-            dates = pd.DatetimeIndex(dates_after(start, rows * self.step))
+            dates = pd.DatetimeIndex(dates_after(start, np.multiply(rows, self.step)))
         else:
-            dates_after(start, (rows[-1:] + 1) * self.step)  # which refuses dates beyond 2262
+            dates_after(
+                start, np.multiply(rows[-1:] + 1, self.step)
+            )  # which refuses dates beyond 2262
             months = np.datetime64(start, "M") + rows * self.months
             first, last = months.astype("M8[D]"), (months + 1).astype("M8[D]") - 1
             days = last if start.is_month_end else np.minimum(first + start.day - 1, last)

@@ -153,9 +153,8 @@ def _branch_score(y: Floats, series: Series, s: int) -> Floats:
 
 def _series_logs(y: Floats, series: Series, s: int) -> Floats:
     """The log density, or probability, with which the stages of one series add up to y."""
-    shapes, rates = (
-        a[series.starts[s] : series.starts[s + 1]] for a in (series.shapes, series.rates)
-    )
+    own = slice(series.starts[s], series.starts[s + 1])
+    shapes, rates = series.shapes[own], series.rates[own]
     if len(shapes) == 1 and not series.geometric:
         if not series.rounded:
             logs = xlogy(shapes - 1, rates * y) - rates * y + np.log(rates) - gammaln(shapes)

@@ -27,7 +27,8 @@ def find_cycles(values: Floats, grid: TimeGrid) -> tuple[Period, ...]:
     ranks = pd.DataFrame(values.T).rank(pct=True).interpolate(limit_direction="both").to_numpy().T
     x = ranks[ranks.std(axis=1) > 0]
     x = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
-    step, found = grid.step or 1.0, []
+    step = grid.step or 1.0
+    found: list[Period] = []
     for seconds in (HOUR, DAY, WEEK) if grid.step else ():
         if _has_lines(x, seconds / step, [period.length(step) / step for period in found]):
             found.append(Period(seconds))

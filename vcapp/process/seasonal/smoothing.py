@@ -14,7 +14,7 @@ _MOST_KNOTS, _KNOTS_OF_A_YEAR = 336, 96
 _FOLDS = 5
 _STRETCHES = 40  # that are held out in turn, if there are too few whole cycles
 _WIDTHS = 8  # on the ladder of bandwidths
-_WORTH = 0.002  # the share of the held-out error that a rougher profile must save
+_WORTH = 0.048  # over the knots: the share of the held-out error that a rougher profile must save
 
 
 class Smoother:
@@ -53,8 +53,8 @@ class Smoother:
             for own_gram, own_pull in folds:
                 profile = self._solved(gram - own_gram, pull - own_pull, width)
                 error += profile @ own_gram @ profile - 2 * profile @ own_pull
-            if error < (1 - _WORTH / self.knots * 24) * least or not best:
-                best, least = float(width), error
+            if error < (1 - _WORTH / self.knots) * least or not best:
+                best, least = float(width), float(error)
         return best
 
     def _sums(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:

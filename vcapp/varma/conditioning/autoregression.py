@@ -74,7 +74,7 @@ def _root(matrix: Floats) -> Floats:
         try:
             root = np.linalg.cholesky(matrix + nugget * np.eye(len(matrix)))
             if root.diagonal().min() ** 2 >= _NUGGET / 2:
-                return root
+                return np.asarray(root, np.float64)
         except np.linalg.LinAlgError:
             pass
         nugget = max(10 * nugget, _NUGGET)
