@@ -72,7 +72,7 @@ _moved.register()
 def __getattr__(name: str) -> Any:
     if name in _PACKAGE_OF:
         return getattr(import_module(f"vcapp.{_PACKAGE_OF[name]}"), name)
-    if name in (*_PACKAGE_OF.values(), "cycles", "rules", "simulators", "studio"):
+    if name in (*_PACKAGE_OF.values(), "cycles", "loadtests", "rules", "simulators", "studio"):
         return import_module(f"vcapp.{name}")
     raise AttributeError(f"module 'vcapp' has no attribute {name!r}")
 

@@ -33,6 +33,7 @@ REQUESTS = make_trace(
         "ContextTokens": np.array([1, 512, 513, 0, 5000]),
     }
 )
+LLM_FORMATS = "mooncake", "vidur", "azure"
 JOBS = make_trace(
     {"gap": GAPS, "duration": np.array([0, 2.5, 9, 1, 4]), "cpus": np.array([1, 8, 2, 2, 4])}
 )
@@ -230,7 +231,7 @@ def test_refusals(tmp_path, trace, format, fields, message):
 
 @pytest.mark.parametrize("format", WRITERS)
 def test_a_failed_write_leaves_the_old_file(tmp_path, format):
-    trace = {"swf": JOBS, "mooncake": REQUESTS, "vidur": REQUESTS}.get(format, PACKETS)
+    trace = {"swf": JOBS}.get(format, REQUESTS if format in LLM_FORMATS else PACKETS)
 
     def failing():
         yield trace.isel(event=slice(2))

@@ -23,7 +23,7 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     It keeps missing values, makes later times durations, spreads the events of a coarse clock, and
     finds the rules that every row keeps. Then it fits independent draws, a VCAPP and regime models
     of several sizes, and holds a short sample of each against the trace. The simplest model wins a
-    tie.
+    tie. Of a web log it also reads the methods and the paths, which a load test needs.
 
     For a regular series it finds the seasons, and returns a VCAPP that can forecast.
 
@@ -77,7 +77,7 @@ def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(_is_path(path, alone=paths is not data) for path in paths):
         chunks = "auto" if is_large(paths) else None
-        data = [read_trace(path, chunks=chunks, **best) for path in paths]
+        data = [read_trace(path, chunks=chunks, paths=True, **best) for path in paths]
         data = data if len(data) > 1 else data[0]
     return as_traces(data, lazy=True, **best)
 

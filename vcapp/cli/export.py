@@ -1,10 +1,22 @@
 """``vcapp export``."""
 
+from typing import Any
+
 import click
 
 import vcapp
 from vcapp._shipped import FOLDERS
-from vcapp.cli.options.common import FILE, check_output, output_option
+from vcapp.cli.options.common import (
+    FILE,
+    Count,
+    check_output,
+    load_model,
+    output_option,
+    refuse,
+    seed_option,
+)
+from vcapp.cli.options.requests import request_arguments, request_options
+from vcapp.cli.options.timing import check_extent, paced, timing_options
 
 
 def _print_folder(context: click.Context, _: click.Parameter, part: str | None) -> None:
@@ -16,8 +28,20 @@ def _print_folder(context: click.Context, _: click.Parameter, part: str | None) 
 @click.command("export")
 @click.argument("path", metavar="MODEL", type=FILE)
 @output_option(
-    "FILE", "The file for the C++ sampler, such as model.vcapp, or - for standard output."
+    "FILE",
+    "The script, such as load.js or locustfile.py. For C++, a file such as model.vcapp, or - for "
+    "standard output.",
 )
+@click.option(
+    "--to",
+    type=click.Choice(["k6", "locust", "cpp"], case_sensitive=False),
+    default="cpp",
+    help="A load generator, or by default the C++ sampler, which takes no other option.",
+)
+@click.option("-n", "--events", metavar="N", type=Count(least=1), help="The number of requests.")
+@timing_options("In place of -n: so long a test, such as 90s or 10min.")
+@seed_option()
+@request_options("The target's address, such as http://localhost:8080. A load test needs it.")
 @click.option(
     "--include-dir",
     type=click.Choice(list(FOLDERS)),
@@ -28,14 +52,48 @@ def _print_folder(context: click.Context, _: click.Parameter, part: str | None) 
     callback=_print_folder,
     help="Print the folder of the C++ headers, or of another part, and exit.",
 )
-def command(path: str, output: str) -> None:
-    """Write a model for the C++ sampler and ns-3.
+def command(path: str, output: str, to: str, **options: Any) -> None:
+    """Write a load test for k6 or Locust, or a model for C++ and ns-3.
 
-    The sampler is a header-only library (see --include-dir), and needs no Python.
+    A load test is a script, and beside it a table of requests that go out at their times. The C++
+    sampler is a header-only library (see --include-dir), and needs no Python.
     """
+    if to != "cpp":
+        _load_test(path, output, to, **options)
+        return
     from vcapp.simulators import export
 
+    refuse(options, "is for a load test: add --to k6 or --to locust")
     check_output(output, path)
     export(vcapp.load(path), output)
     if output != "-":
         click.echo(f"Wrote {output}, for vcapp::Model::load", err=True)
+
+
+def _load_test(
+    path: str,
+    output: str,
+    to: str,
+    url: str | None,
+    events: int | None,
+    duration: float | None,
+    start: str | None,
+    seed: int | None,
+    **options: Any,
+) -> None:
+    from vcapp._display.wording import counted, seconds
+    from vcapp.loadtests.scripts import data_file, export
+
+    if url is None:
+        raise click.UsageError(f"--to {to} needs --url, the address of the server to test.")
+    check_extent(events, duration)
+    arguments, inputs = request_arguments(options)
+    for file in output, str(data_file(output)):
+        check_output(file, path, *inputs, *filter(None, [options["schedule"]]))
+    model = paced(load_model(path), start, **options)
+    test = export(model, output, to, url, n=events, duration=duration, rng=seed, **arguments)
+    click.echo(
+        f"Wrote {test.script} and {test.data}: {counted(test.requests, 'request')} in "
+        f"{seconds(test.seconds)}, with {test.sources}.\nRun it with: {test.command}",
+        err=True,
+    )

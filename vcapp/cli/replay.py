@@ -10,7 +10,8 @@ import click
 
 import vcapp
 from vcapp._warnings import warn
-from vcapp.cli.options.common import FILE, Count, seed_option
+from vcapp.cli.options.common import FILE, Count, check_output, load_model, refuse, seed_option
+from vcapp.cli.options.requests import REQUEST_KEYS, request_arguments, request_options
 from vcapp.cli.options.timing import paced, timing_options
 from vcapp.errors import TraceWarning
 
@@ -26,6 +27,15 @@ _FAR_BEHIND = 1.0  # seconds
 @seed_option()
 @click.option("--gap", metavar="VAR", help="The variable that spaces the events, if not gap.")
 @click.option("-q", "--quiet", is_flag=True, help="Do not report lateness.")
+@request_options("Send each event to this address as an HTTP request, and time the answers.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=FILE,
+    default="-",
+    help="With --url: the trace of latencies; by default CSV on standard output.",
+)
 def command(
     path: str,
     speed: float,
@@ -35,9 +45,11 @@ def command(
     seed: int | None,
     gap: str | None,
     quiet: bool,
+    url: str | None,
+    output: str,
     **pace: Any,
 ) -> None:
-    """Write events as JSON Lines, each when it is due.
+    """Write events as JSON Lines, each when it is due, or send them to a server.
 
     It goes on until Ctrl-C, or until the reader closes the pipe. Deadlines are counted from the
     start, so a slow reader causes no drift. Lateness is reported on standard error.
@@ -52,6 +64,16 @@ def command(
         time.sleep(max(due - time.perf_counter(), 0))
 
     date = None if start is None else as_date(start)
+    if url is None:
+        refuse([*REQUEST_KEYS, "output"], "needs --url")
+    requests, inputs = request_arguments(pace)
+    if url is not None:
+        refuse(["gap"], "and --url exclude each other")
+        check_output(output, path, *inputs, *filter(None, [pace["schedule"]]))
+        model = paced(load_model(path), date, **pace)
+        extent = {"speed": speed, "events": events, "duration": duration}
+        _send(model, url, output, seed, quiet, extent, **requests)
+        return
     replay = Replay(
         paced(vcapp.load(path), date, **pace),
         seed,
@@ -78,3 +100,46 @@ def command(
         click.echo(f"Replayed {replay.lateness}", err=True)
     if interrupted:
         sys.exit(130)
+
+
+def _send(
+    model: "vcapp.Model",
+    url: str,
+    output: str,
+    seed: int | None,
+    quiet: bool,
+    extent: dict[str, Any],
+    **given: Any,
+) -> None:
+    """Send the requests, and write their latencies even if the run is interrupted."""
+    from vcapp.io import write_batches
+    from vcapp.io.formats.registry import writer_for
+    from vcapp.loadtests.requests import RequestMaker
+    from vcapp.loadtests.sending import Sender, summary_of
+    from vcapp.loadtests.target import Target
+    from vcapp.simulators import Replay
+
+    if writer_for(output).schema:
+        raise click.UsageError(f"{output} has no field for latencies: name a CSV or Parquet file.")
+    target = Target.checked(url, given["headers"], given["timeout"])
+    maker = RequestMaker(model, given["fields"], given["ids"], seed)
+    sender = Sender(Replay(model, seed, **extent), maker, target, given["wait"])
+    if not quiet:
+        click.echo(f"Sending to {target.url}, with {maker}.", err=True)
+    stop: BaseException | None = None
+    try:
+        sender.run()
+    except (KeyboardInterrupt, SystemExit) as interruption:
+        if not sender.ended:
+            raise
+        stop = interruption
+    trace = sender.trace()
+    write_batches([trace], output)
+    if not quiet:
+        click.echo(summary_of(trace) + f"\nWrote {output}" * (output != "-"), err=True)
+    if stop:
+        raise stop
+    if not trace["status"].any():
+        raise vcapp.InputError(
+            f"no request was answered ({trace['error'].values[0]}): check that {target.url} is up"
+        )

@@ -68,6 +68,7 @@ def command(
     loaded = _load(models)
     if options["missing"] is None and any(map(missing_in, loaded.values())):
         options["missing"] = "keep"
+    options["paths"] = any("path" in model.variables for model in loaded.values())
     with unadvised(loaded.values()) as traces:
         trace, notes = read(**options)
         traces.append(trace)

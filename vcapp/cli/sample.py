@@ -13,23 +13,17 @@ from vcapp.cli.options.common import (
     FILE,
     Count,
     check_output,
+    field_option,
     load_model,
     output_option,
     seed_option,
 )
-from vcapp.cli.options.timing import paced, timing_options
+from vcapp.cli.options.timing import check_extent, paced, timing_options
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _CHUNK = 1 << 21
-
-
-def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    for item in given:
-        if "=" not in item:
-            raise click.BadParameter(f"{item!r} is not FIELD=VAR, such as length=size.")
-    return dict(item.split("=", 1) for item in given)
 
 
 @click.command("sample")
@@ -49,17 +43,10 @@ def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> di
 @click.option(
     "--format",
     metavar="F",
-    help="csv, tsv, jsonl, parquet, netcdf, zarr, pcap, pcap-headers, swf, mooncake, vidur or ns3. "
-    "By default the file's suffix decides.",
+    help="csv, tsv, jsonl, parquet, netcdf, zarr, pcap, pcap-headers, swf, mooncake, vidur, azure, "
+    "fio or ns3. By default the file's suffix decides.",
 )
-@click.option(
-    "--field",
-    "fields",
-    metavar="FIELD=VAR",
-    multiple=True,
-    callback=_fields,
-    help="The variable, or a number, for a field of the format, such as length=x1.",
-)
+@field_option("The variable, or a number, for a field of the format, such as length=x1.")
 @cluster_options
 def command(
     path: str,
@@ -84,9 +71,7 @@ def command(
     from vcapp.io.formats.registry import writer_for
     from vcapp.io.traces import is_written_in_parallel
 
-    if (events is None) == (duration is None):
-        both = ", not both" * (events is not None)
-        raise click.UsageError(f"give either -n, a number of events, or --duration{both}.")
+    check_extent(events, duration)
     inputs = [path, *filter(None, [pace["schedule"]])]
     if output != "-" and not as_path(output).is_dir():
         check_output(output, *inputs)

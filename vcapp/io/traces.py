@@ -21,6 +21,7 @@ from vcapp.io.files.streams import (
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Choices
 from vcapp.io.formats.logs.pattern import as_format
+from vcapp.io.formats.paths import parts_with_paths, with_paths
 from vcapp.io.formats.registry import WRITERS, writer_for
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.chunked.schema import concatenate
@@ -46,6 +47,7 @@ def read_trace(
     spread: Spread = False,
     missing: Missing = None,
     durations: bool = False,
+    paths: bool = False,
     format: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
     decimal: str | None = None,
@@ -73,6 +75,9 @@ def read_trace(
     missing
         "keep" makes an empty field data, as in `as_trace`. The default is "drop", except for
         Parquet, NetCDF and Zarr that were written from a trace that keeps them.
+    paths
+        Whether a web log's ``method`` and ``path`` are variables too, unless ``columns`` says
+        otherwise. Ids in the paths become ``{id}``, and rare paths are folded to leave 100 labels.
     format
         A table: csv, tsv, gfit, jsonl, parquet, excel, netcdf or zarr. A service's log: access-log,
         haproxy, syslog or ping. Recorded requests: k6, jmeter, gatling, har, jaeger, otlp, spans,
@@ -95,10 +100,13 @@ def read_trace(
     with naming(path):
         if chunks is None:
             table = replace(read_table(path, format, hints), **dates).with_missing(missing)
+            table = with_paths(table) if paths and columns is None else table
             return table_to_trace(table, columns, time, time_unit, spread)
-        from vcapp.trace.chunked.lazy_trace import lazy_trace
+        from vcapp.trace.chunked.lazy_trace import head_of, lazy_trace
 
-        parts = read_parts(path, format, hints, chunks)
+        parts: Sequence[Opener] = read_parts(path, format, hints, chunks)
+        if paths and columns is None:
+            parts = parts_with_paths(parts, head_of(parts)[0])
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, missing, **dates)
 
 
@@ -141,8 +149,8 @@ def write_trace(
         compresses it.
     format
         csv, tsv, jsonl, parquet, netcdf and zarr store every variable exactly. pcap, pcap-us,
-        pcap-headers, swf, mooncake, vidur and ns3 have fixed fields, and warn of what they lose. By
-        default the suffix decides.
+        pcap-headers, swf, mooncake, vidur, azure, fio and ns3 have fixed fields, and warn of what
+        they lose. By default the suffix decides.
     fields
         For a format with fixed fields, the variable or the number that fills a field, as in
         ``{"length": "x1"}``. The other fields are matched by the variables' usual names.
@@ -222,7 +230,7 @@ def _write(
     writer = writer_for(path, format)
     if fields and not writer.schema:
         raise InputError(
-            "fields= (--field) is for pcap, swf, mooncake, vidur and ns3, but this format keeps "
+            "fields= (--field) is for formats such as pcap, swf and mooncake, but this one keeps "
             "the variables' own names: name one of those with format= (--format)"
         )
     parts = writer.schema.rows(batches, fields or {}) if writer.schema else batches

@@ -28,5 +28,5 @@ FITTER = Fitter(
     lambda *_, **__: {},
     "fit_auto",
     choice,
-    reading={"missing": "keep", "spread": "auto", "durations": True},
+    reading={"missing": "keep", "spread": "auto", "durations": True, "paths": True},
 )

@@ -96,6 +96,7 @@ def command(
     options |= {key: value for key, value in fitter.reading.items() if not options.get(key)}
     if by is not None:
         options["spread"] = False  # each stream's fit spreads its own events
+        options.pop("paths", None)
         reading = reading_arguments(**options)
         fit_streams(paths, by, output, kind, arguments, min_events, workers, scheduler, **reading)
         return

@@ -55,9 +55,10 @@ def together(*decorators: Decorator) -> Decorator:
 
 def typed(*keys: str) -> list[str]:
     """Those of the options with these keys that the user typed, such as ``["--max-move"]``."""
-    source = click.get_current_context().get_parameter_source
-    given = (key for key in keys if source(key) is ParameterSource.COMMANDLINE)
-    return [f"--{key.replace('_', '-')}" for key in given]
+    context = click.get_current_context()
+    flags = {param.name: max(param.opts, key=len) for param in context.command.params}
+    source = context.get_parameter_source
+    return [flags[key] for key in keys if source(key) is ParameterSource.COMMANDLINE]
 
 
 def refuse(keys: Iterable[str], reason: str) -> None:
@@ -77,6 +78,20 @@ def output_option(metavar: str, help: str, default: str | None = None) -> Decora
 def seed_option(help: str = "The same seed gives the same events.", **default: Any) -> Decorator:
     """``--seed``."""
     return option("--seed", metavar="S", type=click.IntRange(min=0), help=help, **default)
+
+
+def _fields(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for item in given:
+        if "=" not in item:
+            raise click.BadParameter(f"{item!r} is not FIELD=VAR, such as length=size.")
+    return dict(item.split("=", 1) for item in given)
+
+
+def field_option(help: str) -> Decorator:
+    """``--field``, which may be repeated."""
+    return option(
+        "--field", "fields", metavar="FIELD=VAR", multiple=True, callback=_fields, help=help
+    )
 
 
 #: The options for reading a trace. A command passes them on to `read` or `reading_arguments`.

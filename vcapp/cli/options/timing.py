@@ -59,6 +59,13 @@ def timing_options(duration: str) -> Decorator:
     )
 
 
+def check_extent(events: int | None, duration: float | None) -> None:
+    """Refuse both ``-n`` and ``--duration``, and neither."""
+    if (events is None) == (duration is None):
+        both = ", not both" * (events is not None)
+        raise click.UsageError(f"give either -n, a number of events, or --duration{both}.")
+
+
 def paced(
     source: Any,
     start: Any = None,

@@ -16,6 +16,8 @@ from vcapp.io.formats.fixed_fields import Schema
 from vcapp.io.formats.load_tests import gatling, har, jmeter, k6, spans
 from vcapp.io.formats.logs import (
     access_log,
+    azure,
+    fio,
     haproxy,
     llm_requests,
     pattern,
@@ -105,6 +107,8 @@ WRITERS = {
     "swf": Writer(swf.write_swf, swf.SWF),
     "mooncake": Writer(llm_requests.write_mooncake, llm_requests.MOONCAKE),
     "vidur": Writer(llm_requests.write_vidur, llm_requests.VIDUR),
+    "azure": Writer(azure.write_azure, azure.AZURE),
+    "fio": Writer(fio.write_iolog, fio.IOLOG),
     "ns3": Writer(ns3.write_ns3, ns3.NS3),
 }
 _SUFFIXES = {

@@ -86,7 +86,7 @@ def table_to_trace(
             draft.add_duration(until[name])
         elif name not in table.columns or name == clock:
             continue
-        elif wanted or name == own_gap or table.settled:
+        elif wanted or name == own_gap or table.settled or name in table.required:
             draft.add(name)
         elif name not in draft.time_columns:
             draft.consider(name, timed=bool(clock), time_is_open=time is None)

@@ -84,6 +84,8 @@ class Table:
     time: str | None = None
     #: The columns that are variables unless others are asked for, if not all.
     usual: tuple[str, ...] | None = None
+    #: Those of them that are variables even if they are constant, or have many labels.
+    required: tuple[str, ...] = ()
     #: The units that the format states, by column.
     units: Mapping[str, str] = field(default_factory=dict)
     #: The zone of dates that state none.
