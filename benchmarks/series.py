@@ -17,7 +17,7 @@ def run() -> Iterator[Result]:
     weather = pd.read_csv(TRACES / "jfk-weather.csv.gz", index_col=0, parse_dates=True).asfreq("h")
     filled = weather.interpolate()
     scores = ((filled - filled.mean()) / filled.std())[-500:]
-    for lags in 2, 24:
+    for lags in 2, 6:
         base = vcapp.VARMA.from_statsmodels(VAR(scores).fit(lags, trend="n"))
         rows = np.hstack([*base.ar]).ravel(), np.linalg.cholesky(base.cov)[np.tril_indices(6)]
         with warnings.catch_warnings(action="ignore"):

@@ -76,6 +76,8 @@ def _fit_one(
                         1.0 * present,
                         np.minimum(((z * z + left) / squares - 1) / 2, 8),
                     )
+                if part == 0 and widest[i] < np.inf:  # or an unsettled week would not count
+                    weights = told
                 target = smoother.at_phases(profile[part]) + steps
                 if number in _CHOOSING:
                     limit = np.inf if part else widest[i]
