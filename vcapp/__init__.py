@@ -13,6 +13,7 @@ from vcapp.io import accessor as _accessor
 
 if TYPE_CHECKING:
     from vcapp.auto import fit_auto as fit_auto
+    from vcapp.auto import fit_sessions as fit_sessions
     from vcapp.distributions import DiscretePhaseType as DiscretePhaseType
     from vcapp.distributions import HyperErlang as HyperErlang
     from vcapp.distributions import PhaseType as PhaseType
@@ -56,6 +57,7 @@ _PACKAGE_OF = {
     "fit_many": "process",
     "fit_map": "markov",
     "fit_regimes": "regimes",
+    "fit_sessions": "auto",
     "load": "io",
     "read_trace": "io",
     "save": "io",
@@ -72,7 +74,15 @@ _moved.register()
 def __getattr__(name: str) -> Any:
     if name in _PACKAGE_OF:
         return getattr(import_module(f"vcapp.{_PACKAGE_OF[name]}"), name)
-    if name in (*_PACKAGE_OF.values(), "cycles", "loadtests", "rules", "simulators", "studio"):
+    if name in (
+        *_PACKAGE_OF.values(),
+        "cycles",
+        "loadtests",
+        "rules",
+        "sessions",
+        "simulators",
+        "studio",
+    ):
         return import_module(f"vcapp.{name}")
     raise AttributeError(f"module 'vcapp' has no attribute {name!r}")
 

@@ -75,6 +75,7 @@ KINDS = {
         RateProfile([0, 20, 45], [3.0, 0.0, 1.0], 60, levels=[[0.8], [1.2]], dated=True),
         RowMix([(0, "size", 100), (1, "method", 0.5)], {"method": ["get", "put"]}, MIX),
     ),
+    "sessions": lambda toy: vcapp.fit_sessions(vcapp.sessions.demo_shop(300)),
     "the guide's": lambda toy: toy.OnOff(switch=0.1),
 }
 

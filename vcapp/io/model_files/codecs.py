@@ -19,6 +19,7 @@ from vcapp.io.model_files import (
     profile_codec,
     regime_codec,
     rules_codec,
+    session_codec,
     vcapp_codec,
 )
 from vcapp.io.model_files.fields import CODECS, Codec, Reader
@@ -56,6 +57,7 @@ CODECS |= {
     ),
     "ruled": rules_codec.CODEC,
     "profiled": profile_codec.CODEC,
+    "sessions": session_codec.CODEC,
     "loss_model": Codec(
         LossModel,
         {"transitions": fields.between_phases, "loss": fields.by_phase, "driven_by": fields.text},

@@ -1,0 +1,1 @@
+"""From the events of known users to a session model."""

@@ -1,0 +1,322 @@
+"""The model of users who come, take some steps and go."""
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vcapp import _checks
+from vcapp._compiled.random_streams import BLOCK, new_key
+from vcapp._display import wording
+from vcapp._typing import Floats, Seed, Words
+from vcapp.cycles import Profiled, RateProfile
+from vcapp.cycles.schedules import as_profile
+from vcapp.errors import InputError
+from vcapp.models import Model, Summary
+from vcapp.models.base import pilot_length
+from vcapp.models.sampler import BlockSampler, Drawn
+from vcapp.models.timing import as_seconds, memory_size
+from vcapp.rules import Rule
+from vcapp.rules.model import ModelWithRules
+from vcapp.sessions.chain import StepChain
+from vcapp.sessions.sampler import CLASS, SESSION, SessionSampler
+from vcapp.sessions.values import Conditional
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RESERVED = ("gap", "time", "event", SESSION)
+_TRIED_EVENTS = 1 << 18
+#: The default warm-up is the time after a session's start within which this share of events come.
+_WARM = 0.998
+_BYTES_A_VALUE = 48  # of a waiting event, while the events are sorted
+
+
+class SessionModel(ModelWithRules):
+    """Sessions that overlap in time, each a sequence of steps with think times between them.
+
+    `vcapp.fit_sessions` makes one. Its samples have one more column than its ``variables``:
+    ``session``, which numbers the sessions from 0. No user's identity is in the model.
+
+    A sample begins in the steady state. A session that would be under way at time 0 begins with
+    its first step nonetheless, at the times that its remaining steps would have, and so stops
+    early. ``with_warm_up(0)`` begins with no users instead.
+
+    Parameters
+    ----------
+    starts : Model
+        Its events are the starts of sessions. A variable ``class`` picks each one's class.
+    ranks : Model
+        Numbers between 0 and 1 for the events of consecutive sessions: first for the think time,
+        and then for each `Conditional` of ``values``.
+    chain : StepChain
+        The order of the steps.
+    think : Conditional
+        The time since the session's previous event.
+    values : dict
+        For each variable but ``gap``, its value at each step, or a `Conditional`.
+    idle : float, optional
+        The longest think time.
+    warm_up : float, optional
+        How long before time 0 sessions begin to start. By default, long enough.
+    rules : list of Rule
+    notes : list of str
+        What the fit found.
+    """
+
+    starts: Model
+    ranks: Model
+    chain: StepChain
+    think: Conditional
+    values: Mapping[str, np.ndarray | Conditional]
+    idle: float | None
+    warm_up: float
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        starts: Model,
+        ranks: Model,
+        chain: StepChain,
+        think: Conditional,
+        values: Mapping[str, Any],
+        idle: float | None = None,
+        warm_up: float | None = None,
+        rules: Iterable[Rule] = (),
+        notes: Sequence[str] = (),
+    ) -> None:
+        values = {n: v if isinstance(v, Conditional) else _by_step(n, v) for n, v in values.items()}
+        _check_parts(starts, ranks, chain, think, values)
+        self._set(starts=starts, ranks=ranks, chain=chain, think=think, values=values)
+        self._set(idle=None if idle is None else as_seconds(idle, "idle"), warm_up=0.0)
+        self._set(rules=tuple(rules), notes=tuple(notes))
+        if warm_up is None:
+            warm_up = np.quantile(self._tried[1], _WARM, method="higher")
+        self._set(warm_up=as_seconds(warm_up, "warm_up"))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return ("gap", *self.values)
+
+    @property
+    def name(self) -> str:
+        """The kind of model, with its numbers of steps and classes, and its cycle."""
+        steps, classes = len(self.steps), self.chain.classes
+        sizes = f"{wording.counted(steps, 'step')}, {classes} class{'es' * (classes > 1)}"
+        return f"SessionModel({sizes})" + (f" with {self.profile.name}" if self.profile else "")
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """A row for each step, with the values of the variables that tell the steps apart."""
+        columns = {n: v for n, v in self.values.items() if isinstance(v, np.ndarray)}
+        return pd.DataFrame(columns, pd.RangeIndex(self.chain.steps.max() + 1, name="step"))
+
+    @property
+    def classes(self) -> pd.DataFrame:
+        """A row for each class: its share of the sessions, and their mean events and duration."""
+        sessions = self._tried[0].groupby(CLASS)["duration"]
+        table = pd.DataFrame({"share": self._shares, "events": self.chain.mean_lengths})
+        return table.assign(duration=sessions.mean()).rename_axis(CLASS)
+
+    @property
+    def events_per_session(self) -> float:
+        """The mean number of events in a session."""
+        return float(self._shares @ self.chain.mean_lengths)
+
+    @property
+    def concurrency(self) -> float:
+        """The mean number of sessions that are under way, by Little's law."""
+        return self.starts.rate * float(self._tried[0]["duration"].mean())
+
+    @property
+    def profile(self) -> RateProfile | None:
+        """The cycle or the schedule of the starts, in sessions a second, if they have one."""
+        return self.starts.profile if isinstance(self.starts, Profiled) else None
+
+    @property
+    def cycle(self) -> pd.Timedelta | None:
+        """The period of the starts, if they have one."""
+        return self.starts.cycle if isinstance(self.starts, Profiled) else None
+
+    def sampler_without_rules(self) -> BlockSampler:
+        waiting = self._tried[1].mean() / self._mean("gap")
+        if (size := waiting * _BYTES_A_VALUE * (len(self.ranks.variables) + 2)) > memory_size():
+            raise InputError(
+                f"{self.concurrency:.3g} sessions would be under way at once, which need "
+                f"{size / 2**30:,.3g} GiB of memory: lower the rate, or fit with a shorter idle"
+            )
+        return self._sampler_from(_earlier(self.starts, self.warm_up))
+
+    def with_rate(self, rate: float) -> "SessionModel":
+        """The same users in another number, so that there are ``rate`` events a second."""
+        sessions = _checks.positive(rate, "rate") / self.events_per_session
+        return self._changed(starts=self.starts.with_rate(sessions))
+
+    def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> Model:
+        """Sessions that start on a schedule, which is in events a second and replaces any cycle.
+
+        The events follow a change within about a session's duration, so they go on for a while
+        after a rate of 0. The arguments are those of `Model.with_schedule`.
+        """
+        profile = as_profile(rates, between, repeat).changed(1 / self.events_per_session)
+        return self._changed(starts=self.starts.with_schedule(profile))
+
+    def with_warm_up(self, warm_up: Any) -> "SessionModel":
+        """The same model, whose sessions begin to start so long before time 0.
+
+        With 0, a sample begins with no users: all its sessions are whole, and its rate rises.
+        """
+        return self._changed(warm_up=as_seconds(warm_up, "warm_up"))
+
+    def scaled(self, variable: str, factor: float) -> "SessionModel":
+        """The same with one variable multiplied. For ``gap``, think times are stretched too."""
+        factor = _checks.positive(factor, "factor")
+        if _checks.one_of(variable, "variable", self.variables) == "gap":
+            starts, think = self.starts.scaled("gap", factor), self.think.scaled(factor)
+            idle, warm_up = self.idle and self.idle * factor, self.warm_up * factor
+            return self._changed(starts=starts, think=think, idle=idle, warm_up=warm_up)
+        if np.dtype((old := self.values[variable]).dtype).kind == "O":
+            raise InputError(f"{variable!r} is text, and cannot be scaled")
+        if isinstance(old, Conditional):
+            new: Any = old.scaled(factor)
+        else:
+            new = old * (int(factor) if factor.is_integer() and factor < 2**31 else factor)
+        changed = self._changed(values={**self.values, variable: new})
+        return changed.with_rules_adapted(variable, factor)
+
+    def summary(self) -> Summary:
+        """The model's distributions, sessions, classes and rules, as text and as HTML."""
+        facts = {
+            "Sessions a second": f"{self.starts.rate:,.6g}",
+            "Events in a session": f"{self.events_per_session:,.4g}",
+            "Sessions at once": f"{self.concurrency:,.4g}",
+            "Steps": f"{len(self.steps):,}",
+        }
+        summary = super().summary().adding(facts, {"Classes of session": self.classes.round(3)})
+        return replace(summary, notes=self.notes)
+
+    def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
+        """Plot what `Model.plot` shows, for the variables without ``session``."""
+        return super().plot(self.variables[:6] if variables is None else variables, rng)
+
+    def _changed(self, **fields: Any) -> Self:
+        changed = copy.copy(self)  # without what is cached
+        changed._set(**fields)
+        return changed
+
+    def _sampler_from(self, starts: Model) -> SessionSampler:
+        parts = starts._sampler, self.ranks._sampler, self.chain, self.think, self.values
+        idle = np.inf if self.idle is None else self.idle
+        return SessionSampler(*parts, idle, self.warm_up, self.events_per_session)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each class's share of the sessions."""
+        if CLASS not in self.starts.variables:
+            return np.eye(1, self.chain.classes)[0]
+        starts = self.starts.model if isinstance(self.starts, Profiled) else self.starts
+        below = starts.marginals[CLASS].cdf(np.arange(1, self.chain.classes) - 1e-9)
+        return np.diff(np.r_[0, below, 1])
+
+    @cached_property
+    def _tried(self) -> tuple[pd.DataFrame, Floats]:
+        """Some sessions' classes, events and durations, and each event's time in its session."""
+        starts = self.starts.model if isinstance(self.starts, Profiled) else self.starts
+        events = int(np.clip(1000 * self.events_per_session, _TRIED_EVENTS, 8 * _TRIED_EVENTS))
+        most = int(events / self.events_per_session) + 1
+        classes, think, lengths = self._sampler_from(starts).sessions(new_key(0), most, events)
+        clock, ends = np.cumsum(think), np.cumsum(lengths)
+        ages = clock - np.repeat(clock[ends - lengths], lengths)
+        return pd.DataFrame({CLASS: classes, "events": lengths, "duration": ages[ends - 1]}), ages
+
+    @cached_property
+    def _pilot(self) -> dict[str, np.ndarray]:
+        drawn = self._sampler.draw(self._sampler.start(new_key(0)), pilot_length(self.variables))
+        return {n: drawn.columns[n][np.isfinite(drawn.columns["gap"])] for n in self.variables}
+
+    def _mean(self, variable: str) -> float:
+        if variable == "gap":
+            return 1 / (self.starts.rate * self.events_per_session)
+        return super()._mean(variable)
+
+    def _varies(self) -> bool:
+        return self.starts._varies()
+
+    def _starting(self, start: pd.Timestamp) -> Self:
+        moved = self.starts._starting(start)
+        return self if moved is self.starts else self._changed(starts=moved)
+
+    def _expected(self, seconds: float) -> float:
+        return self.starts._expected(seconds) * self.events_per_session
+
+    def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
+        if self.profile and end == np.inf > self.profile.end:
+            for key in keys.reshape(-1, 4):
+                for _ in self._parts(key, n, 64 * BLOCK, end):  # refuses more than there are
+                    pass
+        return super()._drawn(keys, n, end, chunks)
+
+    def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
+        for part in super()._parts(key, n, size, end):
+            if np.isinf(part.columns["gap"][-1:]).any():
+                raise InputError(
+                    f"the schedule's last session ends before {n:,} events: give a duration, or a "
+                    "last rate above 0"
+                )
+            yield part
+
+
+def _earlier(starts: Model, seconds: float) -> Model:
+    """The starts from so long before time 0. A cycle goes back; a schedule's first rate holds."""
+    if not isinstance(starts, Profiled) or not seconds:
+        return starts
+    profile = starts.profile
+    if not profile.period:
+        times, rates = np.r_[0, profile.times + seconds], np.r_[profile.rates[0], profile.rates]
+        return starts._with(profile=RateProfile(times, rates, ramps=profile.ramps))
+    back = -seconds % profile._stride
+    shifts = starts.shifts + np.array([seconds, back])
+    shifts[0, 0] = 0
+    return starts._with(shifts=shifts)
+
+
+def _by_step(name: str, values: Any) -> np.ndarray:
+    """Labels and None as objects, whole numbers as such, and other numbers with NaN for None."""
+    items = [None if pd.isna(item) else item for item in np.asarray(values, object).ravel()]
+    if all(item is None or isinstance(item, str) for item in items):
+        return np.array(items, object)
+    if all(isinstance(item, int | np.integer) and abs(item) < 2**63 for item in items):
+        return np.array(items, np.int64)
+    if any(isinstance(item, str) for item in items):
+        raise InputError(f"the steps of {name!r} must be all text or all numbers")
+    numbers = _checks.finite_array([item or 0 for item in items], name)
+    return np.where([item is None for item in items], np.nan, numbers)
+
+
+def _check_parts(
+    starts: Model, ranks: Model, chain: StepChain, think: Conditional, values: Mapping[str, Any]
+) -> None:
+    if "gap" not in starts.variables or starts._sampler.dtypes.get(CLASS) is object:
+        raise InputError(f"the starts need a 'gap', and a {CLASS!r} that is a number, if any")
+    if starts._varies() and not isinstance(starts, Profiled):
+        raise InputError("the profile of the starts must be their outermost part")
+    if taken := [name for name in values if name in _RESERVED]:
+        raise InputError(f"{taken[0]!r} has its own meaning in a sample: rename that variable")
+    drawn = [think, *(value for value in values.values() if isinstance(value, Conditional))]
+    if len(ranks.variables) != len(drawn) or object in ranks._sampler.dtypes.values():
+        raise InputError(f"the ranks must be {len(drawn)} numbers, not {ranks.variables}")
+    if any(len(each.table_of_move) != len(chain.targets) for each in drawn):
+        raise InputError(f"each table_of_move must have {len(chain.targets):,} entries")
+    if think.labels or think.missing.any() or think.support[0] < 0:
+        raise InputError("think times must be numbers that are neither negative nor missing")
+    count = chain.steps.max() + 1
+    if count > len(chain.steps):
+        raise InputError(f"there are {count:,} steps, but only {len(chain.steps):,} states")
+    for name, value in values.items():
+        if isinstance(value, np.ndarray) and len(value) != count:
+            raise InputError(f"{name!r} must have a value for each of the {count:,} steps")
