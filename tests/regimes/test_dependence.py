@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import vcapp
-from vcapp.measures import copied
+from vcapp.measures import copied, rank_correlations
 
 N = 100_000
 
@@ -97,3 +97,12 @@ def test_a_chain_of_256_labels_keeps_its_steps():
     found = sampled({"page": np.char.add("p", codes.astype(str))})["page"].str[1:].astype(int)
     assert found.nunique() == 256
     assert (found.diff() % 256).isin([1, 5]).mean() > 0.98
+
+
+def test_a_persistent_chain_does_not_wander_off_its_slow_part():
+    noise = np.random.default_rng(8).normal(size=(3, 3000))
+    slow = signal.lfilter([0.1], [1, -0.995], noise[0])
+    trace = pd.DataFrame({"a": slow + 0.1 * noise[1], "b": slow + 0.2 * noise[2]})
+    both = trace, sampled(trace)
+    wanted, found = (rank_correlations([f["a"].values, f["b"].values], 30) for f in both)
+    assert wanted[30].min() > 0.7 and np.abs(found - wanted).max() < 0.03

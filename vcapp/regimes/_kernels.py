@@ -111,8 +111,7 @@ def observe(rows: np.ndarray, numbers: np.ndarray, errors: Ints, required: np.nd
 def _order_lap(key: Words, lap: int, regimes: Ints, order: Ints, spare: Ints) -> None:
     """Turn A B C D into A C B D a few times, where A, B and C end in one regime.
 
-    The last stretch then goes to a random joint. Otherwise the trace's end would always meet its
-    start, and a log's wind-down and warm-up would make one long lull.
+    If the last entry of ``regimes`` is -1, the last stretch then goes to a random joint.
     """
     stream, joints = random_streams.seed(key, lap, -1), len(order) - 1
     for i in range(len(order)):
@@ -135,7 +134,7 @@ def _order_lap(key: Words, lap: int, regimes: Ints, order: Ints, spare: Ints) ->
             for i in range(c - a):
                 order[a + i] = spare[i]
     u, stream = random_streams.uniform(stream)
-    for i in range(joints, 1 + int(u * (joints - 1)), -1):
+    for i in range(joints if regimes[-1] == -1 else 0, 1 + int(u * (joints - 1)), -1):
         order[i], order[i - 1] = order[i - 1], order[i]
 
 

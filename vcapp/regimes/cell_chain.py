@@ -55,7 +55,7 @@ class CellChain:
             nodes = np.where(own.choices < 0, MOST_CELLS + ~own.choices, own.choices)
             children[v, :size] = nodes @ [1, 0x10000]
             bias = np.clip(own.bias, -_LARGEST_BIAS, _LARGEST_BIAS) * kernels.ODDS_UNIT
-            lines[v, :, :size] = np.rint([bias, _slopes(own) * kernels.SLOPE_UNIT])
+            lines[v, :, :size] = np.rint([bias, slopes(own) * kernels.SLOPE_UNIT])
         budgets = np.concatenate([budget_classes(own.budget_edges) for own in variables])
         tables = _lay_out_tables(variables, runs)
         self.arrays = bookkeeping(variables), budgets, *tables, lines, tilts, children
@@ -111,7 +111,7 @@ def budget_classes(edges: Floats) -> np.ndarray:
     return np.searchsorted(edges, required_means()).astype(np.uint8)
 
 
-def _slopes(own: CellChoice) -> Floats:
+def slopes(own: CellChoice) -> Floats:
     """How much higher the mean rank is on the right of each choice than on its left."""
     means = side_sums(own.choices, own.shares * own.ranks) / side_sums(own.choices, own.shares)
     return np.clip(means[:, 1] - means[:, 0], -7.9, 7.9)

@@ -37,6 +37,9 @@ class RunSequence:
     peaks: np.ndarray
     #: The runs after which a lap may go on elsewhere, in order.
     joints: Ints
+    #: Whether a lap keeps the trace's end away from its start. Otherwise a log's wind-down and its
+    #: warm-up would make one long lull.
+    apart: bool = True
 
     @classmethod
     def blank(cls, variables: int) -> "RunSequence":
@@ -81,9 +84,12 @@ class RunSequence:
 
     @cached_property
     def stretches(self) -> tuple[Ints, Ints]:
-        """The events at which the stretches begin and end, and the regime before each joint."""
+        """The events at which the stretches begin and end, and the regime before each joint.
+
+        The last stretch has -1 for its regime if the ends are kept apart, and else -2.
+        """
         ends = np.r_[0, (self.joints + 1) * self.length, self.events]
-        return ends, np.r_[self.regimes[self.joints].astype(np.int64), -1]
+        return ends, np.r_[self.regimes[self.joints].astype(np.int64), -1 if self.apart else -2]
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

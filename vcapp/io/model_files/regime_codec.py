@@ -80,9 +80,11 @@ _CELLS = dict.fromkeys(_FLOATS, _floats) | {
     "tilt": _integers,
     "tables": fields.list_of(_record(_TABLE, "splits"), 64),
 }
-_RUNS: dict[str, Reader] = {"length": fields.whole, "joints": _integers} | dict.fromkeys(
-    ("regimes", "levels", "peaks"), _packed
-)
+_RUNS: dict[str, Reader] = {
+    "length": fields.whole,
+    "apart": fields.flag,
+    "joints": _integers,
+} | dict.fromkeys(("regimes", "levels", "peaks"), _packed)
 _RECORD = {
     "events": fields.whole,
     "ks": fields.list_of(fields.finite),
@@ -99,7 +101,7 @@ def _parts(model: RegimeModel) -> dict[str, Any]:
         "variables": [{"name": n, "marginal": m} for n, m in model.marginals.items()],
         "rules": rules_as_data(model.rules),
         "cells": [{"name": name, **_cell_parts(own)} for name, own in model.cells.items()],
-        "runs": {"length": runs.length, "joints": runs.joints, **arrays},
+        "runs": {"length": runs.length, "apart": runs.apart, "joints": runs.joints, **arrays},
         "diagnostics": record
         and {
             "events": record.events,
@@ -172,7 +174,7 @@ _FIELDS = {
     "variables": fields.variables_with({"marginal": fields.nested(Distribution)}),
     "rules": read_rules,
     "cells": fields.variables_with(_CELLS),
-    "runs": _record(_RUNS),
+    "runs": _record(_RUNS, "apart"),
     "diagnostics": _record(_RECORD),
 }
 CODEC = Codec(RegimeModel, _FIELDS, {"diagnostics"}, _parts, _build)

@@ -13,6 +13,8 @@ _ROUNDS = 12
 _CLUSTERED = 20_000
 _LEVELS = 32
 _LABELS_IN_A_REGIME = 8
+#: The ends are kept apart if each has, within so many events, a value worth as many.
+_ENDS = 64
 _CALM_SHARE, _CALM_LOAD = 0.25, 0.9
 
 
@@ -49,7 +51,11 @@ def find_runs(
     peaks = np.array([np.where(v.is_peak, v.events, 0) for v in variables], np.uint8)
     of_runs = np.array([own.of_runs for own in levels[::-1]], np.uint8)
     joints = _joints(found, _backlog(loads, timed and variables[-1].ordered, len(starts)))
-    return RunSequence(length, found, of_runs, peaks, joints), levels[::-1]
+    ends = [
+        (v.amounts[v.events[:_ENDS]].max(), v.amounts[v.events[-_ENDS:]].max()) for v in variables
+    ]
+    apart = bool(np.min(ends, axis=1).max() > _ENDS)
+    return RunSequence(length, found, of_runs, peaks, joints, apart), levels[::-1]
 
 
 def clusters(features: Floats, most: int) -> Ints:
