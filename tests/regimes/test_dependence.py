@@ -100,7 +100,7 @@ def test_a_chain_of_256_labels_keeps_its_steps():
 
 
 def test_a_persistent_chain_does_not_wander_off_its_slow_part():
-    noise = np.random.default_rng(8).normal(size=(3, 3000))
+    noise = np.random.default_rng(8).normal(size=(3, 8000))
     slow = signal.lfilter([0.1], [1, -0.995], noise[0])
     trace = pd.DataFrame({"a": slow + 0.1 * noise[1], "b": slow + 0.2 * noise[2]})
     both = trace, sampled(trace)

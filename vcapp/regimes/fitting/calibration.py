@@ -39,7 +39,7 @@ _LAPS = 200  # after which a short trace's own sampling error dwarfs the simulat
 _GAIN = 1.3
 #: A persistent chain magnifies a change of its tilt, so a rank's variance counts as at least the
 #: first number there. The level's term is not fed back, and has the second.
-_VARIANCES = 0.4, 0.05
+_VARIANCES = 0.4, 0.12
 _RIDGE = 0.02
 #: Cells that each hold one value keep it, unless a share or the mean would then be off by more.
 _EXACT_WITHIN = 0.003
