@@ -5,7 +5,6 @@ those decide the queue, a regime model of the trace as it is can be far closer: 
 nights and days too, only not at their hours of the clock.
 """
 
-import numpy as np
 import xarray as xr
 
 from vcapp.auto.scoring import Scorer
@@ -31,7 +30,7 @@ def with_or_without_cycle(model: Profiled, traces: list[xr.Dataset]) -> Model:
             chosen = steady
             note = f"it is further from the trace; cycle={model.profile.period:g} keeps it even so"
     assert chosen.selection is not None
-    row = {name: np.round(value, 3) for name, value in errors._asdict().items()}
+    row: dict[str, object] = {name: round(value, 3) for name, value in errors._asdict().items()}
     table = chosen.selection.copy()
     row |= {"score": round(errors.score, 3), "chosen": False, "note": note}
     table.loc[f"with {model.profile.name}"] = [row[name] for name in table]

@@ -92,7 +92,9 @@ class RequestMaker:
         return ", ".join(sources.values())
 
     def _number(self, session: Any) -> int | None:
-        if session is None or (isinstance(session, int | float) and session >= 0 and session % 1 == 0):
+        if session is None or (
+            isinstance(session, int | float) and session >= 0 and session % 1 == 0
+        ):
             return None if session is None else int(session)
         return self._labelled_sessions.setdefault(session, len(self._labelled_sessions))
 

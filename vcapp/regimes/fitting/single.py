@@ -122,7 +122,8 @@ def fit_regimes(
     traces = as_traces(trace, lazy=True, missing=missing)
     if cycle is not None:
         options: dict[str, Any] = {"marginals": marginals, "states": states, "rules": rules}
-        return fit_with_cycle(traces, cycle, partial(fit_regimes, **options | given))
+        options |= given
+        return fit_with_cycle(traces, cycle, partial(fit_regimes, **options))
     data = digest(traces)
     size = Size.usual(data, given.get("run_length"))._replace(**given)
     model = fit_digest(data, size, fit_marginals(data, marginals, states))
