@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import vcapp
-from vcapp.cli.fit import auto, maps, regimes, vcapps
+from vcapp.cli.fit import auto, maps, regimes, sessions, vcapps
 from vcapp.cli.fit.streams import fit_streams
 from vcapp.cli.options.cluster import cluster_options, running
 from vcapp.cli.options.common import (
@@ -56,6 +56,7 @@ FITTERS = {
 @click.option(
     "--min-events", metavar="N", type=Count(), default=0, help="With --by: skip shorter streams."
 )
+@sessions.options
 @cluster_options
 @reading_options
 def command(
@@ -75,6 +76,17 @@ def command(
     from vcapp.io.traces import is_large
     from vcapp.trace.parsing.coarse_clock import advising_once
 
+    users, within = options.pop("sessions"), {key: options.pop(key) for key in sessions.KEYS}
+    if users is not None:
+        others = {key for fitter in FITTERS.values() for key in fitter.takes} - {"cycle"}
+        unused = [*others, "min_events", "workers", "scheduler", "chunks", "no_time"]
+        refuse(unused + ["kind"] * (kind != "auto"), "and --sessions exclude each other")
+        check_output(output, *paths)
+        within["cycle"] = options.pop("cycle")
+        reading = reading_arguments(**{k: v for k, v in options.items() if k not in others})
+        sessions.fit_sessions(paths, users, output, reading, **within)
+        return
+    refuse(sessions.KEYS, "is for --sessions COLUMN: add that")
     fitter, by, piped = FITTERS[kind], options["by"], output == "-"
     for key in sorted({key for other in FITTERS.values() for key in other.takes} - {*fitter.takes}):
         takers = [name for name, other in FITTERS.items() if key in other.takes]
