@@ -79,6 +79,7 @@ nav:
           - Read a log: guides/reading-a-log.md
           - The studio: guides/studio.md
           - Days and weeks: guides/cycles.md
+          - Users and sessions: guides/sessions.md
           - From statsmodels' VAR: guides/from-var.md
           - Long memory: guides/long-memory.md
           - Short traces, text variables: guides/many-traces.md

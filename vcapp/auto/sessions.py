@@ -14,6 +14,8 @@ from vcapp.auto.fitting import fit_auto
 from vcapp.errors import InputError
 from vcapp.io.files.streams import naming
 from vcapp.io.files.support import Hints
+from vcapp.io.formats.paths import MOST_PATHS, Folding
+from vcapp.io.formats.requests import each, route_of
 from vcapp.io.traces import read_table
 from vcapp.models.timing import as_seconds
 from vcapp.sessions import SessionModel
@@ -22,8 +24,13 @@ from vcapp.sessions.fitting.fit import fit_session_model
 from vcapp.trace import Table, as_trace, table_to_trace
 from vcapp.trace.chunked.groups import keyed_table
 from vcapp.trace.parsing.builder import SOURCE
-from vcapp.trace.parsing.selection import Columns, Time, resolve
+from vcapp.trace.parsing.columns import MOST_CATEGORIES
+from vcapp.trace.parsing.names import suggests_identifier, suggests_time
+from vcapp.trace.parsing.selection import Columns, Time, listed, resolve
 from vcapp.trace.parsing.time_column import UNTIL
+
+#: Text is read unasked with up to so many labels, if each has so many events on average.
+_MOST_STEPS, _EVENTS_A_LABEL = 5000, 4
 
 
 def fit_sessions(
@@ -91,7 +98,7 @@ def fit_sessions(
     several = isinstance(trace, list | tuple) and len(trace) > 0
     items = trace if several and all(map(_is_data, trace)) else [trace]
     traces = [_read(item, by, columns, time) for item in items]
-    if any(set(each) != set(traces[0]) for each in traces):
+    if any(set(other) != set(traces[0]) for other in traces):
         raise InputError(
             f"the traces have different variables, {' and '.join(str([*t]) for t in traces[:4])}: "
             "name those to pool with columns= (--columns)"
@@ -111,23 +118,68 @@ def with_users(
     spread: Any = "auto",
 ) -> xr.Dataset:
     """The trace of a table, with ``gap``, and with the users in ``by`` as numbers."""
-    by, cells = resolve(by, table.columns), dict(table.columns)
-    users = pd.factorize(cells.pop(by))[0]
-    if users.max(initial=0) < 0:
+    by = resolve(by, table.columns)
+    users = pd.factorize(table.columns[by])[0]
+    if users.max(initial=-1) < 0:
         raise InputError(f"there are no users: no row has a value in {by!r}")
+    table = replace(table, columns={n: cells for n, cells in table.columns.items() if n != by})
     if columns is None:
-        with collected():  # the second reading says it again
-            usual = table_to_trace(replace(table, columns=cells), None, time, time_unit)
-        columns = [_source(str(name), usual[name].attrs) for name in usual.data_vars]
-        if table.usual and "route" in cells:
-            cells["path"] = cells["route"]
-        columns += [name for name in ("method", "path") if table.usual and name in cells]
-    wanted = ["gap", *([columns] if isinstance(columns, str) else columns), by]
-    cells[by] = pd.Series(np.where(users < 0, np.nan, users) if users.min() < 0 else users)
+        table = _with_routes(table)
+        columns, clock = _variables(table, users, time, time_unit)
+        if others := [n for n in table.usual or table.columns if n not in (*columns, *clock)]:
+            note = f"Left out {listed(others)}, which columns= (--columns) can name."
+            table = replace(table, notes=(*table.notes, note))
+    numbers = pd.Series(np.where(users < 0, np.nan, users) if users.min() < 0 else users)
     kinds = {name: kind for name, kind in table.kinds.items() if name != by}
-    return table_to_trace(
-        replace(table, columns=cells, kinds=kinds), wanted, time, time_unit, spread
-    )
+    table = replace(table, columns={**table.columns, by: numbers}, kinds=kinds)
+    return table_to_trace(table, _with_gap(columns, by), time, time_unit, spread)
+
+
+def _with_routes(table: Table) -> Table:
+    """A web log with ids folded in its paths. A chain of steps bears more paths than `fit_auto`."""
+    paths = table.columns.get("path", pd.Series()).dropna()
+    if pd.api.types.infer_dtype(paths) != "string" or not paths.str.startswith("/").any():
+        return table
+    if not table.usual and paths.nunique() <= max(MOST_PATHS, _most_steps(table)):
+        return table
+    folding, routes = Folding.of(paths), each(paths, route_of).value_counts().index
+    if len(routes) > MOST_PATHS:
+        kept = routes[: max(MOST_PATHS, _most_steps(table))]
+        note = "In 'path', ids became {id}" + (
+            f", and all but the {len(kept):,} commonest paths were folded into others."
+            if len(kept) < len(routes)
+            else "."
+        )
+        common = {**dict(zip(kept, kept, strict=True)), **folding.common}
+        folding = replace(folding, common=common, note=note)
+    return folding.applied(table)
+
+
+def _most_steps(table: Table) -> int:
+    return min(_MOST_STEPS, len(table) // _EVENTS_A_LABEL)
+
+
+def _variables(
+    table: Table, users: np.ndarray, time: Time, time_unit: str | None
+) -> tuple[list[str], list[str]]:
+    """The usual variables and any text with many labels that users share; and the times."""
+    with collected():  # the second reading says it again
+        usual = table_to_trace(table, None, time, time_unit)
+    names = [_source(str(name), usual[name].attrs) for name in usual.data_vars]
+    names += [name for name in ("method", "path") if name in (table.usual or ())]
+    for name, cells in ({} if table.usual else table.columns).items():
+        if name in (*names, usual.attrs.get("time_column")) or suggests_time(name):
+            continue
+        if pd.api.types.infer_dtype(cells) in ("string", "categorical"):
+            labels = pd.factorize(cells)[0]
+            shared = pd.Series(users).groupby(labels).transform("nunique") > 1
+            many = MOST_CATEGORIES <= labels.max() < _most_steps(table) and shared.mean() > 0.5
+            names += [name] * bool(name == "path" or (many and not suggests_identifier(name)))
+    return names, [usual.attrs.get("time_column", ""), *(n.removeprefix(UNTIL) for n in names)]
+
+
+def _with_gap(columns: Any, by: str) -> list[str]:
+    return ["gap", *([columns] if isinstance(columns, str) else columns), by]
 
 
 def _source(name: str, attrs: dict[Any, Any]) -> str:
@@ -155,9 +207,8 @@ def _of_trace(trace: xr.Dataset, by: str, columns: Columns) -> xr.Dataset:
         by = resolve(by, map(str, trace.data_vars))
     except InputError as error:
         raise InputError(f"{error}; or read it with columns=, or give the file's path") from None
-    if columns is not None:
-        columns = ["gap", *([columns] if isinstance(columns, str) else columns), by]
-    return as_trace(trace, columns, spread="auto", missing="keep")
+    wanted = None if columns is None else _with_gap(columns, by)
+    return as_trace(trace, wanted, spread="auto", missing="keep")
 
 
 def _best(table: Table) -> Table:

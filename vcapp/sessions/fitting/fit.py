@@ -49,8 +49,8 @@ def fit_session_model(
 ) -> SessionModel:
     """What `vcapp.fit_sessions` does once it has traces, in which ``by`` is a variable."""
     names = [str(name) for name in traces[0].data_vars if name not in ("gap", by)]
-    columns = {n: np.concatenate([trace[n].values for trace in traces]) for n in [by, *names]}
-    users = pd.factorize(columns.pop(by))[0]
+    columns = {n: np.concatenate([trace[n].values for trace in traces]) for n in names}
+    users = _users(traces, by)
     everyone, whole = _visits(traces, by, idle)
     codes = [name for name in names if traces[0][name].attrs.get("kind") == "code"]
     reasons = left_out(columns, users, codes)
@@ -91,6 +91,16 @@ def fit_session_model(
         warn(doubt, FitWarning)
     notes = (_described(everyone, users, in_step), measured, *doubts)
     return model.with_rate(len(users) / span)._changed(notes=notes)
+
+
+def _users(traces: list[xr.Dataset], by: str) -> Ints:
+    """Each event's user as a number, or -1. No user is in two traces."""
+    numbers, count = [], 0
+    for trace in traces:
+        own, names = pd.factorize(trace[by].values)
+        numbers.append(np.where(own < 0, -1, own + count))
+        count += len(names)
+    return np.concatenate(numbers)
 
 
 def _visits(traces: list[xr.Dataset], by: str, idle: float | None) -> tuple[Visits, np.ndarray]:
