@@ -18,7 +18,7 @@ from vcapp.sessions.fitting.visits import Visits
 
 MOST_CLASSES = 64
 _TRIED = (2, 3, 4, 6, 8, 12, 16)
-_BANDS, _FREQUENT_STEPS = 8, 48
+_BANDS, _FREQUENT_STEPS = 8, 256
 _SESSIONS_A_CLASS, _MOST_FITTED, _SWEEPS = 10, 20_000, 30
 
 
