@@ -11,13 +11,14 @@ expectation is integrated directly.
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from functools import cache
 
 import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.process.couplings import _omega_kernels as kernels
 from vcapp.process.couplings.kinds import TERMS, Coupling
+from vcapp.process.couplings.transfer import product_means
 
 _ACCURACY = 1e-9
 
@@ -28,10 +29,7 @@ class Omega:
     def __init__(self, couplings: Sequence[Coupling]) -> None:
         self._transfers = [coupling.standardised for coupling in couplings]
         self._hermite = np.array([coupling.hermite for coupling in couplings])
-        k = len(couplings)
-        ends = np.empty((2, k, k))
-        for a, b in combinations_with_replacement(range(k), 2):
-            ends[:, a, b] = ends[:, b, a] = [self._integral(a, b, end) for end in (-1, 1)]
+        ends = np.array([product_means(self._transfers, sign) for sign in (-1, 1)])
         #: (k, k) each: the range of correlation that each pair can have.
         self.lowest, self.highest = np.clip(ends, -1, 1)
         signs = (-1.0) ** np.arange(1, TERMS + 1)
@@ -85,12 +83,16 @@ class Omega:
         return np.argwhere((size < 1) & (size ** (TERMS + 1) * self._tail_bound > _ACCURACY))
 
     def _integral(self, a: int, b: int, rho: float) -> float:
-        return self._transfers[a].joint_mean(self._transfers[b], rho)
+        """The second function is blurred, at a cost that grows with its pieces and their degree."""
+        pair = self._transfers[a], self._transfers[b]
+        plain, intricate = sorted(pair, key=lambda transfer: transfer.coefficients.size)
+        return intricate.joint_mean(plain, rho)
 
     def _solve(self, a: int, b: int, target: float, sign: float) -> float:
         """Invert near ±1, over the angle arccos |ρ|, in which ω has a finite slope."""
         from scipy.optimize import brentq
 
+        @cache  # the root finder asks for both ends again
         def miss(angle: float) -> float:
             return self._integral(a, b, sign * np.cos(angle)) - target
 

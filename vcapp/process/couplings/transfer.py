@@ -4,8 +4,9 @@ Every coupling comes down to such a function: the mean of a variable given its b
 module has the Gaussian integrals of it that ω needs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -20,6 +21,7 @@ REACH = 9.0
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _PANEL = 0.1  # short enough for eight nodes to follow the last Hermite polynomial
+_KNOTS_IN_A_GROUP = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,20 @@ class Transfer:
         """The piece of each z, and how far along it z lies."""
         piece = np.searchsorted(self.knots[1:-1], z, side="right")
         return piece, (z - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece])
+
+
+def product_means(transfers: Sequence[Transfer], sign: int) -> Floats:
+    """E[g(Z) h(sign Z)] for every pair. The pairs of two groups of functions share their nodes."""
+    k, most = len(transfers), max(len(each.knots) for each in transfers)
+    size = int(np.clip(_KNOTS_IN_A_GROUP // most, 1, 32))
+    means = np.zeros((k, k))
+    for a, b in combinations_with_replacement(range(0, k, size), 2):
+        rows, columns = transfers[a : a + size], transfers[b : b + size]
+        knots = [*(g.knots for g in rows), *(sign * h.knots for h in columns)]
+        nodes, weights = _gaussian_rule(np.unique(np.concatenate(knots)))
+        left, right = [g(nodes) * weights for g in rows], [h(sign * nodes) for h in columns]
+        means[a : a + size, b : b + size] = np.array(left) @ np.array(right).T
+    return np.triu(means) + np.triu(means, 1).T
 
 
 def _density(z: Floats) -> Floats:
