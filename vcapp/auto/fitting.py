@@ -15,6 +15,7 @@ from vcapp.models import Model
 from vcapp.process.fitting.stretches import as_series
 from vcapp.trace import as_traces
 from vcapp.trace.dataset import Missing
+from vcapp.trace.pooling import check_variables
 
 
 def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> Model:
@@ -48,7 +49,7 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     Raises
     ------
     InputError
-        If the data cannot be read, or has fewer than 10 events.
+        If the data cannot be read, or has fewer than 10 events or over 100 variables.
 
     Warns
     -----
@@ -64,6 +65,7 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     1
     """
     data = as_series(trace, _traces(trace, missing))
+    check_variables(len(data.traces[0]), "fit_auto")
     if data.stretches:
         return select_series(data, cycle)
     model = fit_with_cycle(data.traces, cycle, select)

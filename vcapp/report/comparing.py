@@ -25,6 +25,7 @@ from vcapp.report.names import INDEPENDENT, RESERVED, TRACE
 from vcapp.report.topics import TOPICS
 from vcapp.trace import is_text, missing_mask
 from vcapp.trace.dataset import present
+from vcapp.trace.pooling import check_variables
 from vcapp.trace.statistics import stationarity
 
 _FEWEST_EVENTS = 10
@@ -95,8 +96,11 @@ def compare(
     events = whole.sizes["event"]
     if events < _FEWEST_EVENTS:
         raise InputError(f"{events} event(s) are too few to judge by: it takes {_FEWEST_EVENTS}")
+    if model is None:
+        check_variables(len(whole), "compare")
     models = _fitted(_named(model, whole), training, holdout is not None)
     variables, names = _variables(whole, models)
+    check_variables(len(variables), "compare")
     complete = bool(finished) and reading.lost_its_missing(trace, parts)
     sources, how_read = reading.as_read(models, whole, tick, complete)
     first = next(iter(models))

@@ -15,6 +15,19 @@ from vcapp.trace.kinds import WHOLE, fitting, kind_in, merged, without_kind
 from vcapp.trace.parsing.coarse_clock import Spread, advising_once
 from vcapp.trace.parsing.timestamps import UNITS
 
+#: The work of each grows with the square of the variables, or faster. A VCAPP of so many is quick
+#: only with few lags, and few values in each variable.
+MOST_VARIABLES = {"fit": 450, "fit_regimes": 100, "fit_auto": 100, "compare": 128}
+
+
+def check_variables(count: int, task: str) -> None:
+    """Refuse more variables than the function named ``task`` can finish with."""
+    if count > (most := MOST_VARIABLES[task]):
+        raise InputError(
+            f"the trace has {count:,} variables, above the limit of {most:,} for {task}: choose "
+            "those to be modelled with columns= (--columns) where the trace is read"
+        )
+
 
 def as_traces(
     data: Any,

@@ -29,6 +29,7 @@ from vcapp.process.solving.messages import (
     correlation_misses,
 )
 from vcapp.trace import correlation_array, is_text, lag_list
+from vcapp.trace.pooling import check_variables
 
 _METHODS = ("correlation", "likelihood")
 _GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
@@ -97,6 +98,7 @@ def fit(
     arguments = lags, marginals, order, coupling, calibrate
     if cycle is not None:
         trace = read_for_fit(trace, seasonal=True)
+        check_variables(len(trace.traces[0]), "fit")
         if not trace.stretches:
             return fit_with_cycle(trace.traces, cycle, lambda t: fit(t, *arguments, **options))
     model, misses = fit_quietly(trace, *arguments, cycle=cycle, **options)
@@ -125,6 +127,7 @@ def fit_quietly(
     )
     traces, stretches = read_for_fit(trace, predictive or bool(periods))
     names = [str(name) for name in traces[0].data_vars]
+    check_variables(len(names), "fit")
     texts = [name for name in names if is_text(traces[0][name])]
     choices, sizes = marginal_choices(marginals, states, names, texts)
     kinds = by_variable(coupling, names, "coupling", "auto")

@@ -27,6 +27,7 @@ from vcapp.rules import Rule, find_rules
 from vcapp.rules.base import several
 from vcapp.trace import as_traces, correlation_array
 from vcapp.trace.dataset import Missing
+from vcapp.trace.pooling import check_variables
 
 #: The most that a model keeps of peaks, of its marginals' groups and of recorded correlations.
 _PEAKS, _GROUPS, _RECORDED = 40_000, 768, 1200
@@ -120,6 +121,7 @@ def fit_regimes(
         if value is not None
     }
     traces = as_traces(trace, lazy=True, missing=missing)
+    check_variables(len(traces[0]), "fit_regimes")
     if cycle is not None:
         options: dict[str, Any] = {"marginals": marginals, "states": states, "rules": rules}
         options |= given
