@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from vcapp import _moved
 from vcapp._shipped import get_include
-from vcapp.errors import FitWarning, InputError, TraceWarning, VcappError
+from vcapp.errors import FitWarning, InputError, ReplayWarning, TraceWarning, VcappError
 from vcapp.io import accessor as _accessor
 
 if TYPE_CHECKING:
@@ -64,7 +64,15 @@ _PACKAGE_OF = {
     "write_trace": "io",
 }
 
-__all__ = ["FitWarning", "InputError", "TraceWarning", "VcappError", "get_include", *_PACKAGE_OF]
+__all__ = [
+    "FitWarning",
+    "InputError",
+    "ReplayWarning",
+    "TraceWarning",
+    "VcappError",
+    "get_include",
+    *_PACKAGE_OF,
+]
 
 
 _accessor.register()

@@ -19,3 +19,7 @@ class ShortfallWarning(FitWarning):
 
 class TraceWarning(UserWarning):
     """A trace was changed on the way in or out: rows were sorted or dropped, or times rounded."""
+
+
+class ReplayWarning(UserWarning):
+    """A file is right, but the usual program for it would not replay it as it is."""

@@ -2,13 +2,16 @@ import gzip
 import json
 import tracemalloc
 
+import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
 import zstandard
 
+import vcapp
 from vcapp import InputError, read_trace
 from vcapp.io.files import limits
+from vcapp.trace.pooling import MOST_VARIABLES
 
 
 @pytest.mark.parametrize(
@@ -64,3 +67,23 @@ def test_a_workbook_is_refused_by_its_farthest_cell(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="16,384 columns"):
         read_trace(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("options", [{}, {"cycle": "1D"}])
+@pytest.mark.parametrize(("task", "most"), MOST_VARIABLES.items())
+def test_too_many_variables(task, most, options):
+    data = np.random.default_rng(0).exponential(size=(most + 1, 12))
+    trace = vcapp.as_trace({f"v{at}": values for at, values in enumerate(data)}, time=False)
+    assert most >= 100
+    with pytest.raises(InputError, match=f"{most + 1} variables, above the limit of {most} for"):
+        getattr(vcapp, task)(trace, **({} if task == "compare" else options))
+
+
+@pytest.mark.parametrize("line", ["null", " null", "null,", 'null{"a": 1}', "7", "[1]", '"a"'])
+@pytest.mark.parametrize("number", [1, 3])
+def test_a_line_of_json_that_is_no_object_is_named(tmp_path, line, number):
+    lines = [f'{{"a": {n}}}' for n in (4, 1, 9, 2)]
+    lines.insert(number - 1, line)
+    (tmp_path / "a.jsonl").write_text("\n".join(lines) + "\n")
+    with pytest.raises(InputError, match=r"line \d is not"):
+        read_trace(tmp_path / "a.jsonl")

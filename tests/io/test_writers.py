@@ -13,15 +13,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from vcapp import InputError, as_trace, read_trace, write_trace
+from vcapp import InputError, ReplayWarning, as_trace, read_trace, write_trace
 from vcapp.errors import TraceWarning
 from vcapp.io import write_batches
-from vcapp.io.formats.fixed_fields import ReplayWarning
 from vcapp.io.formats.registry import WRITERS
 from vcapp.trace import demo_trace, make_trace
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::vcapp.errors.TraceWarning", "ignore::vcapp.io.formats.fixed_fields.ReplayWarning"
+    "error::vcapp.errors.TraceWarning", "ignore::vcapp.ReplayWarning"
 )
 
 GAPS = np.array([0.5, 0.25, 0.0, 1.125, 3.0])

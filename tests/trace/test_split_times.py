@@ -87,6 +87,44 @@ def test_chunks_read_as_memory_does_or_refuse(tmp_path, monkeypatch, header, lay
     assert lazy.attrs["start"] == whole.attrs["start"]
 
 
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    ("header", "layout", "start", "step"),
+    [
+        ("time", "%b %d %X", "2022-12-25", 600),
+        ("time", "%b %d %X", "2023-12-01", 6000),  # a 29 February in a later chunk
+        ("Month,Date,Time", "%b,%d,%X", "2022-06-01", 40_000),  # several years
+        ("time", "%X", "2023-03-05", 200),
+    ],
+)
+def test_chunks_follow_new_year_and_midnight(
+    tmp_path, monkeypatch, header, layout, start, step, way
+):
+    monkeypatch.setattr(lazy_trace, "HEAD_ROWS", 1000)
+    times = moments(2000, step, start)
+    path = log(tmp_path, header, layout, times[:: 1 if layout == "%X" else way])
+    with warnings.catch_warnings(action="ignore"):
+        whole, lazy = read_trace(path), read_trace(path, chunks=300)
+    assert len(lazy.chunks["event"]) > 2 and lazy.attrs.get("start") == whole.attrs.get("start")
+    assert lazy["gap"].values.tolist() == (np.diff(times) / np.timedelta64(1, "s")).tolist()
+
+
+def test_a_row_that_was_logged_just_after_new_year_is_not_a_year_later():
+    times = ["Jan  1 00:00:01", "Dec 31 23:59:59", "Jan  1 00:00:04", "Jan  1 00:00:09"]
+    with pytest.warns(TraceWarning, match="Sorted"):
+        assert as_trace({"time": times})["gap"].values.tolist() == [2, 3, 5]
+
+
+@pytest.mark.parametrize("layout", ["%Y-%m", "%Y/%m", "%YM%m", "%Y-%b", "%m/%Y", "%B %Y"])
+def test_a_month_is_a_time_where_each_row_has_its_own(layout):
+    months = pd.date_range("1949-01", periods=24, freq="MS")
+    data = pd.DataFrame({"Month": months.strftime(layout), "riders": np.arange(24) % 7})
+    trace = as_trace(data)
+    assert trace.attrs["start"] == "1949-01-01T00:00:00"
+    assert (trace["gap"].values / 86400).tolist() == months.days_in_month[:-1].tolist()
+    assert list(as_trace(pd.concat([data[:3]] * 8))) == ["Month", "riders"]
+
+
 @pytest.mark.parametrize(("header", "layout"), [SPELLINGS[0], ("Month,Date,Time", "%b,%d,%X")])
 def test_a_wrong_part_of_a_date_names_its_line(tmp_path, header, layout):
     lines = (path := log(tmp_path, header, layout, moments())).read_text().splitlines()

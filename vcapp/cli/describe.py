@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vcapp._display.wording import number, seconds
+from vcapp._display.wording import counted, number, seconds
 from vcapp.cli.options.common import read, trace_options
 
 _HEADINGS = {"q50": "median", "q99": "99%"}
@@ -37,7 +37,13 @@ def command(as_json: bool, **source: Any) -> None:
         return
     span = f" over {facts['duration']:.6g} s" if facts["duration"] else ""
     click.echo(
-        "\n".join([f"{source['path']}: {facts['events']:,} events{span}", *_extent(facts), *notes])
+        "\n".join(
+            [
+                f"{source['path']}: {counted(facts['events'], 'event')}{span}",
+                *_extent(facts),
+                *notes,
+            ]
+        )
     )
     for section in (_numbers(facts), _labels(facts), _correlations(facts), _memory(facts)):
         if section:

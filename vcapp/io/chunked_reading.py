@@ -20,7 +20,7 @@ from vcapp.errors import InputError
 from vcapp.io.files.compression import COMPRESSIONS
 from vcapp.io.files.streams import folder_size, naming, read_bytes, zarr_store
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.registry import READERS, Reader, reader_for
+from vcapp.io.formats.registry import CUTTINGS, Cutting, Reader, reader_for
 from vcapp.io.formats.tables import json_lines, netcdf_zarr, parquet
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.io.formats.tables.value_lists import read_text
@@ -30,7 +30,6 @@ from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, Opener
 
 _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 1000  # more than the layout is found from
-_BY_LINE = (read_text, *(READERS[name] for name in ("csv", "tsv", "swf", "ns3", "access-log")))
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -87,8 +86,10 @@ def _parts(path: Path, format: str | None, hints: Hints, rows: int | None) -> li
     if reader is netcdf_zarr.read_netcdf:
         slices = _slices(netcdf_zarr.netcdf_length(path), rows)
         return [partial(netcdf_zarr.read_netcdf_part, path, part) for part in slices]
-    if reader in _BY_LINE or (reader is json_lines.read_json and _is_json_lines(head)):
-        return _text_parts(path, head, reader, hints, rows) or whole
+    if reader is read_text or (reader is json_lines.read_json and _is_json_lines(head)):
+        return _text_parts(path, head, Cutting(reader), hints, rows) or whole
+    if reader in CUTTINGS:
+        return _text_parts(path, head, CUTTINGS[reader], hints, rows) or whole
     return whole
 
 
@@ -101,9 +102,14 @@ def _is_json_lines(head: bytes) -> bool:
     return all(line.startswith(b"{") and line.endswith(b"}") for line in lines)
 
 
-def _text_parts(path: Path, head: bytes, reader: Reader, hints: Hints, rows: int) -> list[Opener]:
+def _text_parts(path: Path, head: bytes, cutting: Cutting, hints: Hints, rows: int) -> list[Opener]:
     """None for a text that is short, or whose first lines do not show how to cut it."""
+    reader, joins = cutting.read, cutting.joins
     lines = head.split(b"\n")[:-1][:_HEAD_LINES]
+    while joins and len(lines) > 1:
+        following = lines.pop()
+        if not joins(lines[-1], following):
+            break
     if len(lines) < 2 or 0 in head or any(line.count(b'"') % 2 for line in lines):
         return []  # UTF-16, or line breaks inside cells
     prefix = b"\n".join([*lines, b""])
@@ -119,7 +125,11 @@ def _text_parts(path: Path, head: bytes, reader: Reader, hints: Hints, rows: int
     with path.open("rb") as file:
         while (start := max(edges[-1] + step, len(prefix))) < size:
             file.seek(start - 1)
-            edges.append(start - 1 + len(file.readline()))
+            file.readline()
+            line, following = (file.readline(), file.readline()) if joins else (b"", b"")
+            while joins and following and joins(line, following):
+                line, following = following, file.readline()
+            edges.append(file.tell() - len(following))
     read = partial(_read_lines, path, reader, hints, len(prefix), len(table))
     return [partial(read, start, stop) for start, stop in pairwise(sorted({*edges, size}))]
 

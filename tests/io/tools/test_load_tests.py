@@ -101,11 +101,9 @@ def test_k6_keeps_each_metric_with_its_request_in_a_sorted_or_filtered_file(read
     assert_allclose(trace.gap, truth.gap)
 
 
-def test_k6_subtracts_nothing_where_the_timings_contradict_each_other(read, logs, truth):
-    swapped = re.sub(r"(http_req_waiting,\d+,)", r"\g<1>99", logs["k6_csv"])
-    trace = read(swapped)
-    assert "was not subtracted" in trace.attrs["notes"]
-    assert_allclose(trace.gap[-5:], truth.end.sort_values().diff()[-5:] / 1000)
+def test_k6_s_starts_do_not_depend_on_the_parts_of_the_duration(read, logs, truth):
+    longer = re.sub(r"(http_req_waiting,\d+,)", r"\g<1>99", logs["k6_csv"])
+    assert_allclose(read(longer).gap, truth.gap)
 
 
 def test_jmeter_s_failures_are_labels_and_csv_has_every_row(read, logs):
@@ -160,3 +158,8 @@ def test_all_spans_are_events_on_request_or_in_a_single_trace(read, logs):
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_otlp_with_the_names_of_its_schema(read, logs):
+    snake = re.sub(r'(?<=[a-z])([A-Z])(?=\w*":)', lambda m: f"_{m[1].lower()}", logs["otlp"])
+    assert "resource_spans" in snake and read(snake).identical(read(logs["otlp"]))

@@ -218,3 +218,17 @@ def test_a_pattern_on_the_command_line(own_log):
     result = CliRunner().invoke(main, arguments, input="\n".join(own_log))
     assert result.exit_code == 0
     assert "28 events" in result.output
+
+
+def test_a_custom_format_of_haproxy_is_not_syslog_without_a_word(read, logs):
+    custom = re.sub(r"\.000\] web~.*", " +0000] 0 6610", logs["haproxy"])
+    with pytest.warns(TraceWarning) as said:
+        read(custom)
+    assert any(re.search("from 'haproxy'.* pattern=", str(each.message)) for each in said)
+    with pytest.warns(TraceWarning, match="Skipped 30 lines.* pattern="):
+        read(logs["haproxy"] + custom)
+
+
+def test_sacct_with_a_few_jobs_of_an_array(read, logs, truth):
+    trace = read(re.sub(r"^52([5-9])", r"525_\1", logs["sacct"], flags=re.MULTILINE))
+    assert "JobID" not in trace and trace["gap"].values.tolist() == list(truth.gap)

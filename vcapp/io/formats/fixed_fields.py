@@ -22,10 +22,6 @@ Rows: TypeAlias = dict[str, np.ndarray]
 _BATCH = 1 << 14
 
 
-class ReplayWarning(UserWarning):
-    """A file is right, but the usual program for it would not replay it as it is."""
-
-
 @dataclass(frozen=True)
 class Field:
     """A number that a format stores for each event."""

@@ -126,6 +126,7 @@ class Records:
             f"(first: line {skipped[0]}, {self.lines.quote(skipped[0])})."
         )
         if strays:
+            note += " To read another format, describe a line with pattern= (--pattern)."
             warn(note, TraceWarning)
         return (*self.lines.notes, note)
 

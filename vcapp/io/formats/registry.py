@@ -38,12 +38,24 @@ Reader = Callable[[bytes, Hints], Table]
 
 
 @dataclass(frozen=True)
+class Cutting:
+    """How to read a text in parts that are cut at line ends, each under the file's first lines."""
+
+    #: It keeps the rows in the order of their lines, and refuses a text that cannot be cut.
+    read: Reader
+    #: Whether a line and the next must stay in one part.
+    joins: Callable[[bytes, bytes], bool] | None = None
+
+
+@dataclass(frozen=True)
 class Readable:
     """How to read a format."""
 
     read: Reader
     #: Whether the first lines of a text, in UTF-8, are of this format.
     recognise: Callable[[bytes], bool] | None = None
+    #: True if ``read`` can take any run of lines, and False if it needs the whole file.
+    cut: Cutting | bool = False
 
 
 @dataclass(frozen=True)
@@ -69,19 +81,23 @@ _READ = {
     "jaeger": Readable(spans.read_requests, spans.is_spans),
     "otlp": Readable(spans.read_requests),
     "spans": Readable(spans.read_spans),
-    "jmeter": Readable(jmeter.read_jmeter, jmeter.is_jmeter),
+    "jmeter": Readable(
+        jmeter.read_jmeter, jmeter.is_jmeter, Cutting(jmeter.read_rows, jmeter.is_first_part)
+    ),
     "gatling": Readable(gatling.read_gatling, gatling.is_gatling),
-    "access-log": Readable(access_log.read_access_log, access_log.is_access_log),
+    "access-log": Readable(access_log.read_access_log, access_log.is_access_log, cut=True),
     "haproxy": Readable(haproxy.read_haproxy, haproxy.is_haproxy),
     "jsonl": Readable(json_lines.read_json, json_lines.is_json),
     "ping": Readable(ping.read_ping, ping.is_ping),
     "syslog": Readable(syslog.read_syslog, syslog.is_syslog),
-    "sacct": Readable(sacct.read_sacct, sacct.is_sacct),
-    "nfdump": Readable(nfdump.read_nfdump, nfdump.is_nfdump),
-    "swf": Readable(swf.read_swf, swf.is_swf),
-    "ns3": Readable(ns3.read_ns3, ns3.is_ns3),
-    "csv": Readable(read_delimited),
-    "tsv": Readable(_read_tabs),
+    "sacct": Readable(sacct.read_sacct, sacct.is_sacct, cut=True),
+    "nfdump": Readable(
+        nfdump.read_nfdump, nfdump.is_nfdump, Cutting(nfdump.read_nfdump, nfdump.is_in_summary)
+    ),
+    "swf": Readable(swf.read_swf, swf.is_swf, cut=True),
+    "ns3": Readable(ns3.read_ns3, ns3.is_ns3, cut=True),
+    "csv": Readable(read_delimited, cut=True),
+    "tsv": Readable(_read_tabs, cut=True),
     "gfit": Readable(read_counted),
     "parquet": Readable(parquet.read_parquet),
     "excel": Readable(read_excel),
@@ -92,6 +108,12 @@ _READ = {
     "vidur": Readable(read_delimited),
 }
 READERS = {name: format.read for name, format in _READ.items()}
+#: By the reader of the whole file.
+CUTTINGS = {
+    each.read: each.cut if isinstance(each.cut, Cutting) else Cutting(each.read)
+    for each in _READ.values()
+    if each.cut
+}
 WRITERS = {
     "csv": Writer(partial(write_delimited, delimiter=",")),
     "tsv": Writer(partial(write_delimited, delimiter="\t")),

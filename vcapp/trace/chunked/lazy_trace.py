@@ -28,6 +28,7 @@ from vcapp._scheduling import compute
 from vcapp._warnings import held_back, warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.trace.chunked.chunks import Chunks, chunk_size
+from vcapp.trace.chunked.cyclic import followed
 from vcapp.trace.chunked.schema import Reading, concatenate, select
 from vcapp.trace.dataset import Missing, make_trace, provenance
 from vcapp.trace.kinds import WHOLE, Kind, kind_in, merged, without_kind
@@ -131,7 +132,9 @@ def lazy_trace(
     constants = {name: v.iloc[0] for name, v in values.items() if _is_constant(v)}
     if head.keeps_missing:
         constants |= {name: None for name, v in values.items() if not len(v)}
-    scans = _scanned(reading, partitions, constants)
+    cyclic = reading.clock is not None and is_cyclic(head, reading.clock)
+    dated = followed(reading, partitions) if cyclic else None
+    scans = _scanned(reading, partitions := dated or partitions, constants)
     doubts += [
         f"Column {name!r} is constant at first, but not throughout: to model it, name it among "
         "the columns (--columns)."
@@ -142,7 +145,7 @@ def lazy_trace(
     disorder = sum(scan.out_of_order for scan in scans)
     doubts += [doubt for scan in scans for doubt in scan.doubts if doubt]
     if reading.clock:
-        if is_cyclic(head, reading.clock):
+        if cyclic and not dated:
             _check_one_cycle(reading.clock, scans)
         partitions, scans, moved = _in_time_order(reading, partitions, scans)
         disorder += moved
@@ -203,7 +206,7 @@ def _scanned(reading: Reading, partitions: Sequence[Any], constants: dict[str, A
 
 
 def _check_one_cycle(clock: str, scans: list[_Scan]) -> None:
-    """A partition alone cannot tell how many midnights or New Years came before it."""
+    """Partitions whose order does not tell their day or year must all lie within one."""
     spans = [scan.span for scan in scans if scan.timed]
     if any(not -3600 <= b[0] - a[1] < 300 * 86400 for a, b in pairwise(spans)):
         raise InputError(

@@ -26,6 +26,8 @@ from vcapp.trace.parsing.table import MISSING_WORDS, DayFirst, Parts, Table, tid
 from vcapp.trace.parsing.time_column import UNTIL, time_until, timeline
 from vcapp.trace.parsing.timestamps import Clock, clock_columns, read_clock
 
+#: A column with the times in full, where the time column lacks the year or the day.
+WHOLE_TIME = "\0time"
 #: The first and the last time in seconds, exactly, if there is a clock.
 Span = tuple[Fraction, Fraction] | None
 
@@ -104,6 +106,9 @@ class Reading:
     def read_clock(self, table: Table) -> Clock | None:
         """The times in a part, or None if it has none."""
         assert self.clock is not None
+        if WHOLE_TIME in table.columns:
+            whole = {self.clock: table.columns[WHOLE_TIME]}
+            return read_clock(Table(whole, table.locate, time_zone=self.time_zone), self.clock)
         column = column_of(table, self.clock)
         if not (column.notna() & ~column.isin(MISSING_WORDS if is_text(column) else ())).any():
             return None
@@ -242,6 +247,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
         columns={name: joined([column_of(t, name) for t in tables]) for name in tables[0].columns},
         kinds={name: merged([t.kind(name) for t in tables]) for name in tables[0].columns},
         locate=locate,
+        keeps_missing=any(table.keeps_missing for table in tables),
         doubts=tuple(dict.fromkeys(doubt for table in tables for doubt in table.doubts)),
         spelling=spelling if all(table.spelling for table in tables) else None,
     )

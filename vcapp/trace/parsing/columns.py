@@ -233,6 +233,7 @@ def _from_objects(
             amounts = with_units(labels.tolist())
         rows = int((~absent).sum())
         strays = _are_strays(int(words.sum()), rows, parsed[~np.isnan(parsed)])
+        strays &= numeric or not suggests_identifier(name)  # the job 501_1 may follow 500
         if amounts is not None:
             if not (others := np.isnan(amounts)[codes] & ~absent).any():
                 first = int(np.isfinite(amounts).argmax())

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -28,6 +29,9 @@ CLOCK = re.compile(
     r"(?:[:.]([0-6]?\d)(?:([.,:])(\d{1,9}))?)?(?:\s?([AaPp])\.?[Mm]\.?)?"
 )
 DAY_OF_NO_YEAR = re.compile(rf"{_MONTH}[- ]+\d\d?|\d\d?[- ]{_MONTH}|\d\d?[-/.]\d\d?\.?")
+#: A month of a year: 1949-01, 1949/1, 1949M01, 1949-Jan, 01/1949 or January 1949.
+_YEAR, _MONTH_OF = r"(?P<year>1[7-9]\d\d|2[01]\d\d)", rf"(?P<month>0?[1-9]|1[0-2]|{MONTH.pattern})"
+_MONTHLY = re.compile(rf"{_YEAR}[-/M ]{_MONTH_OF}"), re.compile(rf"{_MONTH_OF}[-/ ]{_YEAR}")
 _NO_YEAR = re.compile(
     rf"(?:[A-Z][a-z]{{2}},? )?({DAY_OF_NO_YEAR.pattern})(?:,? +(\d\d?:[\d:.,]+(?: ?[AP]M)?))?"
 )
@@ -55,6 +59,8 @@ _HOUR = pd.Timedelta(hours=1)
 LEAP_YEAR = 2000
 #: Days. Files that were joined in the wrong order go back by less, and a new year by more.
 _LONGEST_STEP_BACK = 62
+#: Days. Such a step forward is one back across New Year, of a row that was logged late.
+_STRAGGLER = 364
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -87,6 +93,21 @@ def holds_days(column: pd.Series) -> bool:
         holds_dates(column)
         and not head.astype(str).str.contains(r":|T\d|\d[-_ ]\d{6}|\d\d[- ]\d\d\.\d\d\.").any()
     )
+
+
+def holds_months(column: pd.Series) -> bool:
+    """Whether a column starts with months such as 1949-01. They may as well be labels."""
+    head = column.iloc[:200].dropna().astype(str).str.strip() if column.dtype.kind == "O" else ()
+    texts = [text for text in head if text not in MISSING_WORDS][:9]
+    return bool(texts) and any(all(map(each.fullmatch, texts)) for each in _MONTHLY)
+
+
+def parse_months(text: pd.Series) -> pd.Series:
+    """The first day of each month; NaT where the text is none."""
+    codes, distinct = pd.factorize(text)
+    found = (_MONTHLY[0].fullmatch(each) or _MONTHLY[1].fullmatch(each) for each in distinct)
+    days = [f"{each['year']}-{each['month'][:3]}-01" if each else None for each in found]
+    return pd.Series(pd.to_datetime(days, format="mixed").to_numpy()[codes], text.index)
 
 
 def lacks_year(date: str) -> bool:
@@ -163,25 +184,47 @@ def with_years(dates: pd.Series, name: str) -> tuple[pd.Series, str]:
     They begin in 2001, unless a 29 February needs a leap year.
     """
     days = (dates.diff() / (24 * _HOUR)).fillna(0).to_numpy()
-    up, down = np.count_nonzero(days > 0), np.count_nonzero(days < 0)
-    way = -1 if down > up else 1  # the newest row may be first
-    onward, back = way * days < -_LONGEST_STEP_BACK, way * days > 366 - _LONGEST_STEP_BACK
-    if min(up, down) > max(0.3 * (up + down), 10):  # in no order
-        onward = back = np.zeros(len(days), bool)
-    years = np.cumsum(onward.astype(int) - (back & (np.cumsum(onward) > 0))) * way
+    way = direction(np.count_nonzero(days > 0), np.count_nonzero(days < 0))
+    steps = new_years(days, way)
+    years = np.cumsum(steps)
     years -= years.min()
-    leap = years[((dates.dt.month == 2) & (dates.dt.day == 29)).to_numpy()]
-    years += 4 - leap[0] % 4 if len(leap) else 1
-    months = dates.to_numpy().astype("M8[M]")
-    moved = dates + ((months + 12 * years).astype("M8[D]") - months.astype("M8[D]"))
+    moved = years_later(dates, years + first_year(years[is_leap_day(dates)]) - LEAP_YEAR)
     doubt = ""
-    if (unsure := onward & (np.abs(days) < 183)).any():
+    if (unsure := (steps != 0) & (np.abs(days) < 183)).any():
         doubt = (
             f"The dates in {name!r} have no year, and go back to "
             f"{dates[unsure].iloc[0]:%b %d}, which was taken for another year: if it is not, sort "
             "the rows or add the year."
         )
     return moved, doubt
+
+
+def direction(up: int, down: int) -> int:
+    """1 if rows with so many steps up and down run forward, -1 if backward, and 0 if neither."""
+    return 0 if min(up, down) > max(0.3 * (up + down), 10) else -1 if down > up else 1
+
+
+def new_years(days: np.ndarray, way: int) -> np.ndarray:
+    """By how much the year changes at each step of so many ``days`` within `LEAP_YEAR`."""
+    onward, back = way * days < -_LONGEST_STEP_BACK, way * days > 366 - _LONGEST_STEP_BACK
+    back &= (np.cumsum(onward) > 0) | (way * days > _STRAGGLER)
+    return np.asarray((onward.astype(int) - back) * way)
+
+
+def is_leap_day(dates: pd.Series) -> np.ndarray:
+    """Which dates are a 29 February."""
+    return np.asarray((dates.dt.month == 2) & (dates.dt.day == 29))
+
+
+def first_year(leap: Sequence[int] | np.ndarray) -> int:
+    """The year to begin in, if those that come ``leap`` years later have a 29 February."""
+    return LEAP_YEAR + (4 - int(leap[0]) % 4 if len(leap) else 1)
+
+
+def years_later(dates: pd.Series, years: int | np.ndarray) -> pd.Series:
+    """The same days and times of other years."""
+    months = dates.to_numpy().astype("M8[M]")
+    return dates + ((months + 12 * years).astype("M8[D]") - months.astype("M8[D]"))
 
 
 def zone_named(zone: str) -> ZoneInfo:

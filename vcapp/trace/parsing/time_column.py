@@ -11,7 +11,14 @@ from vcapp.errors import InputError
 from vcapp.trace.parsing import names
 from vcapp.trace.parsing.columns import ENOUGH_ROWS, Column, Unusable, holds_durations, is_counter
 from vcapp.trace.parsing.date_parts import is_numbered, split_times
-from vcapp.trace.parsing.dates import holds_dates, holds_days, is_unusual, parse_times_of_day
+from vcapp.trace.parsing.dates import (
+    holds_dates,
+    holds_days,
+    holds_months,
+    is_unusual,
+    parse_months,
+    parse_times_of_day,
+)
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.parsing.timestamps import Clock, clock_columns, epoch_unit, read_clock
 from vcapp.trace.regular import step_with_holes
@@ -112,6 +119,9 @@ def find_time(table: Table, wanted: Collection[str] = (), guess: bool = True) ->
                 unusual = is_unusual(str(column.iloc[0]))  # a count from 1970 is surer
                 ranked.append((3 if holds_days(column) else 2 if unusual else 0, *rank))
             continue
+        if guess and name not in wanted and _is_monthly(column):
+            ranked.append((3, *rank))
+            continue
         values = _numbers(column) if names.suggests_time(name) or guess else None
         if values is None or len(values) < 2:
             continue
@@ -188,6 +198,15 @@ def time_until(table: Table, name: str, clock: str, unit: str | None) -> Column:
         known[np.flatnonzero(known)[(last <= 0) & (seconds < 0)]] = False
     note = f"Column {name!r} became {UNTIL + name!r}, the seconds from the event to that time."
     return Column(lengths, None if known.all() else ~known, note)
+
+
+def _is_monthly(column: pd.Series) -> bool:
+    """Whether each row has a month of its own. Months that rows share are labels."""
+    if not holds_months(column):
+        return False
+    text = column.dropna().astype(str).str.strip()
+    months = parse_months(text[text != ""])
+    return len(months) > 2 and months.is_unique and not months.hasnans
 
 
 def _rises(clocks: pd.Series) -> bool:

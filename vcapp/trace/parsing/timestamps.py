@@ -288,7 +288,9 @@ def _parse_text(
 ) -> tuple[pd.Series, str]:
     """Text as numbers, dates or times of day, with the doubt about it, if any."""
     doubt = ""
-    if not dates.holds_dates(text):
+    if dates.holds_months(text):
+        parsed = dates.parse_months(text)
+    elif not dates.holds_dates(text):
         parsed = pd.to_numeric(text, errors="coerce")
     else:
         parsed, doubt = dates.parse_dates(text, name, table.day_first)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,10 +20,12 @@ def is_document(head: bytes) -> bool:
     return _START.match(head) is not None
 
 
-def documents(data: bytes, hints: Hints) -> Iterator[Any]:
+def documents(
+    data: bytes, hints: Hints, object_hook: Callable[[dict[str, Any]], Any] | None = None
+) -> Iterator[Any]:
     """The JSON values in a file, which may follow one another, as in JSON Lines."""
     text, at = as_utf8(data, hints.encoding)[0].decode(), 0
-    decoder = json.JSONDecoder(strict=False)
+    decoder = json.JSONDecoder(strict=False, object_hook=object_hook)
     while (between := _BETWEEN.match(text, at)) and between.end() < len(text):
         try:
             value, at = decoder.raw_decode(text, between.end())

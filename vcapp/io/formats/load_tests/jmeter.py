@@ -44,6 +44,7 @@ _COLUMNS = {
 _USUAL_IN_XML = ("elapsed", "label", "responseCode", "success", "bytes")
 _LABELS = ("label", "responseCode", "responseMessage", "dataType")
 _TRANSACTION = "Number of samples in transaction"
+_FIRST_PART = re.compile(rb'-0[ "]*(?:[,;|\t]|\s*$)')
 #: JMeter copies responses into the file, with control characters that XML forbids.
 _FORBIDDEN = re.compile(
     rb"&#x0*(?:1?[\da-f]|d[89a-f][\da-f]{2}|fff[ef]);|&#0*(?:[12]?\d|3[01]);|[\0-\x08\x0b-\x1f]",
@@ -65,11 +66,26 @@ def _is_xml(head: bytes) -> bool:
 
 def read_jmeter(data: bytes, hints: Hints) -> Table:
     """One event a request. The columns have the names and units of JMeter's CSV."""
-    if in_xml := _is_xml(head_of(data)):
-        table, sums = _from_xml(data, hints)
-    else:
-        table = read_delimited(data, hints)
-        sums = _have_parts(table)
+    if _is_xml(head_of(data)):
+        return by_start(_requests(*_from_xml(data, hints), in_xml=True))
+    return by_start(read_rows(data, hints))
+
+
+def read_rows(data: bytes, hints: Hints) -> Table:
+    """The requests in CSV, in the order of their lines."""
+    if _is_xml(head_of(data)):
+        raise InputError("XML has no rows")
+    table = read_delimited(data, hints)
+    return _requests(table, _have_parts(table), in_xml=False)
+
+
+def is_first_part(line: bytes, following: bytes) -> bool:
+    """Whether the ``following`` row may be the first part of the sample in ``line``."""
+    return _FIRST_PART.search(following) is not None
+
+
+def _requests(table: Table, sums: np.ndarray, in_xml: bool) -> Table:
+    """The samples less transactions, and less the ``sums`` of others."""
     if (time := name_of(table, "timeStamp")) is None:
         raise InputError(
             "the results of JMeter have no timeStamp: save it and the field names, or name "
@@ -92,7 +108,7 @@ def read_jmeter(data: bytes, hints: Hints) -> Table:
         None if urls is None else urls.mask(urls.isin(["null"])),
     )
     usual = _USUAL_IN_XML if in_xml else [name for name in columns if name != time]
-    return by_start(offering(replace(table, columns=asked | columns, time=time), usual))
+    return offering(replace(table, columns=asked | columns, time=time), usual)
 
 
 def _have_parts(table: Table) -> np.ndarray:

@@ -149,12 +149,6 @@ def _starts(ends: pd.Series, metrics: dict[str, pd.Series], anchor: str) -> tupl
     parts = [name for name in _EVENTS[anchor] if name in metrics]
     if not parts:
         return ends, f"{start}, at its end: the file has no duration to subtract."
-    waiting, whole = metrics.get("http_req_waiting"), metrics.get("http_req_duration")
-    if waiting is not None and whole is not None and (waiting > whole + 1).mean() > 0.1:
-        return ends, (
-            f"{start}, at its logged time: 'http_req_duration' was not subtracted, since it is "
-            "often less than its part 'http_req_waiting'."
-        )
     taken = sum(metrics[name].fillna(0) for name in parts) / 1000
     return starts(ends, taken), f"{start}, at its start. Durations are in milliseconds."
 

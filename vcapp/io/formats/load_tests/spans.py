@@ -6,12 +6,14 @@ A request is a span whose parent is not in the file. The spans below it are the 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vcapp._display.wording import counted
+from vcapp.io.files.encodings import head_of
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.load_tests.documents import (
     as_columns,
@@ -33,7 +35,7 @@ from vcapp.trace.chunked.schema import select
 from vcapp.trace.parsing.table import EmptyTrace
 
 _SPANS = re.compile(rb'"spans"\s*:\s*\[')
-_OTLP = re.compile(rb'"(?:resourceSpans|scopeSpans|instrumentationLibrarySpans)"\s*:\s*\[')
+_OTLP = re.compile(rb'"(?:resource|scope|instrumentation_?[lL]ibrary)(Spans|_spans)"\s*:\s*\[')
 #: The attributes that give a column, in the present and the earlier semantic conventions.
 _ATTRIBUTES = {
     "status": ("http.response.status_code", "http.status_code"),
@@ -77,7 +79,8 @@ def read_requests(data: bytes, hints: Hints) -> Table:
 
 def _all_spans(data: bytes, hints: Hints) -> tuple[Table, dict[str, pd.Series]]:
     """The table, and the cells that it was made from."""
-    rows = [row for each in documents(data, hints) for row in (*_jaeger(each), *_otlp(each))]
+    found = documents(data, hints, _in_camel_case if b'_spans"' in head_of(data) else None)
+    rows = [row for each in found for row in (*_jaeger(each), *_otlp(each))]
     if not rows:
         raise EmptyTrace("the trace is empty: the file has no spans")
     cells = as_columns(rows, _NAMES)
@@ -91,6 +94,16 @@ def _all_spans(data: bytes, hints: Hints) -> tuple[Table, dict[str, pd.Series]]:
     }
     table = replace(table, columns=columns, kinds={"status": {"kind": "code"}})
     return offering(table, ("duration", "operation", "service")), cells
+
+
+def _in_camel_case(fields: dict[str, Any]) -> dict[str, Any]:
+    """Protobuf's JSON may also keep the names of OTLP's schema, such as ``trace_id``."""
+    return {_camel_case(key): value for key, value in fields.items()}
+
+
+@lru_cache(256)
+def _camel_case(key: str) -> str:
+    return re.sub(r"_([a-z])", lambda found: found[1].upper(), key)
 
 
 def _jaeger(document: Any) -> Iterator[tuple[Any, ...]]:

@@ -27,8 +27,11 @@ _CELLS = (
     *("tcp_queue_time", "tcp_connect_time", "tcp_duration", "bytes", "termination", "request"),
 )
 _TIMERS = ("duration", "request_time", "queue_time", "connect_time", "response_time")
-#: A line with this that is no request may be a damaged one. Other lines are HAProxy's messages.
-_LIKE_REQUEST = re.compile(rf"{_DATE} \S+ \S+/")
+#: A line with this that is no request may be damaged, or in a custom format. Other lines are
+#: HAProxy's messages, such as "client [date] frontend/1: SSL handshake failure".
+_LIKE_REQUEST = re.compile(
+    rf"{_DATE} \S+ \S+/|:\d+ \[\d\d/\w{{3}}/\d{{4}}:[^\]]{{8,24}}\](?! \S+: )"
+)
 
 
 def is_haproxy(head: bytes) -> bool:

@@ -6,7 +6,8 @@ from typing import BinaryIO
 import numpy as np
 
 from vcapp._warnings import warn
-from vcapp.io.formats.fixed_fields import Field, ReplayWarning, Rows, Schema
+from vcapp.errors import ReplayWarning
+from vcapp.io.formats.fixed_fields import Field, Rows, Schema
 from vcapp.io.formats.tables.arrow import write_lines
 
 _INPUT = (

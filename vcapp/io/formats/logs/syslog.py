@@ -19,6 +19,8 @@ _LINE = re.compile(
 #: A line that starts so and is no message may be a damaged one. Others go on with a message.
 _LIKE_MESSAGE = re.compile(r"<\d+>|[A-Z][a-z]{2} +\d\d? \d|\d{4}-\d\d-\d\dT")
 _SEVERITIES = ("emerg", "alert", "crit", "err", "warning", "notice", "info", "debug")
+#: Programs whose messages are nearly all requests.
+_SERVERS = re.compile(r"haproxy|hapee|nginx|httpd|apache|varnishncsa|squid", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<!\S)-?[\d.]+(?!\S)")
 
 
@@ -45,8 +47,22 @@ def read_syslog(data: bytes, hints: Hints) -> Table:
     if pd.isna(columns["severity"]).all():
         del columns["severity"]
     notes = records.notes(records.strays(lambda line: not _LIKE_MESSAGE.match(line)))
-    table = Table(columns, records.locator(), raw=True, notes=notes, time="time")
+    doubts = _unread_requests(columns["program"])
+    table = Table(columns, records.locator(), raw=True, notes=notes, doubts=doubts, time="time")
     return offering(table, ("host", "program", "severity", "length"))
+
+
+def _unread_requests(programs: pd.Series) -> tuple[str, ...]:
+    """A doubt if most messages are a server's, which then logs in a format of the user's own."""
+    counts = programs.value_counts()
+    counts = counts[[_SERVERS.match(name) is not None for name in counts.index]]
+    if 2 * counts.sum() <= len(programs):
+        return ()
+    return (
+        f"Most lines are from {counts.index[0]!r}, but not in a standard format for requests, so "
+        "each was read as a syslog message, at the time when it was logged: to read the fields of "
+        "a custom format, describe a line with pattern= (--pattern).",
+    )
 
 
 def _match(line: str) -> re.Match[str] | None:

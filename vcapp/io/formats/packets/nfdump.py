@@ -18,11 +18,17 @@ _SUMMARY = re.compile(
     rb"processed|Sys: |No match(?:ing|ed) flows).*)",
     re.MULTILINE,
 )
+_SUMMARY_GOES_ON = re.compile(rb'"?(?:Summary|flows\W+bytes)')
 
 
 def is_nfdump(head: bytes) -> bool:
     """Whether a header starts as nfdump's does."""
     return any(names[:3] in _FIRST_NAMES for names in possible_headers(head))
+
+
+def is_in_summary(line: bytes, following: bytes) -> bool:
+    """Whether two lines may both belong to the table of totals."""
+    return _SUMMARY_GOES_ON.match(line) is not None
 
 
 def read_nfdump(data: bytes, hints: Hints) -> Table:

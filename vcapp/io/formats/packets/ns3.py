@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from vcapp._warnings import warn
-from vcapp.errors import InputError
+from vcapp.errors import InputError, ReplayWarning
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.fixed_fields import ReplayWarning, Rows, Schema
+from vcapp.io.formats.fixed_fields import Rows, Schema
 from vcapp.io.formats.packets.pcap import PACKET_LENGTH
 from vcapp.io.formats.tables.arrow import write_lines
 from vcapp.io.formats.tables.delimited import read_delimited

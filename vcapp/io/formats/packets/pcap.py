@@ -14,10 +14,10 @@ import pandas as pd
 
 from vcapp._display.wording import counted
 from vcapp._warnings import warn
-from vcapp.errors import InputError, TraceWarning
+from vcapp.errors import InputError, ReplayWarning, TraceWarning
 from vcapp.io.files.limits import LARGEST_RECORD
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.fixed_fields import Field, ReplayWarning, Rows, Schema
+from vcapp.io.formats.fixed_fields import Field, Rows, Schema
 from vcapp.trace import Table
 
 _MICROSECOND_MAGIC, _NANOSECOND_MAGIC = 0xA1B2C3D4, 0xA1B23C4D

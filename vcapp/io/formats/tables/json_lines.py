@@ -33,6 +33,8 @@ from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, as_table, inf
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
 _KEY = re.compile(rb'"([^"]*)"\s*:')
+#: pyarrow crashes on a block of lines that starts with null, and takes a later null for an event.
+_OBJECT, _NULL_LINE = re.compile(rb"\s*\{"), re.compile(rb"[\n\r][ \t]*null")
 _WINDOW = 1 << 16
 _MOST_BRACKETS = 500  # on a line that pyarrow gets: it recurses on each level, with no limit
 
@@ -136,6 +138,8 @@ def _from_lines(data: bytes) -> dict[str, pd.Series]:
     import pyarrow as pa
     from pyarrow import json as arrow_json
 
+    if not _OBJECT.match(data) or _NULL_LINE.search(data):
+        return _from_records(_records(data))
     if _sampled_keys(data) > MOST_COLUMNS:  # pyarrow would make a whole column of each
         return _from_records(_records(data))
     ends = line_ends(data)
