@@ -164,8 +164,8 @@ def test_times_of_day_across_midnight_are_not_misread(log, tmp_path):
     times = log["timestamp"] - pd.Timedelta(minutes=40)
     log.assign(timestamp=times.dt.strftime("%H:%M:%S.%f")).to_csv(tmp_path / "a.csv", index=False)
     np.testing.assert_allclose(vcapp.read_trace(tmp_path / "a.csv").gap, vcapp.as_trace(log).gap)
-    with pytest.raises(vcapp.InputError, match="--chunks none"):
-        vcapp.read_trace(tmp_path / "a.csv", chunks=1000)
+    lazy = vcapp.read_trace(tmp_path / "a.csv", chunks=1000)
+    np.testing.assert_allclose(lazy.gap, vcapp.as_trace(log).gap)
 
 
 @pytest.mark.parametrize(

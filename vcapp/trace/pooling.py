@@ -57,7 +57,7 @@ def as_traces(
                 f"and trace {number} has {list(trace.data_vars)}"
             )
         for name in names:
-            if is_text(trace[name]) != is_text(traces[0][name]):
+            if is_text(trace.variables[name]) != is_text(traces[0].variables[name]):
                 raise InputError(f"{name!r} is text in only one of the traces 0 and {number}")
     traces = [trace[names].copy() for trace in traces]
     if any(map(keeps_missing, traces)):

@@ -115,7 +115,7 @@ def command(
     with running(workers, scheduler), advising_once():
         traces = _read_all(paths, options, piped)
         names = [str(name) for name in traces[0].data_vars]
-        texts = [name for name in names if vcapp.trace.is_text(traces[0][name])]
+        texts = [name for name in names if vcapp.trace.is_text(traces[0].variables[name])]
         kept = {"missing": options["missing"]} if "missing" in fitter.reading else {}
         kept |= {} if cycle is None else {"cycle": None if cycle == "none" else cycle}
         with warnings_shown() as shown:

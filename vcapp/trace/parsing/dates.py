@@ -184,7 +184,7 @@ def with_years(dates: pd.Series, name: str) -> tuple[pd.Series, str]:
     They begin in 2001, unless a 29 February needs a leap year.
     """
     days = (dates.diff() / (24 * _HOUR)).fillna(0).to_numpy()
-    way = direction(np.count_nonzero(days > 0), np.count_nonzero(days < 0))
+    way = direction(int((days > 0).sum()), int((days < 0).sum()))
     steps = new_years(days, way)
     years = np.cumsum(steps)
     years -= years.min()
