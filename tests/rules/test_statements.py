@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcapp import InputError
-from vcapp.io.model_files.rules_codec import read_rules, rules_as_data
+from vcapp.io.model_files.kinds.rules_codec import read_rules, rules_as_data
 from vcapp.rules import (
     Boolean,
     Bounds,

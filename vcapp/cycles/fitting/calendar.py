@@ -39,7 +39,7 @@ class Timed:
                 "time= (--time), or leave the cycle out"
             )
         gaps = np.asarray(trace["gap"].values, np.float64)
-        seconds, zero = _clock(trace, gaps)
+        seconds, zero = clock_of(trace, gaps)
         if zero is None:
             return cls(seconds, gaps, None)
         begins, shifts = clock_shifts(zero, seconds[-1]).T
@@ -67,7 +67,7 @@ class Timed:
         return str(named or self.start.isoformat()[-6:])
 
 
-def _clock(trace: xr.Dataset, gaps: Floats) -> tuple[Floats, pd.Timestamp | None]:
+def clock_of(trace: xr.Dataset, gaps: Floats) -> tuple[Floats, pd.Timestamp | None]:
     """The seconds of each event since some instant, and that instant's date if it is known."""
     summed = np.cumsum(gaps)
     if not has_time(trace):

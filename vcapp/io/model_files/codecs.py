@@ -11,10 +11,11 @@ from vcapp.distributions import (
     PhaseTypeMixture,
     ScipyDistribution,
 )
-from vcapp.io.model_files import (
+from vcapp.io.model_files import fields
+from vcapp.io.model_files.fields import CODECS, Codec, Reader
+from vcapp.io.model_files.kinds import (
     collection_codec,
     custom_codec,
-    fields,
     map_codec,
     profile_codec,
     regime_codec,
@@ -22,7 +23,6 @@ from vcapp.io.model_files import (
     session_codec,
     vcapp_codec,
 )
-from vcapp.io.model_files.fields import CODECS, Codec, Reader
 from vcapp.io.model_files.selection_codec import decode, encode
 from vcapp.markov import LossModel
 from vcapp.models import Independent, Model, Scaled

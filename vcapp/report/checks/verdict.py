@@ -9,6 +9,7 @@ from vcapp.models import Model
 from vcapp.report.checks.findings import DIFFERS, MATCHES, STATUSES, WITHIN_CHANCE, Finding
 from vcapp.report.checks.measurements import Probe
 from vcapp.report.checks.topic import Remedy, ReportTopic
+from vcapp.sessions import SessionModel
 
 #: One model's findings on each topic that has any.
 Findings: TypeAlias = Mapping[ReportTopic, Sequence[Finding]]
@@ -110,7 +111,7 @@ def remedies(model: Model, findings: Findings, probe: Probe, holdout: bool) -> l
         )
         return [Remedy(text)]
     own = [each for topic, found in wrong.items() for each in topic.remedies(model, found, probe)]
-    if model.selection is None:
+    if model.selection is None and not isinstance(model, SessionModel):  # its parts are chosen
         return [FIT_AUTO, *own]
     text = (
         "This is the best model that fit_auto found. Allow for these errors in what you conclude, "

@@ -11,7 +11,7 @@ from scipy import stats
 from vcapp._display import wording
 from vcapp._typing import Floats, Ints
 from vcapp._warnings import collected, warn
-from vcapp.cycles.fitting.calendar import _clock
+from vcapp.cycles.fitting.calendar import clock_of
 from vcapp.distributions import Discrete, Empirical
 from vcapp.errors import FitWarning, InputError
 from vcapp.models import Independent, Model
@@ -109,7 +109,7 @@ def _visits(traces: list[xr.Dataset], by: str, idle: float | None) -> tuple[Visi
         raise InputError(f"the trace has too few events; a fit needs at least {FEWEST_EVENTS}")
     if not all(trace["gap"].values.any() for trace in traces):
         raise InputError("all events have the same time: name the time column with time= (--time)")
-    times = [_clock(trace, trace["gap"].values)[0] for trace in traces]
+    times = [clock_of(trace, trace["gap"].values)[0] for trace in traces]
     each = [
         Visits.of(session_numbers(trace[by].values, time, idle), time)
         for trace, time in zip(traces, times, strict=True)

@@ -10,7 +10,7 @@ from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec
-from vcapp.io.model_files.rules_codec import read_rules, rules_as_data
+from vcapp.io.model_files.kinds.rules_codec import read_rules, rules_as_data
 from vcapp.models import Model
 from vcapp.sessions import SessionModel
 from vcapp.sessions.chain import StepChain

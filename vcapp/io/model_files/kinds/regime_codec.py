@@ -12,7 +12,7 @@ from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec, Reader
-from vcapp.io.model_files.rules_codec import read_rules, rules_as_data
+from vcapp.io.model_files.kinds.rules_codec import read_rules, rules_as_data
 from vcapp.regimes import RegimeDiagnostics, RegimeModel
 from vcapp.regimes.chain import MOST_CELLS, MOST_INPUTS, CellChoice, Context, OddsTable
 from vcapp.regimes.runs import RunSequence
