@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
 from vcapp._display import wording
@@ -143,6 +142,8 @@ def _searched(trace: Timed) -> float | None:
         return float(np.sum((centred - waves @ np.linalg.lstsq(waves, centred)[0]) ** 2))
 
     near = len(counts) / rough + np.array([-0.2, 0.2])
+    from scipy.optimize import minimize_scalar
+
     period = trace.span / minimize_scalar(unexplained, bounds=near, method="bounded").x
     # Bins turn a much faster rhythm, such as a clock's ticks, into a slow wave that is not there.
     amplitude = 2 * abs(np.exp(2j * np.pi * (trace.times - trace.begin) / period).mean())
