@@ -85,6 +85,7 @@ def __getattr__(name: str) -> Any:
     if name in (
         *_PACKAGE_OF.values(),
         "cycles",
+        "link",
         "loadtests",
         "rules",
         "sessions",

@@ -3,7 +3,7 @@
 import click
 
 from vcapp import __version__
-from vcapp.cli import demo, describe, export, replay, report, sample, series, studio
+from vcapp.cli import demo, describe, export, link, replay, report, sample, series, studio
 from vcapp.cli._failures import Commands
 from vcapp.cli.fit import command as fit
 
@@ -17,6 +17,7 @@ from vcapp.cli.fit import command as fit
         fit.command,
         series.forecast,
         series.impute,
+        link.command,
         replay.command,
         report.command,
         sample.command,

@@ -14,7 +14,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vcapp._checks import finite_array, one_of, positive, whole_number
-from vcapp._compiled import random_streams
 from vcapp._display.wording import counted
 from vcapp._immutable import Immutable
 from vcapp._typing import Floats, Seed
@@ -24,6 +23,7 @@ from vcapp.errors import InputError
 from vcapp.markov import chains
 from vcapp.markov.gaps import packet_gaps
 from vcapp.markov.loss import netem
+from vcapp.markov.loss.walk import LossWalk
 from vcapp.trace import as_trace, make_trace
 from vcapp.trace.dataset import over_events
 
@@ -218,21 +218,22 @@ class LossModel(Immutable):
         return self.per_packet()._lost(trace.sizes["event"], np.empty(0), rng)
 
     def _lost(self, n: int, gaps: Floats, rng: Seed) -> np.ndarray:
-        from vcapp.markov._chain_kernels import first_state
-        from vcapp.markov.loss import _kernels as kernels
-
-        moves = off_diagonal(self.transitions) if self.driven_by == "time" else self.transitions
-        leaving = moves.sum(axis=1)
-        if (count := self.stationary @ leaving * gaps.sum()) > _MOST_MOVES:
+        if (count := self._changes * gaps.sum()) > _MOST_MOVES:
             raise InputError(
                 f"the model would change its state {count:.3g} times during these packets: give "
                 "its rates in the unit of the gaps"
             )
-        key, lost = random_streams.new_key(rng), np.empty(n, dtype=bool)
-        first = first_state(key, chains.upper_ends(self.stationary))
-        uppers = np.array([chains.upper_ends(row) for row in moves])
-        kernels.losses(key, first, uppers, leaving, self.loss, gaps, lost)
-        return lost
+        return self._walk(rng).lost(n, gaps)
+
+    @property
+    def _changes(self) -> float:
+        """The mean number of changes of state, for each packet or each unit of time."""
+        return float(self.stationary @ off_diagonal(self.transitions).sum(axis=1))
+
+    def _walk(self, rng: Seed) -> LossWalk:
+        model = self if self.states > 1 else self.per_packet()
+        timed = model.driven_by == "time"
+        return LossWalk(model.transitions, model.loss, model.stationary, timed, rng)
 
     def _headline(self) -> str:
         size = counted(self.states, "state")
