@@ -98,7 +98,7 @@ SLOW = StateSpace(
 @pytest.mark.parametrize(
     "model",
     [
-        TWO,
+        vcapp.DiscretePhaseType([1], [[0.5]]),
         VCAPP({"a": TWO, "b": TWO}, VARMA([], [], np.eye(2))),
         VCAPP({"a": stats.lognorm(1)}, VARMA([], [], 1)),
         VCAPP({"a": TWO}, VARMA([], [], 1), "branch_quantile"),
@@ -142,3 +142,19 @@ def test_entities_and_external_references_are_refused(load, declaration, encodin
 def test_a_bad_file_is_refused(load, text, message):
     with pytest.raises(InputError, match=f"model.xml: .*{message}"):
         load(text)
+
+
+def test_the_listings_distribution_loads_on_its_own(load):
+    plain = load(f"<profido>{CAPP[CAPP.index('<ph>') : CAPP.index('<arima>')]}</profido>")
+    assert isinstance(plain, PhaseType)
+    assert (plain.states, plain.mean()) == (5, pytest.approx(1.000136, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    "distribution", [TWO, PhaseType([0.25, 0.75], [[-3, 1], [0.1, -2]])], ids=["erlang", "cyclic"]
+)
+def test_a_phase_type_distribution_keeps_every_digit(distribution, tmp_path):
+    vcapp.save(distribution, tmp_path / "plain.xml")
+    again = vcapp.load(tmp_path / "plain.xml")
+    np.testing.assert_array_equal(again.alpha, distribution.alpha)
+    np.testing.assert_array_equal(again.generator, distribution.generator)

@@ -50,8 +50,39 @@ def test_auto_leaves_series_that_fall_short_even_slightly():
     wanted = correlation_range(TWO, coupling="series")[1] + 0.002
     model = VCAPP.from_correlation({"x": TWO}, [1, wanted])
     assert model.correlation(1)[1].item() == pytest.approx(wanted)
+    assert (model.coupling["x"], model.marginals["x"].states) == ("quantile", TWO.states)
+
+
+@pytest.mark.parametrize(
+    ("marginal", "beyond"),
+    [(TWO, 0.002), (TWO, 0.1), (vcapp.PhaseType([1], [[-1]]), 0.3)],
+    ids=["slightly", "far", "exponential"],
+)
+def test_series_that_are_asked_for_and_fall_short_are_widened(marginal, beyond):
+    wanted = correlation_range(marginal, coupling="series")[1] + beyond
+    model = VCAPP.from_correlation({"x": marginal}, [1, wanted], "series")
+    assert model.coupling["x"] == "series"
+    points = np.linspace(0, 12, 50)
+    np.testing.assert_allclose(model.marginals["x"].cdf(points), marginal.cdf(points), atol=1e-9)
+    assert model.correlation(1)[1].item() == pytest.approx(wanted, abs=1e-4)
+    sampled = vcapp.correlation(model.sample(400_000, rng=0), 1)[1].item()
+    assert sampled == pytest.approx(wanted, abs=0.015)
+
+
+def test_series_that_reach_are_kept_and_no_form_reaches_everything():
+    wanted = correlation_range(TWO, coupling="series")[1] - 0.01
+    assert VCAPP.from_correlation({"x": TWO}, [1, wanted], "series").marginals["x"] is TWO
     with pytest.raises(InputError, match="'quantile' reaches furthest"):
-        VCAPP.from_correlation({"x": TWO}, [1, wanted], "series")
+        VCAPP.from_correlation({"x": TWO}, [1, -0.9], "series")
+
+
+def test_only_the_named_series_are_widened():
+    wanted = correlation_range(TWO, coupling="series")[1] + 0.05
+    target = [np.eye(2), wanted * np.eye(2)]
+    model = VCAPP.from_correlation({"a": TWO, "b": TWO}, target, {"a": "series"})
+    assert dict(model.coupling) == {"a": "series", "b": "quantile"}
+    assert model.marginals["b"] is TWO
+    np.testing.assert_allclose(model.correlation(1), target, atol=1e-4)
 
 
 def test_five_variables_cannot_be_pairwise_at_minus_a_half():

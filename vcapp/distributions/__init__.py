@@ -2,7 +2,7 @@
 
 from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import Bins, Survey, ks_distance, summarise, survey
-from vcapp.distributions.comparison import compare_fits
+from vcapp.distributions.comparison import compare_fits, compare_samples
 from vcapp.distributions.discrete import Discrete, DiscretePhaseType
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.erlang_mixture import ErlangMixture
@@ -34,6 +34,7 @@ __all__ = [
     "add_peak",
     "as_distribution",
     "compare_fits",
+    "compare_samples",
     "fit_distribution",
     "from_moments",
     "ks_distance",

@@ -1,13 +1,17 @@
-"""One table of how well several distributions fit a column (Reinecke 2012, table 5.3)."""
+"""Tables of how well distributions fit a column, and of how alike two samples are.
+
+They follow Reinecke (2012, table 5.3) and Kriege (2012, section 9.4).
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vcapp._checks import whole_number
 from vcapp._typing import Floats
 from vcapp.distributions.base import Distribution
-from vcapp.distributions.bins import Bins, ks_distance
+from vcapp.distributions.bins import Bins, _column, ks_distance
 from vcapp.distributions.discrete import Discrete, DiscretePhaseType
 from vcapp.distributions.empirical import Empirical
 from vcapp.distributions.fitters.sources import summaries
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 
 _USUAL = ("auto", "hyper_erlang", "moments", "cluster", "acyclic")
 _MOST_BUCKETS = 1000
+_LEAST_EXPECTED = 5  # values of each sample in a bucket, for the χ² approximation
 
 
 def compare_fits(
@@ -58,6 +63,75 @@ def compare_fits(
         fits = {_name(fit, place): fit for place, fit in enumerate(fits)}
     rows = [_measures(fit, bins) for fit in fits.values()]
     return pd.DataFrame(rows, index=pd.Index(list(fits), name="fit"))
+
+
+def compare_samples(first: Any, second: Any, *, buckets: int | None = None) -> "pd.DataFrame":
+    """Test whether two samples have one distribution, by Kolmogorov-Smirnov and Pearson's χ².
+
+    Both tests assume independent values. Autocorrelation makes their p-values too small, and ties
+    make that of Kolmogorov-Smirnov too large.
+
+    Parameters
+    ----------
+    first, second : array
+        Columns of numbers, of any two lengths.
+    buckets : int, optional
+        The most buckets for χ², of about equal shares of the pooled values. By default 2 n^0.4,
+        with n the shorter length. Equal values share a bucket, and a bucket is joined to its
+        neighbour if it expects fewer than 5 values of either sample.
+
+    Returns
+    -------
+    DataFrame
+        The rows ``ks`` and ``chi_square``, with ``statistic``, ``degrees_of_freedom`` (of χ²) and
+        ``p_value``. If the values fill only one bucket, χ² has no p-value.
+
+    Raises
+    ------
+    InputError
+        If a sample is empty, or holds anything but finite numbers.
+
+    Examples
+    --------
+    >>> compare_samples([0] * 30 + [1] * 10, [0] * 10 + [1] * 30)["statistic"].tolist()
+    [0.5, 20.0]
+    """
+    import pandas as pd
+    from scipy import stats
+
+    samples = np.sort(_column(first)), np.sort(_column(second))
+    if not (shorter := min(map(len, samples))):
+        raise InputError("a sample is empty, so there is nothing to compare")
+    most = round(2 * shorter**0.4) if buckets is None else whole_number(buckets, "buckets", 2)
+    pooled = np.concatenate(samples)
+    tops = _bucket_tops(pooled, most, _LEAST_EXPECTED * len(pooled) / shorter)
+    table = [np.diff(np.searchsorted(sample, tops, "right"), prepend=0) for sample in samples]
+    ks, chi = stats.ks_2samp(*samples), stats.chi2_contingency(table, correction=False)
+    return pd.DataFrame(
+        {
+            "statistic": [ks.statistic, chi.statistic],
+            "degrees_of_freedom": [np.nan, chi.dof],
+            "p_value": [ks.pvalue, chi.pvalue if chi.dof else np.nan],
+        },
+        index=pd.Index(["ks", "chi_square"], name="test"),
+    )
+
+
+def _bucket_tops(pooled: Floats, most: int, least: float) -> Floats:
+    """The highest value of each of at most ``most`` buckets, which hold ``least`` values each."""
+    values, counts = np.unique(pooled, return_counts=True)
+    ranks, total = np.cumsum(counts), len(pooled)
+    ends = np.arange(len(values))
+    if len(values) > most:
+        ends = np.searchsorted(ranks, total * np.arange(1, most) / most)
+        # A frequent value gets a bucket to itself, as far as the number of buckets allows.
+        ends = np.unique(np.where(np.r_[ends[1:] == ends[:-1], False], (ends - 1).clip(0), ends))
+    tops, taken = [], 0
+    for end in ends:
+        if min(ranks[end] - taken, total - ranks[end]) >= least:
+            tops.append(values[end])
+            taken = ranks[end]
+    return np.array([*tops, values[-1]])
 
 
 def _name(fit: Any, place: int) -> str:

@@ -97,7 +97,8 @@ class VCAPP(Model):
             Over (lag, source, target), from lag 0. A DataArray may have any lags. A (k, k) matrix
             is lag 0 alone; for one variable, a list from lag 0 will do.
         coupling, order
-            As for ``fit``. The marginals keep their series.
+            As for ``fit``. The marginals keep their series, unless ``"series"`` is asked for and
+            cannot reach the correlation: then they take a wider form of the same distribution.
         nearest : bool
             For correlations that no model has: warn and give the nearest model, in place of
             raising an ``InputError`` that names the nearest possible value.
@@ -106,7 +107,7 @@ class VCAPP(Model):
         kinds = _checks.by_variable(coupling, list(couplings), "coupling", "auto")
         free = [name for name, kind in kinds.items() if kind == "auto"]
         lags, target = checked_correlation(correlation, list(couplings))
-        return cls._assemble(*specify(couplings, lags, target, order, free, nearest))
+        return cls._assemble(*specify(couplings, lags, target, order, free, nearest, widen=True))
 
     @classmethod
     def _assemble(

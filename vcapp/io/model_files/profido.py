@@ -1,5 +1,6 @@
 """ProFiDo's XML interchange format, for ARTA, CHEP and CAPP models (Kriege 2012, section 9.2.1).
 
+A plain phase-type distribution is the ``<ph>`` element of a CAPP, directly below the root.
 A document type declaration is refused, and with it every entity and external reference.
 """
 
@@ -46,8 +47,8 @@ class _Builder(ElementTree.TreeBuilder):
         return super().start(tag, attributes)
 
 
-def from_xml(data: bytes) -> VCAPP:
-    """The model in a ProFiDo document. Its variable is named ``gap``."""
+def from_xml(data: bytes) -> VCAPP | PhaseType:
+    """The model or the distribution in a ProFiDo document. A model's variable is named ``gap``."""
     try:
         root = ElementTree.fromstring(data, ElementTree.XMLParser(target=_Builder()))
     except InputError:
@@ -56,7 +57,9 @@ def from_xml(data: bytes) -> VCAPP:
         raise InputError(f"the XML is damaged or truncated ({error})") from None
     if root.tag != "profido":
         raise InputError(f"this is not a ProFiDo file: it starts with <{root.tag}>, not <profido>")
-    process = _only_child(root, _COUPLINGS)
+    process = _only_child(root, [*_COUPLINGS, "ph"])
+    if process.tag == "ph":
+        return _phase_type(process)
     marginal, base = _children(process, "ph" if process.tag == "capp" else "dist", "arima")
     distribution = _phase_type(marginal) if process.tag == "capp" else _distribution(marginal)
     return VCAPP({"gap": distribution}, _base(base), _COUPLINGS[process.tag])
@@ -133,7 +136,28 @@ def _base(element: Element) -> VARMA:
 
 
 def to_xml(model: Any) -> bytes:
-    """A model of one variable as a ProFiDo document, with a base of variance 1."""
+    """A model of one variable, or a phase-type distribution, as a ProFiDo document."""
+    root = Element("profido")
+    if not isinstance(model, Distribution):
+        _add_process(root, model)
+    elif isinstance(plain := _plainest(model), PhaseType):
+        _add_phase_type(root, plain)
+    else:
+        raise InputError(
+            f"ProFiDo's XML holds a distribution only if it is continuous and phase-type, with no "
+            f"atoms or shift, unlike {model!r}: {_USE_JSON}"
+        )
+    ElementTree.indent(root)
+    return b'<?xml version="1.0"?>\n' + ElementTree.tostring(root) + b"\n"
+
+
+def _add_phase_type(parent: Element, distribution: PhaseType) -> None:
+    states = _checks.whole_number(distribution.states, "a file's states", most=MOST_PHASES)
+    _add(parent, "ph", states=states, pi=distribution.alpha, d0=distribution.generator)
+
+
+def _add_process(root: Element, model: Any) -> None:
+    """The model, with a base of variance 1."""
     if not isinstance(model, VCAPP) or len(model.variables) > 1:
         what = model.name if isinstance(model, VCAPP) else type(model).__name__
         raise InputError(f"ProFiDo's XML holds a model of one variable, not a {what}: {_USE_JSON}")
@@ -141,7 +165,6 @@ def to_xml(model: Any) -> bytes:
         raise InputError(f"ProFiDo's XML cannot hold seasons: {_USE_JSON}")
     (marginal,), (coupling,) = model.marginals.values(), model.coupling.values()
     marginal = _plainest(marginal)
-    root = Element("profido")
     if isinstance(marginal, HyperErlang) and coupling != "branch_quantile":
         process = SubElement(root, "chep" if coupling == "series" else "arta")
         parent = SubElement(process, "dist")
@@ -152,8 +175,7 @@ def to_xml(model: Any) -> bytes:
             _add(parent, "hypererlangdist", prob=weights, phases=shapes, rates=rates)
     elif isinstance(marginal, PhaseType) and coupling == "series":
         process = SubElement(root, "capp")
-        states = _checks.whole_number(marginal.states, "a file's states", most=MOST_PHASES)
-        _add(process, "ph", states=states, pi=marginal.alpha, d0=marginal.generator)
+        _add_phase_type(process, marginal)
     else:
         raise InputError(
             f"ProFiDo's XML has no form for {marginal!r} with the coupling {coupling!r}: "
@@ -163,8 +185,6 @@ def to_xml(model: Any) -> bytes:
     (p, q), variance = base.order, base.cov / base.state_space.deviations**2
     parts = {"arcount": p, "ar": base.ar.ravel(), "macount": q, "ma": base.ma.ravel()}
     _add(process, "arima", **parts, d=0.0, variance=variance, mean=0.0)
-    ElementTree.indent(root)
-    return b'<?xml version="1.0"?>\n' + ElementTree.tostring(root) + b"\n"
 
 
 def _plainest(marginal: Distribution) -> Distribution:

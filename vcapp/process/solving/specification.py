@@ -111,8 +111,12 @@ def specify(
     order: Order,
     free: Collection[str],
     nearest: bool,
+    widen: bool = False,
 ) -> tuple[dict[str, Coupling], VARMA]:
-    """The parts of the model with this correlation or, if ``nearest``, of the nearest one."""
+    """The parts of the model with this correlation or, if ``nearest``, of the nearest one.
+
+    If ``widen``, series that cannot reach it give way to a wider form of the same distribution.
+    """
     names, guided = list(couplings), with_guides(lags)
     between = np.apply_along_axis(
         lambda column: np.interp(np.log1p(guided), np.log1p(lags), column), 0, target
@@ -121,9 +125,14 @@ def specify(
     wanted = Wanted(guided, between, weights, _COMPACT_TOLERANCE)
     chosen = checked_order(order, lags, len(names))
     found, base = solve(couplings, wanted, chosen, free, good_enough=_EXACT)
+    obstacle = _obstacle(found, lags, target)
+    named = (coupling for name, coupling in couplings.items() if name not in free)
+    if obstacle and widen and any(coupling.kind == "series" for coupling in named):
+        wider, its_base = solve(found.couplings, wanted, chosen, free, True, _EXACT)
+        if wider.errors.max() < found.errors.max() - _EXACT / 2:
+            found, base, obstacle = wider, its_base, _obstacle(wider, lags, target)
 
     reached = process_correlation(found.omega, base.state_space.correlation(lags))
-    obstacle = _obstacle(found, lags, target)
     if obstacle and not nearest:
         raise InputError(f"{obstacle} Ask for that, or pass nearest=True for the nearest model.")
     errors = np.abs(reached - target)
