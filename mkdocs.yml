@@ -95,6 +95,7 @@ nav:
           - Durations and schedules: guides/schedules.md
           - Load generators: guides/load-generators.md
           - A live system: guides/live-replay.md
+          - A faulty link: guides/live-link.md
           - Large traces and clusters: guides/cluster.md
       - Simulate:
           - Ciw: guides/ciw.md
@@ -125,6 +126,7 @@ nav:
           - Phase-type toolbox: reference/api-phase-type.md
           - MAPs and loss: reference/api-markov.md
           - Simulators: reference/api-simulators.md
+          - The live link: reference/api-link.md
           - The studio: reference/api-studio.md
   - Background:
       - The regime model: background/regimes.md

@@ -77,7 +77,7 @@ def new_namespace(name: str) -> Iterator[None]:
         start_new_session=True,
     ) as keeper:
         assert keeper.stdout is not None
-        said = []
+        said: list[str] = []
         while (line := keeper.stdout.readline()) != "made\n":
             if not line:
                 raise unavailable(f"`ip netns add` failed ({' '.join(said)})")

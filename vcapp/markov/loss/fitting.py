@@ -136,7 +136,10 @@ def _as_packets(data: Any) -> xr.Dataset | None:
     if not isinstance(data, dict | pd.DataFrame | xr.Dataset):
         return None
     if "lost" not in data:
-        raise InputError(f"the trace needs the variable 'lost', but has {list(data)}")
+        raise InputError(
+            f"the trace needs the variable 'lost', but has {list(data)}. If no packet or every "
+            "packet was lost, read_trace left that column out as constant: use LossModel.bernoulli"
+        )
     kept = [name for name in data if name == "lost" or not pd.isna(np.asarray(data[name])).any()]
     return as_trace({name: data[name] for name in kept} if isinstance(data, dict) else data[kept])
 
