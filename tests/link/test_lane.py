@@ -12,14 +12,14 @@ from scipy import stats
 
 from vcapp import VCAPP, HyperErlang, InputError
 from vcapp.link import Faults
-from vcapp.link.lane import Lane
+from vcapp.link.lane import LinkLane
 from vcapp.markov import LossModel
 
 ERLANG = HyperErlang([1], [2], [100.0])
 
 
 def logged(faults, times, backlog=10**6, pauses=False):
-    lane, file = Lane(faults, backlog, 1, 2), io.StringIO()
+    lane, file = LinkLane(faults, backlog, 1, 2), io.StringIO()
     lane.log_to(file)
     for part in np.array_split(times, 97):
         lane.admit([(now, b"x", None) for now in part.tolist()])
@@ -57,7 +57,7 @@ def test_a_trace_of_delays_is_repeated():
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(st.floats(0, 0.02), max_size=60), st.integers(1, 8), st.booleans())
 def test_every_packet_is_counted_once_and_none_leaves_early(gaps, backlog, in_order):
-    lane = Lane(Faults(0.2, ERLANG, in_order=in_order), backlog, 1, 2)
+    lane = LinkLane(Faults(0.2, ERLANG, in_order=in_order), backlog, 1, 2)
     times, drawn, left = np.cumsum(gaps).tolist(), Faults(delay=ERLANG)._delays(2), []
     dues = [now + next(drawn) for now in times]
     for number, now in enumerate(times):
@@ -81,7 +81,7 @@ def test_a_refused_packet_is_counted():
     def refuse(*_):
         raise ConnectionRefusedError
 
-    lane = Lane(Faults(), 5, 1, 2)
+    lane = LinkLane(Faults(), 5, 1, 2)
     lane.admit([(0.0, b"", None)])
     assert lane.release(lambda: 1.0, refuse) == math.inf
     assert str(lane.counts()) == "1 received, 0 lost, 0 delivered, 1 failed"

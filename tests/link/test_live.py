@@ -163,7 +163,7 @@ def test_an_error_in_the_thread_reaches_the_caller(udp, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("vcapp.link.lane.Lane.catch_up", full)
+    monkeypatch.setattr("vcapp.link.lane.LinkLane.catch_up", full)
     with pytest.raises(OSError, match="No space"), UdpRelay(udp().getsockname()) as relay:
         relay.wait()
     assert "vcapp link" not in [thread.name for thread in threading.enumerate()]

@@ -15,7 +15,7 @@ from vcapp._files import FilePath, as_path, check_target
 from vcapp._typing import Seed
 from vcapp.errors import InputError
 from vcapp.link.faults import Faults
-from vcapp.link.lane import BATCH, Arrival, Lane, LinkCounts
+from vcapp.link.lane import BATCH, Arrival, LinkCounts, LinkLane
 from vcapp.models.timing import as_seconds
 
 FORWARD, BACK = 0, 1
@@ -59,8 +59,8 @@ class Link(ABC):
         backlog, generator = _checks.whole_number(backlog, "backlog", 1), _checks.generator(rng)
         delays, back_losses, back_delays = generator.spawn(3)
         self._lanes = (
-            Lane(_faults(forward, "forward"), backlog, generator, delays),
-            Lane(_faults(back, "back"), backlog, back_losses, back_delays),
+            LinkLane(_faults(forward, "forward"), backlog, generator, delays),
+            LinkLane(_faults(back, "back"), backlog, back_losses, back_delays),
         )
         self._made = ExitStack()
         self._lock = threading.Lock()  # held while packets are handled

@@ -48,7 +48,7 @@ class LinkCounts:
         return ", ".join(parts) + (f"; late by {late} ms at most" if self.delivered else "")
 
 
-class Lane:
+class LinkLane:
     """Decides each packet's fate as it arrives, and holds it until it is due.
 
     Times are seconds since the link opened.
