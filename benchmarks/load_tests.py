@@ -5,6 +5,7 @@ clocks are aligned at the most punctual request.
 """
 
 import asyncio
+import gc
 import shutil
 import subprocess
 import sys
@@ -56,7 +57,11 @@ async def _arrivals(model: Any, tool: str) -> list[tuple[int, float]]:
     await web.TCPSite(runner, "127.0.0.1", 0).start()
     with tempfile.TemporaryDirectory() as folder:
         command = _command(model, tool, f"http://127.0.0.1:{runner.addresses[0][1]}", Path(folder))
-        await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
+        gc.disable()  # a full collection stops this server for longer than the limit
+        try:
+            await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
+        finally:
+            gc.enable()
     await runner.cleanup()
     return arrivals
 

@@ -1,13 +1,14 @@
 """Sending a model's requests with aiohttp, each at its time, and recording the answers."""
 
 import asyncio
+import gc
 import time
 from collections import OrderedDict
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,17 +26,8 @@ from vcapp.trace import make_trace
 _MOST_SESSIONS = 100_000
 
 
-class _Outcome(NamedTuple):
-    time: float
-    method: str
-    path: str
-    size: int
-    session: int
-    status: int
-    bytes: int
-    latency: float
-    lateness: float
-    error: str
+#: What is noted of each request. It is a plain tuple, which the garbage collector does not follow.
+_OUTCOME = "time method path size session status bytes latency lateness error"
 
 
 @dataclass
@@ -59,17 +51,21 @@ class Sender:
         self._aiohttp = aiohttp
         self._replay, self._maker, self._target, self._wait = replay, maker, target, wait
         self._visitors: OrderedDict[int, _Visitor] = OrderedDict()
-        self._outcomes: list[_Outcome] = []
+        self._outcomes: list[tuple[Any, ...]] = []
         self._start: float | None = None
         self._stopped = False
 
     def run(self) -> None:
         """Send all requests, and wait for their answers. It works inside a notebook's loop too."""
+        frozen = gc.get_freeze_count()
+        gc.freeze()  # or a full collection of the libraries' objects would pass for latency
         with ThreadPoolExecutor(1) as thread:
             try:
                 thread.submit(asyncio.run, self._until_stopped()).result()
             finally:
                 self._stopped = True
+                if not frozen:
+                    gc.unfreeze()
 
     @property
     def ended(self) -> int:
@@ -86,7 +82,7 @@ class Sender:
         values = zip(*sorted(self._outcomes), strict=True)
         columns = {
             name: np.array(column, dtype=object if isinstance(column[0], str) else None)
-            for name, column in zip(_Outcome._fields, values, strict=True)
+            for name, column in zip(_OUTCOME.split(), values, strict=True)
         }
         times = columns.pop("time")
         if (columns["session"] < 0).all():
@@ -166,7 +162,7 @@ class Sender:
         session = -1 if request.session is None else request.session
         what = request.method, request.name, request.size, session
         answer = status, received, time.perf_counter() - sent
-        self._outcomes.append(_Outcome(sent - self._start, *what, *answer, sent - due, error))
+        self._outcomes.append((sent - self._start, *what, *answer, sent - due, error))
 
 
 def send(
