@@ -18,6 +18,7 @@ UNTIL, EVEN_AHEAD, TIME_AHEAD = range(3)
 
 _STREAM = 1 << 41  # beyond those of any model and its rules
 _RUN = 128  # events that are mapped at a time; it divides a block
+_ASKEW = 32  # keeps the rows of a table from falling on the same lines of the cache
 _U = np.uint64
 
 
@@ -156,41 +157,37 @@ def choose_rows(
     cumulative ``wanted[slot]``, and its next row is taken: first those that gave way themselves.
     """
     slots, classes = keep.shape
-    ends, begins = np.empty(2 * classes + 1, np.int64), np.empty(2 * classes + 1, np.int64)
-    ordered, groups = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.uint8)
-    leaving, slot_of = np.empty(BLOCK + 1, np.int64), np.empty(BLOCK + 1, np.int64)
-    chances = np.empty(BLOCK + 1)
+    # The rows of each kind that give way, and then those that stay.
+    members = np.empty((2 * classes, BLOCK + _ASKEW), np.uint16)
+    sizes = np.empty(2 * classes, np.int64)
+    leaving, slot_of = np.empty(BLOCK + 1, np.uint16), np.empty(BLOCK + 1, np.int64)
+    chances, following = np.empty(BLOCK + 1, np.uint32), np.empty(classes, np.int64)
     count, slot, until = 0, 0, -np.inf
     for start in range(0, len(kinds), BLOCK):
         state = seed(key, first_block + start // BLOCK, _STREAM)
-        left, ends[:] = 0, 0
+        left, sizes[:], following[:] = 0, 0, 0
         for row in range(BLOCK):
             if time[_U(start + row)] >= until:
                 slot, until = _slot(time[start + row], shifts, slot_length, slots)
             word, state = next_word(state)
             kind = np.int64(kinds[_U(start + row)])
             stays = np.int64(np.int64(word >> _U(32)) * 2.0**-32 < keep[_U(slot), _U(kind)])
-            groups[row] = 2 * kind + stays
-            ends[_U(2 * kind + stays + 1)] += 1
-            leaving[_U(left)], slot_of[_U(left)] = row, slot
-            chances[_U(left)] = np.int64(word & _U(0xFFFFFFFF)) * 2.0**-32
+            group = _U(2 * kind + stays)
+            size = sizes[group]
+            members[group, _U(size)], sizes[group] = row, size + 1
+            leaving[_U(left)], slot_of[_U(left)], chances[_U(left)] = row, slot, np.uint32(word)
             left += int(1 - stays)
-        # A counting sort of the rows by their groups.
-        for group in range(2 * classes):
-            ends[group + 1] += ends[group]
-        begins[:] = ends
-        for row in range(BLOCK):
-            ordered[_U(ends[groups[row]])] = row
-            ends[groups[row]] += 1
-        following = begins[::2].copy()
         for one in range(left):
-            drawn, shares = 0, wanted[slot_of[one]]
+            drawn, chance, own = 0, chances[one] * 2.0**-32, _U(slot_of[one])
             for other in range(classes - 1):
-                drawn += 1 if chances[one] >= shares[other] else 0
-            low, high, place = begins[2 * drawn], begins[2 * drawn + 2], following[drawn]
-            if low < high:
-                targets[count], sources[count] = start + leaving[one], start + ordered[place]
-                following[drawn] = place + 1 if place + 1 < high else low
+                drawn += 1 if chance >= wanted[own, other] else 0
+            gone, place = sizes[_U(2 * drawn)], following[_U(drawn)]
+            total = gone + sizes[_U(2 * drawn + 1)]
+            if total > 0:
+                stayed = np.int64(place >= gone)
+                source = members[_U(2 * drawn + stayed), _U(place - stayed * gone)]
+                targets[_U(count)], sources[_U(count)] = start + leaving[one], start + source
+                following[_U(drawn)] = place + 1 if place + 1 < total else 0
                 count += 1
     return count
 

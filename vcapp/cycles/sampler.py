@@ -120,7 +120,7 @@ class ProfileSampler(BlockSampler):
             rest: tuple[Any, ...] = time[rows], self._shifts, *self._choice, targets, sources
             count = kernels.choose_rows(*place, *rest)
             for values in stretch.values():
-                values[targets[:count]] = values[sources[:count]]
+                values[targets[:count]] = values.take(sources[:count])
 
 
 def _forgetting(gaps: np.ndarray) -> int:
