@@ -60,7 +60,9 @@ def test_a_nightly_job_is_daily_and_not_weekly():
 
 
 def test_steady_samples_with_long_memory_have_none():
-    assert sum(find_cycle(long_memory(seed)).period is not None for seed in range(100)) <= 5
+    found = [find_cycle(long_memory(seed)) for seed in range(100)]
+    assert sum(each.period is not None for each in found) <= 5
+    assert sum(bool(each.notes) for each in found) <= 5
 
 
 @pytest.mark.parametrize("rate", [lambda t: 1 + t / DAY, lambda t: 1 + (t > 9 * DAY)])

@@ -19,7 +19,7 @@ from vcapp._typing import Floats, Ints
 from vcapp.cycles.fitting.calendar import Timed
 from vcapp.cycles.periods import DAY, HOUR, WEEK, Period
 from vcapp.trace import as_traces
-from vcapp.trace.statistics.stationarity import _period as strongest_period
+from vcapp.trace.statistics.stationarity import strongest_period
 
 #: A trace that has fewer cycles than this is shorter than two.
 TWO_CYCLES = 1.96
@@ -30,6 +30,7 @@ _HARMONICS, _BINS, _NEIGHBOURS = 12, 96, 16
 _MOST_BINS = 1 << 16
 _ROUND = (DAY, HOUR, 900, 300, 60, 10, 1, 0.1, 0.01, 0.001)
 _TREND_PARTS, _TREND_FIT, _TREND_SIZE = 12, 0.7, 0.25
+_FINER, _SMOOTH = 6, 1.5
 
 
 @dataclass(frozen=True)
@@ -187,8 +188,13 @@ def _too_short(trace: Timed, period: float | None) -> Iterator[str]:
     """A sentence if the rate varies as a day or a week would make it, but comes less than twice."""
     longer, part = (WEEK, DAY) if period == DAY else (DAY, 3 * HOUR)
     if period in (None, HOUR, DAY) and trace.span > 3 * part and trace.cycles(longer) < TWO_CYCLES:
-        counts = _counts(trace, trace.span // part * part, int(trace.span // part))
-        if counts.max() > 1.5 * counts.min() + 5 * np.sqrt(counts.max()):
+        parts = int(trace.span // part)
+        fine = _counts(trace, parts * part, parts * _FINER)
+        counts = fine.reshape(parts, _FINER).sum(axis=1)
+        # Long memory is about as rough within a part as between parts, and a day is far smoother.
+        jitter = np.mean(np.diff(fine) ** 2) / 2
+        smooth = period == DAY or (counts / _FINER).var() > _SMOOTH * jitter
+        if smooth and counts.max() > 1.5 * counts.min() + 5 * np.sqrt(counts.max()):
             yield too_short(trace.span, Period(longer))
 
 

@@ -5,12 +5,13 @@ Spreading them so keeps their order and each tick's count, and adds no structure
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from numbers import Real
 from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from vcapp._checks import generator
@@ -106,6 +107,10 @@ def spread_within_ticks(trace: xr.Dataset, tick: float | None, rng: Seed) -> xr.
     spread = trace.assign(gap=over_events(gaps + np.diff(shift)))
     if "time" in trace.coords and trace["time"].dtype.kind in "iuf":
         spread = spread.assign_coords(time=over_events(trace["time"].values + shift[1:] - shift[0]))
+    with suppress(KeyError, ValueError):  # time 0 has moved into its tick too
+        start = pd.Timestamp(trace.attrs["start"]) + pd.Timedelta(microseconds=int(shift[0] * 1e6))
+        if "time" not in trace.coords or trace["time"].dtype.kind in "iuf":
+            spread = spread.assign_attrs(start=start.isoformat())
     return _noted(spread, f"Spread the events at random within their ticks of {tick:.3g} s.")
 
 

@@ -48,15 +48,16 @@ def assess(trace: Any) -> Memory:
         changes = list(_trend(scores, f"{name!r}"))
         if name == "gap":
             changes += _rate_cycle(values)
-        if not changes and (period := _period(means, least=0.15)):
+        if not changes and (period := strongest_period(means, least=0.15)):
             changes.append(f"{name!r} has a cycle of about {period * size:,.0f} events")
         advice += changes
         if lag := _farthest_lag(scores):
             far[name] = lag
     if advice:
         advice = [
-            f"The trace does not look stationary: {'; '.join(advice)}. A model has no trend and no "
-            "cycle, so consider fitting a part in which conditions are steady."
+            f"The trace does not look stationary: {'; '.join(advice)}. fit_auto, or the option "
+            "cycle, fits a cycle of the rate or of a regular series. For any other change, "
+            "consider fitting a part in which conditions are steady."
         ]
     if far:
         advice.append(_on_lags(far))
@@ -142,14 +143,14 @@ def _rate_cycle(gaps: Floats) -> Iterator[str]:
     """A clause if the number of events per unit of time has a cycle."""
     times = np.cumsum(gaps)
     counts = np.histogram(times, min(4096, len(times) // 4))[0]
-    if period := _period(counts / counts.mean(), least=0.1):
+    if period := strongest_period(counts / counts.mean(), least=0.1):
         seconds = period * (times[-1] - times[0]) / len(counts)
         daily = abs(seconds / _DAY - 1) < max(0.03, period / len(counts) / 8)
         cycle = "a daily cycle" if daily else f"a cycle of about {seconds:.6g} s"
         yield f"the rate of events has {cycle}"
 
 
-def _period(values: Floats, least: float) -> float:
+def strongest_period(values: Floats, least: float) -> float:
     """The period of the strongest wave that stands far above its neighbours, or 0.
 
     Its amplitude must be ``least`` or more, and its period at least eight values.
