@@ -11,6 +11,8 @@ from vcapp.models import Model
 from vcapp.process import SeasonalVCAPP
 from vcapp.process.fitting.single import fit_quietly
 from vcapp.process.fitting.stretches import FitInput
+from vcapp.process.regular.keeping import can_keep
+from vcapp.rules import find_rules
 
 _MOST_LAGS, _MOST_STATES, _ROWS_FOR_A_LAG = 30, 240, 10
 _JUDGED_ROWS = 2000
@@ -40,4 +42,5 @@ def select_series(data: FitInput, cycle: Any) -> Model:
         },
         pd.Index(["independent", "seasonal VCAPP" if found else "VCAPP"], name="model"),
     )
-    return model.with_selection(table)
+    rules = tuple(rule for rule in find_rules(data.traces) if can_keep(rule, model.marginals))
+    return model._with(_rules=rules).with_selection(table)

@@ -16,7 +16,7 @@ from vcapp._typing import Seed
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.models import Model, Summary
-from vcapp.models.sampler import BlockSampler
+from vcapp.models.sampler import BlockSampler, SeekingSampler
 from vcapp.models.summary import table_as_text
 from vcapp.process import notation
 from vcapp.process.couplings.kinds import Coupling, couple, couple_all
@@ -25,9 +25,11 @@ from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.inference import Inference
+from vcapp.process.regular.keeping import KeepingSampler
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.solving.base_order import Order
 from vcapp.process.solving.specification import checked_correlation, specify, telling_lags
+from vcapp.rules import Rule
 from vcapp.trace import correlation_array, lag_list
 from vcapp.varma import VARMA
 
@@ -56,6 +58,7 @@ class VCAPP(Model):
     _couplings: dict[str, Coupling]
     _grid: TimeGrid = TimeGrid()
     _seasons: Seasons | None = None
+    _rules: tuple[Rule, ...] = ()
 
     def __init__(
         self,
@@ -127,8 +130,12 @@ class VCAPP(Model):
     def _rebuilt(
         self, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
     ) -> Self:
-        """A model of other parts, with the same step and seasons."""
-        return self._with(_couplings=couplings, base=base, diagnostics=diagnostics)
+        """A model of other parts, with the same step and seasons, and the rules that still fit."""
+        same = {
+            name for name, c in self._couplings.items() if couplings[name].marginal is c.marginal
+        }
+        rules = tuple(rule for rule in self._rules if same.issuperset(rule.variables))
+        return self._with(_couplings=couplings, base=base, diagnostics=diagnostics, _rules=rules)
 
     @property
     def step(self) -> float | None:
@@ -180,7 +187,10 @@ class VCAPP(Model):
         """The compiled sampler. It draws millions of events on Dask's threads."""
         from vcapp.process.sampler import CoupledSampler
 
-        return CoupledSampler(self._couplings, self.base)
+        return self._keeping(CoupledSampler(self._couplings, self.base))
+
+    def _keeping(self, sampler: SeekingSampler) -> BlockSampler:
+        return KeepingSampler(sampler, self._rules) if self._rules else sampler
 
     def summary(self) -> Summary:
         """The model's distributions, couplings, base and fit in tables, as text and as HTML."""
@@ -192,6 +202,8 @@ class VCAPP(Model):
         }
         if self.step:
             facts["Step"] = self._grid.in_words()
+        if self._rules:
+            facts["Rules"] = "; ".join(map(str, self._rules))
         tuned = self.diagnostics and self.diagnostics.calibration
         return summary.adding(
             facts, {"Mean number in system, by load": tuned.table} if tuned else {}

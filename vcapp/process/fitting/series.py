@@ -19,7 +19,7 @@ from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.fitting.trace_summary import gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.regular import observations
-from vcapp.process.seasonal.estimate import fit_seasons
+from vcapp.process.seasonal.estimate import fit_damping, fit_seasons
 from vcapp.process.seasonal.finding import find_cycles
 from vcapp.process.seasonal.model import SeasonalVCAPP
 from vcapp.process.seasonal.smooth_marginal import smooth_marginal
@@ -168,7 +168,8 @@ def _model(
         columns = [seasons.removed(j, column, *at[:, j]) for j, column in enumerate(columns)]
     base = _base(Evidence.side_by_side(columns), [s.length for s in stretches], lags, order)
     model = VCAPP._assemble(dict(couplings), base)._with(_grid=stretches[0].grid)
-    return SeasonalVCAPP(model, seasons) if seasons else model
+    damping = fit_damping(periods, model.step or 1.0, joined.shape[1])
+    return SeasonalVCAPP(model, seasons, damping) if seasons else model
 
 
 def _base(

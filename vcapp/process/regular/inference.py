@@ -50,21 +50,23 @@ class Inference:
         if not len(filled := np.flatnonzero(~np.isnan(values).all(axis=0))):
             raise InputError("the history is empty, as all its values are missing: use sample")
         process = self._process
-        cheap = min(int(_WORK / process.variables / process.whitening.size), _MOST_STEPS_BACK)
-        back = max(_ORDERS_BACK * process.order + _STEPS_BACK, cheap)
-        rows = np.arange(max(filled[-1] + 1 - back, 0), seen.length)
-        posterior = Posterior(process, self._evidence(values, seen, rows))
+        rows = np.arange(self._first_needed(values[:, : filled[-1] + 1]), seen.length + steps)
+        seasons = self._seasons_at(seen, rows)
+        evidence = self._evidence(values[:, rows[0] :], seasons[..., :-steps])
+        posterior = Posterior(process, evidence)
         z = process.continued(posterior.last(process.order, count, generator), steps, generator)
 
-        future = seen.length + np.arange(steps)
-        scores = self._scores([*np.moveaxis(z, 2, 0)], seen, [future] * process.variables)
+        scores = self._scores([*np.moveaxis(z, 2, 0)], seasons, [slice(-steps, None)] * len(values))
         drawn = {
             name: (("replication", "event"), values_at(own, coupling, generator))
             for (name, coupling), own in zip(self.couplings.items(), scores, strict=True)
         }
-        paths = self._described(xr.Dataset(drawn, {"replication": np.arange(count)}), seen)
+        coords: dict[str, Any] = {"replication": np.arange(count)}
+        if seen.grid.step and "gap" not in self.couplings:
+            coords["time"] = "event", seen.grid.times(rows[-steps:]), seen.grid.time_attrs
+        paths = self._described(xr.Dataset(drawn, coords), seen)
         if "gap" not in self.couplings:
-            return seen.grid.timed(paths, seen.length) if seen.grid.step else paths
+            return paths
         since = paths["gap"].variable.cumsum("event")
         if seen.time is not None and seen.time.dtype.kind == "M":
             since = (since * 1e9).round().astype(np.int64).astype("m8[ns]")
@@ -80,11 +82,12 @@ class Inference:
         holes = [np.flatnonzero(np.isnan(column[seen.rows])) for column in values]
         cells = [seen.rows[own] * len(values) + j for j, own in enumerate(holes)]
         wanted, z = np.sort(np.concatenate(cells)), np.empty((count, 0))
+        seasons = self._seasons_at(seen, np.arange(seen.length))
         if len(wanted):
-            evidence = self._evidence(values, seen, np.arange(seen.length))
+            evidence = self._evidence(values, seasons)
             z = Posterior(self._process, evidence).draw(wanted, count, generator)
         own = [z[:, np.searchsorted(wanted, each)] for each in cells]
-        scores = self._scores(own, seen, [seen.rows[each] for each in holes])
+        scores = self._scores(own, seasons, [seen.rows[each] for each in holes])
 
         columns: dict[str, Any] = {n: ("event", c.to_numpy()) for n, c in seen.columns.items()}
         for j, (name, coupling) in enumerate(self.couplings.items()):
@@ -103,7 +106,7 @@ class Inference:
         """See `VCAPP.surprise`. If ``strict``, an impossible value is an error."""
         seen = self._read(data, "data")
         values, wrong = self._numbers(seen, strict)
-        evidence = self._evidence(values, seen, np.arange(seen.length))
+        evidence = self._evidence(values, self._seasons_at(seen, np.arange(seen.length)))
         logs = log_likelihoods(self.base.state_space, evidence)[seen.rows]
         return xr.DataArray(np.where(wrong, np.inf, 0 - logs), _time_of(seen), "event", "surprise")
 
@@ -156,27 +159,36 @@ class Inference:
             any_wrong |= wrong
         return values, any_wrong
 
-    def _evidence(self, values: Floats, seen: Readings, rows: Ints) -> Evidence:
+    def _first_needed(self, values: Floats) -> int:
+        """The row from which a forecast reads: further back if the last rows tell little."""
+        process = self._process
+        back = _ORDERS_BACK * process.order + _STEPS_BACK
+        changes = (np.abs(np.diff(values[:, -back:])) > 0).sum(axis=1)
+        vague = (changes == 0).any() or 2 * np.isnan(values[:, -back:]).mean(axis=1).max() > 1
+        if vague or any(coupling.is_noisy for coupling in self.couplings.values()):
+            cheap = int(_WORK / process.variables / process.whitening.size)
+            back = max(back, min(cheap, _MOST_STEPS_BACK))
+        return max(values.shape[1] - back, 0)
+
+    def _seasons_at(self, seen: Readings, rows: Ints) -> Floats:
+        """(2, k, rows): the mean and the deviation of the level. Empty if there are no seasons."""
+        return np.array(self.seasons.at(self._local(seen), rows) if self.seasons else [])
+
+    def _evidence(self, values: Floats, seasons: Floats) -> Evidence:
         columns = [
-            observations.evidence_of(own[rows], coupling, self._events)
+            observations.evidence_of(own, coupling, self._events)
             for own, coupling in zip(values, self.couplings.values(), strict=True)
         ]
         if self.seasons:
-            at = zip(columns, *self.seasons.at(self._local(seen), rows), strict=True)
+            at = zip(columns, *seasons, strict=True)
             columns = [self.seasons.removed(j, *each) for j, each in enumerate(at)]
         return Evidence.side_by_side(columns)
 
-    def _scores(self, z: list[Floats], seen: Readings, rows: list[Ints]) -> list[Floats]:
+    def _scores(self, z: list[Floats], seasons: Floats, rows: list[Any]) -> list[Floats]:
         """From each variable's (replications, rows) base values."""
         if not self.seasons:
             return z
-        every = np.unique(np.concatenate(rows))
-        means, deviations = self.seasons.at(self._local(seen), every)
-        places = [np.searchsorted(every, own) for own in rows]
-        return [
-            self.seasons.scores(j, z[j], means[j, at], deviations[j, at])
-            for j, at in enumerate(places)
-        ]
+        return [self.seasons.scores(j, z[j], *seasons[:, j, at]) for j, at in enumerate(rows)]
 
     def _local(self, seen: Readings) -> TimeGrid:
         """The readings' grid on the clock of the model's trace."""

@@ -36,8 +36,11 @@ def as_numbers(column: pd.Series, marginal: Distribution) -> Floats:
         if column.dtype.kind in "biuf"
         else pd.to_numeric(column.astype(object), errors="coerce")
     )
-    values = numbers.to_numpy(np.float64, na_value=np.nan)
-    values = np.where(np.isnan(values) & column.notna().to_numpy(), np.inf, values)
+    if isinstance(column.dtype, np.dtype) and numbers is column:
+        values = np.array(column.values, np.float64)
+    else:
+        values = numbers.to_numpy(np.float64, na_value=np.nan)
+        values = np.where(np.isnan(values) & column.notna().to_numpy(), np.inf, values)
     if len(atoms := marginal.atoms()[0]) and not marginal.integer:
         nearest = atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, values)]
         values = np.where(np.abs(values - nearest) <= _SAME * np.abs(nearest), nearest, values)

@@ -65,8 +65,8 @@ class Readings:
                 columns, rows, TimeGrid(start=first_number(data) * (grid.step or 1)), time, attrs
             )
         if isinstance(found.start, pd.Timestamp):
-            stamps = found.start + pd.to_timedelta(np.rint(seconds * 1e6), "us")
-            time = xr.Variable("event", stamps.values.astype("M8[ns]"), found.time_attrs)
+            stamps = found.start.value + 1000 * np.rint(seconds * 1e6).astype(np.int64)
+            time = xr.Variable("event", stamps.view("M8[ns]"), found.time_attrs)
         else:
             time = xr.Variable("event", found.start + seconds)
         if "gap" not in names:
@@ -96,6 +96,9 @@ def table_of(data: Any) -> Table:
 
 def times_of(table: Table, data: Any) -> tuple[str | None, TimeGrid, Floats | None]:
     """The time column, a grid with no step from its earliest time, and the seconds since that."""
+    if _is_only_index(table) and (dates := _plain_dates(data)) is not None:
+        first = dates.min()
+        return next(iter(table.columns)), TimeGrid(start=first), (dates.asi8 - first.value) / 1e9
     name = find_time(table, guess=False) or ("time" if "time" in table.columns else None)
     if name is None:
         return None, TimeGrid(), None
@@ -111,6 +114,18 @@ def times_of(table: Table, data: Any) -> tuple[str | None, TimeGrid, Floats | No
         start += pd.Timedelta(seconds=float(clock.first))
     seconds = clock.seconds(clock.ticks - clock.ticks.min())
     return name, TimeGrid(start=float(clock.first) if start is None else start), seconds
+
+
+def _is_only_index(table: Table) -> bool:
+    return [column.dtype.kind for column in table.columns.values()] == ["M"]
+
+
+def _plain_dates(data: Any) -> pd.DatetimeIndex | None:
+    """An index of dates with a frequency, which needs no interpreting."""
+    index = data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+    if isinstance(index, pd.DatetimeIndex) and index.freq and 1678 < index[0].year < 2262:
+        return index.as_unit("ns") if 1678 < index[-1].year < 2262 else None
+    return None
 
 
 def start_in(attrs: Mapping[Any, Any]) -> pd.Timestamp | None:

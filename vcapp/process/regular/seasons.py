@@ -20,6 +20,7 @@ from vcapp._typing import Floats, Ints
 from vcapp.cycles.periods import Period
 from vcapp.errors import InputError
 from vcapp.process.regular.grid import TimeGrid
+from vcapp.process.regular.values import piecewise
 from vcapp.varma.conditioning.evidence import Evidence
 
 _LEVELS = 257
@@ -116,6 +117,4 @@ def interpolated(profile: Floats, phases: Floats) -> Floats:
 
 def extended(x: Floats, xs: Floats, ys: Floats) -> Floats:
     """Linear interpolation, which goes on straight beyond the ends."""
-    low, high = ((ys[b] - ys[a]) / (xs[b] - xs[a]) for a, b in ((0, 1), (-2, -1)))
-    beyond = low * np.minimum(x - xs[0], 0) + high * np.maximum(x - xs[-1], 0)
-    return np.asarray(np.interp(x, xs, ys) + beyond)
+    return piecewise(x, xs, np.column_stack([ys[:-1], np.diff(ys)]))

@@ -8,6 +8,8 @@ from vcapp.distributions.base import labelled
 from vcapp.distributions.numerics import variate_kernels
 from vcapp.distributions.numerics.variates import pack
 from vcapp.process.couplings.kinds import Coupling
+from vcapp.process.couplings.transfer import Transfer
+from vcapp.process.regular import _kernels
 
 _LARGEST_INTEGER = 9e18
 
@@ -16,7 +18,7 @@ def values_at(scores: Floats, coupling: Coupling, rng: np.random.Generator) -> n
     """Values of the marginal's type, in the shape of ``scores``."""
     z, marginal = scores.ravel(), coupling.marginal
     if not coupling.is_noisy:
-        values = coupling.transfer(z)
+        values = _transferred(z, coupling.transfer)
     elif coupling.kind == "series":
         firsts, stages = pack(coupling.series)
         chosen = np.searchsorted(coupling.transfer.knots[1:-1], z, side="right")
@@ -28,8 +30,23 @@ def values_at(scores: Floats, coupling: Coupling, rng: np.random.Generator) -> n
             z.copy(),
         )
         for branch, table in enumerate(coupling.branches):
-            values[chosen == branch] = table(z[chosen == branch])
+            values[chosen == branch] = _transferred(z[chosen == branch], table)
     values = np.clip(values, *marginal.support())
     if marginal.integer:
         values = np.minimum(np.floor(values + 0.5), _LARGEST_INTEGER).astype(np.int64)
     return labelled(values, marginal.labels).reshape(scores.shape)
+
+
+def piecewise(x: Floats, knots: Floats, coefficients: Floats) -> Floats:
+    """Polynomial pieces as a `Transfer` has them, of which the outer ones go on without end."""
+    out = np.empty(x.shape)
+    knots, coefficients, x = (
+        np.require(a, float, ["C", "W"]) for a in (knots, coefficients, x.ravel())
+    )
+    _kernels.piecewise(knots, coefficients, x, out.ravel())
+    return out
+
+
+def _transferred(z: Floats, transfer: Transfer) -> Floats:
+    knots = transfer.knots
+    return piecewise(np.clip(z, knots[0], knots[-1]), knots, transfer.coefficients)

@@ -12,6 +12,7 @@ from vcapp._typing import Floats
 from vcapp.cycles.periods import YEAR, Period
 from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.seasons import Seasons, score_table, to_base
+from vcapp.process.seasonal.damping import FEWEST_STEPS, MOST_STEPS, Damping
 from vcapp.process.seasonal.smoothing import Smoother
 from vcapp.varma.conditioning.evidence import Evidence
 
@@ -21,6 +22,8 @@ _LEAST_DEVIATION = 0.05  # of the level, whose variance over all times is 1
 _LEAST_WEIGHT = 0.02  # of a value that lies deep within its atom
 _WIDEST_OF_A_YEAR = 1 / 75  # it passes waves of a month, so that the months keep their means
 _WHOLE_YEAR = 0.95  # a part of a year is not held to that, since its rough ends would be extended
+_DAMPED_OF_A_YEAR = 1 / 60
+_MANY_YEARS, _LEAST_KEPT = 10, 0.01
 
 
 def fit_seasons(
@@ -40,6 +43,15 @@ def fit_seasons(
     )
     by_period = [np.stack(parts, axis=1) for parts in zip(*profiles, strict=True)]
     return Seasons(periods, by_period, np.stack(tables, axis=1))
+
+
+def fit_damping(periods: Sequence[Period], step: float, rows: int) -> Damping | None:
+    """What a yearly curve has absorbed of the slow anomalies of so many rows, if that matters."""
+    years, steps = rows * step / YEAR, _DAMPED_OF_A_YEAR * YEAR / step
+    yearly = any(period.seconds == YEAR for period in periods)
+    if yearly and _WHOLE_YEAR <= years < _MANY_YEARS and FEWEST_STEPS <= steps <= MOST_STEPS:
+        return Damping(steps, max(1 - 1 / years, _LEAST_KEPT))
+    return None
 
 
 def _fit_one(

@@ -20,6 +20,7 @@ from vcapp.process.model import VCAPP
 from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.regular.values import values_at
+from vcapp.process.seasonal.damping import Damping
 from vcapp.varma import VARMA
 
 
@@ -34,11 +35,14 @@ class SeasonalVCAPP(VCAPP):
     model : VCAPP
         The marginals, the base and the step.
     seasons : Seasons
+    damping : Damping, optional
+        Takes the slow anomalies that the seasons hold already out of the base of a sample.
     """
 
     _seasons: Seasons
+    _damping: Damping | None = None
 
-    def __init__(self, model: VCAPP, seasons: Seasons) -> None:
+    def __init__(self, model: VCAPP, seasons: Seasons, damping: Damping | None = None) -> None:
         if seasons.tables.shape[1] != len(model.variables):
             raise InputError(
                 f"the seasons are of {seasons.tables.shape[1]} variable(s), but the model has "
@@ -46,7 +50,10 @@ class SeasonalVCAPP(VCAPP):
             )
         if model.step is None and any(period.seconds for period in seasons.periods):
             raise InputError("a cycle that is a length of time needs a model with a step")
-        self._set(**model.__getstate__() | {"_seasons": seasons})
+        self._set(
+            **model.__getstate__()
+            | {"_seasons": seasons, "_damping": damping and damping.checked()}
+        )
 
     @property
     def cycles(self) -> tuple[Period, ...]:
@@ -70,7 +77,8 @@ class SeasonalVCAPP(VCAPP):
 
     def sampler(self) -> BlockSampler:
         """The sampler that looks the seasons up in their tables."""
-        return SeasonalSampler(self._couplings, self.base, self._grid, self._seasons)
+        base = self._damping.applied(self.base) if self._damping else self.base
+        return self._keeping(SeasonalSampler(self._couplings, base, self._grid, self._seasons))
 
     def summary(self) -> Summary:
         """The tables of a VCAPP, and the share of each variance that a cycle explains."""

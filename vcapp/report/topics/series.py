@@ -154,8 +154,9 @@ class SpellsTopic(ReportTopic):
             return None
         levels = np.nanquantile(found[1], _LEVEL, axis=1)
         tops = np.nanmax(found[1], axis=1)
-        levels = np.where(levels < tops, levels, np.nextafter(tops, -np.inf))  # an atom at the top
-        return {"levels": levels, "steps": _spells(found[1], levels)}
+        piled = levels >= tops  # an atom at the top
+        levels = np.where(piled, np.nextafter(tops, -np.inf), levels)
+        return {"levels": levels, "piled": piled, "steps": _spells(found[1], levels)}
 
     def of_model(self, trace: Recording, known: Any, draws: Draws) -> Any:
         each = np.array([_spells(_numbers(s, trace), known["levels"]) for s in draws.samples])
@@ -166,9 +167,7 @@ class SpellsTopic(ReportTopic):
         errors = relative(model["steps"], known["steps"])
         real = judge.chance.exceeded(np.log(known["steps"]), np.log(model["samples"]))
         for j, name in enumerate(judge.probe.points):
-            what = (
-                f"The mean time for which {quoted(name)} stays above {number(known['levels'][j])}"
-            )
+            what = f"The mean time for which {quoted(name)} stays {_level(known, j)}"
             text = against(what, model["steps"][j], known["steps"][j], " steps")
             yield worst(SPELLS, name, errors[[j]], real[[j]], [text].__getitem__)
 
@@ -185,12 +184,16 @@ class SpellsTopic(ReportTopic):
         rows = [
             [
                 name,
-                number(figures[TRACE]["levels"][j]),
+                _level(figures[TRACE], j),
                 *(number(f["steps"][j]) for f in figures.values()),
             ]
             for j, name in enumerate(comparison._probe.points)
         ]
         yield table(["", "threshold", *figures], rows)
+
+
+def _level(known: Any, variable: int) -> str:
+    return f"{'at' if known['piled'][variable] else 'above'} {number(known['levels'][variable])}"
 
 
 def _spells(values: Floats, levels: Floats) -> Floats:

@@ -20,7 +20,7 @@ from vcapp.varma.conditioning.evidence import Evidence
 _NARROW = 0.25  # of a hidden value's deviation: such a piece holds 0.5% of that variance
 _ROUNDS, _DAMPING, _SETTLED = 40, 0.6, 0.02
 _SWEEPS = 4
-_MARGIN = 24  # steps that are drawn before those that a forecast needs
+_MARGIN = 6  # steps that are drawn before those that a forecast needs
 
 
 class Posterior:

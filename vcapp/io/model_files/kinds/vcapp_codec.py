@@ -1,5 +1,6 @@
 """How a VCAPP, its diagnostics, its step and its seasons are stored."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,11 +11,15 @@ from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.io.model_files import fields
 from vcapp.io.model_files.fields import Codec, Reader
+from vcapp.io.model_files.kinds.rules_codec import read_rules, rules_as_data
 from vcapp.process import VCAPP, Diagnostics, SeasonalVCAPP
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.regular.grid import TimeGrid
+from vcapp.process.regular.keeping import checked_rules
 from vcapp.process.regular.readings import start_in
 from vcapp.process.regular.seasons import Seasons
+from vcapp.process.seasonal.damping import Damping
+from vcapp.rules import Rule
 from vcapp.varma import VARMA
 
 _MOST_CYCLES = 16
@@ -81,6 +86,7 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
         "variables": variables,
         "base": model.base,
         "series": series,
+        "rules": rules_as_data(model._rules) or None,
         "diagnostics": diagnostics,
     }
 
@@ -89,6 +95,7 @@ def _build(
     variables: dict[str, Any],
     base: VARMA,
     series: TimeGrid | None = None,
+    rules: Sequence[Rule] = (),
     diagnostics: Diagnostics | None = None,
 ) -> VCAPP:
     if diagnostics and set(diagnostics.fits) != set(variables):
@@ -99,13 +106,19 @@ def _build(
     marginals = {name: variable["marginal"] for name, variable in variables.items()}
     coupling = {name: variable["coupling"] for name, variable in variables.items()}
     model = VCAPP(marginals, base, coupling, diagnostics=diagnostics)
+    if rules:
+        model = model._with(_rules=checked_rules(rules, model.marginals))
     return model._with(_grid=series.checked(variables)) if series else model
 
 
 _VARIABLES = fields.variables_with({"coupling": _coupling, "marginal": fields.nested(Distribution)})
 _FIELDS = {"variables": _VARIABLES, "base": fields.nested(VARMA), "diagnostics": _diagnostics}
 CODEC = Codec(
-    VCAPP, _FIELDS | {"series": _read_grid}, {"diagnostics", "series"}, _vcapp_parts, _build
+    VCAPP,
+    _FIELDS | {"series": _read_grid, "rules": read_rules},
+    {"diagnostics", "series", "rules"},
+    _vcapp_parts,
+    _build,
 )
 
 
@@ -114,10 +127,14 @@ def _cycle(value: Any, place: str) -> dict[str, Any]:
     return fields.record(value, place, readers)
 
 
+def _damping(value: Any, place: str) -> Damping:
+    return Damping(**fields.record(value, place, dict.fromkeys(Damping._fields, fields.finite)))
+
+
 def _seasonal_parts(model: SeasonalVCAPP) -> dict[str, Any]:
     seasons = model._seasons
     plain = VCAPP._assemble(model._couplings, model.base, model.diagnostics)._with(
-        _grid=model._grid
+        _grid=model._grid, _rules=model._rules
     )
     cycles = [
         {"period": str(period), "mean": mean, "spread": spread}
@@ -128,17 +145,22 @@ def _seasonal_parts(model: SeasonalVCAPP) -> dict[str, Any]:
         "cycles": cycles,
         "levels": seasons.tables[0],
         "scores": seasons.tables[1],
+        "damping": model._damping and model._damping._asdict(),
     }
 
 
 def _build_seasonal(
-    model: VCAPP, cycles: list[dict[str, Any]], levels: Any, scores: Any
+    model: VCAPP,
+    cycles: list[dict[str, Any]],
+    levels: Any,
+    scores: Any,
+    damping: Damping | None = None,
 ) -> SeasonalVCAPP:
     if isinstance(model, SeasonalVCAPP):
         raise InputError("the model within a seasonal model must have no seasons of its own")
     periods = [as_period(cycle["period"]) for cycle in cycles]
     profiles = [[cycle["mean"], cycle["spread"]] for cycle in cycles]
-    return SeasonalVCAPP(model, Seasons(periods, profiles, [levels, scores]))
+    return SeasonalVCAPP(model, Seasons(periods, profiles, [levels, scores]), damping)
 
 
 _SEASONAL_FIELDS = {
@@ -146,5 +168,8 @@ _SEASONAL_FIELDS = {
     "cycles": fields.list_of(_cycle, _MOST_CYCLES),
     "levels": fields.matrix,
     "scores": fields.matrix,
+    "damping": _damping,
 }
-SEASONAL_CODEC = Codec(SeasonalVCAPP, _SEASONAL_FIELDS, (), _seasonal_parts, _build_seasonal)
+SEASONAL_CODEC = Codec(
+    SeasonalVCAPP, _SEASONAL_FIELDS, {"damping"}, _seasonal_parts, _build_seasonal
+)
