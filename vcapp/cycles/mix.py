@@ -76,6 +76,8 @@ class RowMix(Immutable):
             name: places(columns[name], self.labels[name]) if name in self.labels else columns[name]
             for name in self.variables
         }
+        # Once for all splits, which then compare whole vectors.
+        numbers = {name: np.asarray(values, np.float64) for name, values in numbers.items()}
         kinds = np.zeros(len(numbers[self.variables[0]]), np.uint8)
         for child, (parent, name, above) in enumerate(self.splits, 1):
             kernels.split(kinds, numbers[name], parent, child, above)
