@@ -1,8 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import vcapp
 from vcapp.trace import demo_trace
+
+
+@pytest.fixture(autouse=True)
+def short_search(monkeypatch):
+    """``fit_auto`` tries two sizes on short samples, as its choice is tested elsewhere."""
+    monkeypatch.setattr("vcapp.auto.selection._VALUES", 0)
+    monkeypatch.setattr("vcapp.auto.scoring._LAPS", 4)
+    monkeypatch.setattr("vcapp.auto.scoring._REPEATS", 1)
 
 
 @pytest.fixture(scope="session")
@@ -24,6 +33,28 @@ def hostile_trace():
             "$$a$$ '\"\\); import os #": labels[np.random.default_rng(0).integers(3, size=3000)],
         }
     )
+
+
+@pytest.fixture(scope="session")
+def shop():
+    """Five days of opening hours on a clock of minutes, with rules and missing values."""
+    rng = np.random.default_rng(0)
+    minutes = rng.integers(9 * 60, 17 * 60, (5, 300)) + 24 * 60 * np.arange(5)[:, None]
+    price = rng.gamma(4, 8, minutes.size).round(2)
+    paid = (price * rng.uniform(0.5, 1, minutes.size)).round(2)
+    paid[rng.random(minutes.size) < 0.1] = np.nan
+    times = pd.Timestamp("2025-03-03") + pd.to_timedelta(np.sort(minutes, None), "min")
+    return pd.DataFrame({"time": times, "price": price, "paid": paid})
+
+
+@pytest.fixture(scope="session")
+def series():
+    """Hourly readings with a daily season, a hole and an absent row."""
+    hours = np.arange(400)
+    load = 10 + 3 * np.sin(2 * np.pi * hours / 24) + np.random.default_rng(0).normal(size=400)
+    load[50] = np.nan
+    times = pd.date_range("2025-03-03", periods=400, freq="h")
+    return pd.DataFrame({"time": times, "load": load}).drop(100)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import threading
 import time
 
+import pandas as pd
 import pytest
 
 import vcapp
@@ -13,6 +14,7 @@ from vcapp.trace import demo_trace
 
 pytest.importorskip("bokeh")
 
+TRIED = pd.DataFrame({"score": [1.0], "chosen": [True], "note": [""]}, ["only one"])
 _PLOT = """(name) => {
     const view = [...Bokeh.index.all_views()].find((view) => view.model.name == name)
     if (!view?.has_finished() || !view.el.isConnected || !view.frame.bbox.width) return null
@@ -78,12 +80,14 @@ class User:
 
 
 def test_from_a_trace_to_a_model_and_its_python(visit, trace_file, built_by):
-    with Studio(trace_file) as studio:
+    with Studio(trace_file, model="vcapp") as studio:
         user, session = User(visit(studio.url), studio), studio._session
         user.drag("timeline", 2, 15)
         user.until(lambda: session.settings.events.start)
         assert session.trace.gap[: session.settings.events.start].sum() == pytest.approx(2, abs=0.1)
 
+        user.press("Next: Model")
+        user.sees("none are sought")
         user.press("Next: Distributions")
         branches = len(peaks_of(session.marginal("gap"))[0])
         user.sees(f"{branches} branches")
@@ -127,7 +131,7 @@ def test_from_a_trace_to_a_model_and_its_python(visit, trace_file, built_by):
 def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_path):
     vcapp.write_trace(hostile_trace, path := tmp_path / "<img src=z>{{7*7}}.csv")
     _, markup, code = hostile_trace
-    with Studio(path) as studio:
+    with Studio(path, model="vcapp") as studio:
         user = User(visit(studio.url), studio)
 
         def shows(text):
@@ -136,6 +140,11 @@ def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_p
 
         shows(path.name)
         shows(f"{code}text, with 3 different labels")
+        user.press("Model")
+        user.type("Add a rule", "<img src=v> <= 3")
+        shows("cannot be read from '<img src=v> <= 3' on")
+        user.type("Add a rule", f"{markup} <= 1000")
+        shows(f"break your rule '{markup} <= 1000'")
         user.press("Distributions")
         user.page.get_by_label("Variable").select_option(code)
         shows("<img src=y>")
@@ -165,7 +174,7 @@ def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monke
             while not threading.Event().wait(0.05):
                 bar.update()
 
-    with Studio(demo_trace(1_000_000)) as studio:
+    with Studio(demo_trace(1_000_000), model="vcapp") as studio:
         monkeypatch.setattr(studio._session, "calibrate", endless)
         seen, sizes = visit("about:blank"), []
         seen.page.on("websocket", lambda ws: ws.on("framereceived", lambda f: sizes.append(len(f))))
@@ -185,10 +194,101 @@ def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monke
     user.sees("The connection to the studio is lost")
 
 
-def test_a_cycle_is_shown(visit):
-    with Studio(vcapp.cycles.demo_weeks(3)) as studio:
+def test_it_leads_with_the_automatic_model_which_can_be_changed(visit, shop, built_by):
+    with Studio(shop) as studio:
+        user, session = User(visit(studio.url), studio), studio._session
+        user.sees("The rate has a daily cycle")
+        user.sees("% missing")
+        assert user.place("profile", 0)[0] < user.place("profile", 43_200)[0]
+        user.until(lambda: session.workbench.found(session.settings))
+        assert type(studio.model) is vcapp.VCAPP  # the page is open, but untouched
+
+        user.press("Next: Model")
+        user.sees("What the automatic choice tried")
+        user.sees("the model's profile")
+        tried = studio.model.selection
+        assert user.page.locator("td b").first.inner_text() == f"{tried['chosen'].idxmax()} ✓"
+        assert user.page.locator("tbody tr").count() == len(tried)
+        user.page.get_by_label("paid < price").uncheck()
+        user.until(lambda: "paid < price" not in map(str, studio.model.rules))
+        user.type("Add a rule", "price <= 60")
+        user.sees("break your rule 'price <= 60'")
+        user.press("Download")
+        user.sees("vcapp.fit_auto(trace)")
+        model, program = user.download("model"), user.download("Python").read_text()
+        assert built_by(program, data=shop) == model.read_bytes()
+        assert vcapp.read_trace(user.download("sample"), missing="keep").price.max() <= 60
+        user.press("Keep this fit")
+
+        user.press("Distributions")
+        user.page.get_by_label("Variable").select_option("price")
+        user.sees("Histogram of price")
+        user.click("histogram", 20)
+        user.sees("with yours. Undo takes it back.")
+        user.press("Undo")
+        user.until(lambda: session.settings.kind == "auto")
+        user.press("Correlations")
+        user.sees("Only a VCAPP has lags")
+        user.press("Switch to a VCAPP")
+        user.sees("VAR(30)")
+        user.press("2  Model")
+        user.page.get_by_label("Cycle").select_option("A period")
+        user.type("Period", "soon")
+        user.sees("not 'soon'. Nothing was changed.")
+        user.page.get_by_label("Cycle").select_option("None")
+        user.page.get_by_label("Kind of model").select_option("Regimes")
+        user.until(lambda: (session.settings.kind, session.settings.cycle) == ("regimes", None))
+        user.press("Queue")
+        user.sees("Only a VCAPP can be calibrated")
+        user.press("Run the queue")
+        user.sees("Share of arrivals lost")
+        user.press("Compare")
+        user.sees("Worst queue error")
+        row = user.page.locator("tr", has_text="Cycle").first.locator("td")
+        assert row.all_inner_texts() == ["Cycle", "none", "a daily cycle"]
+        user.check_all_was_quiet()
+
+
+def test_the_search_holds_up_nothing_and_stops_at_once(visit, monkeypatch):
+    go_on, calls = threading.Event(), []
+
+    def silent(trace):
+        calls.append(trace)
+        go_on.wait(120)
+        return vcapp.fit(trace, lags=2).with_selection(TRIED)
+
+    monkeypatch.setattr("vcapp.studio.workbench.fit_auto", silent)
+    with Studio(demo_trace(1000)) as studio:
         user = User(visit(studio.url), studio)
-        user.sees("The rate has a weekly cycle")
-        user.sees("--cycle 1W")
-        assert user.place("profile", 0)[0] < user.place("profile", 86_400)[0]
+        user.place("timeline", 0.1)
+        user.sees("Finding the best model · trying independent draws")
+        user.press("Stop")
+        user.sees("The search begins again when a step needs the model.")
+        user.press("Distributions")
+        user.sees("KS distance")
+        user.press("2  Model")
+        user.sees("Finding the best model")
+        user.press("Stop")
+        user.sees("Stopped.")
+        go_on.set()
+        user.press("Fit again")
+        user.sees("only one ✓")
+        assert len(calls) == 1
+        user.check_all_was_quiet()
+
+
+def test_a_regular_series_passes_through_every_step(visit, series):
+    with Studio(series) as studio:
+        user = User(visit(studio.url), studio)
+        for step, text in [
+            ("Model", "its seasons are 1D"),
+            ("Distributions", "KS distance"),
+            ("Correlations", "Only a VCAPP has lags"),
+            ("Queue", "Describe the queue"),
+            ("Compare", "KS distance of load"),
+            ("Download", "vcapp.fit_auto(trace)"),
+        ]:
+            user.press(f"Next: {step}")
+            user.sees(text)
+        assert "<h1" in user.download("report").read_text()
         user.check_all_was_quiet()

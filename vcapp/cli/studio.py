@@ -21,7 +21,7 @@ def command(path: str, port: int, no_browser: bool, **options: Any) -> None:
     from vcapp.studio import Studio
 
     given = reading_arguments(**options)
-    with Studio(path, port=port, **given) as studio, suppress(KeyboardInterrupt):
+    with Studio(path, model="auto", port=port, **given) as studio, suppress(KeyboardInterrupt):
         click.echo(f"The studio is at {studio.url}\nDownload what you need, then press Ctrl-C.")
         if not no_browser:
             webbrowser.open(studio.url)

@@ -97,9 +97,12 @@ class Workers:
     """Changes happen one at a time. Looking has its own lane, and goes on during a long one."""
 
     def __init__(self) -> None:
-        self.changing, self.looking = Lane(), Lane()
+        self.changing, self.looking, self.searching = Lane(), Lane(), Lane()
+        #: The last job of the third lane, which fits the automatic model before a step needs it.
+        self.search: Job | None = None
 
     def close(self) -> None:
-        """Stop both lanes."""
+        """Stop all lanes."""
         self.changing.close()
         self.looking.close()
+        self.searching.close()

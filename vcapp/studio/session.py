@@ -16,8 +16,9 @@ from vcapp.errors import InputError
 from vcapp.io import save, write_trace
 from vcapp.process import VCAPP
 from vcapp.queueing import Queue
+from vcapp.studio import choices
 from vcapp.studio.script import script
-from vcapp.studio.settings import SIZE_ARGUMENT, Edit, Origin, Recipe, Settings, Variable
+from vcapp.studio.settings import BEST_READING, KINDS, SIZE_ARGUMENT, Edit, Origin, Recipe, Settings
 from vcapp.studio.workbench import Workbench
 from vcapp.trace import as_trace, is_text
 from vcapp.trace.dataset import gap_variable
@@ -41,16 +42,21 @@ class Session:
         What ``as_trace`` takes.
     source : Origin, optional
         The file that it was read from, for ``python``.
+    model : {"vcapp", "auto", "regimes"}
+        The kind of model to begin with. "vcapp" is a plain ``fit``. With the others, data is read
+        as ``fit_auto`` reads it, and a cycle and rules are sought.
     """
 
-    def __init__(self, trace: Any, source: Origin | None = None) -> None:
-        self.trace, self.source = as_trace(trace, missing="drop"), source
+    def __init__(self, trace: Any, source: Origin | None = None, model: str = "vcapp") -> None:
+        plain = _checks.one_of(model, "model", list(KINDS)) == "vcapp"
+        self._reading: dict[str, Any] = {} if plain or source else BEST_READING
+        reading: dict[str, Any] = {"missing": "drop"} if plain else self._reading
+        self.trace, self.source = as_trace(trace, **reading), source
         self.workbench = Workbench(self.trace)
         length = self.trace.sizes["event"]
         if length < FEWEST_EVENTS:
             raise InputError(f"the trace has {length} event(s); a fit needs {FEWEST_EVENTS}")
-        columns = tuple(Variable(str(name)) for name in self.trace.data_vars)
-        self.settings = Settings(columns, range(length), lags=min(30, length // 4))
+        self.settings = choices.first_settings(self.trace, model)
         #: The fits that are set aside for comparison, by name. It is replaced, never changed.
         self.kept: dict[str, Settings] = {}
         #: The queue that was run last.
@@ -59,9 +65,11 @@ class Session:
         self.future: list[Settings] = []
         #: What the last change did beside what was asked, in a sentence, or nothing.
         self.side_effect = ""
+        #: Whether the user has done anything on a page.
+        self.touched = False
 
     @property
-    def model(self) -> VCAPP:
+    def model(self) -> VCAPP | Any:
         """The model of the present settings."""
         return self.workbench.model(self.settings)
 
@@ -76,7 +84,8 @@ class Session:
         for name in names:
             _checks.one_of(name, "a variable", [column.name for column in self.settings.columns])
         columns = (replace(column, used=column.name in names) for column in self.settings.columns)
-        self._change(replace(self.settings, columns=tuple(columns)))
+        rules = choices.rules_within(self.settings, names)
+        self._change(replace(self.settings, columns=tuple(columns), added_rules=rules))
 
     def choose_events(self, start: int, stop: int) -> None:
         """Model the events from ``start`` to before ``stop``. Clicks were for others, and go."""
@@ -88,6 +97,29 @@ class Session:
                 replace(c, recipe=replace(c.recipe, edits=())) for c in self.settings.columns
             )
             self._change(replace(self.settings, columns=tuple(columns), events=range(start, stop)))
+
+    def choose_model(self, kind: str) -> None:
+        """Choose among "auto", "regimes" and "vcapp". The fit waits until the model is needed."""
+        self._change(replace(self.settings, kind=_checks.one_of(kind, "model", list(KINDS))))
+
+    def choose_cycle(self, cycle: str | None) -> None:
+        """Give the model the cycle that is found ("auto"), none, or a period such as "1D"."""
+        text = choices.checked_cycle(cycle, self.settings, self.workbench)
+        self._change(replace(self.settings, cycle=text))
+
+    def drop_rules(self, rules: Collection[str]) -> None:
+        """Do without these of the rules that were found, given as text, and keep the others."""
+        self._change(replace(self.settings, dropped_rules=tuple(sorted(rules))))
+
+    def add_rule(self, text: str) -> None:
+        """Make every event keep a rule. The text is parsed, and never run."""
+        rules = (*self.settings.added_rules, choices.checked_rule(text, self.settings))
+        self._change(replace(self.settings, added_rules=rules), check=True)
+
+    def remove_rules(self, rules: Collection[str]) -> None:
+        """Take back rules that were added."""
+        left = tuple(rule for rule in self.settings.added_rules if rule not in rules)
+        self._change(replace(self.settings, added_rules=left))
 
     def choose_method(self, name: str, method: str, size: int | None = None) -> None:
         """Fit a variable afresh. ``size`` counts states or, for "cluster", clusters."""
@@ -113,17 +145,17 @@ class Session:
     def choose_lags(self, lags: int | Collection[int]) -> None:
         """Match the correlations up to a lag, or at some lags."""
         listed = tuple(lags) if isinstance(lags, Collection) else lags
-        self._change(replace(self.settings, lags=listed), check=True)
+        self._change(replace(self._of_vcapp("lags"), lags=listed), check=True)
 
     def choose_order(self, order: Any) -> None:
         """Give the base the order (p, q), "auto", or None for one coefficient matrix a lag."""
         order = tuple(order) if isinstance(order, list) else order
-        self._change(replace(self.settings, order=order), check=True)
+        self._change(replace(self._of_vcapp("an order"), order=order), check=True)
 
     def choose_coupling(self, name: str, coupling: str) -> None:
         """Choose how a variable follows the base."""
         self._recipe(name)
-        self._change(self.settings.with_variable(name, coupling=coupling), check=True)
+        self._change(self._of_vcapp("couplings").with_variable(name, coupling=coupling), check=True)
 
     def run_queue(self, queue: Queue) -> None:
         """Run the trace, the model and the independent one through a queue."""
@@ -133,7 +165,7 @@ class Session:
 
     def calibrate(self, queue: Queue) -> None:
         """Tune the model to a queue, and run it."""
-        settings = replace(self.settings, calibrate=queue)
+        settings = replace(self._of_vcapp("a calibration"), calibrate=queue)
         self.run_queue(queue)
         self.workbench.queue_figures(settings, queue, "model")
         self._move(settings)
@@ -174,7 +206,10 @@ class Session:
 
     def python(self) -> str:
         """A program that builds the same model."""
-        return script(self.settings, self.trace.sizes["event"], self.source)
+        now = self.settings
+        ruled = now.dropped_rules or now.added_rules or (now.ruled and now.kind == "vcapp")
+        fitted = self.workbench.fitted(now).model if ruled else None
+        return script(now, self.trace.sizes["event"], self.source, self._reading, fitted)
 
     def model_file(self) -> bytes:
         """The model as ``save`` writes it."""
@@ -211,12 +246,25 @@ class Session:
         variables = self.settings.variables
         return variables[_checks.one_of(name, "a variable", list(variables))].recipe
 
+    def _of_vcapp(self, what: str) -> Settings:
+        if (kind := self.settings.kind) != "vcapp":
+            raise InputError(f"only a VCAPP has {what}, but this is {KINDS[kind]}: switch to one")
+        return self.settings
+
     def _cook(self, name: str, recipe: Recipe) -> None:
         self._recipe(name)
         if is_text(self.trace[name]):
             raise InputError(f"{name!r} is text, so each label simply keeps its share")
         self.workbench.marginal(name, self.settings.events, recipe)
-        self._change(self.settings.with_variable(name, recipe=recipe))
+        settings = self.settings.with_variable(name, recipe=recipe)
+        if settings.kind != "auto" or not recipe.changed:
+            self._change(settings)
+            return
+        self._change(settings := choices.taking_marginals(settings, self.workbench))
+        self.side_effect = (
+            f"The automatic model chooses its own distributions, so this is now "
+            f"{KINDS[settings.kind]} with yours. Undo takes it back."
+        )
 
     def _change(self, settings: Settings, check: bool = False) -> None:
         if settings != self.settings:
@@ -228,6 +276,8 @@ class Session:
             lost = ["the calibration"] * bool(before.calibrate)
             if settings.events != before.events and any(c.recipe.edits for c in before.columns):
                 lost.append("your clicks on peaks")
+            if settings.columns != before.columns and settings.added_rules != before.added_rules:
+                lost.append("your rules about the other variables")
             if lost:
                 self.side_effect = f"That change dropped {' and '.join(lost)}. Undo takes it back."
 

@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from vcapp._typing import Floats
-from vcapp.cycles import Period, find_cycle
+from vcapp.cycles import Period, Profiled, find_cycle
 from vcapp.cycles.fitting.calendar import Counted, Timed
 from vcapp.cycles.fitting.smoothing import smooth_counts
 from vcapp.cycles.periods import rate_unit
 from vcapp.distributions import Distribution
-from vcapp.trace import best_reading
+from vcapp.trace import best_reading, correlation_array, lag_list
+from vcapp.trace.dataset import present
+from vcapp.trace.statistics import lagged_sums
 
 Columns = dict[str, np.ndarray]
 
@@ -29,12 +31,21 @@ class Window(NamedTuple):
 
 
 def timeline(values: np.ndarray) -> Columns:
-    """The mean, and the 5% and 95% points, of each stretch of events."""
+    """The mean, and the 5% and 95% points, of each stretch of events that has any value."""
     parts = np.array_split(values.astype(float), min(_STRETCHES, len(values)))
     sizes = np.array([len(part) for part in parts])
+    parts = [known if len(known := present(part)) else part for part in parts]
     low, high = np.array([np.quantile(part, [0.05, 0.95]) for part in parts]).T
     means = np.array([part.mean() for part in parts])
     return {"event": np.cumsum(sizes) - sizes / 2, "mean": means, "low": low, "high": high}
+
+
+def autocorrelation(name: str, values: np.ndarray, lags: int | tuple[int, ...]) -> xr.DataArray:
+    """A variable's correlation with itself. As in a model's, a missing value counts as the mean."""
+    chosen, filled = lag_list(lags), np.nan_to_num(values.astype(float), nan=np.nanmean(values))
+    chosen = chosen[chosen < len(values)]
+    found = lagged_sums.finalize(lagged_sums.chunk([filled], chosen))
+    return correlation_array(found, chosen, [name])
 
 
 class CycleView(NamedTuple):
@@ -47,9 +58,11 @@ class CycleView(NamedTuple):
     profile: Columns
 
 
-def cycle(trace: xr.Dataset) -> CycleView | None:
-    """The rate over the trace's cycle, if it has one."""
-    if "gap" not in trace or (period := find_cycle(trace).period) is None:
+def cycle(trace: xr.Dataset, model: Profiled | None = None) -> CycleView | None:
+    """The rate over the trace's cycle, if it has one; or over a model's, with that profile."""
+    if "gap" not in trace:
+        return None
+    if (period := Period(model.profile.period) if model else find_cycle(trace).period) is None:
         return None
     timed, length = Timed.of(best_reading(trace)), period.length()
     table = Counted.of([timed], length)
@@ -60,7 +73,11 @@ def cycle(trace: xr.Dataset) -> CycleView | None:
         width = length / len(means)
         return {"x": (np.arange(len(means)) + 0.5) * width, "rate": means * per / width}
 
-    slots, profile = rates(counts / np.maximum(watched, 1e-9)), rates(smooth_counts(table).ravel())
+    if model:
+        smooth = model.profile.rates * length / len(model.profile.rates)
+    else:
+        smooth = smooth_counts(table).ravel()
+    slots, profile = rates(counts / np.maximum(watched, 1e-9)), rates(smooth)
     return CycleView(period, timed.start is not None, unit, slots, profile)
 
 

@@ -1,4 +1,4 @@
-"""The fifth step: the kept fits side by side."""
+"""The sixth step: the kept fits side by side."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,7 +7,9 @@ from bokeh.models import Select, TextInput
 
 from vcapp._display.style import PALETTE
 from vcapp._typing import Floats
+from vcapp.distributions import ks_distance
 from vcapp.errors import InputError
+from vcapp.models import Model
 from vcapp.process import VCAPP
 from vcapp.report.html.markup import Html, table, tag
 from vcapp.studio import summaries
@@ -15,9 +17,11 @@ from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
 from vcapp.studio.views.correlations import correlation_chart, curve, lags_text
 from vcapp.studio.views.marginal_plots import drawable, tail_chart
+from vcapp.studio.views.modelling import cycle_of
 from vcapp.studio.views.page import Page, Step
 from vcapp.studio.views.queueing import worst_error
-from vcapp.trace import is_text
+from vcapp.studio.workbench import innermost
+from vcapp.trace import is_text, lag_list
 
 
 class _Lines(NamedTuple):
@@ -79,7 +83,9 @@ class Comparing(Step):
         heads = dict.fromkeys(head for column in columns for head in column)
         rows = [[head, *(column.get(head, "–") for column in columns)] for head in heads]
         numeric = [name for name in settings.variables if not is_text(self.session.trace[name])]
-        lines = {name: self._lines(name, settings, models) for name in numeric}
+        lags = lag_list(settings.lags).tolist()
+        correlations = {name: model.correlation(lags) for name, model in models.items()}
+        lines = {name: self._lines(name, settings, models, correlations) for name in numeric}
         return _Compared(list(fits), table(["", *fits], rows, texts=len(fits) + 1), lines)
 
     def draw(self, gathered: _Compared) -> None:
@@ -97,42 +103,62 @@ class Comparing(Step):
         key = parts.text(parts.key({"the trace": parts.BARS} | colours))
         self.results.children = [parts.text(gathered.table), key, parts.tiles(panels, 2)]
 
-    def _facts(self, settings: Settings, model: VCAPP) -> dict[str, str]:
-        record = model.diagnostics
-        assert record is not None
+    def _facts(self, settings: Settings, model: Model) -> dict[str, str]:
+        inner = innermost(model)
         facts = {
+            "Model": inner.name + ", chosen automatically" * (settings.kind == "auto"),
+            "Cycle": cycle_of(model),
+            "Rules": f"{len(getattr(model, 'rules', ())):,}",
             "Events": f"{settings.events.start:,} to {settings.events.stop:,}",
-            "Lags": lags_text(settings.lags),
-            "Order of the base": str(model.base.order) + ", calibrated" * bool(record.calibration),
-            "Largest correlation error": f"{record.correlation_error:.4f}",
         }
+        record = inner.diagnostics if isinstance(inner, VCAPP) else None
+        if isinstance(inner, VCAPP) and record:
+            if settings.kind == "vcapp":
+                facts["Lags"] = lags_text(settings.lags)
+            calibrated = ", calibrated" * bool(record.calibration)
+            facts["Order of the base"] = f"{inner.base.order}{calibrated}"
+            facts["Largest correlation error"] = f"{record.correlation_error:.4f}"
+        elif ranks := inner.diagnostics:
+            error = float(abs(ranks.reached - ranks.target).max())
+            facts["Largest rank correlation error"] = f"{error:.4f}"
         if queue := self.session.applicable_queue(settings):
             try:
                 run = partial(self.workbench.queue_figures, settings, queue)
                 facts["Worst queue error"] = worst_error(run("model"), run("trace"))
             except InputError:
                 facts["Worst queue error"] = "cannot be run"
-        for name, fit in record.fits.items():
-            form = ", ".join(parts.form_of(model.marginals[name])[:2])
-            detail = tag("span.quiet", f" · {form} · {fit.coupling.replace('_', ' ')}")
-            facts[f"KS distance of {name}"] = tag("span", f"{fit.ks:.4f}", detail)
+        for name, marginal in model.marginals.items():
+            form = parts.form_of(marginal)[:2]
+            if not marginal.labels:  # with any cycle and rules, as a sample has it
+                distance = ks_distance(marginal, self.workbench.bins(name, settings.events))
+            elif record:
+                distance = record.fits[name].ks
+            else:
+                continue
+            coupling = f" · {record.fits[name].coupling.replace('_', ' ')}" if record else ""
+            detail = tag("span.quiet", f" · {', '.join(form)}{coupling}")
+            facts[f"KS distance of {name}"] = tag("span", f"{distance:.4f}", detail)
         return facts
 
-    def _lines(self, variable: str, settings: Settings, models: dict[str, VCAPP]) -> _Lines:
+    def _lines(
+        self,
+        variable: str,
+        settings: Settings,
+        models: dict[str, Model],
+        correlations: dict[str, Any],
+    ) -> _Lines:
         ordered = self.workbench.ordered(variable, settings.events)
         log = summaries.suits_log(ordered)
         points = summaries.tail_points(ordered, log)
-        record = next(iter(models.values())).diagnostics
-        assert record is not None
-        lags = record.target["lag"].values.tolist()
+        values = self.workbench.part(settings)[variable].values
         having = {name: model for name, model in models.items() if variable in model.variables}
         return _Lines(
             log,
             points,
             summaries.shares_above(ordered, points),
             {name: model.marginals[variable].sf(points) for name, model in having.items()},
-            record.target,
-            {name: model.correlation(lags) for name, model in having.items()},
+            summaries.autocorrelation(variable, values, settings.lags),
+            {name: correlations[name] for name in having},
         )
 
     def _keep(self) -> None:

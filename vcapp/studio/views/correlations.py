@@ -1,4 +1,4 @@
-"""The third step: lags, order and coupling, and the correlations of trace and model."""
+"""The fourth step: lags, order and coupling, and the correlations of trace and model."""
 
 import re
 from functools import partial
@@ -15,6 +15,7 @@ from vcapp.report.html.markup import join
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
 from vcapp.studio.views.page import Page, Step
+from vcapp.studio.workbench import innermost
 
 _BASES = [("full", "One term a lag"), ("auto", "Smallest that fits"), ("given", "Order p, q")]
 _COUPLINGS = [
@@ -89,18 +90,26 @@ class Correlations(Step):
         self._name = ""
         self.results = parts.stack(parts.text())
         controls = self._lags, self._base, self._p, self._q, self._variable, self._coupling
+        self._controls = parts.line_up(*controls)
+        self._switch = self.vcapp_only(
+            "Only a VCAPP has lags, an order and couplings to choose. The other kinds of model "
+            "find the dependence by themselves, and Compare shows their autocorrelation."
+        )
         self.layout = parts.stack(
             parts.heading(
                 "Does the model have the trace's memory?",
                 "Each plot shows how a value goes with the one that comes so many events later. "
                 "The line should pass through the dots.",
             ),
-            parts.line_up(*controls),
+            self._switch,
+            self._controls,
             self.results,
         )
 
     def sync(self, settings: Settings) -> None:
         variables, order = settings.variables, settings.order
+        self._controls.visible = settings.kind == "vcapp"
+        self._switch.visible = not self._controls.visible
         self._lags.value = lags_text(settings.lags)
         self._base.value = "given" if isinstance(order, tuple) else order or "full"
         self._p.visible = self._q.visible = isinstance(order, tuple)
@@ -111,10 +120,13 @@ class Correlations(Step):
         self._variable.update(options=list(variables), value=self._name)
         self._coupling.value = variables[self._name].coupling
 
-    def gather(self, settings: Settings) -> VCAPP:
-        return self.workbench.model(settings)
+    def gather(self, settings: Settings) -> Any:
+        return innermost(self.workbench.model(settings)) if settings.kind == "vcapp" else None
 
-    def draw(self, gathered: VCAPP) -> None:
+    def draw(self, gathered: VCAPP | None) -> None:
+        if gathered is None:
+            self.results.children = [parts.text()]
+            return
         names, record = gathered.variables, gathered.diagnostics
         assert record is not None
         sources = names if len(names) <= _ALL_PAIRS else [self._name]

@@ -1,5 +1,6 @@
-"""The second step: each variable's distribution (after HyperStar; Reinecke 2012, section 5.3)."""
+"""The third step: each variable's distribution (after HyperStar; Reinecke 2012, section 5.3)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from vcapp.studio.settings import SIZE_ARGUMENT, Settings
 from vcapp.studio.summaries import Window
 from vcapp.studio.views import parts
 from vcapp.studio.views.marginal_plots import MarginalPlots, Picture
+from vcapp.studio.views.modelling import GAP_IN_CYCLE
 from vcapp.studio.views.page import Page, Step
 from vcapp.trace import is_text
 
@@ -54,6 +56,7 @@ class _Seen(NamedTuple):
     picture: Picture | None = None
     editable: bool = False
     remark: str = ""
+    notes: Sequence[str] = ()
 
 
 class Distributions(Step):
@@ -82,9 +85,9 @@ class Distributions(Step):
         self._afresh = page.button(
             "Forget my clicks", lambda: self._refit(self._method.value, self._size.value)
         )
-        self._figures, self._title = parts.text(), parts.text()
+        self._figures, self._title, self._notes = parts.text(), parts.text(), parts.text()
         self._charts = parts.stack(parts.text())
-        self.results = parts.stack(self._figures, self._charts)
+        self.results = parts.stack(self._figures, self._charts, self._notes)
         controls = self._variable, self._method, self._size, self._axes, self._unzoom, self._afresh
         self.layout = parts.stack(
             parts.heading(
@@ -115,6 +118,9 @@ class Distributions(Step):
         fit = bench.marginal(name, events, recipe)
         if fit.labels:
             return _Seen(name, events, _labels(fit))
+        notes = _use(settings.kind, recipe.changed)
+        if name == "gap" and name in settings.recipes and bench.may_vary(settings):
+            notes.append(GAP_IN_CYCLE)
         ordered, bins = bench.ordered(name, events), bench.bins(name, events)
         log = self._log.setdefault(name, summaries.suits_log(ordered))
         zoom = self._zoom
@@ -128,10 +134,12 @@ class Distributions(Step):
         if window.log and ordered[0] <= 0 and not zoom:
             what = "zero" if ordered[0] == 0 else "zero or less"
             remark = f"{percent(hidden)} are {what}, which a log axis cannot show"
-        return _Seen(name, events, _figures(fit, before, bins), picture, has_peaks(fit), remark)
+        figures = _figures(fit, before, bins)
+        return _Seen(name, events, figures, picture, has_peaks(fit), remark, notes)
 
     def draw(self, gathered: _Seen) -> None:
-        name, events, self._figures.text, picture, editable, remark = gathered
+        name, events, self._figures.text, picture, editable, remark, notes = gathered
+        self._notes.text = join(parts.notes(notes))
         self._charts.visible = picture is not None
         if picture is None:
             return
@@ -171,6 +179,16 @@ class Distributions(Step):
         if window is None or window.high - window.low > 1e-9 * abs(window.high):
             self._zoom = window
         self.page.look()
+
+
+def _use(kind: str, changed: bool) -> list[str]:
+    """A sentence if the model does not have the fit that is shown."""
+    if kind == "vcapp" or (kind == "regimes" and changed):
+        return []
+    own = "The model does not use this fit, but follows the trace's distribution closely. "
+    if kind == "regimes":
+        return [own + "Once you change the fit, the model takes it."]
+    return [own + "Once you change the fit, the studio switches to a kind of model that takes it."]
 
 
 def _figures(fit: Distribution, before: Distribution | None, bins: Bins) -> Html:

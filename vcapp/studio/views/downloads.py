@@ -59,13 +59,14 @@ class Downloads(Step):
         )
 
     def sync(self, settings: Settings) -> None:
-        self.results.text = join(tag("pre", self.session.python()))
+        self.results.text = ""
 
-    def gather(self, settings: Settings) -> None:
+    def gather(self, settings: Settings) -> str:
         self.workbench.model(settings)
+        return self.session.python()
 
-    def draw(self, gathered: None) -> None:
-        """The program is shown already; it is hidden only if it would fail."""
+    def draw(self, gathered: str) -> None:
+        self.results.text = join(tag("pre", gathered))
 
     def _sample(self) -> None:
         format = self._format.value

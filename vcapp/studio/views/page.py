@@ -39,6 +39,9 @@ class Page:
         self.syncing = False
         self._jobs: list[Job] = []
         self._look: Job | None = None
+        #: The job that fits the automatic model ahead of need, and the settings that it is for.
+        self._search: Job | None = None
+        self._sought: Settings | None = None
         self._message = ""
         self._steps: dict[int, Step] = {}
         self._closed = False
@@ -67,11 +70,11 @@ class Page:
             labels=labels, active=0, css_classes=["steps"], sizing_mode="stretch_width"
         )
         self._tabs.styles = {"border-bottom": "1px solid var(--rule)"}
-        self._tabs.on_change("active", lambda attr, old, new: self._turn())
+        self._tabs.on_change("active", lambda attr, old, new: self._turn(by_user=True))
         self._next = self.button("", lambda: self._tabs.update(active=self._index + 1), True)
         self._status = Div(styles={"flex": "1 1 auto"})
         self._stop = self.button("Stop", self._stop_jobs)
-        self._stop.update(visible=False, align="center")
+        self._stop.update(visible=False, align="end")
         self._body = parts.stack(parts.text())
         top = Row(title, self._undo, self._redo, keep, spacing=8, sizing_mode="stretch_width")
         toast = Row(self._status, self._stop, spacing=8, styles=_TOAST)
@@ -98,12 +101,12 @@ class Page:
                 self.say(f"{job.problem} Nothing was changed.", "problem")
             elif then:
                 then(job.result)
-            elif self.session.side_effect:
+            if self.session.side_effect and not job.problem:
                 self.say(self.session.side_effect, "remark")
                 self.session.side_effect = ""
             self.refresh()
 
-        self._message = ""
+        self._message, self.session.touched = "", True
         self._submit(self._workers.changing, label, work, finish)
 
     def keep(self, name: str) -> None:
@@ -153,12 +156,29 @@ class Page:
             self._look.stopped = True
         work = partial(step.gather, settings)
         self._look = self._submit(self._workers.looking, step.doing, work, finish)
+        self._search_ahead(settings)
 
     @property
     def _index(self) -> int:
         return self._tabs.active or 0
 
-    def _turn(self) -> None:
+    def _search_ahead(self, settings: Settings) -> None:
+        """Begin ``fit_auto`` once for each new trace or cycle, whichever step is open."""
+        if settings.kind != "auto" or settings.essence == self._sought:
+            return
+        if self._workers.search:
+            self._workers.search.stopped = True
+        self._sought, work = settings.essence, partial(self.session.workbench.fitted, settings)
+
+        def finish(job: Job) -> None:
+            if job is self._search and job.problem and not job.stopped and not self._message:
+                self.say(job.problem, "problem")
+
+        job = self._submit(self._workers.searching, "Finding the best model", work, finish)
+        self._search = self._workers.search = job
+
+    def _turn(self, by_user: bool = False) -> None:
+        self.session.touched |= by_user
         index, self._message = self._index, ""
         if index not in self._steps:
             self._steps[index] = self._kinds[index](self)
@@ -185,19 +205,23 @@ class Page:
         return job
 
     def _stop_jobs(self) -> None:
+        if self._jobs == [self._search]:
+            self.say("Stopped. The search begins again when a step needs the model.", "remark")
         for job in self._jobs:
             job.stopped = True
 
     def _tick(self) -> None:
-        if not self._jobs and self.session.settings is not self._shown:  # changed from elsewhere
+        idle = all(job is self._search for job in self._jobs)
+        if idle and self.session.settings is not self._shown:  # changed from elsewhere
             self.refresh()
         self._show_status()
 
     def _show_status(self) -> None:
-        job = min(self._jobs, key=lambda one: one.stopped, default=None)
+        noticed = [job for job in self._jobs if job.seconds >= _NOTICED]
+        job = min(noticed, key=lambda one: (one.stopped, one is self._search), default=None)
         seconds = job.seconds if job else 0.0
-        self._stop.visible = seconds > _LONG
-        if job is None or seconds < _NOTICED:
+        self._stop.visible = any(one.seconds > _LONG for one in noticed)
+        if job is None:
             self._status.text = self._message
             return
         words = ["Stopping after this step" if job.stopped else job.label]
@@ -205,7 +229,8 @@ class Page:
             words += [job.detail, f"{seconds:.0f} s"]
         if seconds > _SLOW and not job.detail:
             words.append("a first run also compiles, which takes some seconds")
-        self._status.text = tag("p.busy", " · ".join(filter(None, words)), role="status")
+        busy = tag("p.busy", " · ".join(filter(None, words)), role="status")
+        self._status.text = (self._message if job is self._search else "") + busy
 
 
 class Step(ABC):
@@ -236,6 +261,12 @@ class Step(ABC):
     def change(self, action: Callable[..., object], *arguments: Any) -> None:
         """Change the session by ``action``, while the page says what this step is doing."""
         self.page.change(self.doing, partial(action, *arguments))
+
+    def vcapp_only(self, sentence: str) -> Any:
+        """A box that says what only a VCAPP has, with a button that switches to one."""
+        switch = partial(self.change, self.session.choose_model, "vcapp")
+        button = self.page.button("Switch to a VCAPP", switch)
+        return parts.stack(parts.text(parts.notes([sentence])), button, spacing=8)
 
     def watch(self, control: Any, react: Callable[[Any], object], attribute: str = "value") -> Any:
         """Call ``react`` with the new value when the user, not ``sync``, changes a control."""

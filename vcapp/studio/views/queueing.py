@@ -1,4 +1,4 @@
-"""The fourth step: trace and model in one queue, and calibration to it."""
+"""The fifth step: trace and model in one queue, and calibration to it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -62,19 +62,24 @@ class Queueing(Step):
         start, session = self._start, self.session
         run = page.button("Run the queue", partial(start, self.doing, session.run_queue), True)
         calibrate = page.button("Calibrate to it", partial(start, "Calibrating", session.calibrate))
+        self._calibrate = calibrate
+        self._switch = self.vcapp_only("Only a VCAPP can be calibrated to a queue.")
         self.results = parts.stack(parts.text())
         self.layout = parts.stack(
             parts.heading(
                 "Does the model load a server as the trace does?",
-                "Equal correlations do not always make equal queues. If the model misses, "
+                "Equal correlations do not always make equal queues. If a VCAPP misses, "
                 "calibrate it: that trades a little of their accuracy for the queue's.",
             ),
             parts.line_up(self._loads, self._room, self._servers, self._service, run, calibrate),
             self.results,
+            self._switch,
         )
 
     def sync(self, settings: Settings) -> None:
         names, trace = settings.variables, self.session.trace
+        self._calibrate.visible = settings.kind == "vcapp"
+        self._switch.visible = not self._calibrate.visible
         sizes = [n for n in names if "gap" in names and n != "gap" and not is_text(trace[n])]
         queue = self.session.applicable_queue(settings)
         queue = queue or Queue(service=sizes[0] if len(sizes) == 1 else None)
@@ -93,8 +98,8 @@ class Queueing(Step):
         run, plain = self.workbench.queue_figures, replace(settings, calibrate=None)
         models = {"model": run(settings, queue, "model")}
         notes = []
-        record = self.workbench.model(settings).diagnostics
-        if record and record.calibration:
+        record: Any = self.workbench.model(settings).diagnostics
+        if settings.calibrate:
             models["before calibration"] = run(plain, queue, "model")
             missed = [note for note in record.notes if is_about(note, Topic.QUEUE_MISSED)]
             notes = [record.calibration.summary(), *missed]

@@ -13,15 +13,16 @@ from bokeh.models import (
     Range1d,
 )
 
-from vcapp._display.wording import number
-from vcapp.cycles.periods import time_axis
+from vcapp._display.wording import number, percent
 from vcapp.report.html.markup import join, tag
 from vcapp.studio import summaries
 from vcapp.studio.session import FEWEST_EVENTS
 from vcapp.studio.settings import Settings
 from vcapp.studio.views import parts
+from vcapp.studio.views.modelling import profile_panel
 from vcapp.studio.views.page import Page, Step
 from vcapp.trace import is_text, provenance
+from vcapp.trace.dataset import present
 
 _BAND = "#cfe2f8"
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -63,8 +64,8 @@ class Selection(Step):
         self.layout = parts.stack(
             parts.heading(
                 "What should be modelled?",
-                "Tick the variables, and drag across a plot to choose a range. A model has one "
-                "steady behaviour, so leave out a warm-up or a pause.",
+                "Tick the variables, and drag across a plot to choose a range. Leave out a "
+                "warm-up, an outage, and columns that only count or identify rows.",
             ),
             self._variables,
             parts.line_up(self._start, self._stop, self._whole),
@@ -80,12 +81,17 @@ class Selection(Step):
     def gather(self, settings: Settings) -> _Gathered:
         remarks = {}
         for name in settings.variables:
-            values = self.workbench.values(name, settings.events)
+            whole = self.session.trace[name].values[settings.events.start : settings.events.stop]
+            values = present(whole) if settings.variables[name].incomplete else whole
+            share = 1 - len(values) / len(whole)
+            missing = f"; {percent(share)} missing" if share else ""
             if is_text(values):
-                remarks[name] = f"text, with {len(set(values)):,} different labels"
+                remarks[name] = f"text, with {len(set(values)):,} different labels{missing}"
                 continue
-            low, mean, high = map(number, (values.min(), values.mean(), values.max()))
-            remarks[name] = f"mean {mean}, from {low} to {high}"
+            remarks[name] = "missing in all these events"
+            if len(values):
+                low, mean, high = map(number, (values.min(), values.mean(), values.max()))
+                remarks[name] = f"mean {mean}, from {low} to {high}{missing}"
             if name not in self._lines:
                 self._lines[name] = summaries.timeline(self.session.trace[name].values)
         if settings.events not in self._cycles:
@@ -98,7 +104,7 @@ class Selection(Step):
         children = [self._key]
         for name, remark in remarks.items():
             children += filter(None, self._panel(name, remark))
-        self.results.children = children + (_profile(cycle) if cycle else [])
+        self.results.children = children + (profile_panel(cycle) if cycle else [])
         for before, after in self._shades:
             before.right, after.left = self._clock[[events.start, events.stop]].tolist()
 
@@ -139,21 +145,3 @@ class Selection(Step):
     def _choose_variables(self, active: list[int]) -> None:
         names = [self._names[index] for index in active]
         self.page.change("Choosing variables", lambda: self.session.choose_variables(names))
-
-
-def _profile(cycle: summaries.CycleView) -> list[Any]:
-    """The rate over the cycle, and how to get a model that has it."""
-    length = cycle.period.length()
-    ticks, label = time_axis(length, cycle.dated)
-    plot = parts.chart(190, label, x_range=Range1d(0, length), name="profile")
-    width = length / len(cycle.slots["x"])
-    plot.vbar("x", width, "rate", source=ColumnDataSource(cycle.slots), color=parts.BARS)
-    plot.line("x", "rate", source=ColumnDataSource(cycle.profile), color=parts.MODEL)
-    plot.xaxis.update(ticker=[*map(float, ticks)], major_label_overrides=ticks)
-    advice = (
-        f"The model that you build here has a steady rate. For one with this profile, run vcapp "
-        f'fit with --cycle {cycle.period}, or give vcapp.fit cycle="{cycle.period}".'
-    )
-    colours = {"the trace's mean": parts.BARS, "the smoothed profile": parts.MODEL}
-    caption = parts.caption(f"The rate has {cycle.period.name}", cycle.unit)
-    return [parts.text(caption, parts.key(colours)), plot, parts.text(parts.notes([advice]))]

@@ -4,7 +4,8 @@ from vcapp.studio.views.comparing import Comparing
 from vcapp.studio.views.correlations import Correlations
 from vcapp.studio.views.distributions import Distributions
 from vcapp.studio.views.downloads import Downloads
+from vcapp.studio.views.modelling import Modelling
 from vcapp.studio.views.queueing import Queueing
 from vcapp.studio.views.selection import Selection
 
-STEPS = (Selection, Distributions, Correlations, Queueing, Comparing, Downloads)
+STEPS = (Selection, Modelling, Distributions, Correlations, Queueing, Comparing, Downloads)
