@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import threading
 import time
 from collections.abc import Iterator
 
@@ -24,7 +25,7 @@ def run() -> Iterator[Result]:
     from line_solver.lib.thirdparty.butools.fitting import PHFromTrace
 
     gaps = np.loadtxt(TRACES / "bellcore-gaps.txt.gz")
-    session = Session({"gap": gaps})
+    session = Session({"gap": gaps}, model="auto")
     bench, events = session.workbench, session.settings.events
 
     def picture() -> Picture:
@@ -32,13 +33,24 @@ def run() -> Iterator[Result]:
         ks_distance(fit, bins := bench.bins("gap", events))
         return Picture.of(ordered, fit, summaries.whole_window(ordered, log=True), bins)
 
-    picture()  # as when the step opens
-    times = []
-    for at in np.quantile(gaps, CLICKS):
-        start = time.perf_counter()
-        session.add_peak("gap", at, at / 10)
-        drawn = picture()
-        times.append(time.perf_counter() - start)
+    def clicks(within: float) -> list[float]:
+        times = []
+        for at in np.quantile(gaps, CLICKS):
+            start = time.perf_counter()
+            session.add_peak("gap", at, at * within)
+            picture()
+            times.append(time.perf_counter() - start)
+        return times
+
+    drawn, automatic = picture(), session.settings  # as when the step opens
+    times = clicks(0.1)
+    session.choose_method("gap", "auto")
+    search = threading.Thread(target=bench.fitted, args=[automatic])
+    search.start()
+    time.sleep(1)
+    meanwhile = clicks(0.12)
+    assert search.is_alive()
+    search.join()
 
     first = gaps[:RIVAL_COUNT] / gaps[:RIVAL_COUNT].mean()
     start = time.perf_counter()
@@ -53,6 +65,12 @@ def run() -> Iterator[Result]:
             f"the slowest of {len(times)} clicks on {len(gaps):,} Bellcore gaps: "
             f"{max(times):.3f} s, against {rival:.1f} s on {RIVAL_COUNT:,}"
         ),
+    )
+    yield Result(
+        name="the same while fit_auto runs in the background",
+        ratio=rival / max(meanwhile),
+        target="at least 10 times as fast",
+        detail=f"the slowest click: {max(meanwhile):.3f} s",
     )
     numbers = sum(len(c) for plot in (drawn.bars, drawn.peaks, drawn.tail) for c in plot.values())
     yield Result(

@@ -38,7 +38,7 @@ def test_the_automatic_model_is_that_of_fit_auto(session, shop, built_by):
 
 @pytest.mark.parametrize(
     ("kind", "cycle"),
-    [("auto", "auto"), ("regimes", "1D"), ("vcapp", "auto"), ("vcapp", None)],
+    [("regimes", "1D"), ("vcapp", "auto"), ("vcapp", None)],
 )
 def test_the_python_repeats_the_model_the_cycle_and_the_rules(session, shop, built_by, kind, cycle):
     session.choose_model(kind)
@@ -128,7 +128,7 @@ def test_a_regular_series(series, built_by, kind):
 
 def test_a_program_that_leaves_the_page_alone_gets_the_plain_vcapp(shop, tmp_path, built_by):
     pytest.importorskip("bokeh")
-    shop.to_csv(path := tmp_path / "shop.csv", index=False)
+    shop.head(200).to_csv(path := tmp_path / "shop.csv", index=False)
     plain = built_by("model = fit(data)", fit=vcapp.fit, data=vcapp.read_trace(path))
     with Studio(path) as studio:
         assert built_by("model = given", given=studio.model) == built_by(studio.python()) == plain

@@ -142,7 +142,7 @@ def test_names_stay_text_and_a_failure_loses_nothing(visit, hostile_trace, tmp_p
         shows(f"{code}text, with 3 different labels")
         user.press("Model")
         user.type("Add a rule", "<img src=v> <= 3")
-        shows("cannot be read from '<img src=v> <= 3' on")
+        shows("The rule '<img src=v> <= 3' cannot be read")
         user.type("Add a rule", f"{markup} <= 1000")
         shows(f"break your rule '{markup} <= 1000'")
         user.press("Distributions")
@@ -194,6 +194,7 @@ def test_the_page_lives_during_long_work_and_is_sent_only_summaries(visit, monke
     user.sees("The connection to the studio is lost")
 
 
+@pytest.mark.filterwarnings("ignore::vcapp.TraceWarning")
 def test_it_leads_with_the_automatic_model_which_can_be_changed(visit, shop, built_by):
     with Studio(shop) as studio:
         user, session = User(visit(studio.url), studio), studio._session
@@ -251,11 +252,12 @@ def test_it_leads_with_the_automatic_model_which_can_be_changed(visit, shop, bui
 
 def test_the_search_holds_up_nothing_and_stops_at_once(visit, monkeypatch):
     go_on, calls = threading.Event(), []
+    model = vcapp.fit(demo_trace(1000), lags=2).with_selection(TRIED)
 
     def silent(trace):
         calls.append(trace)
         go_on.wait(120)
-        return vcapp.fit(trace, lags=2).with_selection(TRIED)
+        return model
 
     monkeypatch.setattr("vcapp.studio.workbench.fit_auto", silent)
     with Studio(demo_trace(1000)) as studio:
@@ -277,6 +279,7 @@ def test_the_search_holds_up_nothing_and_stops_at_once(visit, monkeypatch):
         user.check_all_was_quiet()
 
 
+@pytest.mark.filterwarnings("ignore::vcapp.TraceWarning")
 def test_a_regular_series_passes_through_every_step(visit, series):
     with Studio(series) as studio:
         user = User(visit(studio.url), studio)

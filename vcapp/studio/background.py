@@ -1,14 +1,17 @@
 """Long fits that several callers can wait for, and that each can stop waiting for at once."""
 
 import threading
+import time
 from collections.abc import Callable, Hashable
+from math import inf
 from typing import Generic, TypeVar
 
 from vcapp import _progress
 
 _Result = TypeVar("_Result")
 _REMEMBERED = 24
-_GLANCE = 0.05  # seconds
+#: The seconds between a waiter's looks at a fit, and those after which a report is out of date.
+_GLANCE, _STALE = 0.1, 2.0
 
 
 class _Unwanted(BaseException):
@@ -18,11 +21,12 @@ class _Unwanted(BaseException):
 class _Attempt:
     """One fit that has not ended yet."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self) -> None:
         self.waiting, self.ended = 0, threading.Event()
         self.error: BaseException | None = None
-        #: The last report of progress.
-        self.report: tuple[str, int, int | None, str] = (label, 0, None, "")
+        #: The last report of progress that counted something, and when it came.
+        self.report: tuple[str, int, int | None, str] = ("", 0, None, "")
+        self.reported, self.begun = -inf, False
 
 
 class SharedFits(Generic[_Result]):
@@ -50,26 +54,33 @@ class SharedFits(Generic[_Result]):
                 if key in self._results:
                     return self._results.setdefault(key, self._results.pop(key))  # now the newest
                 if (attempt := self._attempts.get(key)) is None:
-                    attempt = self._attempts[key] = _Attempt("waiting for an earlier fit to end")
+                    attempt = self._attempts[key] = _Attempt()
                     arguments = key, fit, attempt
                     threading.Thread(target=self._run, args=arguments, daemon=True).start()
                 attempt.waiting += 1
             try:
                 while not attempt.ended.wait(_GLANCE):
                     if tell:
-                        tell(*attempt.report)
+                        tell(*self._state(attempt))
             finally:
                 with self._lock:
                     attempt.waiting -= 1
             if attempt.error:
                 raise attempt.error
 
+    def _state(self, attempt: _Attempt) -> tuple[str, int, int | None, str]:
+        if time.monotonic() - attempt.reported < _STALE:
+            return attempt.report
+        return self._label if attempt.begun else "waiting for an earlier fit to end", 0, None, ""
+
     def _run(self, key: Hashable, fit: Callable[[], _Result], attempt: _Attempt) -> None:
         def hear(label: str, count: int, total: int | None, unit: str) -> None:
             with self._lock:
                 if not attempt.waiting:
                     raise _Unwanted
-            attempt.report = (label, count, total, unit) if count else (self._label, 0, None, "")
+            attempt.begun = True
+            if count:
+                attempt.report, attempt.reported = (label, count, total, unit), time.monotonic()
 
         _progress.listener.set(hear)
         try:

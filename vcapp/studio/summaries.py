@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from vcapp._typing import Floats
-from vcapp.cycles import Period, Profiled, find_cycle
+from vcapp.cycles import Period, RateProfile
 from vcapp.cycles.fitting.calendar import Counted, Timed
 from vcapp.cycles.fitting.smoothing import smooth_counts
 from vcapp.cycles.periods import rate_unit
@@ -58,12 +58,8 @@ class CycleView(NamedTuple):
     profile: Columns
 
 
-def cycle(trace: xr.Dataset, model: Profiled | None = None) -> CycleView | None:
-    """The rate over the trace's cycle, if it has one; or over a model's, with that profile."""
-    if "gap" not in trace:
-        return None
-    if (period := Period(model.profile.period) if model else find_cycle(trace).period) is None:
-        return None
+def cycle(trace: xr.Dataset, period: Period, fitted: RateProfile | None = None) -> CycleView:
+    """The trace's rate over a period, with a model's profile or else a smoothed one."""
     timed, length = Timed.of(best_reading(trace)), period.length()
     table = Counted.of([timed], length)
     counts, watched = (each.sum(axis=0) for each in table.by_slot())
@@ -73,10 +69,7 @@ def cycle(trace: xr.Dataset, model: Profiled | None = None) -> CycleView | None:
         width = length / len(means)
         return {"x": (np.arange(len(means)) + 0.5) * width, "rate": means * per / width}
 
-    if model:
-        smooth = model.profile.rates * length / len(model.profile.rates)
-    else:
-        smooth = smooth_counts(table).ravel()
+    smooth = fitted.rates * length / len(fitted.rates) if fitted else smooth_counts(table).ravel()
     slots, profile = rates(counts / np.maximum(watched, 1e-9)), rates(smooth)
     return CycleView(period, timed.start is not None, unit, slots, profile)
 

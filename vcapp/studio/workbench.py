@@ -10,7 +10,7 @@ import xarray as xr
 
 from vcapp._warnings import collected
 from vcapp.auto import fit_auto
-from vcapp.cycles import Profiled, find_cycle
+from vcapp.cycles import Period, Profiled, find_cycle
 from vcapp.distributions import Bins, Distribution, fit_distribution, summarise
 from vcapp.distributions.fitters.mixtures.peaks import add_peak, remove_peak
 from vcapp.errors import InputError
@@ -60,7 +60,7 @@ class Workbench:
         }
         # Each workbench has caches of its own, which go when it goes.
         sizes = {"ordered": 2, "bins": 64, "marginal": 256, "model": 32, "queue_figures": 64}
-        sizes |= {"_vcapp": 32, "has_cycle": 32}
+        sizes |= {"_vcapp": 32, "period": 32}
         for name, size in sizes.items():
             method: Callable[..., Any] = getattr(self, name)
             setattr(self, name, lru_cache(size)(method))
@@ -100,15 +100,15 @@ class Workbench:
             return remove_peak(before, bins, at)
         return add_peak(before, bins, at, within)
 
-    def has_cycle(self, events: range) -> bool:
-        """Whether the rate of these events has a cycle."""
+    def period(self, events: range) -> Period | None:
+        """The period with which the rate of these events varies, if it does."""
         part = self.trace.isel(event=slice(events.start, events.stop))
-        return "gap" in part and find_cycle(part).period is not None
+        return find_cycle(part).period if "gap" in part else None
 
     def may_vary(self, settings: Settings) -> bool:
         """Whether the settings ask for a rate profile. The fit may still do without one."""
         asked = settings.cycle is not None and "gap" in settings.variables
-        return asked and (settings.cycle != "auto" or self.has_cycle(settings.events))
+        return asked and (settings.cycle != "auto" or self.period(settings.events) is not None)
 
     def model(self, settings: Settings) -> Model:
         """The whole model. What it misses is in `fitted`, and raises no warning."""

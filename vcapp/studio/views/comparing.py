@@ -80,7 +80,8 @@ class Comparing(Step):
         fits = {present: settings} | {name: s for name, s in kept.items() if name not in same}
         models = {name: self.workbench.model(one) for name, one in fits.items()}
         columns = [self._facts(fits[name], model) for name, model in models.items()]
-        heads = dict.fromkeys(head for column in columns for head in column)
+        fullest = sorted(columns, key=len, reverse=True)
+        heads = dict.fromkeys(head for column in fullest for head in column)
         rows = [[head, *(column.get(head, "–") for column in columns)] for head in heads]
         numeric = [name for name in settings.variables if not is_text(self.session.trace[name])]
         lags = lag_list(settings.lags).tolist()
@@ -120,7 +121,8 @@ class Comparing(Step):
             facts["Largest correlation error"] = f"{record.correlation_error:.4f}"
         elif ranks := inner.diagnostics:
             error = float(abs(ranks.reached - ranks.target).max())
-            facts["Largest rank correlation error"] = f"{error:.4f}"
+            remark = tag("span.quiet", " · of rank correlations")
+            facts["Largest correlation error"] = tag("span", f"{error:.4f}", remark)
         if queue := self.session.applicable_queue(settings):
             try:
                 run = partial(self.workbench.queue_figures, settings, queue)
@@ -131,10 +133,8 @@ class Comparing(Step):
             form = parts.form_of(marginal)[:2]
             if not marginal.labels:  # with any cycle and rules, as a sample has it
                 distance = ks_distance(marginal, self.workbench.bins(name, settings.events))
-            elif record:
-                distance = record.fits[name].ks
-            else:
-                continue
+            else:  # each label keeps its exact share
+                distance = 0.0
             coupling = f" · {record.fits[name].coupling.replace('_', ' ')}" if record else ""
             detail = tag("span.quiet", f" · {', '.join(form)}{coupling}")
             facts[f"KS distance of {name}"] = tag("span", f"{distance:.4f}", detail)

@@ -98,8 +98,8 @@ class Correlations(Step):
         self.layout = parts.stack(
             parts.heading(
                 "Does the model have the trace's memory?",
-                "Each plot shows how a value goes with the one that comes so many events later. "
-                "The line should pass through the dots.",
+                "A VCAPP is fitted to how a value goes with the one that comes so many events "
+                "later. In each plot, its line should pass through the dots.",
             ),
             self._switch,
             self._controls,

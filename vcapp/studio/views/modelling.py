@@ -104,15 +104,14 @@ class Modelling(Step):
     def gather(self, settings: Settings) -> _Found:
         bench = self.workbench
         fitted, model, part = bench.fitted(settings), bench.model(settings), bench.part(settings)
-        profiled = model if isinstance(model, Profiled) else None
-        notes = [*fitted.warnings, *(profiled.notes if profiled else ())]
-        if profiled and "gap" in settings.recipes:
-            notes.append(GAP_IN_CYCLE)
+        notes, cycle = list(fitted.warnings), None
+        if isinstance(model, Profiled):
+            cycle = summaries.cycle(part, Period(model.profile.period), model.profile)
+            notes += [*model.notes, *[GAP_IN_CYCLE] * ("gap" in settings.recipes)]
         if settings.kind == "auto" and any(v.recipe.changed for v in settings.variables.values()):
             notes.append("The automatic model does not use the distributions that you changed.")
-        for rule, share in (
-            broken(settings.added_rules, part) if settings.added_rules else {}
-        ).items():
+        shares = broken(settings.added_rules, part) if settings.added_rules else {}
+        for rule, share in shares.items():
             if share:
                 notes.append(
                     f"{percent(share)} of the trace's events break your rule '{rule}', so samples "
@@ -129,7 +128,7 @@ class Modelling(Step):
             settings.essence,
             join(parts.figures(figures), parts.notes(list(dict.fromkeys(notes)))),
             _selection(found.model.selection) if found else join(),
-            summaries.cycle(part, profiled) if profiled else None,
+            cycle,
             fitted.rules,
         )
 

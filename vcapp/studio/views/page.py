@@ -151,12 +151,13 @@ class Page:
                 elif not self._message:
                     self.say(job.problem, "problem")
                 step.results.visible = not job.problem
+                if not job.stopped:  # only now, so that the trace is drawn without delay
+                    self._search_ahead(settings)
 
         if self._look:
             self._look.stopped = True
         work = partial(step.gather, settings)
         self._look = self._submit(self._workers.looking, step.doing, work, finish)
-        self._search_ahead(settings)
 
     @property
     def _index(self) -> int:

@@ -96,7 +96,8 @@ class Selection(Step):
                 self._lines[name] = summaries.timeline(self.session.trace[name].values)
         if settings.events not in self._cycles:
             part = self.session.trace.isel(event=slice(settings.events.start, settings.events.stop))
-            self._cycles[settings.events] = summaries.cycle(part)
+            period = self.workbench.period(settings.events)
+            self._cycles[settings.events] = summaries.cycle(part, period) if period else None
         return settings.events, remarks, self._cycles[settings.events]
 
     def draw(self, gathered: _Gathered) -> None:
