@@ -28,7 +28,7 @@ from vcapp.trace.dataset import keeps_missing, present
 _QUEUE_EVENTS = 2_000_000
 
 
-class Fitted(NamedTuple):
+class WholeModel(NamedTuple):
     """A model with all the rules that were found, and what its fit warned of."""
 
     model: Any
@@ -53,8 +53,8 @@ class Workbench:
     def __init__(self, trace: xr.Dataset) -> None:
         self.trace = trace
         #: These take long, and are never forgotten.
-        self._calibrated: dict[Settings, Fitted] = {}
-        self._shared: dict[str, SharedFits[Fitted]] = {
+        self._calibrated: dict[Settings, WholeModel] = {}
+        self._shared: dict[str, SharedFits[WholeModel]] = {
             "auto": SharedFits("trying independent draws, a VCAPP and regime models"),
             "regimes": SharedFits("finding the regimes"),
         }
@@ -122,7 +122,7 @@ class Workbench:
             )
         return model
 
-    def fitted(self, settings: Settings) -> Fitted:
+    def fitted(self, settings: Settings) -> WholeModel:
         """The model before the user's changes to its rules."""
         settings = settings.essence
         if settings.kind in self._shared:
@@ -131,7 +131,7 @@ class Workbench:
             self._calibrated[settings] = self._fit(settings)
         return self._calibrated.get(settings) or self._vcapp(settings)
 
-    def found(self, settings: Settings) -> Fitted | None:
+    def found(self, settings: Settings) -> WholeModel | None:
         """What ``fit_auto`` made of these variables, events and cycle, if it has ended."""
         return self._shared["auto"].known(replace(settings, kind="auto").essence)
 
@@ -143,10 +143,10 @@ class Workbench:
             driver = driver.independent() if source == "independent" else driver
         return queue.run(driver, 0, events=_QUEUE_EVENTS, reference=part)
 
-    def _vcapp(self, settings: Settings) -> Fitted:
+    def _vcapp(self, settings: Settings) -> WholeModel:
         return self._fit(settings)
 
-    def _fit(self, settings: Settings) -> Fitted:
+    def _fit(self, settings: Settings) -> WholeModel:
         part, events, cycle = self.part(settings), settings.events, settings.cycle_arguments
         marginals = {n: self.marginal(n, events, recipe) for n, recipe in settings.recipes.items()}
         with collected() as warnings:
@@ -156,7 +156,7 @@ class Workbench:
                 model = fit_regimes(part, marginals or None, **cycle)  # type: ignore[arg-type]
             else:
                 model = self._fit_vcapp(settings, self._usual_marginals(settings) | marginals)
-        return Fitted(model, tuple(dict.fromkeys(warnings)))
+        return WholeModel(model, tuple(dict.fromkeys(warnings)))
 
     def _usual_marginals(self, settings: Settings) -> dict[str, Distribution]:
         """What ``fit`` would find itself, as long as it sees the values as they are."""

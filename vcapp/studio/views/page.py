@@ -239,7 +239,7 @@ class Step(ABC):
 
     title: ClassVar[str]
     #: What the page says while ``gather`` runs.
-    doing: ClassVar[str] = "Fitting the model"
+    doing: str = "Fitting the model"
     layout: Any
     #: The part of the layout that ``draw`` fills, and that is hidden if ``gather`` fails.
     results: Any
