@@ -77,4 +77,4 @@ def test_lost_ties_are_named():
 @pytest.mark.parametrize("n", [12, 40, 600])
 def test_no_tie_is_invented(n):
     event, x, y = columns(n=n)
-    assert not ties({"a": labels(event), "y": y, "near": y + 0.05 * x, "rare": x > 3})
+    assert not ties({"a": labels(event), "y": y, "near": y + 0.05 * x, "rare": x == x.max()})

@@ -93,7 +93,8 @@ class StepChain(Immutable):
         lengths, done = np.empty(len(classes), np.int64), 0
         while not done:
             moves, room = np.empty(room, np.int64), 4 * room
-            done = kernels.walk(key, first, classes, *self._tables, moves, lengths)
+            arrays: tuple[np.ndarray, ...] = *self._tables, moves, lengths
+            done = kernels.walk(key, first, classes, *arrays)
         return moves[: lengths[:done].sum()], lengths[:done]
 
     @cached_property

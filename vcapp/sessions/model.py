@@ -290,7 +290,7 @@ def _by_step(name: str, values: Any) -> np.ndarray:
     items = [None if pd.isna(item) else item for item in np.asarray(values, object).ravel()]
     if all(item is None or isinstance(item, str) for item in items):
         return np.array(items, object)
-    if all(isinstance(item, int | np.integer) and abs(item) < 2**63 for item in items):
+    if all(isinstance(item, int | np.integer) and abs(int(item)) < 2**63 for item in items):
         return np.array(items, np.int64)
     if any(isinstance(item, str) for item in items):
         raise InputError(f"the steps of {name!r} must be all text or all numbers")

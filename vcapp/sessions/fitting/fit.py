@@ -194,7 +194,7 @@ def _held_against(model: SessionModel, visits: Visits) -> tuple[str, list[str]]:
 
 def _doubts(visits: Visits, users: Ints, by: str, span: float) -> list[str]:
     doubts = []
-    if unknown := np.count_nonzero(users < 0):
+    if unknown := int(np.count_nonzero(users < 0)):
         doubts.append(
             f"{by!r} is missing in {wording.counted(unknown, 'row')}; each is a session by itself."
         )

@@ -65,9 +65,9 @@ def _odds(
             change *= (tried - expected + 1e-9) / (tried - seen + 1e-9)
             np.clip(factor * change, 1 / _SURE, _SURE, out=factor)
     by_stage = factors[1].reshape(shape)
-    seen = np.bincount(cells, minlength=width).reshape(shape) > 0
-    later = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
-    by_stage[~seen] = np.where(later, 1 / _SURE, _SURE)[~seen]  # none lasts longer than was seen
+    met = np.bincount(cells, minlength=width).reshape(shape) > 0
+    later = np.logical_or.accumulate(met[:, ::-1], axis=1)[:, ::-1]
+    by_stage[~met] = np.where(later, 1 / _SURE, _SURE)[~met]  # none lasts longer than was seen
     return _rounded(factors[0]), _rounded(by_stage)
 
 
