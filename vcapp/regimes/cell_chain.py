@@ -54,8 +54,7 @@ class CellChain:
             tilts[v, ::-1][: len(own.tilt)] = own.tilt
             nodes = np.where(own.choices < 0, MOST_CELLS + ~own.choices, own.choices)
             children[v, :size] = nodes @ [1, 0x10000]
-            bias = np.clip(own.bias, -_LARGEST_BIAS, _LARGEST_BIAS) * kernels.ODDS_UNIT
-            lines[v, :, :size] = np.rint([bias, slopes(own) * kernels.SLOPE_UNIT])
+            lines[v, :, :size] = log_odds_lines(own)
         budgets = np.concatenate([budget_classes(own.budget_edges) for own in variables])
         tables = _lay_out_tables(variables, runs)
         self.arrays = bookkeeping(variables), budgets, *tables, lines, tilts, children
@@ -111,13 +110,19 @@ def budget_classes(edges: Floats) -> np.ndarray:
     return np.searchsorted(edges, required_means()).astype(np.uint8)
 
 
+def log_odds_lines(own: CellChoice) -> Floats:
+    """(2, choices): each choice's bias and its slope in the tilt, in the kernels' units."""
+    bias = np.clip(own.bias, -_LARGEST_BIAS, _LARGEST_BIAS) * kernels.ODDS_UNIT
+    return np.rint([bias, slopes(own) * kernels.SLOPE_UNIT])
+
+
 def slopes(own: CellChoice) -> Floats:
     """How much higher the mean rank is on the right of each choice than on its left."""
     means = side_sums(own.choices, own.shares * own.ranks) / side_sums(own.choices, own.shares)
     return np.clip(means[:, 1] - means[:, 0], -7.9, 7.9)
 
 
-def _depth(own: CellChoice) -> int:
+def usual_depth(own: CellChoice) -> int:
     """The number of choices that decides nearly all events, as far as two random words go."""
     depths = np.array([len(way) for way in ways(own.choices)])
     reached = np.cumsum(np.bincount(depths, own.shares[: len(depths)]))
@@ -154,7 +159,7 @@ def _lay_out_tables(variables: Sequence[CellChoice], runs: RunSequence) -> tuple
         inputs += [_UNUSED] * (MOST_INPUTS - len(inputs))
         roots = [appended(weights, tree.weights) for tree in trees] + [0] * MOST_TREES
         plans.append(
-            [*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), _depth(own)]
+            [*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), usual_depth(own)]
         )
     weights.append(np.zeros(kernels.WIDE, np.int8))  # whole vectors are read
     return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)

@@ -2,11 +2,12 @@
 //
 //     const auto model = vcapp::Model::load("link.vcapp");
 //     vcapp::Sampler sampler(model);
-//     std::mt19937_64 generator(1);
+//     vcapp::FastGenerator generator(1);  // or any other
 //     const vcapp::Event& event = sampler.next(generator);
 //     schedule(event["gap"], event["size"]);
 #pragma once
 
 #include "error.hpp"
+#include "generator.hpp"
 #include "model.hpp"
 #include "sampler.hpp"

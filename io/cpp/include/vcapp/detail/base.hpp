@@ -4,6 +4,9 @@
 //
 // where each w is standard normal. An autoregression's state is its history: the latest values of
 // Z, oldest first. That needs no A and no B.
+//
+// Single steps wait for each other. So a block goes in *leaps* of several steps, each of which is
+// one product of a matrix with the state and those steps' normal numbers.
 #pragma once
 
 #include <algorithm>
@@ -11,6 +14,7 @@
 #include <cstddef>
 #include <numeric>
 
+#include "machine.hpp"
 #include "matrix.hpp"
 #include "random.hpp"
 #include "reader.hpp"
@@ -21,7 +25,7 @@ class Base {
  public:
   struct State {
     Vector x, z;
-    Vector normals, noise, next;  // working space
+    Vector normals, noise, next, inputs, outputs;  // working space
   };
 
   Base() = default;
@@ -41,6 +45,7 @@ class Base {
     start_ = Matrix(in, "start", n_, n_);
     in.require(is_standardised(), "the base's variances are not 1");
     in.require(is_stationary(), "the base is not stationary");
+    prepare_leaps();
   }
 
   std::size_t variables() const { return k_; }
@@ -59,8 +64,62 @@ class Base {
     advance(state);
   }
 
+  /// The values of the next events, in rows, which last until the next call. Their number must be
+  /// a multiple of kLongestLeap.
+  const double* steps(State& state, std::size_t events, FastGenerator& generator) const {
+    const std::size_t size = events * k_, values = stride_ * k_;
+    state.inputs.resize(n_ + size);
+    state.outputs.resize(n_ + size + leap_.rows());
+    double *inputs = state.inputs.data(), *z = state.outputs.data() + n_;
+    fill_normals(inputs + n_, size, generator);
+    if (leap_.rows() == 0) {
+      for (std::size_t first = 0; first < size; first += k_) {
+        std::copy_n(inputs + n_ + first, k_, state.normals.data());
+        advance(state);
+        std::copy_n(state.z.data(), k_, z + first);
+      }
+      return z;
+    }
+    // A history is what comes before a leap's values. Another state follows the last leap's.
+    const double* x = history_ ? z - n_ : z;
+    std::copy_n(state.x.data(), n_, history_ ? z - n_ : z);
+    vectorised([&] {
+      for (std::size_t first = 0; first < size; first += values) {
+        std::copy_n(x + first, n_, inputs + first);  // over normal numbers that have been used
+        leap_.multiply(inputs + first, z + first);
+      }
+    });
+    std::copy_n(x + size, n_, state.x.data());
+    return z;
+  }
+
  private:
-  State at(const Vector& x) const { return {x, Vector(k_), Vector(k_), Vector(k_), Vector(n_)}; }
+  /// The most steps in a leap, and the most entries in its matrix.
+  static constexpr std::size_t kLongestLeap = 64, kLargestLeap = 1 << 19;
+
+  State at(const Vector& x) const {
+    return {x, Vector(k_), Vector(k_), Vector(k_), Vector(n_), {}, {}};
+  }
+
+  /// Each column of the leap is the response to one input of 1.
+  void prepare_leaps() {
+    while (stride_ < kLongestLeap && stride_ * k_ < (std::max)(Bands::kRows, history_ ? 0 : n_ / 2)) {
+      stride_ *= 2;
+    }
+    const std::size_t values = stride_ * k_, rows = values + (history_ ? 0 : n_);
+    if (n_ + values > kLargestLeap / rows) return;
+    leap_ = Bands(rows, n_ + values);
+    for (std::size_t input = 0; input < n_ + values; ++input) {
+      State state = at(Vector(n_));
+      if (input < n_) state.x[input] = 1;
+      for (std::size_t first = 0; first < values; first += k_) {
+        for (std::size_t v = 0; v < k_; ++v) state.normals[v] = input == n_ + first + v;
+        advance(state);
+        for (std::size_t v = 0; v < k_; ++v) leap_.at(first + v, input) = state.z[v];
+      }
+      for (std::size_t row = values; row < rows; ++row) leap_.at(row, input) = state.x[row - values];
+    }
+  }
 
   void advance(State& state) const {
     double* z = state.z.data();
@@ -121,6 +180,8 @@ class Base {
   std::size_t k_ = 0, n_ = 0;
   bool history_ = false;
   Matrix output_, noise_, transition_, gain_, start_;
+  std::size_t stride_ = 1;
+  Bands leap_;
 };
 
 }  // namespace vcapp::detail

@@ -9,26 +9,14 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <utility>
 #include <vector>
 
 #include "random.hpp"
 #include "reader.hpp"
+#include "variables.hpp"
 
 namespace vcapp::detail {
-
-inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
-/// The lowest and the highest possible value.
-struct Range {
-  double lowest = kInfinity, highest = -kInfinity;
-
-  void include(double low, double high) {
-    lowest = (std::min)(lowest, low);
-    highest = (std::max)(highest, high);
-  }
-};
 
 /// Finds the interval of a normal number. A guide gives the first interval that each of some even
 /// cells meets, so nothing is searched for long.
@@ -37,9 +25,9 @@ class Intervals {
   Intervals() = default;
 
   explicit Intervals(std::vector<double> borders)
-      : uppers_(std::move(borders)), guide_(std::clamp<std::size_t>(8 * uppers_.size(), 1, 8192)) {
+      : uppers_(std::move(borders)), guide_(std::clamp<std::size_t>(32 * uppers_.size(), 1, 8192)) {
     cells_per_unit_ = static_cast<double>(guide_.size()) / (2 * kReach);
-    last_cell_ = static_cast<double>(guide_.size() - 1);
+    last_cell_ = static_cast<int>(guide_.size() - 1);
     for (std::size_t cell = 1; cell < guide_.size(); ++cell) {
       // A value may be rounded into the next cell.
       const double left = static_cast<double>(cell) / cells_per_unit_ - kReach - 1e-9;
@@ -49,10 +37,11 @@ class Intervals {
     uppers_.push_back(kInfinity);
   }
 
-  /// `z` must be finite.
+  /// `z` must be within 1,000 of 0.
   std::size_t find(double z) const {
-    const double cell = std::clamp((z + kReach) * cells_per_unit_, 0.0, last_cell_);
-    std::size_t interval = guide_[static_cast<std::uint32_t>(cell)];
+    const int cell = std::clamp(static_cast<int>((z + kReach) * cells_per_unit_), 0, last_cell_);
+    std::size_t interval = guide_[static_cast<std::size_t>(cell)];
+    interval += z >= uppers_[interval];
     while (z >= uppers_[interval]) ++interval;
     return interval;
   }
@@ -62,7 +51,8 @@ class Intervals {
 
   std::vector<double> uppers_;
   std::vector<std::uint32_t> guide_;
-  double cells_per_unit_ = 0, last_cell_ = 0;
+  double cells_per_unit_ = 0;
+  int last_cell_ = 0;
 };
 
 /// A rising function as polynomial pieces, constant beyond the outer knots.
@@ -71,7 +61,7 @@ class Table {
   Table(Reader& in, Range& range) {
     in.expect("table");
     const std::size_t size = in.count("a number of pieces");
-    const auto terms = static_cast<std::size_t>(in.whole("a number of terms", 1, kTerms));
+    const auto terms = in.whole<std::size_t>("a number of terms", 1, kTerms);
     const std::vector<double> knots = in.rising("a knot", size + 1);
     intervals_ = Intervals({knots.begin() + 1, knots.end() - 1});
     for (std::size_t i = 0; i < size; ++i) {
@@ -116,7 +106,7 @@ class Series {
   Series(Reader& in, bool geometric, Range& range) : constant_(in.number("a constant")) {
     const std::uint64_t longest = geometric ? 100'000'000 : 9'007'199'254'740'992;
     for (std::size_t stages = in.count("a number of stages", 0); stages > 0; --stages) {
-      const std::uint64_t phases = in.whole("a number of phases", 1, longest);
+      const std::uint64_t phases = in.whole<std::uint64_t>("a number of phases", 1, longest);
       const double rate = in.positive("a rate");
       if (geometric) {  // a phase lasts one step, and one more for each stay
         in.require(rate <= 1, "a probability is above 1");
@@ -140,6 +130,20 @@ class Series {
     }
     return value;
   }
+
+  /// The series as a constant and one stage, which may be empty, if it is no more than that.
+  struct Plain {
+    double constant;
+    Erlang stage;
+    bool exact;
+  };
+
+  Plain plain() const {
+    const Erlang none(1e15, kInfinity);
+    return {constant_, erlangs_.empty() ? none : erlangs_[0], erlangs_.size() < 2 && stays_.empty()};
+  }
+
+  bool is_constant() const { return erlangs_.empty() && stays_.empty(); }
 
  private:
   struct Stays {
@@ -167,6 +171,10 @@ class Coupling {
       in.expect("phases");
       const bool geometric = in.choice({"exponential", "geometric"}) == 1;
       while (series_.size() < size) series_.emplace_back(in, geometric, range_);
+      for (const Series& series : series_) {
+        plain_.push_back(series.plain());
+        atoms_ &= series.is_constant();
+      }
     } else {
       while (tables_.size() < size) tables_.emplace_back(in, range_);
     }
@@ -180,12 +188,37 @@ class Coupling {
     return tables_[kind_ == kQuantile ? 0 : choices_.find(normal(generator))](z);
   }
 
+  /// The same for `size` base values that lie `stride` apart. All plain series are drawn in one
+  /// way, which spares the processor a branch that it cannot foresee.
+  void fill(const double* z, std::size_t stride, double* out, std::size_t size,
+            FastGenerator& generator) const {
+    if (kind_ == kQuantile) {
+      for (std::size_t i = 0; i < size; ++i) out[i] = tables_[0](z[i * stride]);
+    } else if (kind_ == kBranchQuantile) {
+      fill_normals(out, size, generator);
+      for (std::size_t i = 0; i < size; ++i) out[i] = tables_[choices_.find(out[i])](z[i * stride]);
+    } else if (atoms_) {
+      for (std::size_t i = 0; i < size; ++i) out[i] = plain_[choices_.find(z[i * stride])].constant;
+    } else {
+      fill_normals(out, size, generator);
+      for (std::size_t i = 0; i < size; ++i) {
+        const std::size_t choice = choices_.find(z[i * stride]);
+        const Series::Plain& own = plain_[choice];
+        double stage = 0;
+        const bool done = own.exact && own.stage.attempt(out[i], uniform(generator), stage);
+        out[i] = done ? own.constant + stage : series_[choice](generator);
+      }
+    }
+  }
+
  private:
   enum Kind { kSeries, kQuantile, kBranchQuantile };
 
   Kind kind_ = kSeries;
   Intervals choices_;
   std::vector<Series> series_;
+  std::vector<Series::Plain> plain_;
+  bool atoms_ = true;
   std::vector<Table> tables_;
   Range range_;
 };

@@ -1,4 +1,4 @@
-// A matrix whose rows are runs of neighbouring entries: quick whether it is dense or mostly 0.
+// Matrices, for their products with vectors.
 #pragma once
 
 #include <cstddef>
@@ -11,6 +11,7 @@ namespace vcapp::detail {
 
 using Vector = std::vector<double>;
 
+/// Its rows are runs of neighbouring entries: quick whether it is dense or mostly 0.
 class Matrix {
  public:
   Matrix() = default;
@@ -21,8 +22,8 @@ class Matrix {
     for (std::size_t row = 0; row < rows; ++row) {
       std::size_t end = 0;
       for (std::size_t runs = in.count("a number of runs", 0); runs > 0; --runs) {
-        const auto first = static_cast<std::size_t>(in.whole("a first column", end, columns));
-        const auto length = static_cast<std::size_t>(in.whole("a length", 1, columns - first));
+        const auto first = in.whole<std::size_t>("a first column", end, columns);
+        const auto length = in.whole<std::size_t>("a length", 1, columns - first);
         runs_.push_back({row, first, length});
         for (end = first; end < first + length; ++end) entries_.push_back(in.number("an entry"));
       }
@@ -71,6 +72,46 @@ class Matrix {
 
   std::size_t rows_ = 0, columns_ = 0;
   std::vector<Run> runs_;
+  Vector entries_;
+};
+
+/// A dense matrix in bands of 16 rows, whose sums stay in vector registers.
+class Bands {
+ public:
+  static constexpr std::size_t kRows = 16;
+
+  Bands() = default;
+  Bands(std::size_t rows, std::size_t columns)
+      : rows_((rows + kRows - 1) / kRows * kRows), columns_(columns), entries_(rows_ * columns) {}
+
+  /// A multiple of kRows.
+  std::size_t rows() const { return rows_; }
+
+  double& at(std::size_t row, std::size_t column) {
+    return entries_[(row / kRows * columns_ + column) * kRows + row % kRows];
+  }
+
+  /// out = this · x
+  void multiply(const double* x, double* out) const {
+    const double* entry = entries_.data();
+    for (const double* end = out + rows_; out < end; out += kRows) {
+      double a[4] = {}, b[4] = {}, c[4] = {}, d[4] = {};
+      for (std::size_t column = 0; column < columns_; ++column, entry += kRows) {
+        const double factor = x[column];
+        for (int lane = 0; lane < 4; ++lane) a[lane] += entry[lane] * factor;
+        for (int lane = 0; lane < 4; ++lane) b[lane] += entry[4 + lane] * factor;
+        for (int lane = 0; lane < 4; ++lane) c[lane] += entry[8 + lane] * factor;
+        for (int lane = 0; lane < 4; ++lane) d[lane] += entry[12 + lane] * factor;
+      }
+      for (int lane = 0; lane < 4; ++lane) out[lane] = a[lane];
+      for (int lane = 0; lane < 4; ++lane) out[4 + lane] = b[lane];
+      for (int lane = 0; lane < 4; ++lane) out[8 + lane] = c[lane];
+      for (int lane = 0; lane < 4; ++lane) out[12 + lane] = d[lane];
+    }
+  }
+
+ private:
+  std::size_t rows_ = 0, columns_ = 0;
   Vector entries_;
 };
 

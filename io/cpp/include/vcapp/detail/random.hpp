@@ -13,6 +13,7 @@
 #include <type_traits>
 
 #include "../error.hpp"
+#include "../generator.hpp"
 
 namespace vcapp::detail {
 
@@ -68,10 +69,18 @@ std::uint64_t random_bits(Generator& generator) {
   return bits & ((std::uint64_t{1} << kBits) - 1);
 }
 
+inline std::uint64_t random_bits(FastGenerator& generator) { return generator() >> (64 - kBits); }
+
 /// A uniform number strictly between 0 and 1.
 template <class Generator>
 double uniform(Generator& generator) {
   return (static_cast<double>(static_cast<std::int64_t>(random_bits(generator))) + 0.5) * 0x1p-52;
+}
+
+/// A whole number below `size`, which is not 0.
+template <class Generator>
+std::size_t below(std::size_t size, Generator& generator) {
+  return static_cast<std::size_t>(random_bits(generator) % size);
 }
 
 /// Layers of equal area under the normal density. The lowest is widened to hold the tail's area.
@@ -94,21 +103,25 @@ struct Ziggurat {
     heights[kLayers] = 1;
   }
 
+  /// The low bits pick a layer, and the others a point in it.
+  double point(std::uint64_t bits) const {
+    const auto place = static_cast<double>(static_cast<std::int64_t>(bits / kLayers));
+    return ((place + 0.5) * 0x1p-43 - 1) * edges[bits % kLayers];
+  }
+
   static const Ziggurat& get() {
     static const Ziggurat only;
     return only;
   }
 };
 
-/// A standard normal number.
+/// A standard normal number, from a first draw of random bits and as many more as it takes.
 template <class Generator>
-double normal(Generator& generator) {
+double normal(std::uint64_t bits, Generator& generator) {
   const Ziggurat& table = Ziggurat::get();
-  while (true) {
-    const std::uint64_t bits = random_bits(generator);
+  for (;; bits = random_bits(generator)) {
     const auto layer = static_cast<std::size_t>(bits % Ziggurat::kLayers);
-    const auto place = static_cast<double>(static_cast<std::int64_t>(bits / Ziggurat::kLayers));
-    const double x = ((place + 0.5) * 0x1p-43 - 1) * table.edges[layer];
+    const double x = table.point(bits);
     if (std::abs(x) < table.edges[layer + 1]) return x;
     while (layer == 0) {
       const double excess = -std::log(uniform(generator)) / Ziggurat::kTail;
@@ -121,6 +134,25 @@ double normal(Generator& generator) {
   }
 }
 
+template <class Generator>
+double normal(Generator& generator) {
+  return normal(random_bits(generator), generator);
+}
+
+inline void fill_normals(double* out, std::size_t size, FastGenerator& shared) {
+  const Ziggurat& table = Ziggurat::get();
+  FastGenerator generator = shared;  // a copy that no other function sees stays in registers
+  for (std::size_t i = 0; i < size; ++i) {
+    const std::uint64_t bits = random_bits(generator);
+    out[i] = table.point(bits);
+    if (std::abs(out[i]) < table.edges[bits % Ziggurat::kLayers + 1]) continue;
+    shared = generator;
+    out[i] = normal(bits, shared);
+    generator = shared;
+  }
+  shared = generator;
+}
+
 /// The sum of exponential phases with one rate, in constant time.
 class Erlang {
  public:
@@ -128,26 +160,31 @@ class Erlang {
       : single_(shape == 1),
         offset_shape_(shape - 1.0 / 3),
         spread_(1 / std::sqrt(9 * offset_shape_)),
-        scale_((single_ ? 1 : offset_shape_) / rate) {}
+        scale_(offset_shape_ / rate),
+        mean_(1 / rate) {}
 
   template <class Generator>
   double operator()(Generator& generator) const {
-    if (single_) return -std::log(uniform(generator)) * scale_;
+    if (single_) return -std::log(uniform(generator)) * mean_;
     while (true) {
-      const double x = normal(generator), u = uniform(generator);
-      const double y = spread_ * x, root = 1 + y, cube = root * root * root;
-      // A bound on the chance of rejection spares nearly every logarithm.
-      if (u * (root < 1 ? root : 1) > 0.75 * offset_shape_ * (y * y) * (y * y) ||
-          (root > 0 &&
-           std::log1p(-u) < 0.5 * x * x + offset_shape_ * (1 - cube + std::log(cube)))) {
-        return cube * scale_;
-      }
+      const double x = normal(generator);
+      if (double value = 0; attempt(x, uniform(generator), value)) return value;
     }
+  }
+
+  /// Makes a value from a normal and a uniform number, and says whether it may be used.
+  bool attempt(double x, double u, double& value) const {
+    const double y = spread_ * x, root = 1 + y, cube = root * root * root;
+    value = cube * scale_;
+    // A bound on the chance of rejection spares nearly every logarithm.
+    const double below_one = 1 + (y - std::abs(y)) / 2;
+    return u * below_one > 0.75 * offset_shape_ * (y * y) * (y * y) ||
+           (root > 0 && std::log1p(-u) < 0.5 * x * x + offset_shape_ * (1 - cube + std::log(cube)));
   }
 
  private:
   bool single_;
-  double offset_shape_, spread_, scale_;
+  double offset_shape_, spread_, scale_, mean_;
 };
 
 }  // namespace vcapp::detail

@@ -12,9 +12,11 @@
 #include <sstream>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <vector>
 
 #include "../error.hpp"
+#include "machine.hpp"
 
 namespace vcapp::detail {
 
@@ -45,7 +47,7 @@ inline std::string shown(std::string_view text) {
 
 class Reader {
  public:
-  static constexpr std::uint64_t kVersion = 1;
+  static constexpr std::uint64_t kVersion = 2;
   /// No number is larger, which keeps every sum and product of a few of them finite.
   static constexpr double kLargest = 1e100;
 
@@ -54,8 +56,9 @@ class Reader {
     if (next_word() != "vcapp-sampler") {
       throw Error("this is no sampler file: make one with `vcapp export MODEL -o FILE`");
     }
-    if (const auto version = whole("the version", 1, 1000000); version > kVersion) {
-      throw Error("the file has the format version " + std::to_string(version) +
+    version_ = whole<std::uint64_t>("the version", 1, 1000000);
+    if (version_ > kVersion) {
+      throw Error("the file has the format version " + std::to_string(version_) +
                   ", which is newer than these headers: update them");
     }
     const std::size_t second_line = place_, last_break = text.rfind("\nend ");
@@ -68,6 +71,8 @@ class Reader {
     text_ = text.substr(0, last_break);
     place_ = second_line;
   }
+
+  std::uint64_t version() const { return version_; }
 
   [[noreturn]] void fail(const std::string& fault) const {
     const std::string_view read = text_.substr(0, place_);
@@ -91,33 +96,50 @@ class Reader {
 
   void expect(std::string_view word) { choice({word}); }
 
-  std::uint64_t whole(const char* what, std::uint64_t least, std::uint64_t most) {
-    const std::string_view word = next_word();
-    std::uint64_t value = 0;
-    if (!parse(word, value) || value < least || value > most) {
-      unexpected(what + (" from " + std::to_string(least)) + " to " + std::to_string(most), word);
-    }
-    return value;
+  template <class Whole>
+  Whole whole(const char* what, std::common_type_t<Whole> least, std::common_type_t<Whole> most) {
+    using Wide = std::conditional_t<std::is_signed_v<Whole>, std::int64_t, std::uint64_t>;
+    return static_cast<Whole>(between<Wide>(what, least, most));
   }
 
-  /// A number below `size`, which is not 0.
+  /// A number below `size`.
   std::size_t index(const char* what, std::size_t size) {
-    return static_cast<std::size_t>(whole(what, 0, size - 1));
+    if (size == 0) fail(what + std::string(" is named, but there is none"));
+    return whole<std::size_t>(what, 0, size - 1);
   }
+
+  bool flag() { return index("a flag", 2) == 1; }
+
+  /// The most words that can follow.
+  std::size_t room() const { return (text_.size() - place_) / 2; }
 
   /// The number of things that follow. The file must have room for them, which bounds memory.
   std::size_t count(const char* what, std::size_t least = 1) {
-    return static_cast<std::size_t>(whole(what, least, (text_.size() - place_) / 2));
+    return whole<std::size_t>(what, least, room());
+  }
+
+  /// A word, and the number of things that follow it.
+  std::size_t counted(const char* word, std::size_t least = 1) {
+    expect(word);
+    return count(("a number of " + std::string(word)).c_str(), least);
   }
 
   double number(const char* what) {
     const std::string_view word = next_word();
-    double value = 0;
-    if (!parse_real(word, value) || !(std::abs(value) <= kLargest)) {
+    double found = 0;
+    if (!parse_real(word, found) || !(std::abs(found) <= kLargest)) {
       unexpected(what + std::string(" within 1e100 of 0"), word);
     }
-    return value;
+    return found;
   }
+
+  /// A number, "inf" or "-inf".
+  double limit(const char* what) {
+    return skip("inf") ? kInfinity : skip("-inf") ? -kInfinity : number(what);
+  }
+
+  /// A number, or "nan" for a missing value.
+  double value(const char* what) { return skip("nan") ? kMissing : number(what); }
 
   double positive(const char* what) {
     const double value = number(what);
@@ -171,6 +193,24 @@ class Reader {
     return text_.substr(first, place_ - first);
   }
 
+  /// Passes the next word if it is this one.
+  bool skip(std::string_view word) {
+    const std::size_t before = place_;
+    if (next_word() == word) return true;
+    place_ = before;
+    return false;
+  }
+
+  template <class Wide>
+  Wide between(const char* what, Wide least, Wide most) {
+    const std::string_view word = next_word();
+    Wide found = 0;
+    if (!parse(word, found) || found < least || found > most) {
+      unexpected(what + (" from " + std::to_string(least)) + " to " + std::to_string(most), word);
+    }
+    return found;
+  }
+
   [[noreturn]] void unexpected(const std::string& wanted, std::string_view word) const {
     fail("expected " + wanted + ", but found " + (word.empty() ? "the end" : shown(word)));
   }
@@ -194,6 +234,7 @@ class Reader {
 
   std::string_view text_;
   std::size_t place_ = 0;
+  std::uint64_t version_ = 0;
 };
 
 }  // namespace vcapp::detail
