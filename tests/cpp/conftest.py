@@ -68,3 +68,16 @@ def ns3(build, compiler):
     found = subprocess.run([compiler, "-E", "-xc++", "-"], input=probe, capture_output=True)
     need(found.returncode == 0, "ns-3 is not installed (on Debian, libns3-dev)")
     return build("ns3", ["vcapp-bottleneck", "network"], "-DVCAPP_NS3=ON", "-DVCAPP_EXAMPLES=ON")
+
+
+@pytest.fixture
+def verdicts(driver, tmp_path):
+    """What the driver says of each of some files' contents: "ok", or the error."""
+
+    def load(contents, how="load"):
+        paths = [tmp_path / str(number) for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content)
+        return [line.decode(errors="replace") for line in driver(how, *paths).splitlines()]
+
+    return load

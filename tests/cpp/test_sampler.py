@@ -5,12 +5,14 @@ import zlib
 from pathlib import Path
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import vcapp
 from vcapp import VARMA, VCAPP, DiscretePhaseType, HyperErlang, PhaseType
+from vcapp._compiled.random_streams import next_word
 from vcapp.distributions import Discrete, Empirical
 from vcapp.markov import MAP
 from vcapp.simulators import export
@@ -30,6 +32,11 @@ AR = VARMA([[[0.7]]], None, [[4.0]])
 # Asymmetric, with unequal variances, so that a transposed or unscaled matrix shows.
 VAR = VARMA([[[0.5, 3.0], [0.0, 0.3]], [[0.1, 0.0], [-0.02, 0.2]]], None, [[100, -3], [-3, 1]])
 MIXED = VARMA([[[0.8, 1.0], [0.0, -0.4]]], [[[0.3, 0.0], [0.2, 1.5]]], [[25, 2], [2, 1]])
+
+
+@numba.njit
+def _next_word(state):
+    return next_word(state)
 
 
 def fitted(rounded):
@@ -110,7 +117,8 @@ def assert_agrees(assert_sample_agrees):
 @pytest.mark.parametrize("name", MODELS)
 def test_marginals_and_correlations_are_the_exact_ones(name, in_cpp, assert_agrees):
     model = MODELS[name]()
-    assert_agrees(model, in_cpp(model, BATCHES * SIZE))
+    for generator in "64", "fast":  # event by event, and in blocks
+        assert_agrees(model, in_cpp(model, BATCHES * SIZE, generator))
 
 
 @pytest.mark.parametrize("generator", ["32", "minstd", "uniform"])
@@ -119,7 +127,7 @@ def test_any_generator_will_do(generator, in_cpp, assert_agrees):
     assert_agrees(model, in_cpp(model, BATCHES * SIZE, generator))
 
 
-@pytest.mark.parametrize("generator", ["64", "uniform"])
+@pytest.mark.parametrize("generator", ["64", "uniform", "fast"])
 def test_normal_numbers_are_right_far_into_the_tails(generator, driver):
     counts = np.array(driver("normals", generator, 4_000_000).split(), dtype=int)
     shares = np.diff(stats.norm.cdf([-np.inf, *np.linspace(-5, 5, 41), np.inf]))
@@ -157,7 +165,31 @@ def test_the_first_event_is_stationary(name, driver, tmp_path):
 def test_bases_with_poles_near_one_stay_standard_normal(poles, zeros, in_cpp):
     ma = np.poly(zeros)[1:, None, None] if zeros else None
     base = VARMA(-np.poly(poles)[1:, None, None], ma, [[1.0]])
-    assert np.abs(in_cpp(one(stats.norm(), "quantile", base), 50_000)).max() < 6
+    for generator in "64", "fast":
+        assert np.abs(in_cpp(one(stats.norm(), "quantile", base), 50_000, generator)).max() < 6
+
+
+@pytest.mark.parametrize(("k", "lags", "mixed"), [(3, 1, True), (17, 2, False), (90, 5, True)])
+def test_blocks_follow_the_base_of_any_shape(k, lags, mixed, in_cpp):
+    """The last base is too large for leaps."""
+    ar = np.zeros((lags, k, k))
+    ar[-1] = 0.6 * np.roll(np.eye(k), 1, axis=0)
+    base = VARMA(ar, 0.3 * ar if mixed else None, np.eye(k))
+    model = VCAPP(dict.fromkeys(map(str, range(k)), stats.norm()), base)
+    values = in_cpp(model, n := 2048, "fast")
+    found = (values[:-lags] * np.roll(values[lags:], -1, axis=1)).mean()
+    assert abs(found - model.correlation(lags)[lags, 0, 1]) < 5 * 2.5 / np.sqrt(n * k)
+
+
+def test_the_fast_generator_is_xoshiro256_plus_plus(driver):
+    """Against Python's, from the first four words of SplitMix64 with the seed 1234567."""
+    words = [6457827717110365317, 3203168211198807973, 9817491932198370423, 4593380528125082431]
+    state, expected = tuple(np.array(words, np.uint64)), []
+    for _ in range(20):
+        word, state = _next_word(state)
+        expected.append(int(word))
+        state = tuple(np.array(state, np.uint64))
+    assert list(map(int, driver("words", 1234567, 20).split())) == expected
 
 
 def test_a_branch_too_narrow_for_an_accurate_quantile_still_runs(in_cpp):
@@ -189,25 +221,15 @@ def test_files_of_version_1_keep_their_meaning(driver):
     assert_marginal_agrees(MODELS["MAP"]().marginal, gaps)
 
 
-def test_each_header_compiles_alone(compiler, execute):
+def test_each_public_header_compiles_alone(compiler, execute):
     flags = "-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror -fsyntax-only -xc++ -"
     headers = sorted((LIBRARY / "include").rglob("*.hpp"))
     assert headers
-    for header in headers:
-        execute(compiler, "-std=c++17", *flags.split(), input=f'#include "{header}"'.encode())
+    for header in headers:  # each of the others costs a second, and users include none of them
+        if "detail" not in header.parts:
+            execute(compiler, "-std=c++17", *flags.split(), input=f'#include "{header}"'.encode())
     example = (LIBRARY / "examples" / "events.cpp").read_bytes()
     execute(compiler, "-std=c++20", f"-I{LIBRARY / 'include'}", *flags.split(), input=example)
-
-
-@pytest.fixture
-def verdicts(driver, tmp_path):
-    def load(contents):
-        paths = [tmp_path / str(number) for number in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content)
-        return [line.decode(errors="replace") for line in driver("load", *paths).splitlines()]
-
-    return load
 
 
 def body_of(name):
@@ -229,7 +251,7 @@ def test_any_cut_or_changed_byte_is_refused(verdicts):
 def test_other_files_are_refused_with_the_way_out(verdicts, driver, tmp_path):
     good = sealed(body_of("markov"))
     model, newer, cut, changed = verdicts(
-        [b'{"format": "vcapp"}', b"vcapp-sampler 2\n", good[:60], good.replace(b"7.5", b"7.6")]
+        [b'{"format": "vcapp"}', b"vcapp-sampler 3\n", good[:60], good.replace(b"7.5", b"7.6")]
     )
     assert "vcapp export" in model and "newer" in newer
     assert "cut short" in cut and "checksum" in changed

@@ -97,7 +97,9 @@ try
     const auto model = vcapp::Model::load(path);
     if (size.empty())
     {
-        size = model.variables().back().name;
+        // The number that a session model gives last is no size.
+        const auto last = model.variables().rbegin();
+        size = last[model.variables().size() > 2 && last->name == "session"].name;
     }
     if (size == "gap")
     {

@@ -150,7 +150,9 @@ void
 VcappApplication::ChooseVariables()
 {
     const vcapp::Model& model = m_sampler->model();
-    const std::size_t count = model.variables().size();
+    // The number that a session model gives last is no size.
+    const std::size_t all = model.variables().size();
+    const std::size_t count = all - (all == 3 && model.variables().back().name == "session");
     const auto amount = [&model](std::size_t place) {
         const vcapp::Variable& variable = model.variables()[place];
         if (!variable.labels.empty() || variable.lowest < 0)
@@ -213,7 +215,8 @@ VcappApplication::Arrive(const vcapp::Event* event)
 {
     ++m_events;
     m_eventTrace(*event);
-    const double size = m_size ? std::round((*event)[*m_size]) : m_packetSize;
+    const double given = m_size ? std::round((*event)[*m_size]) : m_packetSize;
+    const double size = std::isnan(given) ? 0 : given;
     auto bytes = static_cast<uint64_t>(std::clamp(size - m_overhead, 0.0, 1e18));
     if (m_socket->GetSocketType() == Socket::NS3_SOCK_STREAM)
     {

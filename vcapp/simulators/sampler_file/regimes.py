@@ -10,7 +10,15 @@ from vcapp.regimes.cell_chain import bookkeeping, budget_classes, log_odds_lines
 from vcapp.regimes.chain import CellChoice, Context
 from vcapp.regimes.runs import RunSequence
 from vcapp.regimes.sampler import value_tables
-from vcapp.simulators.sampler_file.words import Declared, Written, integers, line, numbers, text
+from vcapp.simulators.sampler_file.words import (
+    Declared,
+    Written,
+    integers,
+    line,
+    numbers,
+    pieces,
+    text,
+)
 
 
 def regimes(model: RegimeModel) -> Written:
@@ -37,11 +45,9 @@ def _cells(own: CellChoice) -> Iterator[str]:
 
 
 def _values(marginal: Distribution, own: CellChoice) -> Iterator[str]:
-    spans, _, pieces = value_tables(marginal, own)
+    spans, _, rows = value_tables(marginal, own)
+    yield from pieces(rows[:-1])  # the last stands for missing values
     yield line("spans", "missing" if own.missing else "complete", numbers(spans[own.missing :]))
-    *inner, last, _ = pieces[:, [0, 2, 3]]  # the very last stands for missing values
-    yield f"pieces {len(inner) + 1}"
-    yield from map(numbers, [*inner, last[1:]])
 
 
 def _runs(runs: RunSequence) -> Iterator[str]:

@@ -55,6 +55,12 @@ def mean_place(marginal: Distribution, labels: Sequence[str]) -> float:
     return float(shares @ [places.get(label, 0) for label in own])
 
 
+def pieces(rows: np.ndarray) -> Iterator[str]:
+    """A quantile function from rows of its highest and lowest probability, value and slope."""
+    yield f"pieces {len(rows)}"
+    yield from (numbers(row, special=True) for row in [*rows[:-1, [0, 2, 3]], rows[-1, 2:]])
+
+
 def line(*words: Any) -> str:
     """Words between spaces, without the empty ones."""
     return " ".join(filter(None, map(str, words)))

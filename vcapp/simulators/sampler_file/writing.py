@@ -14,11 +14,13 @@ from vcapp.models import Independent, ModelCollection, Scaled
 from vcapp.process import VCAPP
 from vcapp.regimes import RegimeModel
 from vcapp.rules import Ruled
+from vcapp.sessions import SessionModel
 from vcapp.simulators.sampler_file.coupled import coupled, independent, markov
 from vcapp.simulators.sampler_file.cycles import profiled
 from vcapp.simulators.sampler_file.merged import merged
 from vcapp.simulators.sampler_file.regimes import regimes
 from vcapp.simulators.sampler_file.rules import ruled
+from vcapp.simulators.sampler_file.sessions import sessions
 from vcapp.simulators.sampler_file.words import Written, line, numbers, text
 
 FORMAT = "vcapp-sampler"
@@ -60,6 +62,8 @@ def written(model: Any) -> Written:
         return independent(model.marginals)
     if _draws_as(model, RegimeModel):
         return ruled(model, regimes(model))
+    if _draws_as(model, SessionModel):
+        return ruled(model, sessions(model, written))
     if _draws_as(model, Ruled):
         return ruled(model, written(model.model))
     if _draws_as(model, Scaled):

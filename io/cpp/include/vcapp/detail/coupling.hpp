@@ -188,10 +188,11 @@ class Coupling {
     return tables_[kind_ == kQuantile ? 0 : choices_.find(normal(generator))](z);
   }
 
-  /// The same for `size` base values that lie `stride` apart. All plain series are drawn in one
-  /// way, which spares the processor a branch that it cannot foresee.
-  void fill(const double* z, std::size_t stride, double* out, std::size_t size,
-            FastGenerator& generator) const {
+  static constexpr std::size_t kBatch = 256;
+
+  /// The same for kBatch base values that lie `stride` apart.
+  void fill(const double* z, std::size_t stride, double* out, FastGenerator& generator) const {
+    const std::size_t size = kBatch;
     if (kind_ == kQuantile) {
       for (std::size_t i = 0; i < size; ++i) out[i] = tables_[0](z[i * stride]);
     } else if (kind_ == kBranchQuantile) {
@@ -200,19 +201,36 @@ class Coupling {
     } else if (atoms_) {
       for (std::size_t i = 0; i < size; ++i) out[i] = plain_[choices_.find(z[i * stride])].constant;
     } else {
-      fill_normals(out, size, generator);
-      for (std::size_t i = 0; i < size; ++i) {
-        const std::size_t choice = choices_.find(z[i * stride]);
-        const Series::Plain& own = plain_[choice];
-        double stage = 0;
-        const bool done = own.exact && own.stage.attempt(out[i], uniform(generator), stage);
-        out[i] = done ? own.constant + stage : series_[choice](generator);
-      }
+      fill_series(z, stride, out, generator);
     }
   }
 
  private:
   enum Kind { kSeries, kQuantile, kBranchQuantile };
+
+  /// All plain series get a proposal in one way, with no branch that the processor cannot foresee.
+  /// The few values that are then in doubt are settled afterwards.
+  void fill_series(const double* z, std::size_t stride, double* out, FastGenerator& shared) const {
+    double normals[kBatch], uniforms[kBatch];
+    std::size_t chosen[kBatch], doubtful[kBatch], doubts = 0;
+    fill_normals(normals, kBatch, shared);
+    for (std::size_t i = 0; i < kBatch; ++i) chosen[i] = choices_.find(z[i * stride]);
+    FastGenerator generator = shared;  // a copy stays in registers
+    for (std::size_t i = 0; i < kBatch; ++i) {
+      const Series::Plain& own = plain_[chosen[i]];
+      uniforms[i] = uniform(generator);
+      doubtful[doubts] = i;
+      doubts += !(own.exact & own.stage.surely_accepts(normals[i], uniforms[i]));
+      out[i] = own.constant + own.stage.proposal(normals[i]);
+    }
+    shared = generator;
+    while (doubts > 0) {
+      const std::size_t i = doubtful[--doubts];
+      const Series::Plain& own = plain_[chosen[i]];
+      if (own.exact && own.stage.accepts(normals[i], uniforms[i])) continue;
+      out[i] = series_[chosen[i]](shared);
+    }
+  }
 
   Kind kind_ = kSeries;
   Intervals choices_;

@@ -73,7 +73,7 @@ inline std::uint64_t random_bits(FastGenerator& generator) { return generator() 
 
 /// A uniform number strictly between 0 and 1.
 template <class Generator>
-double uniform(Generator& generator) {
+inline double uniform(Generator& generator) {
   return (static_cast<double>(static_cast<std::int64_t>(random_bits(generator))) + 0.5) * 0x1p-52;
 }
 
@@ -168,17 +168,25 @@ class Erlang {
     if (single_) return -std::log(uniform(generator)) * mean_;
     while (true) {
       const double x = normal(generator);
-      if (double value = 0; attempt(x, uniform(generator), value)) return value;
+      if (accepts(x, uniform(generator))) return proposal(x);
     }
   }
 
-  /// Makes a value from a normal and a uniform number, and says whether it may be used.
-  bool attempt(double x, double u, double& value) const {
-    const double y = spread_ * x, root = 1 + y, cube = root * root * root;
-    value = cube * scale_;
-    // A bound on the chance of rejection spares nearly every logarithm.
-    const double below_one = 1 + (y - std::abs(y)) / 2;
-    return u * below_one > 0.75 * offset_shape_ * (y * y) * (y * y) ||
+  /// The value that a normal number proposes.
+  double proposal(double x) const {
+    const double root = 1 + spread_ * x;
+    return root * root * root * scale_;
+  }
+
+  /// Whether a uniform number is sure to accept it. That spares nearly every logarithm.
+  bool surely_accepts(double x, double u) const {
+    const double y = spread_ * x;
+    return u * (1 + (y - std::abs(y)) / 2) > 0.75 * offset_shape_ * (y * y) * (y * y);
+  }
+
+  bool accepts(double x, double u) const {
+    const double root = 1 + spread_ * x, cube = root * root * root;
+    return surely_accepts(x, u) ||
            (root > 0 && std::log1p(-u) < 0.5 * x * x + offset_shape_ * (1 - cube + std::log(cube)));
   }
 

@@ -42,13 +42,14 @@ class Coupled : public Process {
 
     void fill(Block& block, FastGenerator& generator) override {
       if (state_.z.empty()) state_ = of_.base_.start(generator);
+      static_assert(Coupling::kBatch == kShortBlock);
       const std::size_t k = state_.z.size();
       for (std::size_t first = 0; first < block.rows(); first += kShortBlock) {
         const double* z = of_.base_.steps(state_, kShortBlock, generator);
         for (std::size_t i = 0; i < k * kShortBlock; ++i) finite(z[i]);
         for (std::size_t v = 0; v < k; ++v) {
           double* values = block[v] + first;
-          of_.couplings_[v].fill(z + v, k, values, kShortBlock, generator);
+          of_.couplings_[v].fill(z + v, k, values, generator);
           if (!of_.variables[v].integer) continue;
           vectorised([values] {
             for (std::size_t i = 0; i < kShortBlock; ++i) values[i] = rounded(values[i]);

@@ -7,6 +7,7 @@
 #include "../cycles/profiled.hpp"
 #include "../regimes/regimes.hpp"
 #include "../rules/ruled.hpp"
+#include "../sessions/sessions.hpp"
 #include "coupled.hpp"
 #include "markov.hpp"
 #include "merged.hpp"
@@ -21,7 +22,8 @@ inline Inner read_process(Reader& in, int depth = 0) {
   const std::size_t kind =
       in.version() == 1
           ? in.choice({"coupled", "markov"})
-          : in.choice({"coupled", "markov", "regimes", "ruled", "scaled", "profiled", "merged"});
+          : in.choice({"coupled", "markov", "regimes", "ruled", "scaled", "profiled", "sessions",
+                       "merged"});
   switch (kind) {
     case 0: return std::make_unique<Coupled>(in);
     case 1: return std::make_unique<Markov>(in, read_variable(in));
@@ -29,6 +31,7 @@ inline Inner read_process(Reader& in, int depth = 0) {
     case 3: return std::make_unique<Ruled>(in, inner());
     case 4: return std::make_unique<Scaled>(in, inner());
     case 5: return std::make_unique<Profiled>(in, inner());
+    case 6: return std::make_unique<Sessions>(in, inner);
     default: return std::make_unique<Merged>(in, inner);
   }
 }

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "../agenda.hpp"
 #include "../process.hpp"
 
 namespace vcapp::detail {
@@ -75,12 +76,11 @@ class Merged : public Process {
     }
 
     void fill(Block& block, FastGenerator& generator) override {
-      if (due_.empty()) {
-        for (std::size_t i = 0; i < cursors_.size(); ++i) due_.push_back({gap(i, generator), i});
-        std::sort(due_.begin(), due_.end());
+      if (agenda_.empty()) {
+        for (std::size_t i = 0; i < cursors_.size(); ++i) agenda_.add({gap(i, generator), i, i});
       }
       for (std::size_t row = 0; row < block.rows(); ++row) {
-        const auto [time, stream] = due_.front();
+        const auto [time, rank, stream] = agenda_.first();
         const std::vector<Source>& sources = of_.members_[stream].sources;
         for (std::size_t v = 0; v < sources.size(); ++v) {
           const Source& from = sources[v];
@@ -88,13 +88,11 @@ class Merged : public Process {
         }
         block[of_.gap_][row] = time < kInfinity ? time - clock_ : time;
         clock_ = time;
-        replace_first({time + gap(stream, generator), stream});
+        agenda_.replace_first({time + gap(stream, generator), rank, stream});
       }
     }
 
    private:
-    using Due = std::pair<double, std::size_t>;
-
     /// Goes to a stream's next event, and gives its gap.
     double gap(std::size_t stream, FastGenerator& generator) {
       const Member& member = of_.members_[stream];
@@ -108,19 +106,9 @@ class Merged : public Process {
       return from.drawn ? cursor[from.column] : from.constant;
     }
 
-    void replace_first(Due due) {
-      std::size_t at = 0;
-      for (std::size_t child = 1; child < due_.size(); at = child, child = 2 * at + 1) {
-        child += child + 1 < due_.size() && due_[child + 1] < due_[child];
-        if (!(due_[child] < due)) break;
-        due_[at] = due_[child];
-      }
-      due_[at] = due;
-    }
-
     const Merged& of_;
     std::vector<Cursor> cursors_;
-    std::vector<Due> due_;  // a heap of each stream's next time, the earliest first
+    Agenda agenda_;
     double clock_ = 0;
   };
 
