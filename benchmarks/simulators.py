@@ -5,9 +5,8 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,14 @@ import numpy as np
 import vcapp
 from benchmarks.harness import TRACES, Result, best_time
 from vcapp.markov import MAP
-from vcapp.simulators import Stream, export
+from vcapp.models import Independent
+from vcapp.rules import Ruled
+from vcapp.sessions import demo_shop
+from vcapp.simulators import export
 from vcapp.simulators.ciw import Arrivals, Service
 
 CUSTOMERS = 20_000
-EVENTS = 2_000_000
+EVENTS = 1_000_000
 LOAD = 0.5
 
 
@@ -29,7 +31,20 @@ def run() -> Iterator[Result]:
     trace = vcapp.read_trace(TRACES / "bellcore-100k.TL")
     model = vcapp.fit(trace, lags=20)
     yield from _ciw(trace, model)
-    yield from _cpp({"Bellcore": model, "a MAP": MAP.from_moments(1, 4, 0.2)})
+    yield from _cpp(_kinds(trace, model))
+
+
+def _kinds(trace: Any, model: Any) -> dict[str, Any]:
+    regimes = vcapp.fit_regimes(trace)
+    return {
+        "Bellcore": model,
+        "a MAP": MAP.from_moments(1, 4, 0.2),
+        "independent values": Independent(model.marginals),
+        "a regime model": regimes,
+        "rules": Ruled(model, ["gap has 6 decimals", "x1 + gap <= 1500"]),
+        "a schedule": model.with_schedule({0: 100, 60: 500}, between="ramps", repeat=200),
+        "sessions": vcapp.fit_sessions(demo_shop(), by="user"),
+    }
 
 
 def _ciw(trace: Any, model: Any) -> Iterator[Result]:
@@ -78,17 +93,13 @@ def _cpp(models: dict[str, Any]) -> Iterator[Result]:
     here = Path(__file__).resolve().parent
     with tempfile.TemporaryDirectory() as folder:
         program, file = Path(folder, "rate"), Path(folder, "model.vcapp")
-        flags = "-std=c++17", "-O2", f"-I{here.parent / 'io' / 'cpp' / 'include'}"
+        flags = "-std=c++17", "-O2", f"-I{vcapp.get_include()}"
         subprocess.run([compiler, *flags, here / "sampler_rate.cpp", "-o", program], check=True)
         for name, model in models.items():
             export(model, file)
-            cpp = float(subprocess.check_output([program, file, str(EVENTS)]).split()[0])
-            bulk, single = _python_times(model)
-            rates = [f"{EVENTS / seconds / 1e6:.1f}" for seconds in (cpp, bulk, single)]
-            detail = "{} (mt19937_64), {} (`sample`), {} (`Stream`) million events/s".format(*rates)
-            yield Result(f"rate of C++ over `sample`, {name}", bulk / cpp, "none", detail)
-
-
-def _python_times(model: Any) -> tuple[float, float]:
-    bulk = best_time(lambda: model.sample(EVENTS, rng=0), 5)
-    return bulk, 10 * best_time(lambda: deque(islice(Stream(model, 0), EVENTS // 10), 0), 5)
+            fast, standard, _ = subprocess.check_output([program, str(EVENTS), file]).split()
+            bulk = best_time(partial(model.sample, EVENTS, rng=0), 5)
+            rates = [f"{EVENTS / float(seconds) / 1e6:.1f}" for seconds in (fast, standard, bulk)]
+            detail = "{} (`FastGenerator`), {} (mt19937_64), {} (`sample`) million events/s"
+            title = f"rate of C++ over `sample`, {name}"
+            yield Result(title, bulk / float(fast), "≥ 0.5", detail.format(*rates))

@@ -28,11 +28,11 @@ RULES = runpy.run_path(str(TESTS / "rules" / "test_each_kind.py"))
 #: Each stored sampler file, and the stored model that it was made from.
 SOURCES = {
     "regimes": "version-1-regimes/regimes.json",
-    "ruled": "version-1-rules/ruled.json",
+    "ruled": "samplers-2/ruled.json",
     "scaled": "version-1-simple/scaled.json",
     "cycle": "version-1-profiles/cycle.json",
     "schedule": "version-1-profiles/schedule.json",
-    "sessions": "version-1-sessions/sessions.json",
+    "sessions": "samplers-2/sessions.json",
     "collection": "version-1/collection.json",
 }
 REPLICATIONS, EVENTS = 24, 4096
@@ -46,7 +46,7 @@ METHODS = Discrete([0, 1], [0.7, 0.3], ["get", "put"])
 
 def coupled(**marginals):
     k = len(marginals)
-    return vcapp.VCAPP(marginals, vcapp.VARMA([0.5 * np.eye(k) + 0.1], None, np.eye(k)))
+    return vcapp.VCAPP(marginals, vcapp.VARMA([0.5 * np.eye(k) + 0.3 / k], None, np.eye(k)))
 
 
 @cache
@@ -158,7 +158,7 @@ def assert_alike(ours, theirs):
         error = np.sqrt((first.var(ddof=1) + second.var(ddof=1)) / REPLICATIONS)
         if abs(first.mean() - second.mean()) > LIMIT * error + 1e-9:
             far[name] = first.mean(), second.mean(), error
-    assert not far
+    assert not far, "; ".join(far)
 
 
 @pytest.mark.filterwarnings("ignore::vcapp.FitWarning")  # the export is judged, not the fit
@@ -175,14 +175,16 @@ def test_the_comparison_sees_a_model_that_lacks_the_dependence(replicate):
     model = regimes()
     assert model.runs.count > 1 and model.runs.peaks.any() and len(model.runs.joints) > 3
     assert any(len(table.splits) for own in model.cells.values() for table in own.tables)
-    with pytest.raises(AssertionError, match="at lag 1"):
+    with pytest.raises(AssertionError, match="size, size at lag 1;"):
         assert_alike(replicate(model.independent()), in_python(model))
 
 
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_stored_file_keeps_its_meaning(name, replicate, driver):
     path = STORED / "samplers-2" / f"{name}.vcapp"
-    assert_alike(replicate(path, generator="uniform"), in_python(vcapp.load(STORED / SOURCES[name])))
+    assert_alike(
+        replicate(path, generator="uniform"), in_python(vcapp.load(STORED / SOURCES[name]))
+    )
     assert driver("copies", path) == b""
 
 
@@ -297,6 +299,8 @@ def test_no_changed_word_leads_to_undefined_behaviour(name, verdicts):
     """The first words of a line are its counts and indices, and so are changed most often."""
     body, rng = body_of(name), np.random.default_rng(0)
     words = ["", "0", "1", "2", "-1", "7", "255", "1e100", "-1e100", "1e-300", "inf", "nan"]
+    if name == "sessions":  # these can make a valid chain whose sessions take minutes to end
+        words = [word for word in words if word not in ("0", "1", "2", "1e-300")]
     lines = {re.sub(r"[-\d. e]+", " ", m[0]): m for m in re.finditer(r".+", body)}.values()
     places = [
         (line.start() + word.start(), line.start() + word.end())

@@ -1,5 +1,7 @@
 """The application and the trace file in real ns-3, whose simulated network opens no socket."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,3 +140,23 @@ def test_udp_trace_client_sends_the_trace_file_as_it_was_written(network, model,
     )
     assert sizes.tolist() == sample["size"].values.tolist()
     assert np.abs((times - times[0]) - (sample.time - sample.time[0])).max() < 1.1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("regimes", {"SizeVariable": "size"}),
+        ("ruled", {"SizeVariable": "total"}),
+        ("cycle", {"SizeVariable": "size"}),
+        ("sessions", {"SizeVariable": "size"}),  # some of its sizes are missing
+        ("schedule", {"PacketSize": 100}),
+        ("scaled", {"PacketSize": 100}),
+        ("collection", {"PacketSize": 100}),
+    ],
+)
+def test_each_nested_kind_sends_its_events(name, size, network):
+    path = Path(__file__).parents[1] / "stored" / "samplers-2" / f"{name}.vcapp"
+    (times, _), (arrivals, _) = network(Model=path, MaxEvents=100, **size)
+    assert len(times) == 100 and times[0] < times[-1]
+    assert len(arrivals) == 100 or (name == "sessions" and len(arrivals) > 50)  # some are empty
+    assert np.abs(arrivals[:, None] - times).min(axis=1).max() < 1e-3

@@ -9,6 +9,8 @@ add_subdirectory(../../../io/cpp vcapp)
 set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
 add_executable(driver driver.cpp)
 target_compile_options(driver PRIVATE -O1 -D_GLIBCXX_ASSERTIONS ${sanitizers})
+# A second copy of each loop, for AVX2, would only lengthen the build.
+target_compile_definitions(driver PRIVATE VCAPP_NO_DISPATCH)
 target_link_options(driver PRIVATE ${sanitizers})
 target_link_libraries(driver PRIVATE vcapp::vcapp)
 

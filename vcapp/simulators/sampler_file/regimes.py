@@ -58,6 +58,7 @@ def _runs(runs: RunSequence) -> Iterator[str]:
         events = np.flatnonzero(peaks)
         yield line("peaks", len(events), integers(np.column_stack([events, peaks[events]])))
     yield line("joints", len(runs.joints), integers(runs.joints))
+    yield "apart" if runs.apart else "adjacent"
 
 
 def _choices(own: CellChoice) -> Iterator[str]:

@@ -64,8 +64,6 @@ def _chain(chain: StepChain) -> Iterator[str]:
 def _tables(source: Conditional) -> Iterator[str]:
     rows = source._pieces[2]
     yield f"tables {len(source.tables)}"
-    for table in np.split(
-        rows, np.flatnonzero(rows[:-1, 0] > 1.5) + 1
-    ):  # a last piece ends at 2
+    for table in np.split(rows, np.flatnonzero(rows[:-1, 0] > 1.5) + 1):  # a last piece ends at 2
         yield from pieces(table)
     yield integers(source.table_of_move)

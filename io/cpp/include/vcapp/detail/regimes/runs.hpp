@@ -51,6 +51,7 @@ class Runs {
       in.require(ends_.back() <= events_, "a joint lies beyond the lap");
     }
     ends_.push_back(events_);
+    apart_ = in.choice({"adjacent", "apart"}) == 1;
   }
 
   std::size_t width() const { return width_; }
@@ -116,8 +117,8 @@ class Runs {
     }
   }
 
-  /// Turns A B C D into A C B D a few times, where A, B and C end in one regime. The last stretch
-  /// then goes to a random joint, so that the trace's end does not always meet its start.
+  /// Turns A B C D into A C B D a few times, where A, B and C end in one regime. To keep the
+  /// trace's end apart from its start, the last stretch then goes to a random joint.
   void begin_lap(Place& place, FastGenerator& generator) const {
     const std::size_t joints = ends_.size() - 2;
     place.turn = 0;
@@ -138,13 +139,14 @@ class Runs {
       const auto [a, c] = std::minmax({visits[0], visits[1], visits[2]});
       std::rotate(order + a, order + (visits[0] + visits[1] + visits[2] - a - c), order + c);
     }
-    if (joints > 1) {
+    if (apart_ && joints > 1) {
       std::rotate(order + 1 + below(joints - 1, generator), order + joints, order + joints + 1);
     }
     place.event = ends_[order[0]];
   }
 
   std::size_t width_ = 0, length_ = 0, events_ = 0, regimes_ = 0;
+  bool apart_ = false;
   std::vector<Byte> script_;
   std::vector<std::size_t> ends_{0};  // the events at which the stretches begin and end
 };
