@@ -43,10 +43,7 @@ def sessions(model: SessionModel, write: Write) -> Written:
         mean = mean_place(model.marginals[name], labels) if labels else model._mean(name)
         variables[name] = Declared(name, whole, mean, labels)
         lines += [*variables[name].lines(), *own]
-    numbered = {
-        "gap": variables["gap"]._replace(integer=False),
-        SESSION: Declared(SESSION, True, 0),
-    }
+    variables["gap"] = variables["gap"]._replace(integer=False)
     return Written(variables | {SESSION: Declared(SESSION, True, 0)}, lines)
 
 
