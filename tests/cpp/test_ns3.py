@@ -148,15 +148,16 @@ def test_udp_trace_client_sends_the_trace_file_as_it_was_written(network, model,
         ("regimes", {"SizeVariable": "size"}),
         ("ruled", {"SizeVariable": "total"}),
         ("cycle", {"SizeVariable": "size"}),
-        ("sessions", {"SizeVariable": "size"}),  # some of its sizes are missing
+        ("sessions", {"SizeVariable": "size"}),
         ("schedule", {"PacketSize": 100}),
         ("scaled", {"PacketSize": 100}),
         ("collection", {"PacketSize": 100}),
     ],
 )
 def test_each_nested_kind_sends_its_events(name, size, network):
+    """The regimes and the sessions have missing sizes, whose empty packets the sink ignores."""
     path = Path(__file__).parents[1] / "stored" / "samplers-2" / f"{name}.vcapp"
     (times, _), (arrivals, _) = network(Model=path, MaxEvents=100, **size)
     assert len(times) == 100 and times[0] < times[-1]
-    assert len(arrivals) == 100 or (name == "sessions" and len(arrivals) > 50)  # some are empty
+    assert len(arrivals) > 50 if name in ("regimes", "sessions") else len(arrivals) == 100
     assert np.abs(arrivals[:, None] - times).min(axis=1).max() < 1e-3
