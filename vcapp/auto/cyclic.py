@@ -7,6 +7,7 @@ nights and days too, only not at their hours of the clock.
 
 import xarray as xr
 
+from vcapp._warnings import collected
 from vcapp.auto.scoring import Scorer
 from vcapp.auto.selection import select
 from vcapp.cycles import Profiled
@@ -24,7 +25,8 @@ def with_or_without_cycle(model: Profiled, traces: list[xr.Dataset]) -> Model:
     chosen: Model = model
     note = "the rows above are judged with the cycle taken out, and this one with it"
     if errors.score > (_WITH_DATES if model.profile.dated else _WITHOUT_DATES):
-        steady = select(traces)
+        with collected():  # a warning of the first search says as much
+            steady = select(traces)
         assert steady.selection is not None and model.profile.period
         if steady.selection.query("chosen")["score"].item() < errors.score / 2:
             chosen = steady

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vcapp._progress import progress
 from vcapp._warnings import warn
 from vcapp.auto.independence import is_dependent
 from vcapp.auto.scoring import Errors, Scorer
@@ -60,13 +61,16 @@ class _Candidate:
 def select(traces: list[xr.Dataset]) -> Model:
     """The best stationary model, with its ``selection``."""
     search = _Search(traces)
-    tried = [search.independent(), search.vcapp()]
-    dependent = search.is_dependent(tried[0])
-    for size in search.sizes(tried):
-        tried.append(search.regimes(size))
-        if not dependent or min(c.rank - _TIE * c.complexity for c in tried) <= _GOOD:
-            break
-    chosen = search.best(tried) if dependent else tried[0]
+    with progress(None, "trying models", "models") as bar:
+        tried = [search.independent(), search.vcapp()]
+        dependent = search.is_dependent(tried[0])
+        bar.update(len(tried))
+        for size in search.sizes(tried):
+            tried.append(search.regimes(size))
+            bar.update()
+            if not dependent or min(c.rank - _TIE * c.complexity for c in tried) <= _GOOD:
+                break
+        chosen = search.best(tried) if dependent else tried[0]
     if not dependent:
         chosen.note = "the trace shows no dependence"
     assert chosen.model is not None and chosen.errors is not None
