@@ -50,7 +50,7 @@ def _is_whole(domain: Domain) -> bool:
 
 
 def _domain(domain: Domain) -> str:
-    allowed = [] if domain.allowed is None else domain._in_order
+    allowed: Any = [] if domain.allowed is None else domain._in_order
     step = numbers([float(domain.step.numerator), float(domain.step.denominator)])
     within = numbers([domain.low, domain.high], special=True)
     return line("allowed", len(allowed), numbers(allowed), "step", step, "within", within)
