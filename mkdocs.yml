@@ -94,6 +94,7 @@ nav:
           - What if: guides/what-if.md
           - Durations and schedules: guides/schedules.md
           - Load generators: guides/load-generators.md
+          - Caches and shared prefixes: guides/caches.md
           - A live system: guides/live-replay.md
           - A faulty link: guides/live-link.md
           - Large traces and clusters: guides/cluster.md

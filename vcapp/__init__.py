@@ -87,6 +87,7 @@ def __getattr__(name: str) -> Any:
         "cycles",
         "link",
         "loadtests",
+        "reuse",
         "rules",
         "sessions",
         "simulators",

@@ -24,7 +24,8 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
     It keeps missing values, makes later times durations, spreads the events of a coarse clock, and
     finds the rules that every row keeps. Then it fits independent draws, a VCAPP and regime models
     of several sizes, and holds a short sample of each against the trace. The simplest model wins a
-    tie. Of a web log it also reads the methods and the paths, which a load test needs.
+    tie. Of a web log it also reads the methods and the paths, which a load test needs, and of
+    a file of LLM requests with ``hash_ids``, how they share prefixes.
 
     For a regular series it finds the seasons, and returns a VCAPP that can forecast.
 
@@ -79,7 +80,7 @@ def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(_is_path(path, alone=paths is not data) for path in paths):
         chunks = "auto" if is_large(paths) else None
-        data = [read_trace(path, chunks=chunks, paths=True, **best) for path in paths]
+        data = [read_trace(p, chunks=chunks, paths=True, prefixes="auto", **best) for p in paths]
         data = data if len(data) > 1 else data[0]
     return as_traces(data, lazy=True, **best)
 

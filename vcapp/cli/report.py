@@ -51,10 +51,11 @@ def command(
     With no MODEL, one is fitted. With no option for the queue, it is the one that a model was
     calibrated on, or else the default one, with service proportional to the variable beside gap if
     there is just one. The trace's empty fields are kept if a model has missing values, and its
-    coarse clock is spread if a model's is fine.
+    coarse clock is spread if a model's is fine. Its prefixes and keys are read if a model has them.
     """
     from vcapp.io.files.streams import open_output
     from vcapp.report.reading import missing_in, unadvised
+    from vcapp.reuse.variables import has_prefixes, key_names
 
     if no_queue:
         refuse(QUEUE_KEYS, "and --no-queue exclude each other")
@@ -68,7 +69,12 @@ def command(
     loaded = _load(models)
     if options["missing"] is None and any(map(missing_in, loaded.values())):
         options["missing"] = "keep"
-    options["paths"] = any("path" in model.variables for model in loaded.values())
+    variables = dict.fromkeys(name for model in loaded.values() for name in model.variables)
+    options["paths"] = "path" in variables
+    if options["prefixes"] is None and has_prefixes(variables):
+        options["prefixes"] = "auto"
+    if options["keys"] is None:
+        options["keys"] = ",".join(key_names(variables)) or None
     with unadvised(loaded.values()) as traces:
         trace, notes = read(**options)
         traces.append(trace)

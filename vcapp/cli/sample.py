@@ -65,11 +65,14 @@ def command(
     """Write synthetic events from a model.
 
     Memory use does not grow with their number. With --workers, --scheduler or --chunks, Zarr and
-    Parquet are written in parallel, the latter as a folder of files.
+    Parquet are written in parallel, the latter as a folder of files. A model that was fitted with
+    --keys gives new keys, which are whole numbers.
     """
     from vcapp.io import write_batches
     from vcapp.io.formats.registry import writer_for
     from vcapp.io.traces import is_written_in_parallel
+    from vcapp.reuse import batches_with_keys
+    from vcapp.reuse.variables import key_names
 
     check_extent(events, duration)
     inputs = [path, *filter(None, [pace["schedule"]])]
@@ -87,6 +90,11 @@ def command(
     )
     model = paced(load_model(path), start, **pace)
     extent: dict[str, Any] = {"duration": duration, "start": start}
+    if parallel and (keys := key_names(model.variables)):
+        raise click.UsageError(
+            f"each key of {keys[0]!r} depends on all before it, so they cannot be made in "
+            "parallel: leave out --workers, --scheduler and --chunks."
+        )
     if parallel:
         size = chunks if isinstance(chunks, int) else _CHUNK
         with running(workers, scheduler):
@@ -97,7 +105,7 @@ def command(
         sizes: list[int] = []
         with progress(events, "sampling") as bar:
             batches = _counted(model.batches(events, seed, **extent), bar, sizes, duration)
-            write_batches(batches, output, format, fields=fields)
+            write_batches(batches_with_keys(batches), output, format, fields=fields)
         written = sum(sizes)
     if output != "-":
         ticks = f", with times to the {writer.schema.tick_name}" if writer.schema else ""

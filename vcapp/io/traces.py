@@ -9,21 +9,26 @@ import xarray as xr
 
 from vcapp._files import FilePath, as_path
 from vcapp._scheduling import is_lazy
-from vcapp.errors import InputError
-from vcapp.io.chunked_reading import file_parts, whole_file
+from vcapp._warnings import warn
+from vcapp.errors import InputError, TraceWarning
+from vcapp.io.chunked_reading import file_parts, files_in, whole_file
 from vcapp.io.files.streams import (
     can_be_folder,
     folder_size,
     naming,
     open_output,
     open_output_folder,
+    read_bytes,
 )
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Choices
+from vcapp.io.formats.logs.llm_requests import HASH_IDS
 from vcapp.io.formats.logs.pattern import as_format
 from vcapp.io.formats.paths import parts_with_paths, with_paths
-from vcapp.io.formats.registry import WRITERS, writer_for
-from vcapp.trace import Table, as_trace, table_to_trace
+from vcapp.io.formats.registry import WRITERS, reader_for, writer_for
+from vcapp.io.reuse_reading import Prefixes, trace_with_reuse
+from vcapp.reuse.keys import Keys, key_columns
+from vcapp.trace import Table, as_trace
 from vcapp.trace.chunked.schema import concatenate
 from vcapp.trace.dataset import Missing, has_time, is_sample, missing_mask
 from vcapp.trace.parsing.coarse_clock import Spread
@@ -33,6 +38,7 @@ from vcapp.trace.parsing.table import EmptyTrace, Opener
 _BATCH = 1 << 18
 _USUAL_COLUMNS = 4
 _LARGE = 1 << 30  # bytes
+_WHOLE = "the whole trace in memory: leave out chunks= (say --chunks none)"
 _KINDS = {"f": "floats", "i": "integers", "u": "integers", "b": "booleans", "M": "dates"}
 
 
@@ -55,6 +61,8 @@ def read_trace(
     encoding: str | None = None,
     sheet: str | None = None,
     chunks: int | str | None = None,
+    prefixes: Prefixes = False,
+    keys: Keys = None,
 ) -> xr.Dataset:
     """Read a trace from a log, a table or a packet capture, compressed or not.
 
@@ -93,21 +101,54 @@ def read_trace(
     chunks
         About how many events a chunk has, or "auto", for a trace that is backed by Dask and need
         not fit in memory. Opening it reads the data once, to count and order the events.
+    prefixes
+        Whether to keep how LLM requests share prefixes. The column ``hash_ids`` then becomes
+        ``shared_tokens``, ``reuse_distance``, ``hot_tokens`` and ``hot_distance``, from which the
+        format mooncake makes new ids. "auto" does so if there is such a column, unless ``columns``
+        leaves it out.
+    keys
+        A column of keys that are reused, such as URLs, or several. Each becomes the variable
+        ``<name>_reuse_distance``, from which `vcapp.reuse.with_keys` makes new keys.
     """
+    if prefixes not in (True, False, "auto"):
+        raise InputError(f"prefixes must be True, False or 'auto', not {prefixes!r}")
     format = as_format(pattern, format)
     hints = Hints(decimal, delimiter, encoding, sheet)
     dates: dict[str, Any] = {"time_zone": time_zone, "day_first": day_first, "durations": durations}
     with naming(path):
         if chunks is None:
-            table = replace(read_table(path, format, hints), **dates).with_missing(missing)
-            table = with_paths(table) if paths and columns is None else table
-            return table_to_trace(table, columns, time, time_unit, spread)
+            table, contents = _table_and_contents(path, format, hints, bool(prefixes))
+            table = replace(table, **dates).with_missing(missing)
+            keys = key_columns(table, keys)
+            if paths and columns is None and "path" not in keys:
+                table = with_paths(table)
+            reading = columns, time, time_unit, spread
+            return trace_with_reuse(table, contents, hints, prefixes, keys, *reading)
         from vcapp.trace.chunked.lazy_trace import head_of, lazy_trace
 
         parts: Sequence[Opener] = read_parts(path, format, hints, chunks)
-        if paths and columns is None:
-            parts = parts_with_paths(parts, head_of(parts)[0])
+        if keys or prefixes is True:
+            raise InputError(f"{'keys' if keys else 'prefixes'} can be kept only with {_WHOLE}")
+        if columns is None and (paths or prefixes):
+            head = head_of(parts)[0]
+            parts = parts_with_paths(parts, head) if paths else parts
+            if prefixes and HASH_IDS in head.columns:
+                warn(f"Shared prefixes were left out, since they need {_WHOLE}.", TraceWarning)
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, missing, **dates)
+
+
+def _table_and_contents(
+    path: FilePath, format: str | None, hints: Hints, prefixes: bool
+) -> tuple[Table, Iterable[bytes]]:
+    """The table, and its files' bytes if they hold prefixes to keep. A pipe is read only once."""
+    if not prefixes:
+        return read_table(path, format, hints), ()
+    if path != "-" and as_path(path).is_dir():
+        table = read_table(path, format, hints)
+        return table, map(read_bytes, files_in(as_path(path)) if HASH_IDS in table.columns else ())
+    data = read_bytes(path)
+    table = reader_for(data, path, format)(data, hints)
+    return table, [data] * (HASH_IDS in table.columns)
 
 
 def is_large(paths: Sequence[FilePath]) -> bool:

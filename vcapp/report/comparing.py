@@ -23,6 +23,7 @@ from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
 from vcapp.report.names import INDEPENDENT, RESERVED, TRACE
 from vcapp.report.topics import TOPICS
+from vcapp.reuse.variables import is_about_reuse
 from vcapp.trace import is_text, missing_mask
 from vcapp.trace.dataset import present
 from vcapp.trace.pooling import check_variables
@@ -43,7 +44,7 @@ def compare(
     """Hold one model or several against a trace, beside independent draws and a block bootstrap.
 
     The checks are of distributions, a cycle, correlations, rank correlations, burstiness, queues, a
-    classifier's detection test, the trace's rules, and copied runs.
+    classifier's detection test, the trace's rules, copied runs, and the hits of caches.
 
     Parameters
     ----------
@@ -255,6 +256,7 @@ def _variables(
         own = dict(zip(model.variables, model.variables, strict=True))
         if len(present) == len(own) == 1 and "gap" in (*present, *own):
             own = {present[0]: model.variables[0]}  # an only variable is the gaps, by any name
+        own = {v: name for v, name in own.items() if v in present or not is_about_reuse(v)}
         for variable, name in own.items():
             if variable not in present:
                 raise InputError(
@@ -298,4 +300,10 @@ def _notes(
         )
     if others := [quoted(str(name)) for name in trace.data_vars if name not in probe.variables]:
         notes.append(f"Not modelled, and so not compared: {listed(others)}.")
+    reuse = dict.fromkeys(n for model in models for n in model.variables if is_about_reuse(n))
+    if unread := [quoted(name) for name in reuse if name not in trace]:
+        notes.append(
+            f"Not in the trace, and so not compared: {listed(unread)}. To judge the hits of a "
+            "cache, read the trace with prefixes=True (--prefixes) or keys= (--keys)."
+        )
     return notes

@@ -28,5 +28,11 @@ FITTER = Fitter(
     lambda *_, **__: {},
     "fit_auto",
     choice,
-    reading={"missing": "keep", "spread": "auto", "durations": True, "paths": True},
+    reading={
+        "missing": "keep",
+        "spread": "auto",
+        "durations": True,
+        "paths": True,
+        "prefixes": "auto",
+    },
 )

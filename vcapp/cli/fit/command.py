@@ -34,6 +34,8 @@ FITTERS = {
     "vcapp": vcapps.FITTER,
     "map": maps.FITTER,
 }
+#: The options for a cache's view of the whole trace, which streams and sessions do not have.
+_REUSE = ("prefixes", "keys")
 
 
 @click.command("fit")
@@ -79,7 +81,7 @@ def command(
     users, within = options.pop("sessions"), {key: options.pop(key) for key in sessions.KEYS}
     if users is not None:
         others = {key for fitter in FITTERS.values() for key in fitter.takes} - {"cycle"}
-        unused = [*others, "min_events", "workers", "scheduler", "chunks", "no_time"]
+        unused = [*others, "min_events", "workers", "scheduler", "chunks", "no_time", *_REUSE]
         refuse(unused + ["kind"] * (kind != "auto"), "and --sessions exclude each other")
         check_output(output, *paths)
         within["cycle"] = options.pop("cycle")
@@ -94,7 +96,7 @@ def command(
     if by is None:
         refuse(["min_events"], "is for the streams of --by: add that")
     else:
-        refuse(["calibrate", "spread", "tick", "cycle"], "and --by exclude each other")
+        refuse(["calibrate", "spread", "tick", "cycle", *_REUSE], "and --by exclude each other")
     given = {key: options.pop(key) for key in {k for f in FITTERS.values() for k in f.takes}}
     fitter.check(given)
     check_output(output, *paths)
@@ -102,10 +104,13 @@ def command(
     arguments = partial(fitter.arguments, **given)
 
     whole = options["spread"] or options["tick"] is not None or given["calibrate"]
+    whole = whole or options["prefixes"] or options["keys"]
     if not (chunks or whole or "by" not in fitter.takes or "-" in paths):
         chunks = "auto" if (by is None and (workers or scheduler)) or is_large(paths) else None
     options["chunks"] = None if chunks == "none" else chunks
+    declined = {"prefixes": None} if options["prefixes"] is False or by is not None else {}
     options |= {key: value for key, value in fitter.reading.items() if not options.get(key)}
+    options |= declined
     if by is not None:
         options["spread"] = False  # each stream's fit spreads its own events
         options.pop("paths", None)

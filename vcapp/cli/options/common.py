@@ -110,6 +110,8 @@ reading_options = together(
         type=click.Choice(["keep", "drop"]),
         help="Keep empty fields as data, or drop their rows.",
     ),
+    option("--prefixes/--no-prefixes", default=None, help="Keep how LLM requests share hash_ids."),
+    option("--keys", metavar="A,B", help="Keep how these columns' keys, such as URLs, recur."),
     option("--format", metavar="F", help="The trace's format, if its content misleads."),
     option("--pattern", metavar="REGEX", help="For any log: its named groups are the columns."),
     option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
@@ -128,6 +130,7 @@ def reading_arguments(
     spread: bool,
     tick: float | None,
     pattern: str | None = None,
+    keys: str | None = None,
     **others: Any,
 ) -> dict[str, Any]:
     """The arguments of ``read_trace`` that the options stand for, less those left open."""
@@ -139,6 +142,7 @@ def reading_arguments(
         others["format"] = as_format(pattern, others.get("format"))
     arguments = {
         "columns": None if columns is None else [n for n in columns.split(",") if n.strip()],
+        "keys": None if keys is None else [n for n in keys.split(",") if n.strip()],
         "time": False if no_time else time,
         "spread": (spread or None) if tick is None else tick,
     }

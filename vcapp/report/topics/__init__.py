@@ -2,6 +2,7 @@
 
 from vcapp.report.checks.topic import ReportTopic
 from vcapp.report.topics.burstiness import BurstinessTopic
+from vcapp.report.topics.caches import CachesTopic
 from vcapp.report.topics.copying import CopyingTopic
 from vcapp.report.topics.correlations import CorrelationsTopic
 from vcapp.report.topics.cycle import CycleTopic
@@ -24,6 +25,7 @@ TOPICS: tuple[ReportTopic, ...] = (
     BurstinessTopic(),
     QueueTopic(),
     RoomsTopic(),
+    CachesTopic(),
     DetectionTopic(),
     RulesTopic(),
     CopyingTopic(),
