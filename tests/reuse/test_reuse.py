@@ -58,7 +58,7 @@ def write_chats(path, n=1500, block=512, share=True):
     """Conversations that begin with one of three system prompts, and grow with each turn."""
     rng, chats, fresh, time, lines = np.random.default_rng(0), [], 100, 0, []
     for _ in range(n):
-        start = [10 * rng.integers(3).item() + i for i in range(2)] if share else []
+        start = [[0, 1], [2, 3], [4, 5]][rng.integers(3)] if share else []
         if share and len(chats) > 60 and rng.random() < 0.5:
             start = chats.pop(-rng.integers(1, 60))
         new = rng.integers(1, 5).item()
