@@ -42,7 +42,8 @@ class Sharing(NamedTuple):
         """The number of blocks that hit an LRU cache of each size."""
         shared, distance, hot, hot_distance = self.mended().T
         places = np.searchsorted(sizes, np.r_[distance, hot_distance])
-        return np.cumsum(np.bincount(places, np.r_[shared - hot, hot], len(sizes) + 1))[:-1]
+        counts = np.bincount(places, np.r_[shared - hot, hot], len(sizes) + 1)
+        return np.cumsum(counts, dtype=np.float64)[:-1]
 
 
 def prefix_numbers(ids: np.ndarray, lengths: Ints) -> Ints:
