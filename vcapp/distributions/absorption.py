@@ -1,4 +1,4 @@
-"""The time until a Markov chain is absorbed, whether it moves in time or in steps."""
+"""The time until a Markov chain is absorbed, in continuous time or in discrete steps."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -24,7 +24,7 @@ from vcapp.errors import InputError
 
 
 class AbsorptionTime(Distribution):
-    """What the continuous and the discrete kind share."""
+    """The common base of the continuous and the discrete phase-type distributions."""
 
     _alpha: Floats
     _matrix: Floats
@@ -69,7 +69,6 @@ class AbsorptionTime(Distribution):
         return len(self._alpha)
 
     def mean(self) -> float:
-        """The expected value."""
         return float(self._moment(1))
 
     def chain(self) -> tuple[Floats, Floats]:
@@ -81,11 +80,6 @@ class AbsorptionTime(Distribution):
         return self._start, self._moves
 
     def series(self) -> Series:
-        """The elementary series, in order of their means.
-
-        Paths through the same rates are merged. A cyclic distribution, or one with more than
-        20,000 different series, raises ``InputError``.
-        """
         if isinstance(self._series, str):
             raise InputError(self._series)
         return self._series
@@ -132,6 +126,6 @@ def check_dense(states: int, instead: str) -> None:
     """Refuse to build a matrix that would fill the memory."""
     if states > MOST_DENSE_STATES:
         raise InputError(
-            f"this distribution has {states:,} states, and a dense form is built for at most "
-            f"{MOST_DENSE_STATES:,}: use its {instead}"
+            f"this distribution has {states:,} states, but its matrix is built only for up to "
+            f"{MOST_DENSE_STATES:,}: use its {instead} instead"
         )

@@ -26,29 +26,50 @@ _ROUNDING_TOLERANCE = 1e-3
 
 
 class Distribution(Immutable, ABC):
-    """The distribution of one variable.
+    """The base class of all marginal distributions, with the method names of ``scipy.stats``.
 
-    Methods take a number or an array and return the same. ``cdf`` and ``sf`` each keep their
-    relative accuracy in their own tail.
+    Methods take a number or an array, and return the same shape. ``cdf`` and ``sf`` each keep their
+    relative accuracy in their own tail. `vcapp.fit_distribution` fits a distribution to data.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> exponential = vcapp.PhaseType([1], [[-2]])
+    >>> isinstance(exponential, vcapp.distributions.Distribution)
+    True
+    >>> exponential.mean(), round(exponential.median(), 4)
+    (0.5, 0.3466)
     """
 
-    #: Every value is a whole number, and ``rvs`` gives int64.
+    #: Whether every value is a whole number, so that ``rvs`` gives int64.
     integer: bool = False
-    #: If the variable is text, the text that each of the values 0, 1, ... stands for.
+    #: For a text variable, the labels that the codes 0, 1, ... stand for. Otherwise None.
     labels: tuple[str, ...] | None = None
 
     @property
     @abstractmethod
     def states(self) -> int:
-        """The number of phases."""
+        """The number of phases, which is 0 if the distribution is not of phase type."""
 
     @abstractmethod
     def mean(self) -> float:
-        """The expected value."""
+        """Compute the mean.
+
+        Returns
+        -------
+        float
+            The expected value E[X].
+        """
 
     @abstractmethod
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
+        """Find the range of possible values.
+
+        Returns
+        -------
+        tuple of float
+            The lowest and the highest possible value. Either may be infinite.
+        """
 
     @abstractmethod
     def _moment(self, order: int) -> float: ...
@@ -62,41 +83,122 @@ class Distribution(Immutable, ABC):
         """The log of the density or the mass, for a vector of points within the support."""
 
     def var(self) -> float:
-        """The variance."""
+        """Compute the variance.
+
+        Returns
+        -------
+        float
+            The variance. It is infinite or NaN if the distribution has none.
+        """
         return max(self._moment(2) - self.mean() ** 2, 0.0)
 
     def std(self) -> float:
-        """The standard deviation."""
+        """Compute the standard deviation.
+
+        Returns
+        -------
+        float
+            The square root of the variance.
+        """
         return sqrt(self.var())
 
     def moment(self, k: int) -> float:
-        """The raw moment E[X^k]."""
+        """Compute a raw moment.
+
+        Parameters
+        ----------
+        k : int
+            The order, from 0 to 170.
+
+        Returns
+        -------
+        float
+            The moment E[X^k].
+        """
         order = whole_number(k, "the order of a moment", most=170)
         with np.errstate(over="ignore"):
             return float(self._moment(order)) if order else 1.0
 
     def median(self) -> float:
-        """The smallest value that has half of the probability at or below it."""
+        """Compute the median.
+
+        Returns
+        -------
+        float
+            The smallest x with ``cdf(x) >= 0.5``.
+        """
         return float(self.ppf(0.5))
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X ≤ x)."""
+        """Evaluate the cumulative distribution function.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            P(X ≤ x).
+        """
         return self._probability(x, upper=False)
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), the survival function."""
+        """Evaluate the survival function, or complementary cdf.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            P(X > x).
+        """
         return self._probability(x, upper=True)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The smallest x with ``cdf(x) >= q``; NaN for a q outside [0, 1]."""
+        """Evaluate the quantile function, the inverse of `cdf`.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+            The smallest x with ``cdf(x) >= q``, or NaN for a q outside [0, 1].
+        """
         return self._quantile(q, upper=False)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The smallest x with ``sf(x) <= q``; NaN for a q outside [0, 1]."""
+        """Evaluate the inverse of the survival function `sf`.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities of the upper tail.
+
+        Returns
+        -------
+        float or ndarray
+            The smallest x with ``sf(x) <= q``, or NaN for a q outside [0, 1].
+        """
         return self._quantile(q, upper=True)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The point masses that are kept exact: their values, in order, and their weights."""
+        """List the atoms: the single values that are stored with a probability of their own.
+
+        Returns
+        -------
+        values : ndarray
+            The values, in ascending order.
+        weights : ndarray
+            Their probabilities.
+        """
         return np.empty(0), np.empty(0)
 
     def corners(self) -> Floats:
@@ -104,12 +206,30 @@ class Distribution(Immutable, ABC):
         return np.empty(0)
 
     def scaled(self, factor: float) -> "Distribution":
-        """The distribution of ``factor`` times the value. Its series keep their order and weights.
+        """Multiply the random variable by a factor.
 
-        A list of values is scaled exactly, and stays whole if the products are. A rounded
-        distribution is rounded anew if that moves its mean and deviation by under 0.1%; otherwise
-        its values are no longer whole. A ``DiscretePhaseType`` or a discrete scipy family cannot
-        keep its form: it becomes the list of its values, without a tail of 1e-16.
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        Distribution
+            The distribution of ``factor * X``. Its elementary series keep their order and weights.
+
+        Raises
+        ------
+        InputError
+            If the values are text labels.
+
+        Notes
+        -----
+        A list of values is scaled exactly, and stays integer if the products are whole numbers. A
+        rounded distribution is rounded again if that moves its mean and standard deviation by under
+        0.1%; otherwise its values are no longer whole numbers. A `DiscretePhaseType` or a discrete
+        SciPy family cannot keep its form. It becomes the list of its values, with tails of
+        probability 1e-16 cut off.
         """
         factor = positive(factor, "factor")
         if self.labels is not None:
@@ -120,7 +240,7 @@ class Distribution(Immutable, ABC):
         raise InputError(f"a {type(self).__name__} cannot be scaled: fit it to the scaled values")
 
     def _is_scaled(self, other: "Distribution", factor: float) -> bool:
-        """Whether ``other`` has ``factor`` times this mean and deviation, but for rounding."""
+        """Whether ``other`` has ``factor`` times this mean and deviation, up to rounding."""
         mean, std = factor * self.mean(), factor * self.std()
         return bool(
             abs(other.mean() - mean) <= _ROUNDING_TOLERANCE * (abs(mean) or std)
@@ -129,7 +249,7 @@ class Distribution(Immutable, ABC):
 
     @property
     def has_series(self) -> bool:
-        """Whether ``series`` can be had, as series coupling needs."""
+        """Whether the distribution has elementary series, which the series coupling needs."""
         try:
             self.series()
         except InputError:
@@ -137,11 +257,45 @@ class Distribution(Immutable, ABC):
         return True
 
     def series(self) -> Series:
-        """The elementary series, in order of their means."""
+        """Decompose the distribution into its elementary series.
+
+        An elementary series is one path through the phases. Paths through the same rates are
+        merged.
+
+        Returns
+        -------
+        Series
+            The series, in ascending order of their means.
+
+        Raises
+        ------
+        InputError
+            If the distribution is not of phase type, is cyclic, or has over 20,000 different
+            series.
+        """
         raise InputError(f"a {type(self).__name__} has no series: use coupling='quantile'")
 
     def rvs(self, size: int | Sequence[int] | None = None, rng: Seed = None) -> Any:
-        """Independent values: one, or an array of the shape ``size``."""
+        """Draw independent random values.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default one value is drawn.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
+
+        Returns
+        -------
+        scalar or ndarray
+            Floats, integers if `integer` is true, or text if the distribution has `labels`.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> vcapp.PhaseType([1], [[-2]]).rvs((2, 3), rng=1).shape
+        (2, 3)
+        """
         sizes: Any = () if size is None else size if np.ndim(size) else (size,)
         shape = tuple(whole_number(length, "size") for length in sizes)
         values: Any = self._draw(prod(shape), generator(rng))
@@ -229,11 +383,33 @@ class WithDensity(Distribution):
     """A distribution with a density."""
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density at x."""
+        """Evaluate the probability density function.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The density at x. At an atom, it is the atom's probability.
+        """
         return np.exp(self._log_likelihood(x))
 
     def logpdf(self, x: ArrayLike) -> Any:
-        """The log of the density, finite even where the density underflows."""
+        """Evaluate the logarithm of `pdf`.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithm, which is finite even where the density underflows to 0.
+        """
         return self._log_likelihood(x)
 
 
@@ -241,19 +417,40 @@ class WithMass(Distribution):
     """A distribution whose single values have a probability."""
 
     def pmf(self, x: ArrayLike) -> Any:
-        """P(X = x)."""
+        """Evaluate the probability mass function.
+
+        Parameters
+        ----------
+        x : array_like
+            The values whose probability is wanted.
+
+        Returns
+        -------
+        float or ndarray
+            P(X = x).
+        """
         return np.exp(self.logpmf(x))
 
     def logpmf(self, x: ArrayLike) -> Any:
-        """The log of P(X = x), finite even where the probability underflows."""
+        """Evaluate the logarithm of `pmf`.
+
+        Parameters
+        ----------
+        x : array_like
+            The values whose probability is wanted.
+
+        Returns
+        -------
+        float or ndarray
+            The natural logarithm, which is finite even where the probability underflows to 0.
+        """
         return self._log_likelihood(x)
 
 
 class WithAtoms(WithDensity, WithMass):
-    """A distribution that may have both: ``pdf`` is the probability of x where there is one."""
+    """A distribution with both a density and atoms. At an atom, ``pdf`` is its probability."""
 
     def logpmf(self, x: ArrayLike) -> Any:
-        """The log of P(X = x)."""
         logs = self._log_likelihood(x)
         if self.integer:
             return logs
@@ -280,14 +477,14 @@ def dtype_of(distribution: Distribution) -> type:
 
 
 def flag(value: Any, name: str) -> bool:
-    """True or False, and nothing that merely counts as one."""
+    """Check that a value is a real bool, not just truthy or falsy."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def probabilities(values: Any, name: str) -> Floats:
-    """A vector that sums to 1. One that is off by the rounding of printed figures is scaled."""
+    """Check that a vector sums to 1. One that is off only by rounding is normalised."""
     array = nonnegative(values, name)
     total = array.sum()
     if abs(total - 1) > _SUM_TOLERANCE:
@@ -297,7 +494,7 @@ def probabilities(values: Any, name: str) -> Floats:
 
 
 def same_length(**vectors: Any) -> None:
-    """Refuse vectors that do not pair up."""
+    """Check that the vectors have the same length."""
     if len({len(vector) for vector in vectors.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(vector)}" for name, vector in vectors.items())
         raise InputError(f"the lengths must agree, but {lengths}")
@@ -312,7 +509,7 @@ def real_array(x: ArrayLike, name: str) -> Floats:
 
 
 def blockwise(function: Callable[[Floats], Floats], x: Floats) -> Floats:
-    """A function's values on a vector of any length."""
+    """Apply a function to a long vector in blocks, which bounds its memory."""
     result = np.empty(len(x))
     with np.errstate(divide="ignore", over="ignore", under="ignore"):
         for start in range(0, len(x), _BLOCK):

@@ -34,25 +34,56 @@ _LEAST_EXPECTED = 5  # values of each sample in a bucket, for the χ² approxima
 def compare_fits(
     values: Any, fits: Mapping[str, Any] | Iterable[Any] = _USUAL, *, weights: Any = None
 ) -> "pd.DataFrame":
-    """A row of measures for each fit, which is a distribution or the name of a method.
+    """Tabulate the goodness of fit of several distributions to the same data.
 
-    ``values`` and ``weights`` are as for ``fit_distribution``. The columns are:
+    Parameters
+    ----------
+    values : array_like
+        The data, as for `vcapp.fit_distribution`.
+    fits : list or dict, optional
+        The fits to compare, by name if a dict. Each is a distribution, or a method of
+        `vcapp.fit_distribution`, which is then run. The default is the methods ``"auto"``,
+        ``"hyper_erlang"``, ``"moments"``, ``"cluster"`` and ``"acyclic"``.
+    weights : array_like, optional
+        A weight or count for each value.
 
-    ``states``, ``parameters``, ``atoms``
-        The size. A likelihood counts an atom with its probability and any other real value with a
-        density, so compare likelihoods of real values only between fits with the same atoms.
-    ``log_likelihood``, ``aic``, ``bic``
-        Higher is better for the first, lower for the others. Whole numbers count with the
-        probability of their unit interval.
-    ``ks``
-        The largest distance between the distribution functions.
-    ``mean_error``, ``variance_error``, ``third_moment_error``
-        Relative errors, with their sign; the third moment is the central one.
-    ``cdf_area``, ``density_area``
-        The area between the distribution functions, in the values' unit, and that between the
-        densities, from 0 to 2, on √n buckets of equal share (at most 1,000).
-    ``low_quantile_error``
-        The error at the 1% quantile, in the values' unit.
+    Returns
+    -------
+    DataFrame
+        A row for each fit, with the columns under Notes.
+
+    Raises
+    ------
+    InputError
+        If there are no values, or ``fits`` is neither a list nor a dict.
+
+    Notes
+    -----
+    - ``states``, ``parameters``, ``atoms``: the size of the fit. A likelihood counts an atom with
+      its probability and any other real value with its density, so compare the likelihoods of real
+      values only between fits with the same atoms.
+    - ``log_likelihood``, ``aic``, ``bic``: higher is better for the first, and lower for the
+      others. A whole number counts with the probability of the unit interval around it.
+    - ``ks``: the Kolmogorov-Smirnov distance, the largest difference between the two cdfs.
+    - ``mean_error``, ``variance_error``, ``third_moment_error``: signed relative errors. The third
+      moment is the central one.
+    - ``cdf_area``: the area between the cdfs, in the unit of the values.
+    - ``density_area``: the area between the densities, from 0 to 2, on √n equally likely buckets
+      (at most 1,000).
+    - ``low_quantile_error``: the error of the 1% quantile, in the unit of the values.
+
+    References
+    ----------
+    Reinecke (2012), table 5.3.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from scipy.stats import expon, gamma
+    >>> values = gamma(3).rvs(1000, random_state=1)
+    >>> fits = {"exponential": expon(scale=3), "gamma": gamma(3)}
+    >>> vcapp.distributions.compare_fits(values, fits)["aic"].idxmin()
+    'gamma'
     """
     import pandas as pd
 
@@ -66,19 +97,19 @@ def compare_fits(
 
 
 def compare_samples(first: Any, second: Any, *, buckets: int | None = None) -> "pd.DataFrame":
-    """Test whether two samples have one distribution, by Kolmogorov-Smirnov and Pearson's χ².
+    """Test whether two samples have the same distribution, by Kolmogorov-Smirnov and Pearson's χ².
 
     Both tests assume independent values. Autocorrelation makes their p-values too small, and ties
     make that of Kolmogorov-Smirnov too large.
 
     Parameters
     ----------
-    first, second : array
-        Columns of numbers, of any two lengths.
+    first, second : array_like
+        The two samples of numbers. Their lengths may differ.
     buckets : int, optional
-        The most buckets for χ², of about equal shares of the pooled values. By default 2 n^0.4,
-        with n the shorter length. Equal values share a bucket, and a bucket is joined to its
-        neighbour if it expects fewer than 5 values of either sample.
+        The largest number of buckets for χ², each with about the same share of the pooled values.
+        The default is 2 n^0.4, where n is the shorter length. Equal values share a bucket, and a
+        bucket is merged with its neighbour if it expects fewer than 5 values of either sample.
 
     Returns
     -------
@@ -93,6 +124,7 @@ def compare_samples(first: Any, second: Any, *, buckets: int | None = None) -> "
 
     Examples
     --------
+    >>> from vcapp.distributions import compare_samples
     >>> compare_samples([0] * 30 + [1] * 10, [0] * 10 + [1] * 30)["statistic"].tolist()
     [0.5, 20.0]
     """

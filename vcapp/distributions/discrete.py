@@ -42,14 +42,32 @@ _MOST_LISTED = 100_000
 
 
 class DiscretePhaseType(AbsorptionTime, WithMass):
-    """A discrete phase-type distribution on 1, 2, ..., acyclic or not.
+    """A discrete phase-type distribution: the number of steps until a Markov chain is absorbed.
 
-    ``alpha`` (τ) gives the first phase and sums to 1. ``transitions`` (T) has the probabilities
-    of each step; what a row's sum lacks of 1 is that phase's probability of ending.
+    Its values are 1, 2, ..., and P(X > x) = τ T^x 1. The chain may have cycles.
+
+    Parameters
+    ----------
+    alpha : array_like of shape (n,)
+        The probability of starting in each phase (τ). It must sum to 1.
+    transitions : array_like of shape (n, n)
+        The probability of a step from each phase to each phase (T). One minus a row's sum is that
+        phase's probability of absorption.
+
+    Raises
+    ------
+    InputError
+        If these are not probabilities, the shapes disagree, or a phase never leads to absorption.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), *Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes*, section 2.2.
 
     Examples
     --------
-    >>> DiscretePhaseType([1], [[0.75]]).mean()
+    >>> import vcapp
+    >>> vcapp.DiscretePhaseType([1], [[0.75]]).mean()
     4.0
     """
 
@@ -65,11 +83,21 @@ class DiscretePhaseType(AbsorptionTime, WithMass):
         return self._matrix
 
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
         return self._support
 
     def hazard(self, x: ArrayLike) -> Any:
-        """P(X = x) given X ≥ x."""
+        """Evaluate the hazard function.
+
+        Parameters
+        ----------
+        x : array_like
+            The steps at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The probability that X = x, given that X ≥ x.
+        """
         mass = self.pmf(points := real_array(x, "x"))
         with np.errstate(invalid="ignore"):
             return mass / (mass + self.sf(points))
@@ -107,18 +135,33 @@ class DiscretePhaseType(AbsorptionTime, WithMass):
 
 
 class Discrete(DiscretePhaseType):
-    """Takes ``values[i]``, any real number, with probability ``weights[i]``.
+    """A distribution on a finite list of numbers or text labels.
 
-    It is a discrete phase-type distribution over labelled values: absorption at step i stands for
-    the i-th smallest value, and each value is one series. Values are stored in order.
+    It counts as a discrete phase-type distribution in which absorption at step i stands for the
+    i-th smallest value. Each value is one elementary series.
 
-    With ``labels``, the values are the codes 0, 1, ... of the labels. ``rvs`` then gives labels,
-    ``pmf`` takes labels or codes, and the other methods work on the codes.
+    Parameters
+    ----------
+    values : array_like
+        The possible values, which may be any real numbers. They are stored in ascending order.
+    weights : array_like
+        The probability of each value. They must sum to 1.
+    labels : list of str, optional
+        The labels of a categorical variable, whose ``values`` must then be the codes 0, 1, 2 etc.
+        ``rvs`` gives labels, ``pmf`` takes labels or codes, and the other methods work on codes.
+
+    Raises
+    ------
+    InputError
+        If the lengths disagree, the weights are not probabilities, or a label is repeated.
 
     Examples
     --------
+    >>> from vcapp.distributions import Discrete
     >>> Discrete([64, 1518], [0.75, 0.25]).mean()
     427.5
+    >>> float(Discrete([0, 1], [0.5, 0.5], labels=["GET", "PUT"]).pmf("GET"))
+    0.5
     """
 
     values: Floats
@@ -152,20 +195,18 @@ class Discrete(DiscretePhaseType):
         return np.eye(self.states, k=-1)
 
     def chain(self) -> tuple[Floats, Floats]:
-        """Refused, as the steps of a ``Discrete`` are not its values."""
+        """Raise an error, because a ``Discrete`` has no chain whose steps are its values."""
         raise InputError("a Discrete is a list of values, with no chain of phases to work on")
 
-    _draw = Distribution._draw  # by its series, with no chain
+    _draw = Distribution._draw  # draws from the elementary series, which needs no chain
 
     def _scaled(self, factor: float) -> "Discrete":
         return Discrete(scaled_values(self.values, factor), self.weights)
 
     def var(self) -> float:
-        """The variance."""
         return float(self.weights @ (self.values - self.mean()) ** 2)
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """All the values that can occur, in order, and their weights."""
         return self.values[self.weights > 0], self.weights[self.weights > 0]
 
     def logpmf(self, x: ArrayLike) -> Any:
@@ -236,6 +277,6 @@ def tabulated(distribution: Any) -> Distribution:
         if distribution._is_scaled(pieces, 1.0):
             return pieces
     raise InputError(
-        f"the tail of {distribution!r} is too heavy to be listed, as scaling whole numbers needs: "
+        f"{distribution!r} cannot be scaled, because its tail is too heavy to list its values: "
         "use a continuous distribution"
     )

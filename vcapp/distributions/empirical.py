@@ -19,16 +19,29 @@ from vcapp.errors import InputError
 
 
 class Empirical(WithAtoms):
-    """With probability ``weights[i]``, a uniform value from ``lows[i]`` to ``highs[i]``.
+    """A histogram-like distribution, made of uniform pieces and atoms (point masses).
 
-    The pieces are in order and do not overlap. One whose ends agree is an atom. If ``integer``, a
-    piece takes each whole number between its ends, both included.
+    ``fit_distribution(values, "empirical")`` makes one from data. ``pmf`` is the probability of
+    exactly x. ``pdf`` is that probability at an atom, and the density elsewhere.
 
-    ``pmf`` is the probability of exactly x. ``pdf`` is that probability where there is one, and
-    the density elsewhere. ``fit_distribution(values, "empirical")`` makes one from a column.
+    Parameters
+    ----------
+    lows, highs : array_like
+        The two ends of each piece. The pieces must be in ascending order and must not overlap. A
+        piece whose ends are equal is an atom.
+    weights : array_like
+        The probability of each piece. They must sum to 1.
+    integer : bool, default False
+        Whether a piece holds only the whole numbers between its ends, both included.
+
+    Raises
+    ------
+    InputError
+        If the lengths disagree, the pieces are out of order, or the weights are not probabilities.
 
     Examples
     --------
+    >>> from vcapp.distributions import Empirical
     >>> Empirical([0, 1], [0, 3], [0.5, 0.5]).mean()
     1.0
     """
@@ -59,20 +72,16 @@ class Empirical(WithAtoms):
         return 0
 
     def mean(self) -> float:
-        """The expected value."""
         return float(self.weights @ (self.lows + self.highs) / 2)
 
     def var(self) -> float:
-        """The variance."""
         within = (self._widths**2 - self.integer) / 12
         return float(self.weights @ (within + ((self.lows + self.highs) / 2 - self.mean()) ** 2))
 
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
         return float(self.lows[0]), float(self.highs[-1])
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The point masses: their values, in order, and their weights."""
         return self.lows[self.lows == self.highs], self.weights[self.lows == self.highs]
 
     def corners(self) -> Floats:

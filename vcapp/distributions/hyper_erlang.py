@@ -24,14 +24,30 @@ MOST_SHAPE = 10**12
 
 
 class HyperErlang(PhaseType):
-    """With probability ``weights[i]``, the sum of ``shapes[i]`` phases of rate ``rates[i]``.
+    """A hyper-Erlang distribution: a mixture of Erlang distributions, called its branches.
 
-    No method costs more for a larger shape. ``alpha`` and ``generator`` are built when asked
-    for, up to 5,000 states.
+    With probability ``weights[i]``, a value is the sum of ``shapes[i]`` exponential phases of rate
+    ``rates[i]``. Large shapes cost no extra time. The matrices ``alpha`` and ``generator`` are
+    built on request, for up to 5,000 states.
+
+    Parameters
+    ----------
+    weights : array_like
+        The probability of each branch. They must sum to 1.
+    shapes : array_like of int
+        The number of phases in each branch, from 1 to 10^12.
+    rates : array_like
+        The rate of the phases in each branch, which must be positive.
+
+    Raises
+    ------
+    InputError
+        If the lengths disagree, or a value is out of its range.
 
     Examples
     --------
-    >>> HyperErlang([0.5, 0.5], [1, 4000], [1, 1000]).mean()
+    >>> import vcapp
+    >>> vcapp.HyperErlang([0.5, 0.5], [1, 4000], [1, 1000]).mean()
     2.5
     """
 
@@ -76,13 +92,12 @@ class HyperErlang(PhaseType):
         """The phases that can be reached: their initial vector, and their moves."""
         return PhaseType(self.alpha, self.generator).chain()
 
-    _draw = Distribution._draw  # by its series, with no chain
+    _draw = Distribution._draw  # draws from the elementary series, which needs no chain
 
     def _scaled(self, factor: float) -> "HyperErlang":
         return HyperErlang(self.weights, self.shapes, self.rates / factor)
 
     def var(self) -> float:
-        """The variance."""
         means = self.shapes / self.rates
         return float(self.weights @ (means / self.rates + (means - self.mean()) ** 2))
 

@@ -28,14 +28,32 @@ from vcapp.errors import InputError
 
 
 class PhaseType(AbsorptionTime, WithDensity):
-    """A continuous phase-type distribution, acyclic or not.
+    """A continuous phase-type (PH) distribution: the time until a Markov chain is absorbed.
 
-    ``alpha`` (π) gives the first phase and sums to 1. ``generator`` (D0) has the rates between
-    the phases; what a row's sum lacks of 0 is that phase's rate of ending.
+    P(X > x) = π exp(D0 x) 1. The chain may have cycles.
+
+    Parameters
+    ----------
+    alpha : array_like of shape (n,)
+        The probability of starting in each phase (π). It must sum to 1.
+    generator : array_like of shape (n, n)
+        The sub-generator (D0), which holds the transition rates between the phases. Minus a row's
+        sum is that phase's rate of absorption.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, a rate is negative, or a phase never leads to absorption.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), *Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes*, section 2.2.
 
     Examples
     --------
-    >>> PhaseType([1, 0], [[-2, 2], [0, -1]]).mean()
+    >>> import vcapp
+    >>> vcapp.PhaseType([1, 0], [[-2, 2], [0, -1]]).mean()
     1.5
     """
 
@@ -48,11 +66,21 @@ class PhaseType(AbsorptionTime, WithDensity):
         return self._matrix
 
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
         return 0.0, np.inf
 
     def laplace(self, s: ArrayLike) -> Any:
-        """E[exp(-s X)], for real or complex s; infinite where the expectation does not exist."""
+        """Evaluate the Laplace-Stieltjes transform.
+
+        Parameters
+        ----------
+        s : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        scalar or ndarray
+            E[exp(-s X)], which is infinite where the expectation does not exist.
+        """
         points = np.asarray(s)
         points = points if np.iscomplexobj(points) else real_array(s, "s")
         result = np.where(np.isnan(points), np.nan, np.where(points.real > 0, 0.0, np.inf))
@@ -72,7 +100,18 @@ class PhaseType(AbsorptionTime, WithDensity):
         return transform(self._start, self._moves, points)
 
     def hazard(self, x: ArrayLike) -> Any:
-        """The density over the survival function, right even where both underflow."""
+        """Evaluate the hazard rate.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The ratio ``pdf(x) / sf(x)``, which is accurate even where both underflow to 0.
+        """
         points = real_array(x, "x")
         result = np.where(np.isnan(points), np.nan, np.where(points > 0, self._decay, 0.0))
         inside = (points >= 0) & np.isfinite(points)
@@ -116,7 +155,7 @@ def from_chain(start: Floats, moves: Floats, discrete: bool = False) -> Any:
 def check_size(
     states: int, what: str, most: int = MOST_DENSE_STATES, way_out: str = "use fewer states"
 ) -> None:
-    """Refuse a result that would pass a stated size."""
+    """Raise an error if a result would have more than ``most`` states."""
     if states > most:
         raise InputError(
             f"{what} would have {states:,} states, and the bound is {most:,}: {way_out}"

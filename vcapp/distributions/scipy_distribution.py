@@ -18,28 +18,34 @@ from vcapp.distributions.numerics import summed_tails
 from vcapp.distributions.numerics.moments import nearest_whole
 from vcapp.errors import InputError
 
-#: So many whole values on each side of the median are summed; the rest count as not rounded.
+#: The number of whole values summed on each side of the median. Beyond them, rounding is ignored.
 _SUMMED_CELLS = 8192
 
 
 class ScipyDistribution(WithAtoms):
-    """A family of ``scipy.stats``, continuous or discrete, with given parameters.
+    """A continuous or discrete family of ``scipy.stats``, in a form that a model file can store.
 
     ``mean`` and ``var`` are infinite or NaN where the family has none.
 
     Parameters
     ----------
-    family
+    family : str
         Its name in ``scipy.stats``, such as ``"lognorm"`` or ``"johnsonsu"``.
-    parameters
-        Its shapes by name and, if wanted, ``loc`` and ``scale``.
-    zeros
-        The probability of an exact 0, beside a continuous family without negative values.
-    rounded
-        A continuous family's values are rounded to whole numbers.
+    parameters : dict, optional
+        Its shape parameters by name and, if wanted, ``loc`` and ``scale``.
+    zeros : float, default 0
+        The probability of an exact 0. The family must then be continuous and never negative.
+    rounded : bool, default False
+        Whether to round a continuous family's values to whole numbers.
+
+    Raises
+    ------
+    InputError
+        If SciPy has no such family, or the parameters are not valid for it.
 
     Examples
     --------
+    >>> from vcapp.distributions import ScipyDistribution
     >>> ScipyDistribution("gamma", {"a": 2, "scale": 3}).mean()
     6.0
     """
@@ -88,7 +94,7 @@ class ScipyDistribution(WithAtoms):
 
     @property
     def frozen(self) -> Any:
-        """scipy's own object for the family, without the zeros and the rounding."""
+        """The frozen SciPy distribution, without the zeros and the rounding."""
         return scipy_family(self.family)(**self._parameters)
 
     @property
@@ -97,25 +103,21 @@ class ScipyDistribution(WithAtoms):
         return 0
 
     def mean(self) -> float:
-        """The expected value."""
         return (1 - self.zeros) * self._mean_and_variance[0]
 
     def var(self) -> float:
-        """The variance: infinite or NaN if there is none."""
         mean, variance = self._mean_and_variance
         if not self.zeros or not np.isfinite(variance):
             return variance
         return (1 - self.zeros) * (variance + self.zeros * mean**2)
 
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest possible value."""
         low, high = self._ends
         if self.rounded:
             low, high = float(np.floor(low + 0.5)), float(np.ceil(high - 0.5))
         return 0.0 if self.zeros else low, high
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The exact zeros, if there are any."""
         return (np.zeros(1), np.array([self.zeros])) if self.zeros else super().atoms()
 
     def _ask(self, method: str, *arguments: Any, **options: Any) -> Any:
@@ -230,10 +232,31 @@ class ScipyDistribution(WithAtoms):
 
 
 def as_distribution(source: Any) -> Distribution:
-    """A vcapp distribution as it is, or the one that equals a distribution of ``scipy.stats``.
+    """Convert a distribution of ``scipy.stats`` to one of vcapp's.
 
-    That may be a frozen family such as ``stats.lognorm(0.8)``, an ``rv_histogram``, an
-    ``rv_discrete(values=...)``, or a ``Normal``, ``Uniform``, ``Logistic`` or ``Binomial``.
+    Parameters
+    ----------
+    source : Distribution or scipy.stats distribution
+        A frozen family such as ``stats.lognorm(0.8)``, an ``rv_histogram``, an
+        ``rv_discrete(values=...)``, or a ``Normal``, ``Uniform``, ``Logistic`` or ``Binomial``. One
+        of vcapp's own distributions is returned as it is.
+
+    Returns
+    -------
+    Distribution
+        The same distribution.
+
+    Raises
+    ------
+    InputError
+        If the source is no distribution, or is a custom one that a model file could not store.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon
+    >>> from vcapp.distributions import as_distribution
+    >>> as_distribution(expon(scale=2))
+    <ScipyDistribution: expon(scale=2), mean 2, std 2>
     """
     if isinstance(source, Distribution):
         return source
@@ -308,7 +331,7 @@ def shape_names(family: Any) -> list[str]:
 
 
 def interval_mass(family: Any, lows: Floats, highs: Floats, *parameters: float) -> Floats:
-    """The probability above each low up to its high, from the tail that has the digits."""
+    """P(low < X ≤ high) for each interval, computed from the tail that is more precise."""
     with quietly():
         below = family.cdf(np.array([lows, highs]), *parameters)
         mass, far = below[1] - below[0], below[0] > 0.5

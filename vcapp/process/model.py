@@ -35,22 +35,52 @@ from vcapp.varma import VARMA
 
 
 class VCAPP(Model):
-    """A stationary stream of events with k values each: marginals coupled by a Gaussian base.
+    """A vector correlated acyclic phase-type process: marginals joined by a Gaussian copula.
+
+    It is a stationary stream of events with k values each. A Gaussian VARMA process, the *base*,
+    supplies the autocorrelation and the cross-correlation. A *coupling* turns each base value into
+    a value of that variable's marginal distribution. With the quantile coupling, this is the NORTA
+    (or VARTA) method. `vcapp.fit` fits a VCAPP to a trace.
 
     Parameters
     ----------
     marginals : dict
-        Each variable's distribution, ours or a frozen one of ``scipy.stats``, in the base's order.
-        ``gap`` is the time since the previous event.
+        Each variable's distribution, by name and in the order of the base's variables: one of
+        vcapp's, or a frozen one of ``scipy.stats``. The variable ``gap`` is the interarrival time.
     base : VARMA
-        The Gaussian process. Only its correlations matter: its variances need not be 1.
-    coupling : str or {name: str}
-        ``"series"``, ``"quantile"``, ``"branch_quantile"``, or ``"auto"`` for ``"series"``
-        wherever the marginal has elementary series with different means, and else ``"quantile"``.
+        The Gaussian process. Only its correlations matter, so its variances need not be 1.
+    coupling : str or dict, default "auto"
+        The coupling of all variables, or of some by name. ``"quantile"`` applies the inverse cdf.
+        ``"series"`` lets the base value choose an elementary series (a path through the phases) and
+        draws from it. ``"branch_quantile"`` picks an Erlang branch at random and applies that
+        branch's inverse cdf. ``"auto"`` is ``"series"`` if the marginal has elementary series with
+        different means, and otherwise ``"quantile"``.
     diagnostics : Diagnostics, optional
         The record of the fit that made the model.
     step : float, str or Timedelta, optional
-        The time between the rows of a regular series, which has no ``gap``.
+        The time between the rows of a regular time series, which has no ``gap``.
+
+    Raises
+    ------
+    InputError
+        If the base and the marginals have different numbers of variables, or a marginal does not
+        support its coupling.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), *Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes*, section 3.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from scipy.stats import expon, lognorm
+    >>> base = vcapp.VARMA([[[0.8, 0.0], [0.0, 0.5]]], None, [[1.0, 0.3], [0.3, 1.0]])
+    >>> model = vcapp.VCAPP({"gap": expon(scale=0.1), "size": lognorm(0.5)}, base)
+    >>> model.rate
+    10.0
+    >>> list(model.sample(1000, rng=1).data_vars)
+    ['gap', 'size']
     """
 
     base: VARMA
@@ -91,20 +121,43 @@ class VCAPP(Model):
         *,
         nearest: bool = False,
     ) -> "VCAPP":
-        """The model whose own Pearson correlations, not only its base's, are the given ones.
+        """Build a model with given marginals and given Pearson correlations.
+
+        The correlations are those of the model's values. The base that produces them is solved for.
 
         Parameters
         ----------
         marginals : dict
-        correlation : DataArray or (H + 1, k, k) array
-            Over (lag, source, target), from lag 0. A DataArray may have any lags. A (k, k) matrix
-            is lag 0 alone; for one variable, a list from lag 0 will do.
-        coupling, order
-            As for ``fit``. The marginals keep their series, unless ``"series"`` is asked for and
-            cannot reach the correlation: then they take a wider form of the same distribution.
-        nearest : bool
-            For correlations that no model has: warn and give the nearest model, in place of
-            raising an ``InputError`` that names the nearest possible value.
+            Each variable's distribution, by name.
+        correlation : DataArray or array_like of shape (H + 1, k, k)
+            The correlations over (lag, source, target), from lag 0. A DataArray may have any lags.
+            A (k, k) matrix is lag 0 alone. For one variable, a list that starts at lag 0 is enough.
+        coupling : str or dict, default "auto"
+            As for `VCAPP`. If ``"series"`` is asked for and cannot reach a correlation, the
+            marginal is replaced by an equivalent form with more elementary series.
+        order : (int, int) or "auto", optional
+            The base's order (p, q), or the smallest that fits. By default it is a VAR(H).
+        nearest : bool, default False
+            If no model has these correlations, warn and return the nearest model instead of raising
+            an error.
+
+        Returns
+        -------
+        VCAPP
+            The model.
+
+        Raises
+        ------
+        InputError
+            If no model has these correlations. The message names the nearest possible value.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon
+        >>> model = vcapp.VCAPP.from_correlation({"gap": expon()}, [1, 0.4, 0.2])
+        >>> model.correlation(2).values.ravel().round(3).tolist()
+        [1.0, 0.4, 0.2]
         """
         couplings = couple_all(marginals, coupling)
         kinds = _checks.by_variable(coupling, list(couplings), "coupling", "auto")
@@ -122,7 +175,7 @@ class VCAPP(Model):
         return model
 
     def _with(self, **fields: Any) -> Self:
-        """A copy with other values of these fields."""
+        """A copy in which these fields are replaced."""
         model = copy.copy(self)  # without what is cached
         model._set(**fields)
         return model
@@ -130,7 +183,7 @@ class VCAPP(Model):
     def _rebuilt(
         self, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
     ) -> Self:
-        """A model of other parts, with the same step and seasons, and the rules that still fit."""
+        """A copy with new couplings and base. It keeps the rules on unchanged marginals."""
         same = {
             name for name, c in self._couplings.items() if couplings[name].marginal is c.marginal
         }
@@ -159,17 +212,36 @@ class VCAPP(Model):
 
     @property
     def coupling(self) -> Mapping[str, str]:
-        """Each variable's coupling."""
+        """The name of each variable's coupling."""
         return MappingProxyType({name: c.kind for name, c in self._couplings.items()})
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
-        """The exact Corr(source at t, target at t + lag), over (lag, source, target)."""
+        """Compute the exact autocorrelations and cross-correlations.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            Corr(source at t, target at t + lag), over (lag, source, target).
+        """
         chosen = lag_list(lags)
         values = process_correlation(self._omega, self.base.state_space.correlation(chosen))
         return correlation_array(values, chosen, self.variables)
 
     def correlation_range(self) -> xr.DataArray:
-        """What any base could give each pair with these couplings, over (bound, source, target)."""
+        """Compute the lowest and the highest correlation that any base could give each pair.
+
+        Returns
+        -------
+        DataArray
+            The bounds for these marginals and couplings, over (bound, source, target). ``bound`` is
+            ``"lowest"`` or ``"highest"``.
+        """
         bounds = np.array([self._omega.lowest, self._omega.highest])
         labelled = correlation_array(bounds, np.arange(2), self.variables).rename(lag="bound")
         return labelled.assign_coords(bound=["lowest", "highest"])
@@ -177,14 +249,27 @@ class VCAPP(Model):
     def joint_moment(
         self, first: int = 1, second: int = 1, lags: int | Sequence[int] = 1
     ) -> xr.DataArray:
-        """The exact E[(source at t)^first (target at t + lag)^second], labelled as correlations."""
+        """Compute the exact joint moments E[(source at t)^first (target at t + lag)^second].
+
+        Parameters
+        ----------
+        first, second : int, default 1
+            The powers of the source and of the target, from 1 to 10.
+        lags : int or list of int, default 1
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            The moments over (lag, source, target).
+        """
         orders = [_checks.whole_number(n, "a moment's order", 1, 10) for n in (first, second)]
         chosen = lag_list(lags)
         values = joint_moments(self._couplings, self.base.state_space.correlation(chosen), *orders)
         return correlation_array(values, chosen, self.variables).rename("joint_moment")
 
     def sampler(self) -> BlockSampler:
-        """The compiled sampler. It draws millions of events on Dask's threads."""
         from vcapp.process.sampler import CoupledSampler
 
         return self._keeping(CoupledSampler(self._couplings, self.base))
@@ -193,7 +278,13 @@ class VCAPP(Model):
         return KeepingSampler(sampler, self._rules) if self._rules else sampler
 
     def summary(self) -> Summary:
-        """The model's distributions, couplings, base and fit in tables, as text and as HTML."""
+        """Summarise the model's distributions, couplings, base and fit.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text and display as HTML.
+        """
         summary = super().summary()
         summary.tables["Their forms"].insert(0, "coupling", [*self.coupling.values()])
         facts = {
@@ -210,7 +301,20 @@ class VCAPP(Model):
         )
 
     def scaled(self, variable: str, factor: float) -> "VCAPP":
-        """The same model with one variable multiplied by ``factor``. The base is kept."""
+        """Multiply one variable by a factor, and keep the base.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        VCAPP
+            A new model.
+        """
         old = self._couplings[_checks.one_of(variable, "variable", self.variables)]
         new = couple(variable, old.marginal.scaled(_checks.positive(factor, "factor")), old.kind)
         return self._rebuilt(self._couplings | {variable: new}, self.base)
@@ -218,10 +322,37 @@ class VCAPP(Model):
     def with_marginal(
         self, variable: str, marginal: Any, coupling: str = "auto", *, keep: str = "correlation"
     ) -> "VCAPP":
-        """The model with another distribution for one variable.
+        """Replace the distribution of one variable.
 
-        With ``keep="correlation"`` the base is fitted again, and a ``FitWarning`` says if the new
-        marginal cannot have the old correlations. With ``keep="base"`` the correlations change.
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        marginal : Distribution or frozen scipy.stats distribution
+            Its new distribution.
+        coupling : str, default "auto"
+            Its new coupling, as for `VCAPP`.
+        keep : {"correlation", "base"}, default "correlation"
+            Whether to fit the base again so that the Pearson correlations stay the same, or to keep
+            the base and let them change.
+
+        Returns
+        -------
+        VCAPP
+            A new model.
+
+        Warns
+        -----
+        FitWarning
+            If the new marginal cannot have the old correlations.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon, gamma
+        >>> model = vcapp.VCAPP({"gap": expon()}, vcapp.VARMA([0.5], None, 1))
+        >>> model.with_marginal("gap", gamma(2), keep="base").rate
+        0.5
         """
         _checks.one_of(variable, "variable", self.variables)
         couplings = self._couplings | {variable: couple(variable, marginal, coupling)}
@@ -235,10 +366,29 @@ class VCAPP(Model):
     def weakened(
         self, factor: float, variables: str | Collection[str] | None = None, *, lag0: bool = True
     ) -> "VCAPP":
-        """The same marginals, with the correlations multiplied by ``factor``, from 0 to 1.
+        """Multiply the correlations by a factor, and keep the marginals.
 
-        Given ``variables``, only the correlations that one of them has a part in change. Without
-        ``lag0``, the values of one event stay as correlated as they are.
+        Parameters
+        ----------
+        factor : float
+            From 0, which removes the correlations, to 1, which keeps them.
+        variables : str or list of str, optional
+            Change only the correlations that involve one of these variables. By default all change.
+        lag0 : bool, default True
+            Whether to weaken the correlations between the values of one event too.
+
+        Returns
+        -------
+        VCAPP
+            A new model.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon
+        >>> model = vcapp.VCAPP.from_correlation({"gap": expon()}, [1, 0.4])
+        >>> round(model.weakened(0.5).correlation(1).sel(lag=1).item(), 3)
+        0.2
         """
         if not 0 <= (share := _checks.number(factor, "factor")) <= 1:
             raise InputError(f"factor must lie between 0 and 1, not {factor!r}")
@@ -256,31 +406,37 @@ class VCAPP(Model):
         return self._rebuilt(*specify(self._couplings, lags, target, order, (), nearest=True))
 
     def independent(self) -> "VCAPP":
-        """The same marginals with no correlation at all, neither within an event nor between."""
+        """Remove all correlation, both within an event and between events.
+
+        Returns
+        -------
+        VCAPP
+            A model with the same marginals, whose values are independent draws.
+        """
         base = VARMA(None, None, np.eye(len(self._couplings)))
         return VCAPP._assemble(self._couplings, base)._with(_grid=self._grid)
 
     def forecast(
         self, history: Any, steps: int, replications: int = 1000, rng: Seed = None
     ) -> xr.Dataset:
-        """Draw paths of the steps that follow ``history``.
+        """Draw possible futures of a time series, given its history.
 
         Parameters
         ----------
         history : DataFrame or Dataset
-            The model's variables up to now, at its step. Rows may be absent and values NaN. Other
-            columns are ignored.
+            The model's variables up to now, at the model's step. Rows may be absent and values may
+            be NaN. Other columns are ignored.
         steps : int
-            The number of steps after the last row.
-        replications : int
+            The number of steps to forecast after the last row.
+        replications : int, default 1000
             The number of independent paths.
-        rng : int or Generator, optional
-            The seed.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
 
         Returns
         -------
         Dataset
-            Over (replication, event). If the history has times, ``time`` continues them.
+            The paths over (replication, event). If the history has times, ``time`` continues them.
             ``paths.vcapp.plot_fan(history)`` draws the fan chart.
 
         Raises
@@ -291,24 +447,27 @@ class VCAPP(Model):
 
         Examples
         --------
+        >>> import vcapp
         >>> from scipy.stats import expon
-        >>> model = VCAPP({"load": expon()}, VARMA([0.9], None, 1))
+        >>> model = vcapp.VCAPP({"load": expon()}, vcapp.VARMA([0.9], None, 1))
         >>> dict(model.forecast({"load": [0.5, 2.0]}, steps=3).sizes)
         {'replication': 1000, 'event': 3}
         """
         return self._inference.forecast(history, steps, replications, rng)
 
     def impute(self, data: Any, replications: int | None = None, rng: Seed = None) -> xr.Dataset:
-        """Draw each missing value, given all the values before, beside and after it.
+        """Fill in missing values by drawing them, given all the known values.
 
         Parameters
         ----------
         data : DataFrame or Dataset
-            As the ``history`` of `forecast`. To fill absent rows too, add them as empty rows.
+            The model's variables at its step, with NaN for each missing value. To fill absent rows
+            too, add them as empty rows.
         replications : int, optional
-            The number of independent draws, along the dimension ``replication``.
-        rng : int or Generator, optional
-            The seed.
+            The number of independent draws, along the dimension ``replication``. By default there
+            is one, and no such dimension.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
 
         Returns
         -------
@@ -319,27 +478,73 @@ class VCAPP(Model):
         Raises
         ------
         InputError
-            As `forecast` does.
+            If the data lacks a variable, has another step, or has a value that the marginal cannot
+            have.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon
+        >>> model = vcapp.VCAPP({"load": expon()}, vcapp.VARMA([0.9], None, 1))
+        >>> filled = model.impute({"load": [0.5, float("nan"), 2.0]}, rng=1)
+        >>> filled["load"].notnull().values.tolist()
+        [True, True, True]
         """
         return self._inference.impute(data, replications, rng)
 
     def loglike(self, data: Any) -> float:
-        """The log-likelihood of the values that ``data`` has: minus the sum of `surprise`.
+        """Compute the log-likelihood of the data, which is minus the sum of `surprise`.
 
-        An atom or a whole number counts with its probability, and any other value with its
-        density. With atoms or a series coupling, the result is an approximation.
+        An atom (a point mass) or a whole number counts with its probability, and any other value
+        with its density. With atoms or a series coupling, the result is an approximation.
+
+        Parameters
+        ----------
+        data : DataFrame or Dataset
+            The model's variables at its step. Missing values are skipped.
+
+        Returns
+        -------
+        float
+            The natural logarithm of the likelihood.
 
         Raises
         ------
         InputError
-            As `forecast` does.
+            If the data lacks a variable, has another step, or has a value that the marginal cannot
+            have.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon
+        >>> model = vcapp.VCAPP({"load": expon()}, vcapp.VARMA([0.9], None, 1))
+        >>> model.loglike({"load": [1.0, 1.1, 1.2]}) > model.loglike({"load": [1.0, 0.1, 2.2]})
+        True
         """
         return -float(self._inference.surprise(data, strict=True).sum())
 
     def surprise(self, data: Any) -> xr.DataArray:
-        """Minus the log-likelihood of each row, given the rows before it. Anomalies have the most.
+        """Score each row as an anomaly: minus its log-likelihood, given the rows before it.
 
-        It is infinite for a row with a value that the marginal cannot have, and 0 for an empty row.
+        Parameters
+        ----------
+        data : DataFrame or Dataset
+            The model's variables at its step. Missing values are skipped.
+
+        Returns
+        -------
+        DataArray
+            A score for each row, over ``event``. Unexpected rows score highest. The score is
+            infinite for a row with a value that the marginal cannot have, and 0 for an empty row.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> from scipy.stats import expon
+        >>> model = vcapp.VCAPP({"load": expon()}, vcapp.VARMA([0.9], None, 1))
+        >>> int(model.surprise({"load": [1.0, 1.1, 0.9, 8.0]}).values.argmax())
+        3
         """
         return self._inference.surprise(data, strict=False)
 

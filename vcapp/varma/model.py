@@ -34,16 +34,38 @@ _LARGEST_VARIANCE = 1e200
 
 
 class VARMA(Immutable):
-    """A stationary Gaussian process of k variables with mean 0.
+    """A stationary Gaussian vector autoregressive moving-average process with mean 0.
+
+    It is the base of a `VCAPP`. With k variables and innovations e[t] ~ N(0, cov),
+
+        Z[t] = Σ_i ar[i] Z[t-1-i] + Σ_j ma[j] e[t-1-j] + e[t]
 
     Parameters
     ----------
-    ar : (p, k, k) array
-        The autoregressive matrices. May be empty. For one variable, p numbers will do.
-    ma : (q, k, k) array
-        The moving-average matrices, which are *added*. May be empty.
-    cov : (k, k) array
-        The covariance of the innovations. May be singular.
+    ar : array_like of shape (p, k, k) or None
+        The autoregressive matrices, or None if p = 0. For one variable, p numbers are enough.
+    ma : array_like of shape (q, k, k) or None
+        The moving-average matrices, or None if q = 0. Their terms are added, not subtracted.
+    cov : array_like of shape (k, k)
+        The covariance matrix of the innovations, which may be singular. For one variable, a number
+        is enough.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, ``cov`` is no covariance matrix, or the process is not stationary.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), *Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes*, equation 6.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> process = vcapp.VARMA([0.5], None, 1)
+    >>> process.correlation(2).ravel().round(3).tolist()
+    [1.0, 0.5, 0.25]
     """
 
     ar: Floats
@@ -61,10 +83,20 @@ class VARMA(Immutable):
 
     @staticmethod
     def from_state_space(process: StateSpace) -> "VARMA":
-        """The process x[t+1] = A x[t] + B e[t], Z[t] = C x[t] + e[t], kept in that form.
+        """Build the process x[t+1] = A x[t] + B e[t], Z[t] = C x[t] + e[t], and keep that form.
 
-        Polynomials lose digits when several poles lie near 1. So covariances, samples and the
+        Polynomials lose precision when several poles lie near 1. So covariances, samples and the
         model file use these matrices, and ``ar``, ``ma`` and ``order`` are derived from them.
+
+        Parameters
+        ----------
+        process : StateSpace
+            The matrices A, B and C, and the covariance of e.
+
+        Returns
+        -------
+        VARMA
+            The process.
         """
         if not isinstance(process, StateSpace):
             raise InputError(f"from_state_space takes a StateSpace, not {process!r}")
@@ -72,16 +104,35 @@ class VARMA(Immutable):
 
     @staticmethod
     def from_statsmodels(source: Any) -> "VARMA":
-        """The process of a ``VARProcess`` or ``ArmaProcess``, or of a fit's results, less its mean.
+        """Convert a process or a fitted model of statsmodels. Its mean is dropped.
 
-        The results may be those of ``VAR``, ``VARMAX``, ``ARIMA``, ``SARIMAX`` or ``AutoReg``.
+        Parameters
+        ----------
+        source : object
+            A ``VARProcess``, an ``ArmaProcess``, or the results of fitting a ``VAR``, ``VARMAX``,
+            ``ARIMA``, ``SARIMAX`` or ``AutoReg``.
+
+        Returns
+        -------
+        VARMA
+            The process with the same autocovariances.
+
+        Raises
+        ------
+        InputError
+            If the source is of another kind, or is not stationary.
         """
         return VARMA(*conversion.from_statsmodels(source))
 
     def to_statsmodels(self) -> Any:
-        """An ``ArmaProcess`` for one variable, a ``VARProcess`` if q = 0, else ``VARMAX`` results.
+        """Convert the process to an object of statsmodels.
 
-        An ``ArmaProcess`` has innovations of variance 1, so its ``ma`` carries their deviation.
+        Returns
+        -------
+        ArmaProcess, VARProcess or VARMAX results
+            The first for one variable, the second if q = 0, and otherwise the third. An
+            ``ArmaProcess`` has innovations of variance 1, so its ``ma`` is multiplied by their
+            standard deviation.
         """
         return conversion.to_statsmodels(self.ar, self.ma, self.cov)
 
@@ -91,8 +142,9 @@ class VARMA(Immutable):
             return
         if len(process.transition) > MAX_DENSE_STATES and not process.is_history:
             raise InputError(
-                f"a base with a state of {len(process.transition):,} numbers, above "
-                f"{MAX_DENSE_STATES:,}, must be a pure autoregression: use a lower order"
+                f"the base has a state of {len(process.transition):,} numbers (its order times "
+                f"its variables), and above {MAX_DENSE_STATES:,} it must be a pure "
+                "autoregression: use a lower order"
             )
         if (
             max(
@@ -105,24 +157,26 @@ class VARMA(Immutable):
             )
         if self.spectral_radius >= 1 - 1e-12:
             raise InputError(
-                f"the base is unstable: it has a pole of modulus {self.spectral_radius:.6g}, "
-                "and a stationary process needs all below 1"
+                f"the base is unstable: it has a pole of modulus {self.spectral_radius:.6g}, but "
+                "a stationary process needs every modulus below 1: use smaller autoregressive "
+                "coefficients"
             )
         with np.errstate(invalid="ignore"):
             varies = self.state_space.deviations > 0
         if not varies.all():
             raise InputError(
-                f"variable {varies.argmin()} of the base has no variance: give it some in cov"
+                f"variable {varies.argmin()} of the base has no variance: make its diagonal entry "
+                "in cov positive"
             )
 
     @property
     def order(self) -> tuple[int, int]:
-        """(p, q)."""
+        """The autoregressive and the moving-average order, (p, q)."""
         return len(self.ar), len(self.ma)
 
     @property
     def coefficients(self) -> int:
-        """How many numbers ``ar`` and ``ma`` hold: (p + q) k²."""
+        """The number of coefficients in ``ar`` and ``ma``, which is (p + q) k²."""
         return self.ar.size + self.ma.size
 
     @property
@@ -132,19 +186,62 @@ class VARMA(Immutable):
 
     @property
     def spectral_radius(self) -> float:
-        """The largest modulus of a pole: far correlations fall by this factor with each lag."""
+        """The largest modulus of a pole: at long lags, the correlations' decay factor per lag."""
         return float(np.abs(self.state_space.poles).max(initial=0))
 
     def covariance(self, lags: int | Sequence[int] = 30) -> Floats:
-        """(lags, k, k): ``[h, a, b]`` is Cov(a at t, b at t + h), from lag 0."""
+        """Compute the exact autocovariances and cross-covariances.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        ndarray of shape (lags, k, k)
+            Entry ``[h, a, b]`` is Cov(a at t, b at t + lag), for the h-th lag.
+        """
         return self.state_space.covariance(lag_list(lags))
 
     def correlation(self, lags: int | Sequence[int] = 30) -> Floats:
-        """(lags, k, k): ``[h, a, b]`` is Corr(a at t, b at t + h), from lag 0."""
+        """Compute the exact autocorrelations and cross-correlations.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        ndarray of shape (lags, k, k)
+            Entry ``[h, a, b]`` is Corr(a at t, b at t + lag), for the h-th lag.
+        """
         return self.state_space.correlation(lag_list(lags))
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        """(n, k): a path that is stationary from its first row."""
+        """Draw a path. It is stationary from its first row, so it needs no warm-up.
+
+        Parameters
+        ----------
+        n : int
+            The number of steps.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            A row for each step.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> vcapp.VARMA([0.5], None, 1).sample(100, rng=1).shape
+        (100, 1)
+        """
         return self.block_filter.simulate(random_streams.new_key(rng), _checks.whole_number(n, "n"))
 
     @cached_property

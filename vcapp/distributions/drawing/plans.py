@@ -13,7 +13,23 @@ from vcapp.distributions.numerics.paths import phase_order
 
 
 class Cost(NamedTuple):
-    """The atomic operations for one value."""
+    """The number of elementary operations that a generator needs for one value.
+
+    Parameters
+    ----------
+    uniforms : float
+        The number of uniform random numbers.
+    logarithms : float
+        The number of logarithms.
+    exponentials : float, default 0
+        The number of exponential functions.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> generators.cost(forms.erlang(3, 1), "simple_count").logarithms
+    1.0
+    """
 
     uniforms: float
     logarithms: float

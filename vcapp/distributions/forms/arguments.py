@@ -27,9 +27,9 @@ def check_phase_type(distribution: Any, purpose: str, discrete: bool = False) ->
     """Refuse what is not a phase-type distribution."""
     if isinstance(distribution, (PhaseType, DiscretePhaseType) if discrete else PhaseType):
         return
-    way_out = "fit_distribution(it, 'acyclic') gives one that is close"
+    way_out = "fit_distribution(it, 'acyclic') gives a phase-type approximation"
     if isinstance(distribution, PhaseTypeMixture):
-        way_out = "its .body is one, without the atoms, shift and rounding"
+        way_out = "use its .body, the phase-type part without the atoms, shift and rounding"
     kind = "phase-type" if discrete else "continuous phase-type"
     raise InputError(f"{purpose} needs a {kind} distribution, not {distribution!r:.80}: {way_out}")
 
@@ -40,8 +40,8 @@ def acyclic_order(moves: Floats, purpose: str) -> list[int]:
     if order is None:
         raise InputError(
             f"{purpose} needs an acyclic distribution, which visits each phase at most once, but "
-            "this one is cyclic: fit_distribution(it, 'acyclic') gives one that is close, and "
-            "to_monocyclic(it) an exact form with cycles"
+            "this one is cyclic: fit_distribution(it, 'acyclic') gives an acyclic approximation, "
+            "and to_monocyclic(it) an exact form with cycles"
         )
     return order
 

@@ -1,4 +1,4 @@
-"""The named forms, from their usual parameters."""
+"""Constructors of the named phase-type distributions, from their usual parameters."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,40 +16,144 @@ from vcapp.errors import InputError
 
 
 def exponential(rate: float) -> HyperErlang:
-    """One phase."""
+    """Build an exponential distribution, which has one phase.
+
+    Parameters
+    ----------
+    rate : float
+        The rate, which is one over the mean.
+
+    Returns
+    -------
+    HyperErlang
+        The distribution.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.exponential(4).mean()
+    0.25
+    """
     return erlang(1, rate)
 
 
 def erlang(shape: int, rate: float) -> HyperErlang:
-    """The sum of ``shape`` phases of one rate."""
+    """Build an Erlang distribution: the sum of exponential phases of one rate.
+
+    Parameters
+    ----------
+    shape : int
+        The number of phases.
+    rate : float
+        The rate of each phase.
+
+    Returns
+    -------
+    HyperErlang
+        The distribution, with the mean ``shape / rate``.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.erlang(3, 2).mean()
+    1.5
+    """
     return HyperErlang([1], [shape], [rate])
 
 
 def hyperexponential(weights: ArrayLike, rates: ArrayLike) -> HyperErlang:
-    """With probability ``weights[i]``, one phase of rate ``rates[i]``."""
+    """Build a hyperexponential distribution: a mixture of exponential distributions.
+
+    Parameters
+    ----------
+    weights : array_like
+        The probability of each phase. They must sum to 1.
+    rates : array_like
+        The rate of each phase.
+
+    Returns
+    -------
+    HyperErlang
+        The distribution.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.hyperexponential([0.5, 0.5], [1, 4]).mean()
+    0.625
+    """
     rates = _rates(rates)
     return HyperErlang(weights, np.ones(len(rates)), rates)
 
 
 def hypoexponential(rates: ArrayLike) -> PhaseType:
-    """The sum of one phase of each rate."""
+    """Build a hypoexponential distribution: the sum of exponential phases of any rates.
+
+    Parameters
+    ----------
+    rates : array_like
+        The rate of each phase.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.hypoexponential([1, 2, 4]).mean()
+    1.75
+    """
     rates = _rates(rates)
     return bidiagonal(np.eye(1, len(rates))[0], rates)
 
 
 def bidiagonal(alpha: ArrayLike, rates: ArrayLike) -> PhaseType:
-    """A line of phases that is entered by ``alpha`` and left at its end."""
+    """Build a line of phases that may be entered anywhere, and is left at its end.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The probability of starting in each phase.
+    rates : array_like
+        The rate of each phase.
+
+    Returns
+    -------
+    PhaseType
+        The distribution, whose generator is bidiagonal.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.bidiagonal([0.5, 0.5], [1, 2]).mean()
+    1.0
+    """
     alpha, rates = finite_array(alpha, "alpha", ndim=1), _rates(rates)
     same_length(alpha=alpha, rates=rates)
     return from_chain(alpha, line_moves(rates))
 
 
 def coxian(rates: ArrayLike, onward: ArrayLike) -> PhaseType:
-    """A line that is entered at its start. After phase i it goes on with probability ``onward[i]``.
+    """Build a Coxian distribution: a line of phases, entered at the first and left after any.
+
+    Parameters
+    ----------
+    rates : array_like
+        The rate of each phase.
+    onward : array_like
+        For each phase but the last, the probability of going on to the next phase.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
 
     Examples
     --------
-    >>> coxian([2, 1], [0.5]).mean()
+    >>> from vcapp.distributions import forms
+    >>> forms.coxian([2, 1], [0.5]).mean()
     1.0
     """
     rates, onward = _rates(rates), nonnegative(onward, "onward")
@@ -62,22 +166,85 @@ def coxian(rates: ArrayLike, onward: ArrayLike) -> PhaseType:
 
 
 def feedback_erlang(length: int, rate: float, feedback: float) -> PhaseType:
-    """An Erlang distribution that is repeated, each time with the probability ``feedback``."""
+    """Build a feedback-Erlang distribution: an Erlang time that may be repeated.
+
+    Parameters
+    ----------
+    length : int
+        The number of phases.
+    rate : float
+        The rate of each phase.
+    feedback : float
+        The probability of returning from the last phase to the first, from 0 to below 1.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
+
+    References
+    ----------
+    Reinecke (2012), section 2.3.2.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> round(forms.feedback_erlang(3, 6, 0.5).mean(), 6)
+    1.0
+    """
     blocks = checked_blocks([(length, rate, feedback)])
     return _of_branches(np.eye(1, blocks[0].length)[0], [blocks])
 
 
 def fe_diagonal(alpha: ArrayLike, blocks: Iterable[Sequence[float]]) -> PhaseType:
-    """Blocks (length, rate, feedback) in a line. ``alpha`` has an entry for each phase."""
+    """Build an FE-diagonal distribution: feedback-Erlang blocks in a line.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The probability of starting in each phase, block after block.
+    blocks : list of (length, rate, feedback)
+        The blocks in order, each with the parameters of `feedback_erlang`.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> round(forms.fe_diagonal([1, 0, 0], [(2, 4, 0.5), (1, 2, 0)]).mean(), 6)
+    1.5
+    """
     return _of_branches(alpha, [checked_blocks(blocks)])
 
 
 def hyper_feedback_erlang(
     alpha: ArrayLike, blocks: Iterable[Sequence[float]], repeats: Sequence[int] | None = None
 ) -> PhaseType:
-    """Blocks (length, rate, feedback) side by side. ``alpha`` has an entry for each phase.
+    """Build a hyper-feedback-Erlang distribution: feedback-Erlang blocks as parallel branches.
 
-    In the extended form, branch i has its block ``repeats[i]`` times in a line.
+    Parameters
+    ----------
+    alpha : array_like
+        The probability of starting in each phase, branch after branch.
+    blocks : list of (length, rate, feedback)
+        The block of each branch, with the parameters of `feedback_erlang`.
+    repeats : list of int, optional
+        For the extended form: how many copies of its block each branch has in a line.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> blocks = [(2, 4, 0.5), (1, 2, 0)]
+    >>> round(forms.hyper_feedback_erlang([0.5, 0, 0.5], blocks).mean(), 6)
+    0.75
     """
     checked = checked_blocks(blocks)
     counts = finite_array(np.ones(len(checked)) if repeats is None else repeats, "repeats", 1)

@@ -23,7 +23,26 @@ Parts = tuple[Floats, Floats]
 
 
 def mixture(distributions: Sequence[Chain], weights: ArrayLike) -> Chain:
-    """With probability ``weights[i]``, a value of ``distributions[i]``."""
+    """Mix phase-type distributions.
+
+    Parameters
+    ----------
+    distributions : list of PhaseType, or list of DiscretePhaseType
+        The components.
+    weights : array_like
+        The probability of each component. They must sum to 1.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The mixture. It is a `HyperErlang` if all the components are.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.mixture([forms.exponential(1), forms.erlang(3, 1)], [0.5, 0.5]).mean()
+    2.0
+    """
     parts: list[Any] = list(distributions)
     discrete, shares = _kind(parts, "a mixture"), probabilities(weights, "weights")
     same_length(distributions=parts, weights=shares)
@@ -38,7 +57,24 @@ def mixture(distributions: Sequence[Chain], weights: ArrayLike) -> Chain:
 
 
 def convolution(*distributions: Chain) -> Chain:
-    """The distribution of the sum."""
+    """Build the distribution of the sum of independent phase-type variables.
+
+    Parameters
+    ----------
+    *distributions : PhaseType or DiscretePhaseType
+        The terms, all continuous or all discrete.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The sum. Its number of states is the sum of theirs.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.convolution(forms.exponential(1), forms.exponential(2)).mean()
+    1.5
+    """
 
     def add(first: Parts, second: Parts, discrete: bool) -> Parts:
         moves, n = _beside(first[1], second[1]), len(first[0])
@@ -49,7 +85,24 @@ def convolution(*distributions: Chain) -> Chain:
 
 
 def minimum(*distributions: Chain) -> Chain:
-    """The distribution of the smallest value. Its size is the product of the sizes."""
+    """Build the distribution of the minimum of independent phase-type variables.
+
+    Parameters
+    ----------
+    *distributions : PhaseType or DiscretePhaseType
+        The variables, all continuous or all discrete.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The minimum. Its number of states is the product of theirs.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.minimum(forms.exponential(1), forms.exponential(3)).mean()
+    0.25
+    """
 
     def least(first: Parts, second: Parts, discrete: bool) -> Parts:
         start, moves, running = _together(first, second, discrete)
@@ -61,7 +114,24 @@ def minimum(*distributions: Chain) -> Chain:
 
 
 def maximum(*distributions: Chain) -> Chain:
-    """The distribution of the largest value. Sizes m and n give m n + m + n states."""
+    """Build the distribution of the maximum of independent phase-type variables.
+
+    Parameters
+    ----------
+    *distributions : PhaseType or DiscretePhaseType
+        The variables, all continuous or all discrete.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The maximum. Two variables with m and n states give m n + m + n states.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.maximum(forms.exponential(1), forms.exponential(1)).mean()
+    1.5
+    """
 
     def greatest(first: Parts, second: Parts, discrete: bool) -> Parts:
         start, moves, _ = _together(first, second, discrete)

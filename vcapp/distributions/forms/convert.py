@@ -1,4 +1,4 @@
-"""The same distribution in another form (Cumani 1982; Reinecke 2012, section 2.4)."""
+"""Conversions between forms of one distribution (Cumani 1982; Reinecke 2012, section 2.4)."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,12 +16,35 @@ from vcapp.distributions.numerics.paths import phase_order
 from vcapp.distributions.phase_type import PhaseType, check_size, from_chain
 from vcapp.errors import InputError
 
-#: The canonical form costs the cube of its size.
+#: The time to compute the canonical form grows with the cube of the number of states.
 _MOST_CANONICAL_STATES = 1000
 
 
 def to_triangular(distribution: Chain) -> Chain:
-    """An acyclic distribution with its phases numbered so that every move leads to a later one."""
+    """Renumber the phases of an acyclic distribution so that its matrix is upper triangular.
+
+    Parameters
+    ----------
+    distribution : PhaseType or DiscretePhaseType
+        An acyclic distribution.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The same distribution, in which every transition leads to a later phase.
+
+    Raises
+    ------
+    InputError
+        If the distribution is cyclic.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from vcapp.distributions import forms
+    >>> forms.to_triangular(vcapp.PhaseType([0, 1], [[-1, 0], [2, -2]])).generator.tolist()
+    [[-2.0, 2.0], [0.0, -1.0]]
+    """
     start, moves = chain_of(distribution, "a triangular form", discrete=True)
     order = np.array(acyclic_order(moves, "a triangular form"))
     if not np.tril(moves).any():
@@ -30,16 +53,36 @@ def to_triangular(distribution: Chain) -> Chain:
 
 
 def to_canonical(distribution: Chain, form: str = "series") -> Chain:
-    """One of Cumani's three canonical forms of an acyclic distribution, continuous or discrete.
+    """Convert an acyclic distribution to one of Cumani's three canonical forms.
 
-    ``"series"`` (CF-1) is a line with rising rates that may be entered anywhere. ``"A"`` begins in
-    the fastest phase, which ends or leads anywhere into a line of the others. ``"B"`` is Coxian,
-    with falling rates. All have the same elementary series, and one phase for each phase of the
-    distribution that can be reached.
+    Parameters
+    ----------
+    distribution : PhaseType or DiscretePhaseType
+        An acyclic distribution with at most 1,000 states.
+    form : {"series", "A", "B"}, default "series"
+        ``"series"`` (CF-1) is a line of phases with rising rates that may be entered anywhere.
+        ``"A"`` begins in the fastest phase, which ends or leads anywhere into a line of the others.
+        ``"B"`` is Coxian, with falling rates.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The same distribution, with one phase for each phase that the original can reach. All three
+        forms have the same elementary series.
+
+    Raises
+    ------
+    InputError
+        If the distribution is cyclic or too large.
+
+    References
+    ----------
+    Cumani (1982).
 
     Examples
     --------
-    >>> to_canonical(HyperErlang([0.5, 0.5], [1, 1], [1, 2])).alpha
+    >>> from vcapp.distributions import forms
+    >>> forms.to_canonical(forms.hyperexponential([0.5, 0.5], [1, 2])).alpha
     array([0.25, 0.75])
     """
     one_of(form, "form", ("series", "A", "B"))
@@ -61,15 +104,61 @@ def to_canonical(distribution: Chain, form: str = "series") -> Chain:
 
 
 def to_coxian(distribution: Chain) -> Chain:
-    """An acyclic distribution as a line that is entered at its start and may end anywhere."""
+    """Convert an acyclic distribution to Coxian form, which is the canonical form ``"B"``.
+
+    Parameters
+    ----------
+    distribution : PhaseType or DiscretePhaseType
+        An acyclic distribution with at most 1,000 states.
+
+    Returns
+    -------
+    PhaseType or DiscretePhaseType
+        The same distribution, as a line that is entered at its first phase and may end after any.
+
+    Raises
+    ------
+    InputError
+        If the distribution is cyclic or too large.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.to_coxian(forms.hyperexponential([0.5, 0.5], [1, 2])).generator.tolist()
+    [[-2.0, 0.5], [0.0, -1.0]]
+    """
     return to_canonical(distribution, "B")
 
 
 def to_hyperexponential(distribution: PhaseType) -> HyperErlang:
-    """The distribution as a mixture of single phases, with rising rates, if it is one.
+    """Convert a distribution to a mixture of exponential distributions, if it is one.
 
-    No form gives a MAP a higher lag-1 correlation with the same rates (Buchholz, Felko and
-    Kriege 2013, theorem 4.1).
+    No other form with the same rates gives a MAP a higher lag-1 autocorrelation.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        A continuous phase-type distribution.
+
+    Returns
+    -------
+    HyperErlang
+        The same distribution, with one phase in each branch and rising rates.
+
+    Raises
+    ------
+    InputError
+        If it has no such form, as when its squared coefficient of variation is below 1.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), theorem 4.1.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> forms.to_hyperexponential(forms.coxian([2, 1], [0.25])).weights.round(6).tolist()
+    [0.5, 0.5]
     """
     start, moves = chain_of(distribution, "a hyperexponential form")
     found = hyperexponential_form(start, moves)
@@ -82,8 +171,8 @@ def to_hyperexponential(distribution: PhaseType) -> HyperErlang:
             f"its squared coefficient of variation is {scv:.6g}, and would have to be 1 or more"
         )
     raise InputError(
-        f"this distribution has no hyperexponential form, as {reason}: widest_form(it) searches "
-        "for the next best"
+        f"this distribution has no hyperexponential form, because {reason}: use widest_form to "
+        "search for the form that allows the most correlation"
     )
 
 
@@ -104,11 +193,41 @@ def hyperexponential_form(start: Floats, moves: Floats) -> HyperErlang | None:
 
 
 def to_monocyclic(distribution: PhaseType, *, most_states: int = 200) -> PhaseType:
-    """Any distribution as a line of feedback-Erlang blocks, the slowest tail first.
+    """Convert any distribution to monocyclic form: a line of feedback-Erlang blocks.
 
-    For an acyclic distribution that is the series canonical form. A cyclic one may need many more
-    states than it has, since each pair of complex poles takes a block and the initial vector may
-    need further phases to have no negative entry. More than ``most_states`` raise ``InputError``.
+    The block with the slowest tail comes first. For an acyclic distribution, the result is the
+    series canonical form. A cyclic one may need many more states than it has, since each pair of
+    complex poles takes a block, and further phases may be needed to keep the initial vector
+    non-negative.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        A continuous phase-type distribution.
+    most_states : int, default 200
+        The largest number of states that the result may have.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution.
+
+    Raises
+    ------
+    InputError
+        If no form with at most ``most_states`` states is found.
+
+    References
+    ----------
+    Mocanu and Commault (1999); Reinecke (2012), section 2.4.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from vcapp.distributions import forms
+    >>> cyclic = vcapp.PhaseType([1, 0], [[-2, 1], [1, -3]])
+    >>> "monocyclic" in forms.forms_of(forms.to_monocyclic(cyclic))
+    True
     """
     most = whole_number(most_states, "most_states", 1, MOST_DENSE_STATES)
     start, moves = chain_of(distribution, "a monocyclic form")
@@ -145,10 +264,40 @@ def _lines(blocks: tuple[Block, ...], most: int) -> Iterator[list[Block]]:
 
 
 def markovian(form: SignedForm, *, rate: float | None = None, most_states: int = 200) -> PhaseType:
-    """A form with negative initial entries as a ``PhaseType``, by adding phases at its end.
+    """Convert a form whose initial vector has negative entries to a proper phase-type form.
 
-    Each added phase of rate λ turns the vector α into α (I + Q/λ), and is itself entered with what
-    that lacks (Reinecke 2012, equations 2.60 to 2.65). Unless ``rate`` is given, a few are tried.
+    Phases are added at its end. Each added phase of rate λ turns the vector α into α (I + Q/λ), and
+    is itself entered with the probability that this removes.
+
+    Parameters
+    ----------
+    form : SignedForm
+        The initial vector and the generator.
+    rate : float, optional
+        The rate λ of the added phases. By default several are tried.
+    most_states : int, default 200
+        The largest number of states that the result may have.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution, with a non-negative initial vector.
+
+    Raises
+    ------
+    InputError
+        If no form with at most ``most_states`` states is found.
+
+    References
+    ----------
+    Reinecke (2012), equations 2.60 to 2.65.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> signed = forms.SignedForm([2, -1], [[-1, 0], [0, -2]])
+    >>> forms.equivalent(forms.markovian(signed), forms.hypoexponential([1, 2]))
+    True
     """
     start, moves = signed_chain(SignedForm(*form))
     most, n = whole_number(most_states, "most_states", 1, MOST_DENSE_STATES), len(start)

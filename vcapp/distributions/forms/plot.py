@@ -22,11 +22,28 @@ _INK, _FILL, _ENTRY, _BACK = "#30343b", "#dce9f7", "#1b7f4b", "#b5482a"
 
 
 def plot_phases(distribution: PhaseType | DiscretePhaseType, ax: "Axes | None" = None) -> "Axes":
-    """Draw the phases as a graph, on ``ax`` or a new figure, and return the axes.
+    """Draw the phases of a distribution as a graph.
 
-    A circle holds a phase's rate or, if discrete, its probability of leaving at a step. Green
-    arrows are the initial probabilities. The others carry the probability of that move, unless it
-    is certain, and are red where they lead back. A long Erlang branch is one circle.
+    A circle shows a phase's rate or, if discrete, its probability of leaving at each step. Green
+    arrows show the initial probabilities. Other arrows show the probability of a transition, unless
+    it is 1, and are red if they lead back. A long Erlang branch is drawn as one circle.
+
+    Parameters
+    ----------
+    distribution : PhaseType or DiscretePhaseType
+        The distribution, which may need at most 64 circles.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> ax = forms.plot_phases(forms.coxian([2, 1], [0.5]))
     """
     check_phase_type(distribution, "plot_phases", discrete=True)
     start, moves, texts = _nodes(distribution)

@@ -18,10 +18,25 @@ _LEVELS = np.r_[np.geomspace(1e-10, 0.01, 9), np.linspace(0.03, 0.5, 24)]
 
 
 def forms_of(distribution: PhaseType | DiscretePhaseType) -> set[str]:
-    """The names of the forms that a distribution has as it is written, without conversion.
+    """Name the forms that a distribution has as it is written, without converting it.
 
-    They are among acyclic, coxian, bidiagonal, canonical, hyperexponential, hyper_erlang,
-    fe_diagonal, monocyclic, hyper_feedback_erlang and extended_hyper_feedback_erlang.
+    Parameters
+    ----------
+    distribution : PhaseType or DiscretePhaseType
+        The distribution.
+
+    Returns
+    -------
+    set of str
+        Those that apply of ``acyclic``, ``coxian``, ``bidiagonal``, ``canonical``,
+        ``hyperexponential``, ``hyper_erlang``, ``fe_diagonal``, ``monocyclic``,
+        ``hyper_feedback_erlang`` and ``extended_hyper_feedback_erlang``.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> sorted(forms.forms_of(forms.coxian([2, 1], [0.5])))
+    ['acyclic', 'coxian']
     """
     start, moves = chain_of(distribution, "forms_of", discrete=True)
     acyclic, found = phase_order(moves) is not None, find_branches(moves)
@@ -47,20 +62,61 @@ def forms_of(distribution: PhaseType | DiscretePhaseType) -> set[str]:
 
 
 def blocks_of(distribution: PhaseType) -> list[list[Block]]:
-    """The feedback-Erlang blocks of each branch. An FE-diagonal form has one branch."""
+    """List the feedback-Erlang blocks of a distribution.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        A distribution that is written as such blocks.
+
+    Returns
+    -------
+    list of list of Block
+        The blocks of each branch, in order. An FE-diagonal form has one branch.
+
+    Raises
+    ------
+    InputError
+        If the distribution is not written as blocks. `to_monocyclic` converts it.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms
+    >>> [[block]] = forms.blocks_of(forms.feedback_erlang(3, 6, 0.5))
+    >>> block.length, float(block.feedback)
+    (3, 0.5)
+    """
     found = find_branches(chain_of(distribution, "blocks_of")[1])
     if found is None:
         raise InputError(
-            "this distribution is not written as feedback-Erlang blocks: to_monocyclic(it) is"
+            "this distribution is not written as feedback-Erlang blocks: convert it with "
+            "to_monocyclic first"
         )
     return found
 
 
 def equivalent(first: Distribution, second: Distribution, *, tolerance: float = 1e-9) -> bool:
-    """Whether two distributions, in any forms or classes, are the same.
+    """Check whether two distributions are the same, whatever their forms or classes.
 
-    Their distribution functions must agree within ``tolerance`` at 66 quantiles of each, and their
-    first three moments, which show the far tail, within that share.
+    Parameters
+    ----------
+    first, second : Distribution or frozen scipy.stats distribution
+        The two distributions.
+    tolerance : float, default 1e-9
+        The largest difference allowed between the cdfs, at 66 quantiles of each. It also bounds the
+        relative difference of the first three moments, which reflect the far tail.
+
+    Returns
+    -------
+    bool
+        Whether they agree.
+
+    Examples
+    --------
+    >>> from scipy.stats import gamma
+    >>> from vcapp.distributions import forms
+    >>> forms.equivalent(forms.erlang(2, 1), gamma(2))
+    True
     """
     tolerance = positive(tolerance, "tolerance")
     pair = as_distribution(first), as_distribution(second)

@@ -92,8 +92,8 @@ def _layout(
     branches = find_branches(moves)
     if branches is None or not all(map(suits, branches)):
         raise InputError(
-            f"{name} needs branches that are each {form}, and this distribution is not written so: "
-            "use 'fe_diagonal' or 'play', which serve any"
+            f"{name} needs branches that are each {form}, but this distribution has another form: "
+            "use 'fe_diagonal' or 'play', which take any distribution"
         )
     return BlockLayout.of(start, branches)
 

@@ -1,4 +1,4 @@
-"""Variates by a named method, and what they cost."""
+"""Random variates by a named algorithm, and the cost of each algorithm."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -27,20 +27,47 @@ def generate(
     *,
     accuracy: float | None = None,
 ) -> Floats:
-    """``size`` independent values, by one of the classic generators. ``rvs`` is faster than all.
+    """Draw independent values with one of the classic phase-type generators.
+
+    These generators are for study, or for planning a port. ``rvs`` is faster than all of them.
 
     Parameters
     ----------
-    method
-        For any distribution: ``"inversion"``, ``"acceptance_rejection"``, ``"play"``, ``"count"``
-        and ``"fe_diagonal"``, which first converts it to a line of blocks if it is none.
-        For an acyclic one: ``"simple_play"``, which likewise converts it to a line of phases.
-        For branches of one Erlang block, of one feedback-Erlang block, or of several equal ones:
-        ``"simple_count"``, ``"hfed"`` and ``"ehfed"``.
-        A ``SignedForm`` needs ``"acceptance_rejection"``.
-    accuracy
-        For inversion, the error allowed, as a share of the range that is searched. By default the
-        error is 1e-12 of the shortest phase's mean.
+    distribution : PhaseType or SignedForm
+        The distribution. A `SignedForm` needs the method ``"acceptance_rejection"``.
+    size : int
+        The number of values.
+    method : str
+        ``"inversion"``, ``"acceptance_rejection"``, ``"play"``, ``"count"`` and ``"fe_diagonal"``
+        take any distribution, and ``"simple_play"`` any acyclic one. The last two first convert it
+        to a line of blocks or phases, if need be. ``"simple_count"``, ``"hfed"`` and ``"ehfed"``
+        need branches that are each one Erlang block, one feedback-Erlang block, or several equal
+        feedback-Erlang blocks.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
+    accuracy : float, optional
+        For ``"inversion"``: the error allowed, as a fraction of the range that is searched. By
+        default the error is 1e-12 of the shortest phase's mean.
+
+    Returns
+    -------
+    ndarray
+        The values.
+
+    Raises
+    ------
+    InputError
+        If the method does not support the distribution's form.
+
+    References
+    ----------
+    Reinecke (2012), sections 3.2 to 3.5.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> generators.generate(forms.erlang(3, 1), 100, "play", rng=1).shape
+    (100,)
     """
     size = whole_number(size, "size")
     return _plan(distribution, method, accuracy).draw(size, generator(rng))[0]
@@ -53,12 +80,29 @@ def cost(
     worst: bool = False,
     accuracy: float | None = None,
 ) -> Cost:
-    """The operations that ``generate`` takes for a value: on average, or in the ``worst`` case.
+    """Predict the number of operations that `generate` needs for one value.
+
+    Parameters
+    ----------
+    distribution : PhaseType or SignedForm
+        The distribution.
+    method : str
+        The generator, as for `generate`.
+    worst : bool, default False
+        Whether to give the worst case instead of the mean.
+    accuracy : float, optional
+        The accuracy of ``"inversion"``, as for `generate`.
+
+    Returns
+    -------
+    Cost
+        The numbers of uniform random numbers, logarithms and exponentials.
 
     Examples
     --------
-    >>> from vcapp import HyperErlang
-    >>> cost(HyperErlang([0.5, 0.5], [2, 4], [1, 2]), "simple_count")
+    >>> import vcapp
+    >>> from vcapp.distributions import generators
+    >>> generators.cost(vcapp.HyperErlang([0.5, 0.5], [2, 4], [1, 2]), "simple_count")
     Cost(uniforms=4.0, logarithms=1.0, exponentials=0.0)
     """
     plan = _plan(distribution, method, accuracy)
@@ -68,14 +112,55 @@ def cost(
 def counted_cost(
     distribution: PhaseType | SignedForm, size: int, method: str, rng: Seed = None
 ) -> Cost:
-    """The operations for a value, as the generator counted them while it drew ``size`` values."""
+    """Count the operations that a generator really uses, to check `cost`.
+
+    Parameters
+    ----------
+    distribution : PhaseType or SignedForm
+        The distribution.
+    size : int
+        The number of values to draw.
+    method : str
+        The generator, as for `generate`.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
+
+    Returns
+    -------
+    Cost
+        The mean number of operations for one value.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> generators.counted_cost(forms.erlang(3, 1), 100, "play", rng=1).logarithms
+    3.0
+    """
     size = whole_number(size, "size", least=1)
     _, spent = _plan(distribution, method, None).draw(size, generator(rng))
     return Cost(*(float(operations / size) for operations in spent))
 
 
 def cost_table(distribution: PhaseType) -> "pd.DataFrame":
-    """The mean and the worst cost of each generator that serves a distribution."""
+    """Tabulate the cost of every generator that supports a distribution.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The distribution.
+
+    Returns
+    -------
+    DataFrame
+        A row for each generator, with the fields of `Cost` under ``mean`` and under ``worst``.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> table = generators.cost_table(forms.erlang(3, 1))
+    >>> float(table["mean"].loc["play", "logarithms"])
+    3.0
+    """
     import pandas as pd
 
     check_phase_type(distribution, "cost_table")

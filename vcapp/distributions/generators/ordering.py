@@ -184,20 +184,39 @@ _SEARCHES = {
 
 
 def reorder(distribution: PhaseType, method: str = "auto", *, heuristic: str = "cost") -> PhaseType:
-    """The same distribution as the line that is cheapest for ``simple_play`` or ``fe_diagonal``.
+    """Reorder the phases so that the generators ``simple_play`` and ``fe_diagonal`` cost least.
 
-    An acyclic distribution is ordered phase by phase, and a cyclic one block by block. One that is
-    no line yet is converted first. The result never costs more than that line.
+    An acyclic distribution is ordered phase by phase, and a cyclic one block by block. A
+    distribution that is not yet a line of phases or blocks is converted to one first.
 
     Parameters
     ----------
-    method
-        ``"bubble_sort"`` swaps while the vector stays valid; ``"find_markovian"`` goes back from
-        the reversed order until it is valid; ``"exhaustive"`` tries every order of up to 8 blocks.
-        ``"auto"`` is exhaustive up to 6 blocks, and beyond that takes the best of the other two.
-    heuristic
-        When to swap: ``"cost"``, if that lowers it; or by the blocks' ``"eigenvalue"``, ``"mean"``
-        or ``"exit_rate"``, or the ``"determinant"`` of the swap.
+    distribution : PhaseType
+        A distribution with at most 200 states.
+    method : {"auto", "bubble_sort", "find_markovian", "exhaustive"}, default "auto"
+        ``"bubble_sort"`` swaps neighbours while the initial vector stays non-negative.
+        ``"find_markovian"`` starts from the reversed order and undoes swaps until it is
+        non-negative. ``"exhaustive"`` tries every order of up to 8 blocks. ``"auto"`` is exhaustive
+        up to 6 blocks, and beyond that takes the better of the other two.
+    heuristic : {"cost", "eigenvalue", "mean", "exit_rate", "determinant"}, default "cost"
+        What decides a swap: whether it lowers the cost, the blocks' eigenvalues, means or exit
+        rates, or the determinant of the swap.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution. It never costs more than the line before reordering.
+
+    References
+    ----------
+    Reinecke (2012), chapter 4.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> line = forms.bidiagonal([0.75, 0.25], [1, 2])
+    >>> generators.reorder(line).generator.diagonal().tolist()
+    [-2.0, -1.0]
     """
     search = _SEARCHES[one_of(method, "method", _SEARCHES)]
     gains = _HEURISTICS[one_of(heuristic, "heuristic", _HEURISTICS)]
@@ -218,9 +237,31 @@ def reorder(distribution: PhaseType, method: str = "auto", *, heuristic: str = "
 
 
 def swap_blocks(distribution: PhaseType, i: int) -> SignedForm:
-    """A line with its blocks i and i + 1 exchanged; if it is acyclic, its phases i and i + 1."""
+    """Exchange two neighbouring blocks of a line, and adjust the initial vector to match.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        One line of feedback-Erlang blocks. If it is acyclic, each phase counts as a block.
+    i : int
+        The index of the first of the two blocks, from 0.
+
+    Returns
+    -------
+    SignedForm
+        The same distribution. Its initial vector may have negative entries.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, generators
+    >>> generators.swap_blocks(forms.bidiagonal([0.25, 0.75], [1, 2]), 0).alpha.tolist()
+    [-0.5, 1.5]
+    """
     if len(blocks_of(distribution)) > 1:
-        raise InputError("swap_blocks needs one line of blocks: to_monocyclic(it) is one")
+        raise InputError(
+            "swap_blocks needs one line of blocks, not several branches: convert the "
+            "distribution with to_monocyclic first"
+        )
     with localcontext(prec=_DIGITS):
         line = _line(distribution)
         line = line.swapped(whole_number(i, "i", most=len(line.blocks) - 2))

@@ -15,9 +15,32 @@ from vcapp.errors import InputError
 
 
 def clone_phase(distribution: PhaseType, phase: int | None = None) -> PhaseType:
-    """One more state: a copy of a phase, the last by default, that takes over its initial share.
+    """Add one state: a copy of a phase that takes over its initial probability.
 
-    A MAP can then tell a short gap that began there from a long one that ended there.
+    A MAP can then tell a short interarrival time that began in that phase from a long one that
+    ended there.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The distribution.
+    phase : int, optional
+        The index of the phase to copy. The default is the last.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution with one more state.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), section 5.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> transformations.clone_phase(forms.bidiagonal([0.25, 0.75], [1, 2])).alpha.tolist()
+    [0.25, 0.0, 0.75]
     """
     check_phase_type(distribution, "clone_phase")
     phase = _phase(distribution, phase)
@@ -29,15 +52,34 @@ def clone_phase(distribution: PhaseType, phase: int | None = None) -> PhaseType:
 def split_phase(
     distribution: PhaseType, phase: int | None = None, rate: float | None = None
 ) -> PhaseType:
-    """Two more states: a phase, the last by default, becomes a long way and a short one.
+    """Add two states, by splitting a phase into a long path and a short one.
 
-    The long way is the phase followed by one of a higher ``rate``, by default twice its own; the
-    short way is a copy of that faster phase alone.
+    The long path is the phase followed by a faster one. The short path is a copy of that faster
+    phase alone.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The distribution.
+    phase : int, optional
+        The index of the phase to split. The default is the last.
+    rate : float, optional
+        The rate of the faster phase. The default is twice that of the phase.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution with two more states.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), section 5.
 
     Examples
     --------
-    >>> split_phase(PhaseType([1], [[-1]])).alpha
-    array([0.5, 0. , 0.5])
+    >>> from vcapp.distributions import forms, transformations
+    >>> transformations.split_phase(forms.exponential(1)).alpha.tolist()
+    [0.5, 0.0, 0.5]
     """
     check_phase_type(distribution, "split_phase")
     phase = _phase(distribution, phase)
@@ -47,9 +89,31 @@ def split_phase(
 
 
 def add_phase(distribution: PhaseType, rate: float | None = None) -> PhaseType:
-    """One more state behind the series canonical form, by default twice as fast as its last.
+    """Append one phase to the series canonical form of a distribution.
 
-    Each elementary series becomes two, which widens the range of a series coupling.
+    Each elementary series becomes two, so a series coupling can reach higher correlations.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        An acyclic distribution.
+    rate : float, optional
+        The rate of the new phase. The default is twice that of the last, fastest phase.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution with one more state.
+
+    References
+    ----------
+    Kriege (2012), section 6.4.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> transformations.add_phase(forms.exponential(1)).generator.tolist()
+    [[-1.0, 1.0], [0.0, -2.0]]
     """
     check_phase_type(distribution, "add_phase")
     canonical = to_canonical(distribution)

@@ -20,10 +20,25 @@ from vcapp.distributions.phase_type import PhaseType
 
 
 class Lag1Range(NamedTuple):
-    """The ends of the range, and for each a D1 that reaches it with the distribution's generator.
+    """The range of lag-1 autocorrelation that `lag1_range` finds.
 
-    At an end the MAP is often reducible. Every value between is reached by mixing that D1 with the
-    one of independent gaps, ``outer(exits, alpha)``; the correlation is linear in the share.
+    At either end, the MAP is often reducible. For a value in between, mix that end's D1 with the D1
+    of independent interarrival times, ``outer(exits, alpha)``. The correlation is linear in the
+    mixing weight.
+
+    Parameters
+    ----------
+    lowest, highest : float
+        The ends of the range.
+    d1_lowest, d1_highest : ndarray
+        For each end, a matrix D1 that reaches it when D0 is the distribution's generator.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> found = transformations.lag1_range(forms.hyperexponential([0.5, 0.5], [1, 3]))
+    >>> found.d1_highest.round(6).tolist()
+    [[1.0, 0.0], [0.0, 3.0]]
     """
 
     lowest: float
@@ -33,11 +48,27 @@ class Lag1Range(NamedTuple):
 
 
 def lag1_range(distribution: PhaseType) -> Lag1Range:
-    """The range of lag-1 correlation of the MAPs with this ``alpha`` and ``generator``.
+    """Compute the range of lag-1 autocorrelation of all MAPs on one phase-type representation.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The distribution of the interarrival times, whose ``generator`` is the MAP's D0.
+
+    Returns
+    -------
+    Lag1Range
+        The lowest and the highest autocorrelation, and a D1 for each.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), section 2.1.
 
     Examples
     --------
-    >>> round(lag1_range(PhaseType([0.5, 0.5], [[-1, 0], [0, -3]])).highest, 4)
+    >>> from vcapp.distributions import forms, transformations
+    >>> found = transformations.lag1_range(forms.hyperexponential([0.5, 0.5], [1, 3]))
+    >>> round(found.highest, 4)
     0.1667
     """
     from vcapp.distributions.transformations._search_kernels import transport

@@ -26,12 +26,37 @@ _MOST_TRIED = 4
 def widest_form(
     distribution: PhaseType, states: int | None = None, *, lowest: bool = False
 ) -> PhaseType:
-    """The form of an acyclic distribution on which a MAP reaches the highest lag-1 correlation.
+    """Find the form of a distribution on which a MAP reaches the highest lag-1 autocorrelation.
 
-    With the same number of states it is the hyperexponential form, the optimal one for two phases,
-    or else the best that a search finds. With more ``states``, phases are cloned and split, and
-    the search follows each; states that bring no gain are not added. If ``lowest``, the most
-    negative correlation is sought instead. The same input always gives the same form.
+    With the same number of states, it is the hyperexponential form if there is one, the optimal
+    form if there are two phases, and otherwise the best that a search finds. The same input always
+    gives the same form.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        An acyclic distribution.
+    states : int, optional
+        The largest number of states, up to 40. Phases are then cloned and split, but only where
+        that widens the range. By default no state is added.
+    lowest : bool, default False
+        Whether to seek the most negative autocorrelation instead.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), sections 3 to 5.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> wide = transformations.widest_form(forms.coxian([2, 1], [0.25]))
+    >>> round(transformations.lag1_range(wide).highest, 4)
+    0.0909
     """
     own = len(chain_of(distribution, "widest_form")[0])
     most = own if states is None else whole_number(states, "states", own, max(MOST_SEARCHED, own))

@@ -16,12 +16,34 @@ from vcapp.errors import InputError
 
 MOST_SEARCHED = 40
 _RUNS = 6
-#: The correlation that one more move must be worth. It keeps a form free of all but vanished moves.
+#: The correlation that one more transition must gain. It keeps negligible ones out of a form.
 _PRICE = 1e-6
 
 
 def step_bounds(distribution: PhaseType, i: int, j: int) -> tuple[float, float]:
-    """The least and the greatest ``delta`` that ``similarity_step`` takes for the phases i < j."""
+    """Find the range of ``delta`` that `similarity_step` accepts for two phases.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        A distribution with an upper triangular generator.
+    i, j : int
+        The indices of the two phases, from 0, with i < j.
+
+    Returns
+    -------
+    low : float
+        The smallest ``delta``.
+    high : float
+        The largest ``delta``.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> low, high = transformations.step_bounds(forms.bidiagonal([0.25, 0.75], [1, 2]), 0, 1)
+    >>> high
+    0.25
+    """
     from vcapp.distributions.transformations import _search_kernels as kernels
 
     flows, rates = _flows(distribution)
@@ -34,9 +56,37 @@ def step_bounds(distribution: PhaseType, i: int, j: int) -> tuple[float, float]:
 
 
 def similarity_step(distribution: PhaseType, i: int, j: int, delta: float) -> PhaseType:
-    """The same distribution with the initial probability ``delta`` moved from phase j to phase i.
+    """Move initial probability to an earlier phase, without changing the distribution.
 
-    The generator must be upper triangular, and i < j; phases count from 0.
+    Parameters
+    ----------
+    distribution : PhaseType
+        A distribution with an upper triangular generator.
+    i, j : int
+        The indices of the two phases, from 0, with i < j.
+    delta : float
+        The initial probability to move from phase j to phase i, within `step_bounds`.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution, with the transitions adjusted to match.
+
+    Raises
+    ------
+    InputError
+        If ``delta`` is out of bounds, or the generator is not upper triangular.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013), section 2.2.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> line = forms.bidiagonal([0.25, 0.75], [1, 2])
+    >>> transformations.similarity_step(line, 0, 1, 0.25).alpha.tolist()
+    [0.5, 0.5]
     """
     from vcapp.distributions.transformations import _search_kernels as kernels
 
@@ -55,10 +105,32 @@ def similarity_step(distribution: PhaseType, i: int, j: int, delta: float) -> Ph
 
 
 def optimal_two_phase(distribution: PhaseType) -> PhaseType:
-    """The form of an acyclic distribution with two phases that lets a MAP correlate most.
+    """Find the two-phase form on which a MAP reaches the highest lag-1 autocorrelation.
 
     It is hyperexponential if the squared coefficient of variation is at least 1. Otherwise the
     probability of starting in the slow phase equals that of ending in the fast one.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        An acyclic distribution with two phases.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution.
+
+    Raises
+    ------
+    InputError
+        If the distribution is cyclic, or has another number of phases.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> line = forms.bidiagonal([0.25, 0.75], [1, 2])
+    >>> transformations.optimal_two_phase(line).alpha.tolist()
+    [0.5, 0.5]
     """
     check_phase_type(distribution, "optimal_two_phase")
     canonical = to_canonical(distribution)
@@ -77,10 +149,31 @@ def optimal_two_phase(distribution: PhaseType) -> PhaseType:
 def annealed(
     distribution: PhaseType, *, lowest: bool = False, steps: int | None = None, rng: Seed = 0
 ) -> PhaseType:
-    """The form with the highest lag-1 correlation that simulated annealing finds, or the lowest.
+    """Search by simulated annealing for the form that allows the highest lag-1 autocorrelation.
 
-    Each of a few runs takes ``steps`` random similarity steps, from the canonical form or the one
-    given. The result is never worse than the latter.
+    Parameters
+    ----------
+    distribution : PhaseType
+        An acyclic distribution with at most 40 states.
+    lowest : bool, default False
+        Whether to seek the most negative autocorrelation instead.
+    steps : int, optional
+        The number of random similarity steps in each of a few runs, which start from the canonical
+        form or from the given one. The default depends on the number of states.
+    rng : int or numpy.random.Generator, default 0
+        The seed or random generator of the search.
+
+    Returns
+    -------
+    PhaseType
+        The same distribution with the same number of states. It is never worse than the given form.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import forms, transformations
+    >>> line = forms.bidiagonal([0.25, 0.75], [1, 2])
+    >>> round(transformations.lag1_range(transformations.annealed(line)).highest, 2)
+    0.09
     """
     from vcapp._compiled import random_streams
     from vcapp.distributions.transformations import _search_kernels as kernels

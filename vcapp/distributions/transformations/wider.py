@@ -34,18 +34,31 @@ _ADDED = (0, 1, 2, 3, 4, 5, 8, 12, 18, 28, 42, 64)
 
 
 def wider_forms(distribution: Distribution, *, process: str = "vcapp") -> Iterator[Distribution]:
-    """Representations of the same distribution, each with a wider range under series coupling.
+    """Generate ever larger forms of a distribution, each of which allows more correlation.
 
-    The first is the canonical form, unless that is no wider. The others have 1, 2, ... and at last
-    64 more states. There are none beyond 128 states, and none for a cyclic distribution or one
-    without phases.
+    Parameters
+    ----------
+    distribution : Distribution
+        The distribution. Nothing is generated if it is cyclic, or has no phases.
+    process : {"vcapp", "map"}, default "vcapp"
+        With ``"vcapp"``, each form widens the range of the series coupling. The first is the
+        canonical form, unless that is no wider, and the others have from 1 to 64 more states, up to
+        128 in all. With ``"map"``, each raises the highest lag-1 autocorrelation of a MAP. These
+        are the forms of `widest_form`, with up to 8 more states and 40 in all.
 
-    With ``process="map"`` the measure is the highest lag-1 correlation of a MAP, and the forms
-    are those of ``widest_form``, with up to 8 more states and 40 in all.
+    Returns
+    -------
+    iterator of Distribution
+        Forms of the same distribution, the smallest first.
+
+    References
+    ----------
+    Kriege (2012), section 6.4.
 
     Examples
     --------
-    >>> [form.states for form in wider_forms(PhaseType([1], [[-1]]))][:3]
+    >>> from vcapp.distributions import forms, transformations
+    >>> [form.states for form in transformations.wider_forms(forms.exponential(1))][:3]
     [2, 3, 4]
     """
     if one_of(process, "process", ("vcapp", "map")) == "map":
