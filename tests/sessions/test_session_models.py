@@ -225,7 +225,9 @@ def test_the_command_reads_a_web_logs_clients_and_paths(tmp_path, monkeypatch):
     done = CliRunner().invoke(main, "fit access.log --sessions client --idle 30min -o m.json")
     assert done.exit_code == 0, done.output
     model = vcapp.load("m.json")
-    assert model.idle == 1800 and set(model.steps["method"]) == {"GET"}
+    assert model.idle == 1800 and set(model.variables) == {"gap", "path", "bytes"}  # all are GET
+    report = CliRunner().invoke(main, "report access.log m.json -o report.html")
+    assert report.exit_code == 0, report.output
     assert "/item/{id}" in set(model.steps["path"])
     assert "10.0.0." not in (tmp_path / "m.json").read_text()
     for options in "--idle 5", "--sessions client --by client", "--sessions client --model map":

@@ -166,7 +166,7 @@ def _variables(
     with collected():  # the second reading says it again
         usual = table_to_trace(table, None, time, time_unit)
     names = [_source(str(name), usual[name].attrs) for name in usual.data_vars]
-    names += [name for name in ("method", "path") if name in (table.usual or ())]
+    names += [name for name in table.required if name not in names]
     for name, cells in ({} if table.usual else table.columns).items():
         if name in (*names, usual.attrs.get("time_column")) or suggests_time(name):
             continue
