@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from vcapp._typing import Floats
 from vcapp.process.fitting.labels import with_codes
@@ -69,13 +70,18 @@ def _functions(events: Columns, numbers: Columns) -> dict[frozenset[str], Tie]:
                 continue
             if 2 * repeats.sum() > n and later[repeats].sum() > _EVIDENCE:
                 test = partial(_off_table, source, target, events)
-            elif source in numbers and _is_curve(steps[b], float(later.sum())):
+            elif source in numbers and _is_curve(steps[b], _log_orders(ranks[b])):
                 test = partial(_off_curve, source, target, events)
             else:
                 continue
             tie = Tie(f"{target!r} follows from {source!r}", test)
             ties.setdefault(frozenset((source, target)), tie)
     return ties
+
+
+def _log_orders(codes: np.ndarray) -> float:
+    """The logarithm of the number of distinct orders of the values."""
+    return float(gammaln(len(codes) + 1) - gammaln(np.bincount(codes) + 1).sum())
 
 
 def _is_curve(steps: np.ndarray, surprise: float) -> bool:
