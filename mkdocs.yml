@@ -71,45 +71,38 @@ plugins:
 nav:
   - Start:
       - Overview: index.md
-      - Tutorial: tutorial.md
+      - Load test a service: start/load-testing.md
+      - Study a queue or a network: start/queues.md
+      - Synthetic data and forecasts: start/metrics.md
       - Which model to choose: background/choosing.md
+      - Glossary: glossary.md
   - Guides:
-      - Fit:
-          - Let vcapp choose: guides/automatic.md
+      - Fit a model:
           - Read a log: guides/reading-a-log.md
           - The studio: guides/studio.md
-          - Days and weeks: guides/cycles.md
+          - Daily and weekly cycles: guides/cycles.md
           - Users and sessions: guides/sessions.md
-          - From statsmodels' VAR: guides/from-var.md
-          - Long memory: guides/long-memory.md
-          - Short traces, text variables: guides/many-traces.md
+          - Caches and shared prefixes: guides/caches.md
+          - Time series: guides/time-series.md
           - Rules: guides/rules.md
-          - Many streams: guides/many-streams.md
-          - A model without data: guides/without-data.md
+          - The VCAPP: guides/vcapp.md
+          - Many users, flows or hosts: guides/many-streams.md
           - A new kind of model: guides/new-model.md
-      - Judge:
+      - Judge it:
           - The report: guides/report.md
           - Queues and calibration: guides/queue.md
-      - Use:
-          - What if: guides/what-if.md
-          - Durations and schedules: guides/schedules.md
+      - Use it:
+          - What if, and schedules: guides/what-if.md
           - Load generators: guides/load-generators.md
-          - Caches and shared prefixes: guides/caches.md
-          - A live system: guides/live-replay.md
-          - A faulty link: guides/live-link.md
+          - Ciw and SimPy: guides/simulators.md
+          - C++, ns-3 and OMNeT++: guides/cpp.md
           - Large traces and clusters: guides/cluster.md
-      - Simulate:
-          - Ciw: guides/ciw.md
-          - SimPy and your own: guides/simpy.md
-          - C++: guides/cpp.md
-          - ns-3: guides/ns3.md
-          - OMNeT++: guides/omnetpp.md
-      - Solve:
-          - Fit a distribution: guides/fit-a-distribution.md
-          - Phase-type forms: guides/phase-type-forms.md
-          - MAPs: guides/maps.md
-          - Exact queues: guides/exact-queues.md
+      - Markov models and faults:
+          - Fit a distribution: guides/distributions.md
+          - Phase-type distributions: guides/phase-type-forms.md
+          - MAPs and exact queues: guides/maps.md
           - Packet loss: guides/packet-loss.md
+          - A live link: guides/live-link.md
   - Reference:
       - Commands: reference/commands.md
       - Files:
@@ -131,12 +124,6 @@ nav:
           - The studio: reference/api-studio.md
   - Background:
       - The regime model: background/regimes.md
-      - The method: background/method.md
-      - Marginals: background/marginals.md
-      - Cycles: background/cycles.md
-      - Calibration: background/calibration.md
-      - Phase-type forms: background/phase-type.md
-      - MAPs: background/maps.md
-      - Four models of one trace: background/four-models.md
+      - The VCAPP method: background/method.md
       - Architecture: architecture.md
   - Figures: figures.md
