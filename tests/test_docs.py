@@ -53,9 +53,12 @@ def links_in(page):
     return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
 
 
+def headings_of(page):
+    return re.findall(r"^#+ (.*)", BLOCK.sub("", text_of(page)).lower(), re.MULTILINE)
+
+
 def anchors_of(page):
-    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", text_of(page)), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings_of(page)}
 
 
 def made_up(**means):
@@ -215,6 +218,30 @@ def test_every_page_is_in_the_navigation_and_on_the_home_page():
     listed = {"index.md", *(path for path, _ in links_in(DOCS / "index.md"))}
     listed |= {f"reference/{path}" for path, _ in links_in(DOCS / "reference/api.md")}
     assert pages - listed == set()
+
+
+@pytest.mark.parametrize(
+    ("term", "path"),
+    [
+        ("autocorrelation", "guides/vcapp.md"),
+        ("interarrival time", "guides/reading-a-log.md"),
+        ("copula", "background/method.md"),
+        ("NORTA", "background/method.md"),
+        ("MMPP", "guides/maps.md"),
+        ("self-similar", "guides/vcapp.md"),
+        ("diurnal", "guides/cycles.md"),
+        ("seasonality", "guides/time-series.md"),
+        ("synthetic data", "start/metrics.md"),
+        ("load test", "start/load-testing.md"),
+        ("KV cache", "guides/caches.md"),
+        ("missing values", "guides/reading-a-log.md"),
+    ],
+)
+def test_a_search_for_a_usual_term_finds_its_page(term, path):
+    """The site's search weighs a heading 1,000 times the text. Among headings, a boost decides."""
+    found = [page for page in MANUAL if any(term.lower() in line for line in headings_of(page))]
+    boosted = [page for page in found if text_of(page).startswith("---\nsearch:\n  boost:")]
+    assert (boosted or found) == [DOCS / path]
 
 
 def test_the_readme_tests_as_ci_does():
