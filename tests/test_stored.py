@@ -19,6 +19,7 @@ import vcapp
 from vcapp.distributions import Distribution
 from vcapp.io.model_files.codecs import CODECS
 from vcapp.markov import LossModel
+from vcapp.process import SeasonalVCAPP
 from vcapp.report import Comparison
 from vcapp.simulators import Stream
 
@@ -35,7 +36,11 @@ def statistics(model):
         return [number for part in model.values() for number in statistics(part)]
     if isinstance(model, LossModel):
         return [*model.transitions.ravel(), *model.loss]
-    correlation = np.ravel(model.correlation([1, 2, 50]))
+    if isinstance(model, SeasonalVCAPP):
+        # Its own estimate spans a century, for which time zone libraries differ. A year does not.
+        correlation = np.ravel(vcapp.trace.correlation(model.sample(8760, rng=0), [1, 2, 50]))
+    else:
+        correlation = np.ravel(model.correlation([1, 2, 50]))
     return [*correlation, *statistics(getattr(model, "marginals", {}))]
 
 
