@@ -63,7 +63,7 @@ def test_closed_hours_stay_empty_and_the_week_has_its_shape(weekly):
     trace, sample = demo_weeks(), weekly.sample(duration="420D", start="2025-03-05 12:00", rng=1)
     real = pd.Timestamp(trace.attrs["start"]) + pd.to_timedelta(trace["time"], unit="s")
     made = pd.DatetimeIndex(sample["time"].values)
-    shares = [np.bincount(t.dayofweek * 24 + t.hour, None, 168) / len(t) for t in (real, made)]
+    shares = [np.bincount(t.day_of_week * 24 + t.hour, None, 168) / len(t) for t in (real, made)]
     assert weekly.cycle == pd.Timedelta("7D") and not shares[1][shares[0] == 0].any()
     assert np.abs(shares[0] - shares[1]).sum() / 2 < 0.03
     for hours in (7, 17), (17, 21):
@@ -234,7 +234,7 @@ def test_the_profile_predicts_later_weeks_as_well_as_the_plain_means(traces, nam
     first, second = hourly[hourly.index < cut], hourly[hourly.index >= cut]
     trace = vcapp.as_trace({"time": times[times < cut]}, spread="auto")
     ours = fit_with_cycle(trace, "auto", renewal).profile.to_series("1h").to_numpy() * 3600
-    plain = first.groupby(first.index.dayofweek * 24 + first.index.hour).mean().to_numpy()
-    hours = second.index.dayofweek * 24 + second.index.hour
+    plain = first.groupby(first.index.day_of_week * 24 + first.index.hour).mean().to_numpy()
+    hours = second.index.day_of_week * 24 + second.index.hour
     errors = [np.mean((second - means[hours]) ** 2) for means in (ours, plain)]
     assert errors[0] <= errors[1]

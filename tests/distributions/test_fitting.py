@@ -70,9 +70,7 @@ def bellcore(traces):
 def test_auto_meets_its_goals_on_real_traces(traces, bellcore):
     packets = np.loadtxt(traces / "bellcore-100k.TL")
     azure = pd.read_csv(traces / "azure-llm-conv.csv").to_numpy().T
-    mooncake = pd.read_json(
-        traces / "mooncake-conversation.jsonl.gz", lines=True, convert_dates=False
-    )
+    mooncake = pd.read_json(traces / "mooncake-conversation.jsonl.gz", lines=True, dtype=False)
     jobs = np.loadtxt(traces / "nasa-ipsc.swf.gz", comments=";")
     for values in [
         bellcore,

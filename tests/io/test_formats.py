@@ -181,7 +181,7 @@ def test_mooncake(traces, tmp_path):
     assert_allclose(trace.gap.mean(), 0.294015, rtol=2e-6)
     assert "Left out 'hash_ids': it holds lists" in trace.attrs["notes"]
 
-    pd.read_json(path, lines=True, convert_dates=False).to_csv(tmp_path / "a.csv")
+    pd.read_json(path, lines=True, dtype=False).to_csv(tmp_path / "a.csv")
     assert lists(read_trace(tmp_path / "a.csv", spread=True)) == lists(
         read_trace(path, spread=True)
     )

@@ -27,7 +27,7 @@ def test_a_model_matches_its_own_sample_from_any_date_and_independent_draws_do_n
     assert set(on_cycle(comparison, "independent")["status"]) == {"differs"}
     dates = pd.DatetimeIndex(trace["time"].values)
     ours = plot_cycle(comparison).lines[0].get_ydata()
-    tuesdays = np.sum((dates.dayofweek == 1) & (dates.hour == 10)) / 2
+    tuesdays = np.sum((dates.day_of_week == 1) & (dates.hour == 10)) / 2
     assert len(ours) == 168 and ours[24 + 10] == pytest.approx(tuesdays)
     assert plot_counts(comparison, "coarse").lines[0].get_ydata().sum() <= len(dates)
     assert "Rate over a weekly cycle" in comparison.to_html()

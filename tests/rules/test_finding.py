@@ -119,7 +119,7 @@ def requests(monkeypatch):
             "zone": np.array(list("xxyyzz"), object)[host],
         }
     )
-    return vcapp.as_trace(frame, time=False)
+    return vcapp.as_trace(frame, time=False).copy(deep=True)  # pandas 3 lends read-only arrays
 
 
 HOLDERS = {

@@ -44,7 +44,7 @@ class Period:
         """How far into the period each date is, from 0 to below 1, on the local clock."""
         if self.seconds == YEAR:
             local = _local(dates)
-            days = local.dayofyear - 1 + (local - local.normalize()) / pd.Timedelta(days=1)
+            days = local.day_of_year - 1 + (local - local.normalize()) / pd.Timedelta(days=1)
             return np.asarray(days / (365 + local.is_leap_year), float)
         return local_seconds(dates) % self.length(step) / self.length(step)
 

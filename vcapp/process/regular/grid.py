@@ -125,7 +125,8 @@ class TimeGrid:
         """The values of the coordinate ``time``. Dates that have a zone are in UTC."""
         if not isinstance(self.start, pd.Timestamp):
             return np.asarray(self.start + rows * (self.step or 1.0))
-        return np.asarray(self.dates(rows).values)
+        dates = self.dates(rows)
+        return np.asarray(dates if dates.tz is None else dates.tz_convert(None))
 
     def timed(self, sample: xr.Dataset, first: int) -> xr.Dataset:
         """A sample, lazy or not, with the times of the rows from ``first`` on."""
