@@ -1,4 +1,4 @@
-"""What a path means, and writes that are all or nothing, for every package that has files."""
+"""Paths and atomic writes, for every package that reads or writes files."""
 
 import errno
 import os

@@ -1,7 +1,8 @@
 """The base of models and distributions, which never change once they are made."""
 
+import copy
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -18,8 +19,14 @@ class Immutable:
                 value.flags.writeable = False
         self.__dict__.update(fields)
 
+    def _replaced(self, **fields: Any) -> Self:
+        """A copy with these fields replaced, and nothing cached."""
+        changed = copy.copy(self)
+        changed._set(**fields)
+        return changed
+
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, which can be far larger than the rest."""
+        """The fields without the cached values, which can be far larger."""
         return {
             name: value
             for name, value in vars(self).items()

@@ -1,4 +1,4 @@
-"""A sentence for the user that code can tell from others without reading it."""
+"""Notes for the user that carry a kind, so that code need not match their wording."""
 
 from enum import Enum, auto
 

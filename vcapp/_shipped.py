@@ -14,13 +14,14 @@ FOLDERS = {
 
 
 def get_include(part: str = "headers") -> str:
-    """The folder of the C++ headers, or of other files that come with the package.
+    """Return the folder of the C++ headers, or of other files that come with the package.
 
     Parameters
     ----------
-    part : {"headers", "cmake", "ns3", "omnetpp", "schema"}
-        The folder for the compiler's include path, the one for CMake's ``add_subdirectory``, that
-        of the ns-3 application, that of the OMNeT++ module, or that of ``model.schema.json``.
+    part : {"headers", "cmake", "ns3", "omnetpp", "schema"}, default "headers"
+        Which folder: the one for the compiler's include path, the one for CMake's
+        ``add_subdirectory``, the ns-3 application, the OMNeT++ module, or the one that holds
+        ``model.schema.json``.
 
     Returns
     -------
@@ -35,7 +36,8 @@ def get_include(part: str = "headers") -> str:
     Examples
     --------
     >>> from pathlib import Path
-    >>> Path(get_include(), "vcapp", "vcapp.hpp").is_file()
+    >>> import vcapp
+    >>> Path(vcapp.get_include(), "vcapp", "vcapp.hpp").is_file()
     True
     """
     if not isinstance(part, str) or part not in FOLDERS:

@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -45,6 +46,19 @@ def test_help_imports_nothing_heavy():
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert b"--lags" in result.stdout
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_ends_with_examples_that_parse(name):
+    command, text = main.commands[name], run([name, "--help"]).output
+    examples = text.partition("\nExamples:\n")[2].splitlines()
+    assert examples
+    for example in examples:
+        words = shlex.split(example)
+        assert words[:2] == ["vcapp", name]
+        command.make_context(name, words[2:])
+    for parameter in command.params:
+        assert parameter.param_type_name == "argument" or parameter.opts[-1] in text
 
 
 def test_version():

@@ -122,7 +122,7 @@ def test_a_regular_series(series, built_by, kind):
     session.choose_model(kind)
     assert built_by(session.python(), data=series) == session.model_file()
     assert hasattr(session.model, "cycles") == (kind != "regimes")
-    with pytest.raises(vcapp.InputError, match="takes no rules"):
+    with pytest.raises(vcapp.InputError, match="takes no added rules"):
         session.add_rule("load <= 12")
 
 

@@ -51,4 +51,4 @@ def test_any_failure_becomes_a_sentence():
 
     assert problem(InputError("lags is too large")) == "Lags is too large."
     assert problem(MemoryError()).startswith("Out of memory")
-    assert problem(KeyError("x")) == "KeyError: 'x' (a fault of vcapp)."
+    assert problem(KeyError("x")) == "KeyError: 'x' (this is a bug in vcapp)."

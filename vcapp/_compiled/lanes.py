@@ -142,7 +142,7 @@ class Array:
         self._builder, self._data, self.size = builder, data, _single(builder, size)
 
     def load(self, place: Lanes | int, width: int) -> Lanes:
-        """So many numbers from this place on."""
+        """Consecutive numbers from this place on."""
         return self._load(self.size.like(place).scalar(), width)
 
     def store(self, place: Lanes, lanes: Lanes) -> None:

@@ -71,7 +71,7 @@ def _words(seeds: Array, out: Array) -> Iterator[tuple[Lanes, Lanes]]:
 
 
 def _above(low: float, bits: Lanes) -> Lanes:
-    """The float that is so many steps above ``low``, which is a power of 2."""
+    """The float that is this many steps above ``low``, which is a power of 2."""
     return (bits | np.float64(low).view(np.uint64)).reinterpreted()
 
 

@@ -26,7 +26,7 @@ State: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 _U = np.uint64
 _GOLDEN = _U(0x9E3779B97F4A7C15)
 LAYERS = 1024
-_TAIL_START = 4.038849846109504  # the edge at which so many layers of equal area reach the top
+_TAIL_START = 4.038849846109504  # the edge at which this many layers of equal area reach the top
 
 
 def _ziggurat_edges() -> Floats:

@@ -23,11 +23,18 @@ from vcapp.cli.fit import command as fit
         sample.command,
         studio.command,
     ],
+    epilog="""\b
+Examples:
+  vcapp describe access.log
+  vcapp fit access.log --model auto -o model.json
+  vcapp report access.log model.json -o report.html
+  vcapp sample model.json --duration 1h -o workload.csv""",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vcapp", message="%(prog)s %(version)s")
 def main() -> None:
     """Turn a measured trace into a compact model, and the model into synthetic workload.
 
-    Start with `vcapp demo`, which needs no data.
+    A trace is a file with a row for each event, such as a web server's log, a packet capture or a
+    CSV table. `vcapp COMMAND --help` explains a command. `vcapp demo` needs no data.
     """

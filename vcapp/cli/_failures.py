@@ -86,7 +86,10 @@ def _explain(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return "out of memory: use fewer events, columns or lags"
-    return f"{type(error).__name__}: {error} (a fault of vcapp; VCAPP_DEBUG=1 shows where)"
+    return (
+        f"{type(error).__name__}: {error} (this is a bug in vcapp; set VCAPP_DEBUG=1 to see the "
+        "traceback)"
+    )
 
 
 @contextmanager

@@ -8,13 +8,14 @@ import click
 import vcapp
 from vcapp._files import as_path
 from vcapp.cli.fit.auto import choice
+from vcapp.cli.options.help import subcommand
 from vcapp.errors import InputError
 
 _EVENTS = 200_000
 _FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv", "demo-report.html")
 
 
-@click.command("demo")
+@subcommand("demo", "", "-o my-demo")
 @click.option(
     "-o",
     "--output",
@@ -23,10 +24,13 @@ _FILES = ("demo-trace.csv", "demo-model.json", "demo-sample.csv", "demo-report.h
     type=as_path,
     default="vcapp-demo",
     show_default=True,
-    help="The folder for its four files.",
+    help="The folder in which to write the four files.",
 )
 def command(folder: Path) -> None:
-    """Try it all on a made-up trace: fit a model, sample it, and report on it."""
+    """Try vcapp on a synthetic trace.
+
+    It writes the trace, fits a model, samples the model, and writes a report that compares them.
+    """
     from vcapp.trace import demo_trace
 
     if folder.is_file():
@@ -38,7 +42,7 @@ def command(folder: Path) -> None:
     vcapp.write_trace(trace, trace_file)
     click.echo(f"1. A bursty trace of {trace.sizes['event']:,} packets: {trace_file}")
 
-    click.echo(f"2. The best model of it (the first run also compiles): {model_file}\n")
+    click.echo(f"2. The best model for it (the first run takes longer, to compile): {model_file}\n")
     model = vcapp.fit_auto(trace)
     vcapp.save(model, model_file)
     click.echo("\n\n".join(choice(model)) + "\n")
@@ -54,7 +58,7 @@ def command(folder: Path) -> None:
     queues.index = [f"mean queue at load {load:g}" for load in queues.index]
     click.echo(queues.to_string(float_format="{:.2f}".format))
     click.echo(
-        "\nIndependent draws from the same distributions miss the bursts. To go on:\n"
+        "\nIndependent draws from the same distributions miss the bursts. Next, try:\n"
         f"  vcapp sample {shlex.quote(str(model_file))} -n 1e6 -o workload.csv\n"
         "  vcapp fit YOUR_TRACE --model auto -o model.json\n"
         "  vcapp report YOUR_TRACE model.json -o report.html"

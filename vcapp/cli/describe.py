@@ -7,15 +7,21 @@ import click
 
 from vcapp._display.wording import counted, number, seconds
 from vcapp.cli.options.common import read, trace_options
+from vcapp.cli.options.help import subcommand
 
 _HEADINGS = {"q50": "median", "q99": "99%"}
 
 
-@click.command("describe")
+@subcommand("describe", "access.log", "packets.csv --time timestamp --columns gap,size")
 @trace_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for other programs.")
 def command(as_json: bool, **source: Any) -> None:
-    """Show how a trace is read, and its statistics."""
+    """Show how a trace is read, and its statistics.
+
+    TRACE is a file or a folder, or - for standard input. The output shows the time span, each
+    variable's distribution, the autocorrelations and any daily or weekly cycle. The variable gap is
+    the interarrival time in seconds.
+    """
     from vcapp.cycles import find_cycle
     from vcapp.trace import describe
 
@@ -51,7 +57,7 @@ def command(as_json: bool, **source: Any) -> None:
 
 
 def _extent(facts: dict[str, Any]) -> list[str]:
-    """A line on which a wrong column, unit or order of day and month shows at once."""
+    """A line on the time span, which reveals a wrong column, unit or order of day and month."""
     if facts["span"] is None:
         return []
     first, last = (

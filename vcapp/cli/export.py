@@ -15,6 +15,7 @@ from vcapp.cli.options.common import (
     refuse,
     seed_option,
 )
+from vcapp.cli.options.help import subcommand
 from vcapp.cli.options.requests import request_arguments, request_options
 from vcapp.cli.options.timing import check_extent, paced, timing_options
 
@@ -25,23 +26,30 @@ def _print_folder(context: click.Context, _: click.Parameter, part: str | None) 
         context.exit()
 
 
-@click.command("export")
+@subcommand(
+    "export",
+    "model.json --to k6 --url http://localhost:8080 --duration 10min -o load.js",
+    "model.json -o model.vcapp",
+)
 @click.argument("path", metavar="MODEL", type=FILE)
 @output_option(
     "FILE",
-    "The script, such as load.js or locustfile.py. For C++, a file such as model.vcapp, or - for "
-    "standard output.",
+    "The file to write: a script such as load.js or locustfile.py or, for C++, a file such as "
+    "model.vcapp, or - for standard output.",
 )
 @click.option(
     "--to",
     type=click.Choice(["k6", "locust", "cpp"], case_sensitive=False),
     default="cpp",
-    help="A load generator, or by default the C++ sampler, which takes no other option.",
+    help="The target: a load generator, or the C++ sampler (the default), which takes none of "
+    "the options for a load test.",
 )
 @click.option("-n", "--events", metavar="N", type=Count(least=1), help="The number of requests.")
-@timing_options("In place of -n: so long a test, such as 90s or 10min.")
+@timing_options("The length of the test, such as 90s or 10min. Give this or -n.")
 @seed_option()
-@request_options("The target's address, such as http://localhost:8080. A load test needs it.")
+@request_options(
+    "The address of the server to test, such as http://localhost:8080. Required for a load test."
+)
 @click.option(
     "--include-dir",
     type=click.Choice(list(FOLDERS)),
@@ -50,13 +58,14 @@ def _print_folder(context: click.Context, _: click.Parameter, part: str | None) 
     is_eager=True,
     expose_value=False,
     callback=_print_folder,
-    help="Print the folder of the C++ headers, or of another part, and exit.",
+    help="Print the folder of the C++ headers, or of the named files, and exit.",
 )
 def command(path: str, output: str, to: str, **options: Any) -> None:
-    """Write a load test for k6 or Locust, or a model for C++ and ns-3.
+    """Write a load test for k6 or Locust, or a model for C++.
 
-    A load test is a script, and beside it a table of requests that go out at their times. The C++
-    sampler is a header-only library (see --include-dir), and needs no Python.
+    MODEL is a file from `vcapp fit`. A load test is a script, with a table of timed requests beside
+    it. The C++ sampler is a header-only library (see --include-dir) that needs no Python, and works
+    in ns-3 and OMNeT++.
     """
     if to != "cpp":
         _load_test(path, output, to, **options)

@@ -11,6 +11,7 @@ from click import option
 import vcapp
 from vcapp._files import as_path
 from vcapp.cli.options.common import FILE, Count, check_output, refuse, seed_option
+from vcapp.cli.options.help import subcommand
 from vcapp.cli.options.timing import Length
 from vcapp.errors import InputError
 
@@ -18,22 +19,51 @@ if TYPE_CHECKING:
     from vcapp.link import Link
 
 
-@click.command("link")
+@subcommand("link", "--to 127.0.0.1:9000 --listen 9001 --loss 1% --burst 4 --delay 20ms")
 @option("--to", metavar="HOST:PORT", help="Relay UDP datagrams to this target.")
-@option("--listen", metavar="[HOST:]PORT", default="0", help="By default a free port of 127.0.0.1.")
-@option("--tun", is_flag=True, help="Join two new network namespaces instead; needs root.")
-@option("--loss", metavar="SHARE|FILE", help="Such as 0.01 or 1%, or a saved LossModel.")
-@option("--burst", metavar="N|TIME", help="The mean burst: 4 packets, or 50ms on the clock.")
-@option("--delay", metavar="TIME|FILE", help="Such as 20ms, or a saved model or distribution.")
-@option("--variable", metavar="VAR", help="The model's variable that holds the delays.")
-@option("--unit", type=click.Choice(["s", "ms", "us"]), default="s", help="Of the model's delays.")
-@option("--in-order", is_flag=True, help="Let no packet overtake another.")
+@option(
+    "--listen",
+    metavar="[HOST:]PORT",
+    default="0",
+    help="The address that the relay listens on. The default is a free port of 127.0.0.1.",
+)
+@option(
+    "--tun",
+    is_flag=True,
+    help="Carry any IPv4 traffic between two new network namespaces. Needs Linux and root.",
+)
+@option(
+    "--loss",
+    metavar="SHARE|FILE",
+    help="The fraction of packets to lose, such as 0.01 or 1%, or a saved LossModel.",
+)
+@option(
+    "--burst",
+    metavar="N|TIME",
+    help="Lose packets in bursts of this mean length: a number of packets such as 4, or a time "
+    "such as 50ms.",
+)
+@option(
+    "--delay",
+    metavar="TIME|FILE",
+    help="A constant delay such as 20ms, or a saved model or distribution of delays.",
+)
+@option(
+    "--variable", metavar="VAR", help="The variable of the --delay model that holds the delays."
+)
+@option(
+    "--unit",
+    type=click.Choice(["s", "ms", "us"]),
+    default="s",
+    help="The unit of the --delay model's values. The default is s.",
+)
+@option("--in-order", is_flag=True, help="Keep the packets in order, even if their delays differ.")
 @option(
     "--back",
     type=click.Choice(["none", "delay", "same"]),
     default="none",
     show_default=True,
-    help="Which of the faults the way back has too.",
+    help="The faults of the return direction: none, the delay only, or the same loss and delay.",
 )
 @option(
     "--backlog",
@@ -41,12 +71,19 @@ if TYPE_CHECKING:
     type=Count(least=1),
     default=10_000,
     show_default=True,
-    help="The most packets that wait in each direction.",
+    help="The largest number of packets that can wait in each direction. Further ones are dropped.",
 )
-@option("--log", metavar="FILE", type=FILE, help="Write a row of CSV for each forward packet.")
-@option("--back-log", metavar="FILE", type=FILE, help="The same for the way back.")
-@option("--duration", metavar="TIME", type=Length(), help="End after this long, such as 10min.")
-@seed_option("The same seed gives the same losses and delays.")
+@option(
+    "--log", metavar="FILE", type=FILE, help="Write a CSV file with a row for each forward packet."
+)
+@option(
+    "--back-log",
+    metavar="FILE",
+    type=FILE,
+    help="Write a CSV file with a row for each returning packet.",
+)
+@option("--duration", metavar="TIME", type=Length(), help="Stop after this long, such as 10min.")
+@seed_option("The random seed. The same seed gives the same losses and delays.")
 def command(
     to: str | None,
     listen: str,
@@ -62,10 +99,11 @@ def command(
     seed: int | None,
     **options: Any,
 ) -> None:
-    """Carry real packets, and lose and delay them by models.
+    """Relay real packets with modelled loss and delay.
 
-    Once the link is ready, one line of JSON on standard output says where it is. It runs until
-    Ctrl-C, and then reports its counts on standard error.
+    The link is a UDP relay (--to), or joins two network namespaces (--tun). Once it is ready, it
+    prints its addresses as one line of JSON. It runs until Ctrl-C, and then reports its packet
+    counts on standard error.
     """
     if tun:
         refuse(["to", "listen"], "and --tun exclude each other")
@@ -136,7 +174,9 @@ def _gilbert(share: float, burst: str) -> Any:
     except ValueError:
         length, driven_by = as_seconds(burst, "--burst"), "time"
     if share == 1 or not 0 < length < math.inf:
-        raise InputError(f"a --burst of {burst} must be above 0 and end, so --loss below 100%")
+        raise InputError(
+            f"a --burst of {burst} must be above 0 and finite, and needs a --loss below 100%"
+        )
     odds = share / (1 - share)
     if driven_by == "packet" and length < max(1, odds):
         raise InputError(

@@ -11,6 +11,7 @@ import click
 import vcapp
 from vcapp._warnings import warn
 from vcapp.cli.options.common import FILE, Count, check_output, load_model, refuse, seed_option
+from vcapp.cli.options.help import subcommand
 from vcapp.cli.options.requests import REQUEST_KEYS, request_arguments, request_options
 from vcapp.cli.options.timing import paced, timing_options
 from vcapp.errors import TraceWarning
@@ -19,22 +20,36 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 _FAR_BEHIND = 1.0  # seconds
 
 
-@click.command("replay")
+@subcommand(
+    "replay",
+    "model.json --duration 10s",
+    "model.json --url http://localhost:8080 --rate 50 --duration 5min -o latencies.csv",
+)
 @click.argument("path", metavar="MODEL", type=FILE)
-@click.option("--speed", metavar="X", type=_POSITIVE, default=1.0, help="2 is twice as fast.")
-@click.option("-n", "--events", metavar="N", type=Count(least=1), help="End after N events.")
-@timing_options("End after this long on the clock, such as 90s or 10min.")
+@click.option(
+    "--speed",
+    metavar="X",
+    type=_POSITIVE,
+    default=1.0,
+    help="The playback speed. 2 is twice as fast.",
+)
+@click.option("-n", "--events", metavar="N", type=Count(least=1), help="Stop after N events.")
+@timing_options("Stop after this much wall-clock time, such as 90s or 10min.")
 @seed_option()
-@click.option("--gap", metavar="VAR", help="The variable that spaces the events, if not gap.")
-@click.option("-q", "--quiet", is_flag=True, help="Do not report lateness.")
-@request_options("Send each event to this address as an HTTP request, and time the answers.")
+@click.option(
+    "--gap",
+    metavar="VAR",
+    help="The variable that holds the interarrival times. The default is gap.",
+)
+@click.option("-q", "--quiet", is_flag=True, help="Do not report how late the events were.")
+@request_options("Send each event to this address as an HTTP request, and measure the latency.")
 @click.option(
     "-o",
     "--output",
     metavar="FILE",
     type=FILE,
     default="-",
-    help="With --url: the trace of latencies; by default CSV on standard output.",
+    help="With --url: the file for the measured latencies. The default is CSV on standard output.",
 )
 def command(
     path: str,
@@ -49,10 +64,12 @@ def command(
     output: str,
     **pace: Any,
 ) -> None:
-    """Write events as JSON Lines, each when it is due, or send them to a server.
+    """Print events in real time, or send them as HTTP requests.
 
-    It goes on until Ctrl-C, or until the reader closes the pipe. Deadlines are counted from the
-    start, so a slow reader causes no drift. Lateness is reported on standard error.
+    MODEL is a file from `vcapp fit`. Each event is printed as a line of JSON when it is due or,
+    with --url, sent to a server. The replay runs until Ctrl-C, or until the reader closes the pipe.
+    Times are counted from the start, so a slow reader causes no drift. At the end, standard error
+    says how late the events were.
     """
     from vcapp.models.timing import as_date
     from vcapp.simulators import Replay
@@ -91,7 +108,9 @@ def command(
             sys.stdout.write(json.dumps(event) + "\n")
             if not warned and replay.lateness.last > _FAR_BEHIND:
                 warned = True
-                message = "over a second behind: lower --speed, or read the events faster"
+                message = (
+                    "the replay is over a second behind: lower --speed, or read the events faster"
+                )
                 warn(message, TraceWarning)
     except KeyboardInterrupt:
         interrupted = True

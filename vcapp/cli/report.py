@@ -18,25 +18,31 @@ from vcapp.cli.options.common import (
     trace_options,
     typed,
 )
+from vcapp.cli.options.help import subcommand
 from vcapp.cli.options.queue import QUEUE_KEYS, make_queue, queue_options
 
 
-@click.command("report")
-@output_option("PAGE", "The HTML file, or - for standard output.", default="report.html")
+@subcommand("report", "access.log model.json -o report.html", "access.log --holdout 0.3")
+@output_option("PAGE", "The HTML file to write, or - for standard output.", default="report.html")
 @trace_options
 @click.argument("models", metavar="[MODEL]...", type=FILE, nargs=-1)
 @click.option(
     "--holdout",
     metavar="SHARE",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    help="With no MODEL: fit on the trace's start, and judge on this share at its end.",
+    help="With no MODEL: hold out this fraction at the trace's end, fit on the rest, and judge "
+    "on the held-out part.",
 )
 @click.option(
-    "--lags", metavar="H", type=Count(), help="Judge lags 0 to H, not 30 and the model's own."
+    "--lags",
+    metavar="H",
+    type=Count(),
+    help="Compare the correlations at lags 0 to H. The default is 30, and the lags that a "
+    "model was fitted to.",
 )
 @queue_options
-@click.option("--no-queue", is_flag=True, help="Leave the queue out.")
-@seed_option("For the models' samples.", default=0)
+@click.option("--no-queue", is_flag=True, help="Leave the queue out of the report.")
+@seed_option("The random seed of the models' samples. The default is 0.", default=0)
 def command(
     output: str,
     models: tuple[str, ...],
@@ -46,12 +52,17 @@ def command(
     seed: int,
     **options: Any,
 ) -> None:
-    """Judge models against a trace, in one HTML page that opens with a verdict.
+    """Compare models with a trace, in an HTML report.
 
-    With no MODEL, one is fitted. With no option for the queue, it is the one that a model was
-    calibrated on, or else the default one, with service proportional to the variable beside gap if
-    there is just one. The trace's empty fields are kept if a model has missing values, and its
-    coarse clock is spread if a model's is fine. Its prefixes and keys are read if a model has them.
+    The report opens with a verdict on each model. Each MODEL is a file from `vcapp fit`. With no
+    MODEL, one is fitted.
+
+    The report also runs a queue with the trace and with each model. Unless you describe that queue,
+    it is the one that a model was calibrated on. Failing that, it has the defaults below, with
+    service times proportional to the variable besides gap if there is only one.
+
+    The trace is read to match the models: missing values, prefixes and keys are kept if a model has
+    them, and coarse timestamps are spread if a model's are fine.
     """
     from vcapp.io.files.streams import open_output
     from vcapp.report.reading import missing_in, unadvised

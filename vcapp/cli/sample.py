@@ -18,6 +18,7 @@ from vcapp.cli.options.common import (
     output_option,
     seed_option,
 )
+from vcapp.cli.options.help import subcommand
 from vcapp.cli.options.timing import check_extent, paced, timing_options
 
 if TYPE_CHECKING:
@@ -26,7 +27,11 @@ if TYPE_CHECKING:
 _CHUNK = 1 << 21
 
 
-@click.command("sample")
+@subcommand(
+    "sample",
+    "model.json -n 1e6 --seed 1 -o workload.csv",
+    "model.json --duration 1h --rate 500 -o workload.parquet",
+)
 @click.argument("path", metavar="MODEL", type=FILE)
 @click.option(
     "-n",
@@ -35,18 +40,23 @@ _CHUNK = 1 << 21
     type=Count(least=1),
     help="The number of events, such as 5000 or 1e6.",
 )
-@timing_options("In place of -n: so long a time, such as 90s, 10min or 7D.")
+@timing_options(
+    "The length of time to fill with events, such as 90s, 10min or 7D. Give this or -n."
+)
 @output_option(
-    "FILE", "The trace file, or - for standard output. A suffix such as .gz compresses it."
+    "FILE", "The file to write, or - for standard output. A suffix such as .gz compresses it."
 )
 @seed_option()
 @click.option(
     "--format",
     metavar="F",
-    help="csv, tsv, jsonl, parquet, netcdf, zarr, pcap, pcap-headers, swf, mooncake, vidur, azure, "
-    "fio or ns3. By default the file's suffix decides.",
+    help="The file format: csv, tsv, jsonl, parquet, netcdf, zarr, pcap, pcap-headers, swf, "
+    "mooncake, vidur, azure, fio or ns3. By default the file's suffix decides.",
 )
-@field_option("The variable, or a number, for a field of the format, such as length=x1.")
+@field_option(
+    "Fill a field of the file format from a variable or with a number, such as length=size for "
+    "pcap. May be repeated."
+)
 @cluster_options
 def command(
     path: str,
@@ -62,11 +72,11 @@ def command(
     chunks: int | str | None,
     **pace: Any,
 ) -> None:
-    """Write synthetic events from a model.
+    """Write a synthetic trace from a model.
 
-    Memory use does not grow with their number. With --workers, --scheduler or --chunks, Zarr and
-    Parquet are written in parallel, the latter as a folder of files. A model that was fitted with
-    --keys gives new keys, which are whole numbers.
+    MODEL is a file from `vcapp fit`. Memory use does not grow with the number of events. With
+    --workers, --scheduler or --chunks, Zarr and Parquet are written in parallel, the latter as a
+    folder of files. A model that was fitted with --keys gives new keys, which are whole numbers.
     """
     from vcapp.io import write_batches
     from vcapp.io.formats.registry import writer_for

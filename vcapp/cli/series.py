@@ -10,21 +10,23 @@ from vcapp.cli.options.common import (
     FILE,
     Count,
     check_output,
+    date_options,
     load_model,
     output_option,
     seed_option,
-    together,
 )
+from vcapp.cli.options.help import subcommand, together
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SHARED = together(
-    output_option("FILE", "The table, such as a CSV or Parquet file, or - for standard output."),
-    seed_option("The same seed gives the same values."),
-    click.option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
-    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    output_option(
+        "FILE", "The table to write, such as a CSV or Parquet file, or - for standard output."
+    ),
+    seed_option("The random seed. The same seed gives the same values."),
+    date_options,
 )
 
 
@@ -38,18 +40,30 @@ def _levels(_: click.Context, __: click.Parameter, given: str | None) -> list[fl
     return levels
 
 
-@click.command("forecast")
+@subcommand(
+    "forecast", "model.json history.csv --steps 24 --quantiles 0.05,0.5,0.95 -o forecast.csv"
+)
 @click.argument("path", metavar="MODEL", type=FILE)
 @click.argument("data", metavar="HISTORY", type=FILE)
-@click.option("--steps", metavar="N", type=Count(least=1), required=True, help="How far ahead.")
 @click.option(
-    "--replications", metavar="R", type=Count(least=1), default="1000", help="The number of paths."
+    "--steps",
+    metavar="N",
+    type=Count(least=1),
+    required=True,
+    help="The number of steps to forecast.",
+)
+@click.option(
+    "--replications",
+    metavar="R",
+    type=Count(least=1),
+    default="1000",
+    help="The number of paths to draw. The default is 1000.",
 )
 @click.option(
     "--quantiles",
     metavar="Q,Q",
     callback=_levels,
-    help="Write these quantiles of the paths in their place, such as 0.05,0.5,0.95.",
+    help="Write these quantiles of the paths instead of the paths, such as 0.05,0.5,0.95.",
 )
 @_SHARED
 def forecast(
@@ -62,7 +76,11 @@ def forecast(
     seed: int | None,
     **dates: Any,
 ) -> None:
-    """Draw the steps that follow a history, as a row for each path and step."""
+    """Forecast a time series, by drawing possible futures.
+
+    MODEL is a VCAPP from `vcapp fit`, and HISTORY is a table of the series up to now. The output
+    has a row for each path and step.
+    """
     model, history = _inputs(path, data, output, dates)
     paths = model.forecast(history, steps, replications, seed)
     if quantiles:
@@ -72,15 +90,24 @@ def forecast(
     _write(paths, output)
 
 
-@click.command("impute")
+@subcommand("impute", "model.json metrics.csv -o filled.csv")
 @click.argument("path", metavar="MODEL", type=FILE)
 @click.argument("data", metavar="DATA", type=FILE)
-@click.option("--replications", metavar="R", type=Count(least=1), help="Write so many draws.")
+@click.option(
+    "--replications",
+    metavar="R",
+    type=Count(least=1),
+    help="Write this many independent imputations. The default is one.",
+)
 @_SHARED
 def impute(
     path: str, data: str, replications: int | None, output: str, seed: int | None, **dates: Any
 ) -> None:
-    """Fill the empty fields of a table, with values that are drawn given all the others."""
+    """Fill in the missing values of a table.
+
+    MODEL is a VCAPP from `vcapp fit`. Each empty field of DATA is drawn from the model, given all
+    the known values before, beside and after it.
+    """
     model, table = _inputs(path, data, output, dates)
     _write(model.impute(table, replications, seed), output)
 

@@ -6,16 +6,26 @@ from typing import Any
 import click
 
 from vcapp.cli.options.common import reading_arguments, trace_options
+from vcapp.cli.options.help import subcommand
 
 
-@click.command("studio")
+@subcommand("studio", "access.log")
 @trace_options
 @click.option(
-    "--port", metavar="N", type=click.IntRange(0, 65535), default=0, help="By default a free one."
+    "--port",
+    metavar="N",
+    type=click.IntRange(0, 65535),
+    default=0,
+    help="The port to serve on. The default is a free one.",
 )
-@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@click.option(
+    "--no-browser", is_flag=True, help="Print the page's address, and do not open a browser."
+)
 def command(path: str, port: int, no_browser: bool, **options: Any) -> None:
-    """Fit a model by looking at it, on a page that only this machine can open."""
+    """Fit a model interactively, in a web browser.
+
+    TRACE is a file or a folder. The page is served to this machine only, until Ctrl-C.
+    """
     import webbrowser
 
     from vcapp.studio import Studio

@@ -14,25 +14,28 @@ _VISITS_A_DAY = 400
 
 
 def demo_weeks(weeks: int = 6, rng: Seed = 0) -> xr.Dataset:
-    """A synthetic log of requests with a ``size``, from Monday, 1 January 2024.
+    """Make a synthetic request log with a weekly cycle, for examples.
 
-    The service is open from 7:00 to 21:00 and closed on Sundays. It has peaks at about 10:30 and
-    15:00, Tuesday is its busiest day, and days differ by about 15%. Requests come in short visits,
-    and are larger in the evening.
+    It begins on Monday, 1 January 2024. The service is open from 7:00 to 21:00 and closed on
+    Sundays. It has peaks at about 10:30 and 15:00, Tuesday is its busiest day, and days differ by
+    about 15%. Requests come in short visits, and are larger in the evening.
 
     Parameters
     ----------
-    weeks : int
-    rng : int or Generator
-        The seed.
+    weeks : int, default 6
+        The length of the log in weeks.
+    rng : int or numpy.random.Generator, default 0
+        The seed or random generator.
 
     Returns
     -------
     Dataset
+        A trace with the variables ``gap`` and ``size``.
 
     Examples
     --------
-    >>> list(demo_weeks(2))
+    >>> import vcapp
+    >>> list(vcapp.cycles.demo_weeks(2))
     ['gap', 'size']
     """
     random, days = _checks.generator(rng), 7 * _checks.whole_number(weeks, "weeks", least=1)

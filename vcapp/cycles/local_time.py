@@ -26,9 +26,9 @@ def as_zone(name: str) -> tzinfo:
 
 
 def clock_shifts(start: pd.Timestamp, seconds: float = _YEARS * YEAR) -> Floats:
-    """Rows (from, shift): from so many seconds after ``start``, add ``shift`` to those seconds.
+    """Rows (from, shift): from ``from`` seconds after ``start``, add ``shift`` to the time.
 
-    The sum is what the local clock shows, as `local_seconds` counts it, for so many ``seconds``.
+    The sum is what the local clock shows, as `local_seconds` counts it, up to ``seconds``.
     """
     rows = [(0.0, local_seconds([start])[0])]
     if start.tz is not None:

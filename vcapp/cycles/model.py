@@ -1,6 +1,5 @@
 """Any model of events, with a rate that varies in time."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -38,24 +37,40 @@ _UNSHIFTED = ((0.0, 0.0),)
 
 
 class Profiled(Model):
-    """A stationary model whose clock runs fast and slow, so that its rate follows a profile.
+    """A model whose arrival rate follows a cycle, such as a diurnal one, or a schedule.
 
-    Its bursts and its dependence stay, counted in events. `vcapp.fit` with a ``cycle`` makes one,
-    and so does `Model.with_schedule`. It has the ``rules``, ``missing``, ``diagnostics`` and
-    ``selection`` of ``model``, and its marginals, except that of ``gap``.
+    It runs a stationary model on a clock that speeds up and slows down, so the bursts and the
+    dependence between events stay the same. `vcapp.fit` with a ``cycle`` makes one, and so does
+    `Model.with_schedule`. It has the ``rules``, ``missing``, ``diagnostics`` and ``selection`` of
+    ``model``, and also its marginals, except that of ``gap``.
 
     Parameters
     ----------
     model : Model
-        It must have a ``gap``. Its own rate does not matter.
+        The stationary model. It must have a ``gap``, and its own rate does not matter.
     profile : RateProfile
+        The rate as a function of time.
     mix : RowMix, optional
         How the other variables vary over the cycle. A fit finds it.
-    shifts : array, optional
-        Rows (from, shift): from that time on, the profile is so many seconds ahead of the sample.
-        `starting_at` sets them.
-    notes : list of str
-        What the fit of the profile found.
+    shifts : array_like of shape (n, 2), optional
+        Rows (from, shift): from that time on, the profile is ``shift`` seconds ahead of the sample.
+        `Model.starting_at` sets them.
+    notes : list of str, optional
+        Remarks from the fit of the profile.
+
+    Raises
+    ------
+    InputError
+        If the model has no ``gap``, or has a profile already.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from vcapp.cycles import Profiled, RateProfile
+    >>> day_and_night = RateProfile([0, 43_200], [3, 1], period=86_400)
+    >>> model = Profiled(vcapp.MAP.poisson(1), day_and_night)
+    >>> model.name, model.rate
+    ('MAP(1) with a daily cycle', 2.0)
     """
 
     model: Model
@@ -89,7 +104,9 @@ class Profiled(Model):
         for name in mix.variables if mix else ():
             _checks.one_of(name, "a variable of the mix", set(model.variables) - {"gap"})
             if mix and (name in mix.labels) != (model._sampler.dtypes[name] is object):
-                raise InputError(f"the mix must list labels for {name!r} just if that is text")
+                raise InputError(
+                    f"the mix must list labels for {name!r} if that variable is text, and only then"
+                )
         if (mix or table.any()) and not profile.period:
             raise InputError("a mix and shifts need a profile with a period")
         self._set(model=model, profile=profile, mix=mix, shifts=table, notes=tuple(notes))
@@ -114,7 +131,7 @@ class Profiled(Model):
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        """The rules that every event keeps. Those on ``gap`` hold only on the inner clock."""
+        """The rules that every event keeps: those of ``model`` that do not involve ``gap``."""
         return tuple(r for r in getattr(self.model, "rules", ()) if "gap" not in r.variables)
 
     @property
@@ -127,13 +144,34 @@ class Profiled(Model):
         return ProfileSampler(inner._sampler, inner.rate, self.profile, self.shifts, self.mix)
 
     def with_rate(self, rate: float) -> "Profiled":
-        """The same profile at another volume: ``rate`` is its new mean, and its times stay."""
+        """Change the mean rate, and keep the shape and the times of the profile.
+
+        Parameters
+        ----------
+        rate : float
+            The new mean number of events per second.
+
+        Returns
+        -------
+        Profiled
+            A new model.
+        """
         return self._with(profile=self.profile.changed(_checks.positive(rate, "rate") / self.rate))
 
     def with_period(self, period: Any) -> "Profiled":
-        """The same rates in a cycle or a schedule of another length, such as a day in "10min".
+        """Compress or stretch the cycle or the schedule, and keep its rates.
 
-        There are fewer events in a shorter cycle. ``scaled("gap", factor)`` keeps them all instead.
+        A shorter cycle has fewer events. To keep all of them, use ``scaled("gap", factor)``.
+
+        Parameters
+        ----------
+        period : float, str or Timedelta
+            The new length, in seconds or as text. ``"10min"`` plays a day in ten minutes.
+
+        Returns
+        -------
+        Profiled
+            A new model.
         """
         if not (length := self.profile.period or self.profile.times[-1]):
             raise InputError("the schedule has only one rate, and so no length to change")
@@ -141,11 +179,24 @@ class Profiled(Model):
         return self._with(profile=self.profile.changed(1, factor), shifts=self.shifts * factor)
 
     def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> Model:
-        """The inner model with this schedule, in place of the profile."""
+        # The schedule replaces the profile.
         return self.model.with_schedule(rates, between=between, repeat=repeat)
 
     def scaled(self, variable: str, factor: float) -> "Profiled":
-        """The same with one variable multiplied. For ``gap``, the whole profile is stretched."""
+        """Multiply one variable by a factor. For ``gap``, the whole profile is stretched in time.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        Profiled
+            A new model.
+        """
         factor = _checks.positive(factor, "factor")
         if variable == "gap":
             profile = self.profile.changed(1 / factor, factor)
@@ -154,7 +205,27 @@ class Profiled(Model):
         return self._with(model=self.model.scaled(variable, factor), mix=mix)
 
     def with_marginal(self, variable: str, *arguments: Any, **options: Any) -> "Profiled":
-        """The result of the inner model's ``with_marginal``. For ``gap``, only the shape counts."""
+        """Replace the distribution of one variable, with the inner model's ``with_marginal``.
+
+        For ``gap``, only the shape of the distribution matters, since the profile sets the rate.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        *arguments, **options
+            The new distribution, and anything else that the inner model's method takes.
+
+        Returns
+        -------
+        Profiled
+            A new model.
+
+        Raises
+        ------
+        InputError
+            If the inner model has no ``with_marginal``.
+        """
         if not hasattr(self.model, "with_marginal"):
             raise InputError(f"the marginals of {self.model.name} cannot be replaced: use scaled")
         model = self.model.with_marginal(variable, *arguments, **options)
@@ -165,16 +236,41 @@ class Profiled(Model):
         return Profiled(model, self.profile, mix, self.shifts, self.notes)
 
     def with_rules(self, *rules: Rule | str) -> "Profiled":
-        """The same model with more rules, which cannot be about ``gap``."""
+        """Add rules that every event must keep.
+
+        Parameters
+        ----------
+        *rules : Rule or str
+            The rules, such as ``"size <= 1500"``. They cannot involve ``gap``.
+
+        Returns
+        -------
+        Profiled
+            A new model.
+        """
         added = [as_rule(rule, self.variables) for given in rules for rule in several(given)]
         for rule in added:
             if "gap" in rule.variables:
-                raise InputError(f"the profile decides the gaps, so '{rule}' cannot be kept")
+                raise InputError(
+                    f"the rule '{rule}' cannot be kept, because the profile decides the gaps: "
+                    "leave it out"
+                )
         extend = getattr(self.model, "with_rules", None)
         return self._with(model=extend(*added) if extend else Ruled(self.model, added))
 
     def without_rules(self, *rules: Rule | str) -> "Profiled":
-        """The same model without some rules. With none, without all."""
+        """Remove some rules, or all of them.
+
+        Parameters
+        ----------
+        *rules : Rule or str
+            The rules to remove. If none is given, all are removed.
+
+        Returns
+        -------
+        Profiled
+            A new model.
+        """
         inner: Any = self.model
         if not hasattr(inner, "without_rules"):
             if not rules:
@@ -191,7 +287,20 @@ class Profiled(Model):
         return Summary(self.name, {**inner.facts, **own.facts, **shown}, tables, notes)
 
     def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
-        """Plot the rate over the cycle or the schedule, above what `Model.plot` shows."""
+        """Plot the rate over the cycle or the schedule, above the panels of `Model.plot`.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+            The variables to plot. The default is the first six.
+        rng : int or numpy.random.Generator, default 0
+            The seed of the plotted sample.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from vcapp.cycles.plot import add_profile
         from vcapp.models.plot import plot_model
 
@@ -202,9 +311,7 @@ class Profiled(Model):
         )
 
     def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)  # without what is cached
-        changed._set(**changes, diagnostics=changes.get("model", self.model).diagnostics)
-        return changed
+        return self._replaced(**changes, diagnostics=changes.get("model", self.model).diagnostics)
 
     def _varies(self) -> bool:
         return True
@@ -254,7 +361,7 @@ class Profiled(Model):
         return 1 / self.profile.mean if variable == "gap" else self.model._mean(variable)
 
     def _whole_sampler(self, events: int) -> BlockSampler:
-        """One at the profile's rates, in which so many events cover all of it."""
+        """A sampler at the profile's rates, in which ``events`` events cover the whole profile."""
         if (total := self.profile._lap.totals[-1]) == np.inf:
             return self._sampler
         factor = events / total / (_PILOT_LAPS if self.profile.period else 1)
@@ -270,7 +377,7 @@ class Profiled(Model):
 
     @cached_property
     def _gap_marginal(self) -> Distribution:
-        """From a whole lap where that is affordable, since a shorter one has shorter nights."""
+        """Estimated from whole laps if affordable: compressing a lap shortens its idle periods."""
         total, events = self.profile._lap.totals[-1], pilot_length(self.variables)
         if not self.profile.period or _PILOT_LAPS * total <= events:
             return fit_distribution(self._pilot["gap"], "empirical")

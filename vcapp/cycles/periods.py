@@ -30,10 +30,19 @@ _A_YEAR = re.compile(r"1? ?(y|year)|yearly", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Period:
-    """The length of a cycle: either a time or a number of steps."""
+    """The length of a cycle, either in seconds or as a number of steps of a regular series.
 
-    #: A year has its mean length here, `YEAR`.
+    Examples
+    --------
+    >>> import vcapp
+    >>> period = vcapp.cycles.find_cycle(vcapp.cycles.demo_weeks(4)).period
+    >>> period.name, period.seconds, str(period)
+    ('a weekly cycle', 604800.0, '1W')
+    """
+
+    #: The length in seconds, or None. A year counts as 365.2425 days.
     seconds: float | None = None
+    #: The length in steps, or None.
     steps: float | None = None
 
     def length(self, step: float = 1.0) -> float:
@@ -50,7 +59,7 @@ class Period:
 
     @property
     def name(self) -> str:
-        """Such as "a weekly cycle" or "a cycle of 15 min"."""
+        """A description, such as "a weekly cycle" or "a cycle of 15 min"."""
         if self.seconds in _NAMED:
             return f"a{'n' * (self.seconds == HOUR)} {_NAMED[self.seconds][0]} cycle"
         length = wording.seconds(self.seconds) if self.seconds else f"{self.steps:g} steps"
@@ -116,7 +125,7 @@ def _local(dates: Any) -> pd.DatetimeIndex:
 
 
 def time_axis(span: float, dated: bool) -> tuple[dict[float, str], str]:
-    """The ticks of an axis over so many seconds of a cycle, and its label."""
+    """The ticks of an axis over ``span`` seconds of a cycle, and its label."""
     if dated and span == WEEK:
         return {day * DAY: name for day, name in enumerate(WEEKDAYS)}, "local time"
     if dated and span == DAY:

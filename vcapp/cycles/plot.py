@@ -34,7 +34,7 @@ def add_profile(figure: Figure, profile: RateProfile) -> Figure:
 
 
 def finish_rates(ax: Axes, title: str, span: float, dated: bool, unit: str, legend: bool) -> Any:
-    """Label a plot of rates over so many seconds."""
+    """Label a plot of rates over this span of seconds."""
     ticks, label = time_axis(span, dated)
     ax.set_xticks(list(ticks), list(ticks.values()))
     ax.set(xlim=(0, span), ylim=(0, None))

@@ -26,7 +26,7 @@ MOST_PIECES = 1 << 20
 
 
 class Lap(NamedTuple):
-    """All that a profile does before it repeats, as pieces in which the rate is linear."""
+    """One full run of a profile before it repeats, as pieces in which the rate is linear."""
 
     #: Where each piece begins, and where the last ends: at infinity if nothing repeats.
     edges: Floats
@@ -55,26 +55,29 @@ class Lap(NamedTuple):
 
 
 class RateProfile(Immutable):
-    """Events a second as a function of time: a cycle, or a schedule.
+    """An arrival rate as a function of time: a repeating cycle, or a schedule.
 
     Parameters
     ----------
-    times : array
-        Seconds, in order, from 0.
-    rates : array
-        The events a second at each of the times.
+    times : array_like
+        The times in seconds, in ascending order, starting at 0.
+    rates : array_like
+        The number of events per second at each of the times.
     period : float, optional
-        The seconds after which it all repeats. Without one, the last rate holds for ever.
-    ramps : bool
-        Whether the rate is linear between the times, and not constant from each to the next. A
-        time may then come twice, for a jump.
-    levels : 2-d array, optional
-        Factors on the rates, by which days differ. Each row is one cycle, cut into equal parts. A
-        sample begins at a random row, and takes the rows in turn. Each column's mean must be 1.
-    dated : bool
-        Whether time 0 is a Monday's midnight on the local clock, so that a date has a place in it.
+        The number of seconds after which the profile repeats. Without it, the last rate holds for
+        ever.
+    ramps : bool, default False
+        Whether the rate changes linearly between the times, instead of in steps. A time may then be
+        given twice, for a jump.
+    levels : 2-d array_like, optional
+        Factors on the rates, which make one cycle busier than another. Each row is one cycle, cut
+        into equal parts. A sample begins at a random row and takes the rows in turn. Each column's
+        mean must be 1.
+    dated : bool, default False
+        Whether time 0 is midnight at the start of a Monday in local time, so that every date has a
+        place in the cycle.
     time_zone : str, optional
-        That clock's zone, as a name or as an offset such as "+01:00".
+        The zone of that local time, as a name or as an offset such as ``"+01:00"``.
 
     Raises
     ------
@@ -83,6 +86,7 @@ class RateProfile(Immutable):
 
     Examples
     --------
+    >>> from vcapp.cycles import RateProfile
     >>> profile = RateProfile([0, 60], [0, 10], ramps=True)
     >>> float(profile.at(30)), float(profile.expected(90))
     (5.0, 600.0)
@@ -129,14 +133,14 @@ class RateProfile(Immutable):
 
     @property
     def name(self) -> str:
-        """Such as "a weekly cycle" or "a schedule of 10 min"."""
+        """A description, such as "a weekly cycle" or "a schedule of 10 min"."""
         if self.period:
             return Period(self.period).name
         return "a schedule" + f" of {wording.seconds(self.times[-1])}" * bool(self.times[-1])
 
     @property
     def end(self) -> float:
-        """The time after which no event comes. It is infinite unless a last rate of 0 holds."""
+        """The time after which no event comes. It is infinite unless a schedule ends at rate 0."""
         lap = self._plain
         if self.period or self.rates[-1]:
             return np.inf
@@ -144,20 +148,54 @@ class RateProfile(Immutable):
 
     @property
     def mean(self) -> float:
-        """The events a second in the long run, or until the `end` if there is one."""
+        """The mean number of events per second in the long run, or up to a finite `end`."""
         length = self.period or self.end
         return float(self._plain.totals[-1] / length if length < np.inf else self.rates[-1])
 
     def at(self, times: ArrayLike) -> Floats:
-        """The mean rate at these seconds."""
+        """Evaluate the rate.
+
+        Parameters
+        ----------
+        times : array_like
+            Times in seconds from 0.
+
+        Returns
+        -------
+        ndarray
+            The mean number of events per second at each time.
+        """
         return self._plain.rate(_not_negative(times))
 
     def expected(self, times: ArrayLike) -> Floats:
-        """The mean number of events from time 0 to these seconds."""
+        """Evaluate the integral of the rate.
+
+        Parameters
+        ----------
+        times : array_like
+            Times in seconds from 0.
+
+        Returns
+        -------
+        ndarray
+            The mean number of events from time 0 up to each time.
+        """
         return self._plain.integral(_not_negative(times))
 
     def to_series(self, step: Any = None) -> pd.Series:
-        """The rates, indexed by Timedeltas. With a ``step`` such as "1h", their mean in each."""
+        """Convert the profile to a pandas Series.
+
+        Parameters
+        ----------
+        step : float, str or Timedelta, optional
+            The length of the intervals over which to average the rate, such as ``"1h"``. By default
+            the profile's own times and rates are given.
+
+        Returns
+        -------
+        Series
+            Events per second, indexed by Timedeltas.
+        """
         times, rates = self.times, self.rates
         if step is not None:
             size = _checks.positive(as_seconds(step, "step"), "step")
@@ -168,7 +206,21 @@ class RateProfile(Immutable):
         return pd.Series(rates, pd.to_timedelta(times, unit="s").rename("time"), name="rate")
 
     def changed(self, rate: float = 1.0, time: float = 1.0) -> "RateProfile":
-        """The same with all rates multiplied by ``rate``, and all times by ``time``."""
+        """Scale the rates and the times.
+
+        Parameters
+        ----------
+        rate : float, default 1
+            The factor on all rates.
+        time : float, default 1
+            The factor on all times and on the period. Any value but 1 detaches the profile from the
+            calendar.
+
+        Returns
+        -------
+        RateProfile
+            A new profile.
+        """
         dated = self.dated and time == 1
         return RateProfile(
             self.times * time,

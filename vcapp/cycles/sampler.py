@@ -35,7 +35,7 @@ class _Course(NamedTuple):
 class ProfileSampler(BlockSampler):
     """Another sampler's events, whose mean ``rate`` becomes that of a profile.
 
-    ``shifts`` has rows (from, shift): from that time on, the profile is ahead by so many seconds.
+    ``shifts`` has rows (from, shift): from that time on, the profile is ``shift`` seconds ahead.
     """
 
     def __init__(

@@ -29,18 +29,31 @@ _COARSE, _NAP = 0.002, 0.0001
 
 
 class Link(ABC):
-    """The base of `UdpRelay` and `TunLink`. It runs once, in a thread, within a ``with`` block.
+    """The base class of `UdpRelay` and `TunLink`, which lose and delay real packets.
+
+    A link runs once, in a thread of its own, within a ``with`` block.
 
     Parameters
     ----------
     forward, back : Faults, optional
-        The faults of each direction; by default none. The two directions draw independently.
-    rng
-        The seed. The forward losses are those of ``LossModel.sample`` with the same seed.
-    backlog : int
-        The most packets that wait in each direction. Further ones are dropped, and counted.
-    log, back_log : path, optional
+        The loss and delay of each direction. By default there are none. The two directions are
+        independent.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. The forward losses are those of ``LossModel.sample`` with the
+        same seed.
+    backlog : int, default 10000
+        The largest number of packets that can wait in each direction. Further ones are dropped and
+        counted.
+    log, back_log : str or Path, optional
         A CSV file for each direction, with a row for each packet that the link read.
+
+    Examples
+    --------
+    >>> from vcapp.link import Faults, UdpRelay
+    >>> with UdpRelay("127.0.0.1:9000", Faults(loss=0.01), log="packets.csv") as link:
+    ...     link.wait("10ms")
+    >>> print(link.counts)
+    0 received, 0 lost, 0 delivered
     """
 
     def __init__(
@@ -127,9 +140,16 @@ class Link(ABC):
             raise InputError("the link is not open: use it within a `with` block")
 
     def wait(self, duration: Any = None) -> None:
-        """Let the link run for ``duration`` (seconds, or as ``"10min"``), or until Ctrl-C.
+        """Block while the link runs.
 
-        An error that stops the link, such as a full disk, is raised here or when the block ends.
+        An error that stops the link, such as a full disk, is raised here or when the ``with`` block
+        ends.
+
+        Parameters
+        ----------
+        duration : float, str or Timedelta, optional
+            How long to wait, in seconds or as text such as ``"10min"``. The default is until
+            Ctrl-C.
         """
         self._check_open()
         seconds = math.inf if duration is None else as_seconds(duration, "duration")
@@ -141,12 +161,12 @@ class Link(ABC):
 
     @property
     def counts(self) -> LinkCounts:
-        """What became of the packets that went forward, so far or in all."""
+        """The packet counts of the forward direction so far."""
         return self._counts(FORWARD)
 
     @property
     def back_counts(self) -> LinkCounts:
-        """What became of the packets that went back."""
+        """The packet counts of the return direction so far."""
         return self._counts(BACK)
 
     def _counts(self, direction: int) -> LinkCounts:

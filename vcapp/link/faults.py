@@ -26,17 +26,18 @@ class Faults:
     Parameters
     ----------
     loss : LossModel or float, optional
-        A model that is driven by time runs on the clock, with rates per second. A number is the
-        probability of independent losses.
-    delay : optional
-        A constant, such as ``0.02`` or ``"20ms"``; a distribution; any `vcapp.Model`; or a trace,
+        A loss model, or the probability of independent losses. A model that is driven by time
+        follows the wall clock, with rates per second.
+    delay : float, str, Distribution, Model or trace, optional
+        A constant such as ``0.02`` or ``"20ms"``, a distribution, any `vcapp.Model`, or a trace,
         which is repeated. The n-th packet gets the n-th value, even if it is lost.
     variable : str, optional
         The variable that holds the delays. By default it is ``delay``, or the only one.
-    unit : "s", "ms" or "us"
+    unit : {"s", "ms", "us"}, default "s"
         The unit of the delays of a distribution, a model or a trace.
-    in_order : bool
-        Hold a packet until those before it have left. By default, packets may overtake each other.
+    in_order : bool, default False
+        Whether to hold a packet until those before it have left. Otherwise packets may overtake
+        each other.
 
     Raises
     ------
@@ -45,6 +46,7 @@ class Faults:
 
     Examples
     --------
+    >>> from vcapp.link import Faults
     >>> Faults(loss=0.01, delay="20ms")
     <Faults: 1% lost by packet, delay of 20 ms>
     """

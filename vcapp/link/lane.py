@@ -19,9 +19,20 @@ BATCH = 64
 
 @dataclass(frozen=True)
 class LinkCounts:
-    """What became of the packets of one direction.
+    """The counts of what happened to the packets in one direction of a link.
 
     ``received`` is the sum of ``lost``, ``overflowed``, ``delivered``, ``failed`` and ``waiting``.
+
+    Examples
+    --------
+    >>> import socket
+    >>> from vcapp.link import UdpRelay
+    >>> with socket.socket(type=socket.SOCK_DGRAM) as server:
+    ...     server.bind(("127.0.0.1", 0))
+    ...     with UdpRelay(server.getsockname()) as relay:
+    ...         _ = server.sendto(b"hello", relay.address), server.recv(100)
+    >>> relay.counts.received, relay.counts.delivered
+    (1, 1)
     """
 
     received: int

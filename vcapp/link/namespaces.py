@@ -31,7 +31,19 @@ exec "$1" netns delete "$2"
 
 
 class TunUnavailableError(VcappError):
-    """This machine or this user cannot make TUN devices in network namespaces."""
+    """This machine or this user cannot make TUN devices in network namespaces.
+
+    `UdpRelay` needs no privileges, and works everywhere.
+
+    Examples
+    --------
+    >>> from vcapp.link import TunLink, TunUnavailableError
+    >>> try:  # doctest: +SKIP
+    ...     with TunLink() as link:
+    ...         link.wait("1s")
+    ... except TunUnavailableError as error:
+    ...     print(error)
+    """
 
 
 def unavailable(cause: str) -> TunUnavailableError:

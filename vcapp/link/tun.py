@@ -25,19 +25,32 @@ _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 
 
 class TunLink(Link):
-    """Two new network namespaces, ``client`` and ``server``, joined only by this link.
+    """A faulty link between two new Linux network namespaces, for any IPv4 traffic.
 
-    Run a program in one with ``ip netns exec NAME ...``, or take a `socket` there. The namespaces
-    are removed when the block ends, or when the process does. The parameters are those of `Link`,
-    and forward is from the client to the server.
+    The namespaces are called ``client`` and ``server``, and only this link joins them. Run a
+    program in one with ``ip netns exec NAME ...``, or open a `socket` there. They are removed when
+    the ``with`` block ends, or when the process does.
+
+    Parameters
+    ----------
+    forward, back : Faults, optional
+        The loss and delay from the client to the server, and from the server to the client.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator.
+    backlog : int, default 10000
+        The largest number of packets that can wait in each direction.
+    log, back_log : str or Path, optional
+        A CSV file for each direction, with a row for each packet that the link read.
 
     Raises
     ------
     TunUnavailableError
-        On entering the block, without Linux, iproute2, ``/dev/net/tun`` or root.
+        On entering the block, if Linux, iproute2, ``/dev/net/tun`` or root privileges are lacking.
 
     Examples
     --------
+    >>> import subprocess
+    >>> from vcapp.link import Faults, TunLink
     >>> with TunLink(Faults(loss=0.01)) as link:  # doctest: +SKIP
     ...     ping = ["ping", "-c", "10", link.addresses["server"]]
     ...     subprocess.run(["ip", "netns", "exec", link.namespaces["client"], *ping])
@@ -55,7 +68,20 @@ class TunLink(Link):
         return dict(zip(_SIDES, _ADDRESSES, strict=True))
 
     def socket(self, side: str, kind: int = socket.SOCK_STREAM) -> socket.socket:
-        """A new IPv4 socket in the namespace ``"client"`` or ``"server"``, for TCP by default."""
+        """Open an IPv4 socket inside one of the namespaces.
+
+        Parameters
+        ----------
+        side : {"client", "server"}
+            The namespace.
+        kind : int, default socket.SOCK_STREAM
+            The socket's type. The default is TCP, and ``socket.SOCK_DGRAM`` is UDP.
+
+        Returns
+        -------
+        socket.socket
+            A new socket, which the caller must close.
+        """
         name = self.namespaces[_checks.one_of(side, "side", _SIDES)]
         return namespaces.inside(name, partial(socket.socket, socket.AF_INET, kind))
 

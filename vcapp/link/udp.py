@@ -21,9 +21,10 @@ _SO_MEMINFO = 55  # Linux's counters of a socket, of which the ninth is its drop
 
 
 class UdpRelay(Link):
-    """Passes the datagrams that reach ``listen`` on to ``target``, and the replies back.
+    """A UDP relay that loses and delays datagrams, and needs no privileges.
 
-    All clients share the faults. Each has its own socket towards the target, so it gets its own
+    It passes the datagrams that reach ``listen`` on to ``target``, and the replies back. All
+    clients share the faults. Each has its own socket towards the target, so it gets its own
     replies. Beyond 200 clients, the socket that has been silent longest is closed.
 
     Parameters
@@ -32,8 +33,9 @@ class UdpRelay(Link):
         Where the datagrams go. An IPv6 address is written ``"[::1]:9000"``.
     forward, back : Faults, optional
         The faults on the way to the target, and of its replies.
-    listen : port, "host:port" or (host, port)
-        By default a free port of 127.0.0.1. Whoever can reach it can send to the target.
+    listen : int, "host:port" or (host, port), optional
+        The port or address to listen on. The default is a free port of 127.0.0.1. Whoever can reach
+        it can send to the target.
     **options
         ``rng``, ``backlog``, ``log`` and ``back_log``, as for `Link`.
 
@@ -44,6 +46,8 @@ class UdpRelay(Link):
 
     Examples
     --------
+    >>> import socket
+    >>> from vcapp.link import Faults, UdpRelay
     >>> with socket.socket(type=socket.SOCK_DGRAM) as server:
     ...     server.bind(("127.0.0.1", 0))
     ...     with UdpRelay(server.getsockname(), Faults(delay="5ms")) as relay:

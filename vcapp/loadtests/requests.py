@@ -72,7 +72,10 @@ class RequestMaker:
                 values[field] = value
         if (method := as_method(values["method"])) is None:
             method = "GET"
-            self._warn_once("method", f"Labels such as {values['method']!r:.40} are sent as GET.")
+            self._warn_once(
+                "method",
+                f"Labels such as {values['method']!r:.40} are no HTTP method, and are sent as GET.",
+            )
         label, size = str(values["path"]), max(round(values["size"]), 0)
         name = as_request_path(label).partition("?")[0].replace(quote(_ID), _ID)
         if _ID in label:

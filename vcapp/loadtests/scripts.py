@@ -28,14 +28,24 @@ _BATCH = 1 << 14
 
 @dataclass(frozen=True)
 class LoadTest:
-    """What `export` wrote."""
+    """The files that `export` wrote, and the command that runs them.
 
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.MAP.poisson(10)
+    >>> test = vcapp.loadtests.export(model, "load.js", "k6", "http://localhost:8080", n=50)
+    >>> test.data.name, test.requests
+    ('load.js.tsv', 50)
+    """
+
+    #: The script for the load generator.
     script: Path
     #: The table of the requests, which must stay beside the script.
     data: Path
-    #: Their number.
+    #: The number of requests.
     requests: int
-    #: The time of the last one.
+    #: The time of the last request, in seconds from the start.
     seconds: float
     #: Where the method, the path, the size and the session came from.
     sources: str
@@ -59,32 +69,40 @@ def export(
     timeout: float = 60.0,
     wait: bool = True,
 ) -> LoadTest:
-    """Write a script that sends a sample of a model as HTTP requests, each at its time.
+    """Write a load test for k6 or Locust, which sends a model's events as timed HTTP requests.
 
     Parameters
     ----------
-    model
-        Any `vcapp.Model` with a ``gap``.
-    path
-        The script. Its requests go into a file of the same name with ``.tsv`` added.
+    model : Model
+        Any model with a ``gap``.
+    path : str or Path
+        The script to write. Its requests go into a file of the same name with ``.tsv`` added.
     to : {"k6", "locust"}
         The load generator.
-    url
-        The target's address, to which each path is added. Redirects are not followed.
-    n, duration, start, rng
-        As for `vcapp.Model.sample`.
-    fields
-        The variable, or one value for all requests, for ``method``, ``path``, ``size`` and
-        ``session``, as in ``{"method": "POST", "size": "x1"}``. By default a variable with a usual
-        name, or else GET, ``/``, 0 and "none". The size is that of a POST, PUT or PATCH's body.
-    ids
-        What replaces ``{id}`` in a path, at random: 1 to this number, or one of a list.
-    headers
-        For every request. They are written into the script.
-    timeout
-        The seconds after which a request fails.
-    wait
-        Whether a session's step also waits for the answer to the one before.
+    url : str
+        The address of the server under test, to which each path is added. Redirects are not
+        followed.
+    n : int, optional
+        The number of requests. Give either this or ``duration``.
+    duration : float, str or Timedelta, optional
+        The length of the test, in seconds or as text such as ``"10min"``.
+    start : str or Timestamp, optional
+        The date in the model's cycle at which the test begins.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
+    fields : dict, optional
+        For each of ``method``, ``path``, ``size`` and ``session``: the variable that gives it, or
+        one value for all requests, as in ``{"method": "POST", "size": "x1"}``. The default is a
+        variable with a usual name, or else GET, ``/``, 0 and ``"none"``. The size is that of the
+        body of a POST, PUT or PATCH.
+    ids : int or list, default 1000
+        What replaces ``{id}`` in a path, at random: a number from 1 to this, or one of a list.
+    headers : dict, optional
+        Headers for every request. They are written into the script.
+    timeout : float, default 60
+        The number of seconds after which a request fails.
+    wait : bool, default True
+        Whether a session's request also waits for the response to its previous one.
 
     Returns
     -------
@@ -94,15 +112,15 @@ def export(
     Raises
     ------
     InputError
-        If the model has no ``gap``, the address is none, or no event comes within the duration.
+        If the model has no ``gap``, ``url`` is not an HTTP address, or the sample has no event.
 
     Examples
     --------
-    >>> import tempfile, vcapp
-    >>> model = vcapp.MAP.from_moments(0.1, 4, 0.2)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     export(model, f"{folder}/load.js", "k6", "http://localhost:8080", n=50).requests
-    50
+    >>> import vcapp
+    >>> model = vcapp.MAP.poisson(10)
+    >>> test = vcapp.loadtests.export(model, "load.js", "k6", "http://localhost:8080", n=50)
+    >>> test.command
+    'k6 run --no-usage-report load.js'
     """
     _checks.one_of(to, "to", _COMMANDS)
     target, script, data = Target.checked(url, headers, timeout), as_path(path), data_file(path)

@@ -22,7 +22,7 @@ from vcapp.models.timing import as_seconds
 from vcapp.simulators import Replay
 from vcapp.trace import make_trace
 
-#: So many sessions keep their cookies. Beyond that, the one that has been idle longest is over.
+#: The most sessions that keep their cookies. Beyond that, the longest idle one is forgotten.
 _MOST_SESSIONS = 100_000
 
 
@@ -180,35 +180,63 @@ def send(
     timeout: float = 60.0,
     wait: bool = True,
 ) -> xr.Dataset:
-    """Send a model's events to a server as HTTP requests, each at its time, and time the answers.
+    """Run a load test: send a model's events as timed HTTP requests, and measure the responses.
 
-    It needs the extra ``http``.
+    It needs the extra ``http``. With the same seed, it sends the same requests as `export`.
 
     Parameters
     ----------
-    model, url, start, rng, fields, ids, headers, timeout, wait
-        As for `export`. The same seed gives the same requests.
-    n, duration
-        End after so many requests, or after so long on the clock. At least one is needed.
-    speed
-        2 is twice as fast.
+    model : Model
+        Any model with a ``gap``.
+    url : str
+        The address of the server under test, to which each path is added.
+    n : int, optional
+        Stop after this many requests. Give this, ``duration`` or both.
+    duration : float, str or Timedelta, optional
+        Stop after this much wall-clock time, in seconds or as text such as ``"10min"``.
+    start : str or Timestamp, optional
+        The date in the model's cycle at which the test begins.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
+    speed : float, default 1
+        The playback speed. 2 is twice as fast.
+    fields : dict, optional
+        The variables or values for ``method``, ``path``, ``size`` and ``session``, as for `export`.
+    ids : int or list, default 1000
+        What replaces ``{id}`` in a path, at random: a number from 1 to this, or one of a list.
+    headers : dict, optional
+        Headers for every request.
+    timeout : float, default 60
+        The number of seconds after which a request fails.
+    wait : bool, default True
+        Whether a session's request also waits for the response to its previous one.
 
     Returns
     -------
-    xarray.Dataset
+    Dataset
         A trace of the requests as they were sent: ``gap``, ``method``, ``path``, ``size``, any
-        ``session``, the answer's ``status`` and ``bytes``, ``latency`` (the seconds to its last
-        byte) and ``lateness`` (from the request's time to its sending). A request with no whole
-        answer has the status 0 and its cause in ``error``, which is otherwise "none".
+        ``session``, the response's ``status`` and ``bytes``, ``latency`` (the seconds to its last
+        byte) and ``lateness`` (the seconds by which the request was sent late). A request with no
+        complete response has the status 0, and its cause in ``error``, which is otherwise
+        ``"none"``.
 
     Raises
     ------
     InputError
-        If the model has no ``gap``, the address is none, or no event comes within the duration.
+        If the model has no ``gap``, ``url`` is not an HTTP address, or no request was due in time.
 
     Examples
     --------
-    >>> latencies = send(model, "http://localhost:8080", duration="1min")  # doctest: +SKIP
+    >>> import threading
+    >>> from http.server import HTTPServer, SimpleHTTPRequestHandler
+    >>> import vcapp
+    >>> with HTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as server:
+    ...     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    ...     url = f"http://127.0.0.1:{server.server_port}"
+    ...     result = vcapp.loadtests.send(vcapp.MAP.poisson(100), url, n=3, rng=1)
+    ...     server.shutdown()
+    >>> result["status"].values.tolist()
+    [200, 200, 200]
     """
     target, maker = Target.checked(url, headers, timeout), RequestMaker(model, fields, ids, rng)
     if n is None and duration is None:

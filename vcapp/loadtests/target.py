@@ -47,7 +47,9 @@ class Target:
                     "dashes, and a value of printable ASCII"
                 )
             if name.lower() in ("content-length", "transfer-encoding"):
-                raise InputError(f"the header {name!r} follows from each request: leave it out")
+                raise InputError(
+                    f"the header {name!r} is set automatically for each request: leave it out"
+                )
         given = {name.title(): str(value) for name, value in (headers or {}).items()}
         return cls(_base(url), given, _checks.positive(timeout, "timeout"))
 
@@ -82,6 +84,7 @@ def as_request_path(label: str) -> str:
 
     Examples
     --------
+    >>> from vcapp.loadtests.target import as_request_path
     >>> as_request_path("/search?q=a b"), as_request_path("http://example.com/`x`")
     ('/search?q=a%20b', '/http://example.com/%60x%60')
     """

@@ -1,6 +1,5 @@
 """The base class of all models of events, and the two simple models that it builds on."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -58,11 +57,23 @@ class FitRecord(Protocol):
 
 
 class Model(Immutable, ABC):
-    """An endless random sequence of events. Whatever takes one kind of model takes them all.
+    """The base class of all workload models: an endless random sequence of events.
 
-    A subclass gives `variables` and `sampler`, and inherits the rest. Unless it overrides them
-    with exact results, its `marginals`, `correlation` and `rate` are estimated from one sample of
-    up to a million events with a fixed seed.
+    Every function that takes a model takes any subclass. A subclass defines `variables` and
+    `sampler`, and inherits the rest. Unless it overrides them with exact results, its `marginals`,
+    `correlation` and `rate` are estimated from one sample of up to a million events with a fixed
+    seed.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from vcapp.models import FunctionSampler
+    >>> class Jittered(vcapp.Model):
+    ...     variables = ("gap",)
+    ...     def sampler(self):
+    ...         return FunctionSampler(lambda _, n, rng: ({"gap": rng.uniform(1, 2, n)}, None))
+    >>> Jittered().sample(10, rng=1).sizes["event"]
+    10
     """
 
     #: The record of the fit that made the model, if there was one.
@@ -73,11 +84,17 @@ class Model(Immutable, ABC):
     @property
     @abstractmethod
     def variables(self) -> tuple[str, ...]:
-        """The variables' names. ``gap`` is the time since the previous event."""
+        """The variables' names. ``gap`` is the interarrival time: the time since the last event."""
 
     @abstractmethod
     def sampler(self) -> BlockSampler:
-        """Make the block sampler that draws the events, such as a `FunctionSampler`."""
+        """Make the block sampler that draws the events. A subclass must define this.
+
+        Returns
+        -------
+        BlockSampler
+            A sampler, such as a `FunctionSampler`, with a column for each of `variables`.
+        """
 
     @property
     def name(self) -> str:
@@ -86,18 +103,30 @@ class Model(Immutable, ABC):
 
     @property
     def marginals(self) -> Mapping[str, Distribution]:
-        """Each variable's distribution."""
+        """Each variable's marginal distribution, by name."""
         return MappingProxyType(self._estimated_marginals)
 
     @property
     def rate(self) -> float:
-        """The mean number of events in a unit of time: one over the mean gap."""
+        """The mean number of events in a unit of time: one over the mean interarrival time."""
         return 1 / self._mean(self._gaps())
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
-        """Corr(source at t, target at t + lag), over (lag, source, target).
+        """Compute the Pearson autocorrelations and cross-correlations.
 
-        A label counts as its place in its marginal's ``labels``, and a missing value as the mean.
+        A text label counts as its index in its marginal's ``labels``, and a missing value as the
+        mean.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            Corr(source at t, target at t + lag), over (lag, source, target).
         """
         chosen, columns = lag_list(lags), []
         for name, values in self._pilot.items():
@@ -118,24 +147,25 @@ class Model(Immutable, ABC):
         duration: Any = None,
         start: Any = None,
     ) -> xr.Dataset:
-        """Draw events. With the same seed, a shorter sample is a prefix of a longer one.
+        """Draw a synthetic trace, by number of events or by duration.
+
+        With the same seed, a shorter sample is a prefix of a longer one.
 
         Parameters
         ----------
-        n : int
-            The number of events.
-        rng : int or Generator, optional
-            The seed.
+        n : int, optional
+            The number of events. Give either this or ``duration``.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
         chunks : int, tuple of int or "auto", optional
-            The number of events in each chunk of a lazy sample, which is backed by Dask. Its
-            values are those of the sample in memory.
+            Make the sample lazy, backed by Dask, with this many events in each chunk. Its values
+            are the same as those of the sample in memory.
         replications : int, optional
-            The number of independent samples, along the dimension ``replication``. The first is
-            the sample that the seed gives by itself.
-        duration : float, str or Timedelta
-            In place of ``n``: the time up to which events are drawn, in seconds or as what
-            `pandas.Timedelta` takes, such as ``"10min"``. With ``chunks``, the events are drawn
-            once beforehand to count them, in constant memory.
+            The number of independent samples, along the dimension ``replication``. The first is the
+            sample that the same seed gives without ``replications``.
+        duration : float, str or Timedelta, optional
+            The length of time to fill with events, in seconds or as text such as ``"10min"``. With
+            ``chunks``, the events are drawn once beforehand to count them, in constant memory.
         start : str or Timestamp, optional
             The date at which the sample begins. ``time`` then holds dates, and a model with a
             cycle begins at that point of it. If ``start`` has a time zone, the dates are in UTC,
@@ -144,13 +174,23 @@ class Model(Immutable, ABC):
         Returns
         -------
         Dataset
-            A trace over ``event``. With a ``gap``, it has the coordinate ``time``.
+            A trace with the dimension ``event``. If it has a ``gap``, it also has the coordinate
+            ``time``.
 
         Raises
         ------
         InputError
             If both or neither of ``n`` and ``duration`` are given, or the events would not fit in
             memory.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> model = vcapp.MAP.poisson(100)
+        >>> model.sample(1000, rng=1).to_dataframe().shape
+        (1000, 2)
+        >>> round(model.sample(duration="1min", rng=1).sizes["event"], -3)
+        6000
         """
         (n, end), date = self._extent(n, duration), self._date(start)
         keys = new_key(rng) if replications is None else self._keys(rng, replications, end)
@@ -169,9 +209,32 @@ class Model(Immutable, ABC):
         duration: Any = None,
         start: Any = None,
     ) -> Iterator[xr.Dataset]:
-        """The events of `sample` in consecutive parts, in memory that does not grow with them.
+        """Draw the events of `sample` in consecutive batches, in constant memory.
 
-        Each part has at most ``size`` events, rounded up to a multiple of 4,096.
+        Parameters
+        ----------
+        n : int, optional
+            The total number of events. Give either this or ``duration``.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
+        size : int, default 262144
+            The largest number of events in a batch. It is rounded up to a multiple of 4,096.
+        duration : float, str or Timedelta, optional
+            The length of time to fill with events, as for `sample`.
+        start : str or Timestamp, optional
+            The date at which the sample begins, as for `sample`.
+
+        Returns
+        -------
+        iterator of Dataset
+            The batches. Joined, they equal the sample with the same seed.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> batches = vcapp.MAP.poisson(100).batches(10_000, rng=1, size=4096)
+        >>> [batch.sizes["event"] for batch in batches]
+        [4096, 4096, 1808]
         """
         (n, end), size = self._extent(n, duration), _checks.whole_number(size, "size", least=1)
         date = self._date(start)
@@ -179,39 +242,87 @@ class Model(Immutable, ABC):
         return model._batches(model._parts(new_key(rng), n, size, end), date)
 
     def starting_at(self, start: Any) -> Self:
-        """The same model, whose time 0 is at this date of its cycle. With no cycle, it is itself.
+        """Move the model's time 0 to a given date in its cycle.
 
-        It serves simulators and queues, which count time from 0. `sample` has ``start`` instead.
+        Use this for simulators and queues, which count time from 0. `sample` has the argument
+        ``start`` instead.
+
+        Parameters
+        ----------
+        start : str or Timestamp
+            The date, such as ``"2025-03-03 09:00"``.
+
+        Returns
+        -------
+        Model
+            The shifted model, or the model itself if it has no cycle.
         """
         return self._starting(as_date(start))
 
     def scaled(self, variable: str, factor: float) -> "Model":
-        """The same model with one variable multiplied by ``factor``."""
+        """Multiply one variable by a factor.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        Model
+            A new model.
+
+        Raises
+        ------
+        InputError
+            If there is no such variable, or it is text.
+        """
         return Scaled(self, variable, factor)
 
     def with_rate(self, rate: float) -> "Model":
-        """The same model at ``rate`` events in a unit of time.
+        """Change the mean arrival rate, by scaling ``gap`` or the model's only variable.
 
-        That scales ``gap``, or a model's only variable.
+        Parameters
+        ----------
+        rate : float
+            The new mean number of events in a unit of time.
+
+        Returns
+        -------
+        Model
+            A new model with the same burstiness and correlations.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> vcapp.MAP.poisson(100).with_rate(250).rate
+        250.0
         """
         return self.scaled(self._gaps(), self.rate / _checks.positive(rate, "rate"))
 
     def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> "Model":
-        """The same bursts and dependence, at a mean rate that follows a schedule.
+        """Make the mean rate follow a schedule, and keep the bursts and the dependence.
 
         No event comes before the first time. The last rate holds for ever, and if it is 0, the
         sample ends there.
 
         Parameters
         ----------
-        rates : Series, dict or list of pairs
-            Events a second, by the time from which they hold: seconds, Timedeltas or their text.
-            Another model's ``profile`` will do too.
-        between : "steps" or "ramps"
+        rates : Series, dict, list of pairs or RateProfile
+            Events per second, indexed by the time from which they hold: seconds, Timedeltas, or
+            text such as ``"5min"``. Another model's ``profile`` is accepted too.
+        between : {"steps", "ramps"}, default "steps"
             Whether a rate holds until the next time, or changes linearly to the next rate. With
-            ramps, a time that comes twice is a jump.
+            ramps, give a time twice for a jump.
         repeat : float, str or Timedelta, optional
             The period after which the schedule begins again.
+
+        Returns
+        -------
+        Model
+            A new model whose rate varies in time.
 
         Raises
         ------
@@ -220,8 +331,8 @@ class Model(Immutable, ABC):
 
         Examples
         --------
-        >>> from vcapp import MAP
-        >>> spike = MAP.poisson(1).with_schedule({0: 10, "1min": 500, "70s": 0})
+        >>> import vcapp
+        >>> spike = vcapp.MAP.poisson(1).with_schedule({0: 10, "1min": 500, "70s": 0})
         >>> round(spike.sample(duration="2min", rng=1).sizes["event"], -3)
         6000
         """
@@ -230,17 +341,38 @@ class Model(Immutable, ABC):
         return cycles.Profiled(self, cycles.schedules.as_profile(rates, between, repeat))
 
     def independent(self) -> "Model":
-        """The same marginals with no dependence, neither within an event nor between events."""
+        """Remove all dependence, both within an event and between events.
+
+        Returns
+        -------
+        Model
+            A model with the same marginals, whose values are independent draws.
+        """
         return Independent(self.marginals)
 
     def with_selection(self, table: pd.DataFrame) -> Self:
-        """The same model, with the table of the candidates among which it was chosen."""
-        model = copy.copy(self)
-        model._set(selection=table)
-        return model
+        """Attach the table of the candidates among which this model was chosen.
+
+        Parameters
+        ----------
+        table : DataFrame
+            The table, which becomes ``selection``.
+
+        Returns
+        -------
+        Model
+            A copy of the model.
+        """
+        return self._replaced(selection=table)
 
     def summary(self) -> Summary:
-        """The model's distributions, autocorrelation and fit in tables, as text and as HTML."""
+        """Summarise the model's distributions, autocorrelation and fit.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text and display as HTML.
+        """
         timed = "gap" in self.variables
         return summarise(
             self.name,
@@ -256,9 +388,14 @@ class Model(Immutable, ABC):
         Parameters
         ----------
         variables : list of str, optional
-            By default the first six.
-        rng : int or Generator
-            The seed of the sample.
+            The variables to plot. The default is the first six.
+        rng : int or numpy.random.Generator, default 0
+            The seed of the plotted sample.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
         """
         from vcapp.models.plot import plot_model
 
@@ -276,7 +413,7 @@ class Model(Immutable, ABC):
 
     @cached_property
     def _pilot(self) -> dict[str, np.ndarray]:
-        """The sample from which a model learns what it has no formula for."""
+        """The fixed sample from which properties with no formula are estimated."""
         events = pilot_length(self.variables)
         return self._sampler.draw(self._sampler.start(new_key(0)), events).columns
 
@@ -296,15 +433,15 @@ class Model(Immutable, ABC):
         name = gap_variable(self.variables)
         if name is None or self._sampler.dtypes[name] is object or not self._mean(name) > 0:
             raise InputError(
-                f"a rate needs the variable 'gap', but the model has {', '.join(self.variables)}: "
-                "use scaled"
+                "a rate needs interarrival times in the variable 'gap', but the model has "
+                f"{', '.join(self.variables)}: use scaled to change one of those"
             )
         return name
 
     # A model with a calendar of its own overrides the next four methods.
 
     def _events_in(self, seconds: float) -> int | None:
-        """The number of events in so much time if that is fixed, as in a regular series."""
+        """The number of events in this time, if that is fixed, as in a regular series."""
         return None
 
     def _has_times(self) -> bool:
@@ -316,12 +453,10 @@ class Model(Immutable, ABC):
         inner = vars(self).get("model")
         if not isinstance(inner, Model) or (moved := inner._starting(start)) is inner:
             return self
-        changed = copy.copy(self)  # without what is cached
-        changed._set(model=moved)
-        return changed
+        return self._replaced(model=moved)
 
     def _dated(self, sample: xr.Dataset, start: pd.Timestamp | None, first: int) -> xr.Dataset:
-        """The last step for each sample or batch, lazy or not. ``first`` events came before it."""
+        """Add dates to a sample or batch, lazy or not, that has ``first`` events before it."""
         return sample if start is None else with_dates(sample, start, sample["time"].variable)
 
     def _varies(self) -> bool:
@@ -329,7 +464,7 @@ class Model(Immutable, ABC):
         return isinstance(inner := vars(self).get("model"), Model) and inner._varies()
 
     def _expected(self, seconds: float) -> float:
-        """About how many events come in so much time from the start."""
+        """The expected number of events in the first ``seconds``."""
         return seconds * self.rate
 
     def _date(self, start: Any) -> pd.Timestamp | None:
@@ -338,7 +473,7 @@ class Model(Immutable, ABC):
         return None if start is None else as_date(start)
 
     def _extent(self, n: Any, duration: Any) -> tuple[int, float]:
-        """The most events and the latest time that a sample may have."""
+        """The largest number of events and the latest time that a sample may have."""
         if (n is None) == (duration is None):
             given = "but neither was given" if n is None else "not both"
             raise InputError(f"give either n, a number of events, or duration, a time, {given}")
@@ -390,7 +525,9 @@ class Model(Immutable, ABC):
         if "replication" in self._sampler.dtypes:
             raise InputError("'replication' names the samples' dimension: rename that variable")
         if end < np.inf:
-            raise InputError("replications of one duration would differ in length: give n")
+            raise InputError(
+                "replications of one duration would differ in length: give n instead of duration"
+            )
         generator = _checks.generator(rng)
         return np.array([new_key(generator) for _ in range(count)])
 
@@ -407,12 +544,20 @@ class Model(Immutable, ABC):
 
 
 class Independent(Model):
-    """Events whose values are all independent draws. With a ``gap``, it is a renewal process.
+    """A model whose values are all independent draws. With a ``gap``, it is a renewal process.
 
     Parameters
     ----------
     marginals : dict
-        Each variable's distribution, ours or a frozen one of ``scipy.stats``.
+        Each variable's distribution, by name: one of vcapp's, or a frozen one of ``scipy.stats``.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon, poisson
+    >>> from vcapp.models import Independent
+    >>> model = Independent({"gap": expon(scale=0.5), "items": poisson(3)})
+    >>> model.rate
+    2.0
     """
 
     _marginals: dict[str, Distribution]
@@ -472,7 +617,7 @@ class Scaled(Model):
 
 
 def pilot_length(variables: Sequence[str]) -> int:
-    """The number of events from which a model estimates what it has no formula for."""
+    """The length of the sample from which a model estimates properties with no formula."""
     return min(_PILOT_EVENTS, _PILOT_VALUES // len(variables))
 
 
@@ -482,8 +627,8 @@ def as_model(source: Any) -> Model | None:
         gaps = as_distribution(source)
         if gaps.labels is not None or gaps.support()[0] < 0 or not gaps.support()[1] > 0:
             raise InputError(
-                f"a distribution on its own gives the times between events, which are positive "
-                f"and never negative, unlike {gaps!r}: make it a variable of a VCAPP"
+                "a distribution on its own is taken as the times between events, which are "
+                f"positive and never negative, unlike {gaps!r}: make it a variable of a VCAPP"
             )
         return Independent({"gap": gaps})
     return source if isinstance(source, Model) else None
@@ -492,7 +637,9 @@ def as_model(source: Any) -> Model | None:
 def checked_marginals(marginals: Mapping[str, Any]) -> dict[str, Distribution]:
     """Distributions, ours or scipy's, under names that a sample's variables can have."""
     if not isinstance(marginals, Mapping) or not marginals:
-        raise InputError(f"marginals must map each name to a distribution, not be {marginals!r}")
+        raise InputError(
+            f"marginals must map each name to a distribution, as a dict does, not be {marginals!r}"
+        )
     checked = {}
     for name, given in marginals.items():
         if not isinstance(name, str):

@@ -107,7 +107,7 @@ class _Run:
         return [sliced(parts[0], self._used), *parts[1:]]
 
     def after(self, count: int) -> tuple[tuple[Position, int], Drawn]:
-        """The place after so many more events, and the part that holds it."""
+        """The place after ``count`` more events, and the part that holds it."""
         count += self._used
         for at, part in self._parts:
             if count < len(part.time):

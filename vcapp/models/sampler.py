@@ -60,14 +60,55 @@ class BlockSampler(ABC):
 
     @abstractmethod
     def start(self, key: Words) -> Position:
-        """The start of the sample ``key``."""
+        """Find the position at which a sample begins.
+
+        Parameters
+        ----------
+        key : ndarray
+            The sample's random key, which is derived from the seed.
+
+        Returns
+        -------
+        Position
+            The position of the first block.
+        """
 
     @abstractmethod
     def draw(self, at: Position, n: int) -> Drawn:
-        """The next n events. Fewer events are a prefix of more, and ``at`` stays usable."""
+        """Draw the next events. A shorter draw from a position is a prefix of a longer one.
+
+        Parameters
+        ----------
+        at : Position
+            Where to begin. It is not changed, and can be used again.
+        n : int
+            The number of events.
+
+        Returns
+        -------
+        Drawn
+            The columns, the times and, if n is a whole number of blocks, the next position.
+        """
 
     def parts(self, at: Position, n: int, size: int, end: float = np.inf) -> Iterator[Drawn]:
-        """The next n events up to the time ``end``, in at least one part of about ``size``."""
+        """Draw the next events in consecutive parts.
+
+        Parameters
+        ----------
+        at : Position
+            Where to begin.
+        n : int
+            The largest total number of events.
+        size : int
+            The number of events in a part, which is rounded up to whole blocks.
+        end : float, optional
+            The time after which no event is included.
+
+        Yields
+        ------
+        Drawn
+            Each part. There is always at least one.
+        """
         size = -(-size // BLOCK) * BLOCK
         for start in range(0, max(n, 1), size):
             drawn = self.draw(at, min(size, n - start))
@@ -101,10 +142,25 @@ class FunctionSampler(BlockSampler):
     Parameters
     ----------
     function : callable
-        ``function(state, size, rng)`` returns ``(columns, state)``: a dict with an array of
-        ``size`` values for each variable, and what the next block needs to know. ``state`` is None
-        for the first block. The function must take all its randomness from the NumPy generator
+        ``function(state, size, rng)`` must return ``(columns, state)``: a dict with an array of
+        ``size`` values for each variable, and whatever the next block needs to know. ``state`` is
+        None for the first block. The function must take all its randomness from the NumPy generator
         ``rng``, and must not change the state that it is given.
+
+    Examples
+    --------
+    A random walk, which passes its last value from block to block:
+
+    >>> import vcapp
+    >>> class Walk(vcapp.Model):
+    ...     variables = ("level",)
+    ...     def sampler(self):
+    ...         def block(last, size, rng):
+    ...             level = (last or 0) + rng.normal(size=size).cumsum()
+    ...             return {"level": level}, level[-1]
+    ...         return vcapp.models.FunctionSampler(block)
+    >>> Walk().sample(5000, rng=1)["level"].shape
+    (5000,)
     """
 
     def __init__(self, function: Callable[[Any, int, np.random.Generator], Any]) -> None:
@@ -124,12 +180,18 @@ class FunctionSampler(BlockSampler):
             drawn, state = self._function(state, BLOCK, rng)
             for name, out in columns.items():
                 if np.shape(drawn.get(name)) != (BLOCK,):
-                    raise InputError(f"the sampler must give an array of {BLOCK} for {name!r}")
+                    raise InputError(
+                        f"the sampler must give an array of {BLOCK} values for {name!r}, but gave "
+                        f"the shape {np.shape(drawn.get(name))}"
+                    )
                 np.copyto(out[start : start + BLOCK], np.asarray(drawn[name])[: n - start])
         time = None
         if "gap" in columns:
             if not (columns["gap"] >= 0).all():
-                raise InputError(f"the sampler gave the gap {columns['gap'].min()}: it is no time")
+                raise InputError(
+                    f"the sampler gave the gap {columns['gap'].min()}, but an interarrival time "
+                    "must be a number of at least 0"
+                )
             time = np.cumsum(np.append(at.clock, columns["gap"]))[1:]
         return Drawn(columns, time, at.after(n, state, time))
 

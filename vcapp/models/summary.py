@@ -18,7 +18,15 @@ _WIDTH = 78
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """What `Model.summary` returns. It prints as text, and shows as HTML in a notebook."""
+    """The result of `Model.summary`. It prints as text, and displays as HTML in a notebook.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> summary = vcapp.MAP.poisson(100).summary()
+    >>> round(float(summary.tables["Marginal distributions"].loc["gap", "mean"]), 6)
+    0.01
+    """
 
     #: The model's name.
     title: str
@@ -32,11 +40,30 @@ class Summary:
     def adding(
         self, facts: Mapping[str, str] = {}, tables: Mapping[str, pd.DataFrame] = {}
     ) -> "Summary":
-        """This summary with more facts and tables, for a subclass of `Model` to return."""
+        """Add facts and tables, as the ``summary`` method of a subclass of `Model` may.
+
+        Parameters
+        ----------
+        facts : dict of str, optional
+            More facts for the heading, by name.
+        tables : dict of DataFrame, optional
+            More tables, by title.
+
+        Returns
+        -------
+        Summary
+            A new summary.
+        """
         return replace(self, facts={**self.facts, **facts}, tables={**self.tables, **tables})
 
     def as_text(self) -> str:
-        """The summary as plain text."""
+        """Format the summary as plain text.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         tight = (
             line for table in self.tables.values() for line in table_as_text(table).split("\n")
         )
@@ -52,7 +79,13 @@ class Summary:
         return printable("\n".join(line.rstrip() for line in lines))
 
     def as_html(self) -> str:
-        """The summary as a fragment of HTML."""
+        """Format the summary as HTML.
+
+        Returns
+        -------
+        str
+            A fragment of HTML.
+        """
         cells = [f"<th>{escape(n)}</th><td>{escape(v)}</td>" for n, v in self.facts.items()]
         rows = "".join(f"<tr>{''.join(cells[at : at + 2])}</tr>" for at in range(0, len(cells), 2))
         parts = [f"<p><b>{escape(self.title)}</b></p><table>{rows}</table>"]
@@ -105,7 +138,7 @@ def correlation_error(record: Any) -> float:
 
 
 def described(marginal: Distribution) -> str:
-    """What a distribution says of itself, without its moments."""
+    """A distribution's class and size, without its moments."""
     return f"{type(marginal).__name__}: {marginal._describe()}"
 
 

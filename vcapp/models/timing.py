@@ -55,7 +55,7 @@ def as_date(value: Any, name: str = "start") -> pd.Timestamp:
 
 
 def dates_after(start: pd.Timestamp, seconds: Floats) -> np.ndarray:
-    """The dates so many seconds after ``start``. They are in UTC if it has a time zone."""
+    """The dates ``seconds`` after ``start``. They are in UTC if it has a time zone."""
     if seconds.size and start.value + (last := seconds.max()) * 1e9 > _LAST_TICK:
         raise InputError(
             f"the sample lasts {last / 31_556_952:,.0f} years from {start}, but dates end in 2262: "
@@ -67,7 +67,7 @@ def dates_after(start: pd.Timestamp, seconds: Floats) -> np.ndarray:
 
 
 def with_dates(sample: xr.Dataset, start: pd.Timestamp, seconds: xr.Variable) -> xr.Dataset:
-    """A sample, lazy or not, whose ``time`` holds the dates so many ``seconds`` after ``start``.
+    """A sample, lazy or not, whose ``time`` holds the dates ``seconds`` after ``start``.
 
     An array of dates has no time zone. So that of ``start`` is named in ``attrs["time_zone"]``.
     """

@@ -22,7 +22,7 @@ PER_OCTAVE = 4
 LEVELS = 40 * PER_OCTAVE
 #: The share of the hits that are owed which one request tries to make up for.
 _GAIN = 1 / 32
-#: A cache is owed at most so many times its size, so that what cannot be served is given up.
+#: A cache is owed at most this many times its size in hits. Any more is given up.
 _MOST_OWED = 8.0
 _CANDIDATES = 6
 
@@ -46,7 +46,7 @@ def _before(tree: Ints, request: int) -> int:
 
 @inline
 def _holder(tree: Ints, place: int) -> int:
-    """The request that holds the block with so many below it. ``len(tree)`` is a power of 2."""
+    """The request that holds the block at this height. ``len(tree)`` is a power of 2."""
     at, stride = 0, len(tree) >> 1
     while stride:
         if tree[at + stride] <= place:
@@ -132,7 +132,7 @@ def _path(table: Ints, tree: Ints, depth: int, request: int, path: Ints) -> int:
 
 @step
 def _near(table: Ints, count: int, centre: int, blocks: int, found: Ints, n: int) -> int:
-    """Add the requests near ``centre`` that hold the end of a prefix of so many ``blocks``.
+    """Add the requests near ``centre`` that hold the end of a prefix of ``blocks`` blocks.
 
     The longest of those that are too short is added too.
     """

@@ -29,10 +29,11 @@ def with_distances(data: Any, keys: str | Sequence[str]) -> xr.Dataset:
 
     Parameters
     ----------
-    data
-        What `vcapp.as_trace` takes, in memory.
-    keys
-        The column, or several. Each becomes the variable ``<name>_reuse_distance``.
+    data : trace
+        Anything in memory that `vcapp.as_trace` takes.
+    keys : str or list of str
+        The columns of keys, such as URLs or disk blocks. Each becomes the variable
+        ``<name>_reuse_distance``.
 
     Returns
     -------
@@ -46,22 +47,24 @@ def with_distances(data: Any, keys: str | Sequence[str]) -> xr.Dataset:
 
     Examples
     --------
-    >>> with_distances({"url": ["/a", "/b", "/a", "/a"]}, "url").url_reuse_distance.values
-    array([0, 0, 2, 1])
+    >>> from vcapp.reuse import with_distances
+    >>> trace = with_distances({"url": ["/a", "/b", "/a", "/a"]}, "url")
+    >>> trace["url_reuse_distance"].values.tolist()
+    [0, 0, 2, 1]
     """
     table = as_table(data).with_missing("keep" if keeps_missing(data) else None)
     return keyed_trace(table, keys)[0]
 
 
 def with_keys(sample: xr.Dataset) -> xr.Dataset:
-    """Replace each variable ``<name>_reuse_distance`` by new keys, whole numbers from 0.
+    """Replace each variable ``<name>_reuse_distance`` by new keys, which are integers from 0.
 
-    An LRU cache of any size hits the keys about as often as the distances say.
+    An LRU cache of any size has about the hit rate on these keys that the distances imply.
 
     Parameters
     ----------
-    sample
-        A sample, or a trace. Each replication gets keys of its own. A lazy one is computed.
+    sample : Dataset
+        A sample or a trace. Each replication gets keys of its own. A lazy sample is computed.
 
     Returns
     -------
@@ -75,8 +78,10 @@ def with_keys(sample: xr.Dataset) -> xr.Dataset:
 
     Examples
     --------
-    >>> with_keys(with_distances({"url": ["/a", "/b", "/a", "/a"]}, "url")).url.values
-    array([0, 1, 0, 0])
+    >>> from vcapp.reuse import with_distances, with_keys
+    >>> trace = with_distances({"url": ["/a", "/b", "/a", "/a"]}, "url")
+    >>> with_keys(trace)["url"].values.tolist()
+    [0, 1, 0, 0]
     """
     if not isinstance(sample, xr.Dataset) or not key_names(sample.data_vars):
         raise InputError(
@@ -90,17 +95,25 @@ def with_keys(sample: xr.Dataset) -> xr.Dataset:
 
 
 def batches_with_keys(batches: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
-    """As `with_keys`, for consecutive parts of one sample, in bounded memory.
+    """Apply `with_keys` to the consecutive batches of one sample, in bounded memory.
 
     Parameters
     ----------
-    batches
-        Such as ``model.batches(n)``. Those with no reuse distances pass unchanged.
+    batches : iterable of Dataset
+        The batches, as from ``model.batches(n)``. Those with no reuse distances pass unchanged.
 
     Yields
     ------
     xarray.Dataset
         Each batch with its keys, which are those that `with_keys` gives the whole sample.
+
+    Examples
+    --------
+    >>> from vcapp.reuse import batches_with_keys, with_distances
+    >>> trace = with_distances({"url": ["/a", "/b", "/a", "/a"]}, "url")
+    >>> halves = trace.isel(event=[0, 1]), trace.isel(event=[2, 3])
+    >>> [batch["url"].values.tolist() for batch in batches_with_keys(halves)]
+    [[0, 1], [0, 0]]
     """
     stacks: dict[str, Stack] = {}
     for batch in batches:

@@ -6,7 +6,7 @@ from vcapp._compiled.jit import kernel
 from vcapp._compiled.random_streams import seed, uniform
 from vcapp._typing import Floats, Ints, Words
 
-#: A session is cut off after so many events.
+#: A session is cut off after this many events.
 LONGEST = 1 << 22
 _STREAM = 0
 

@@ -22,7 +22,7 @@ from vcapp._typing import Floats, Ints, Words
 from vcapp.errors import InputError
 from vcapp.sessions import _kernels as kernels
 
-#: The mean length is that of so many sessions in all, or of as many as have so many events.
+#: The mean length is estimated from this many sessions, or fewer if they have this many events.
 _TRIED_SESSIONS, _TRIED_EVENTS = 1 << 18, 1 << 23
 
 
@@ -120,7 +120,7 @@ class StepChain(Immutable):
 
 
 def indices(values: ArrayLike, name: str, size: int | None = None, limit: int = 1 << 31) -> Ints:
-    """So many whole numbers from 0 to below ``limit``."""
+    """Check an array of whole numbers from 0 to below ``limit``."""
     array = _checks.finite_array(values, name, 1)
     if size is not None and len(array) != size:
         raise InputError(f"{name} must have {size:,} entries, not {len(array):,}")

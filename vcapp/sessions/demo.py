@@ -20,15 +20,17 @@ _REGULARS = 0.25
 
 
 def demo_shop(users: int = 2000, rng: Seed = 0) -> pd.DataFrame:
-    """The log of a shop that a user enters every two seconds, for examples and tests.
+    """Make a synthetic log of a web shop with user sessions, for examples.
 
-    A quarter of the users are regulars: they log in, are three times as quick, and leave less soon.
+    A new user arrives every two seconds on average. A quarter of the users are regulars, who log
+    in, click three times as fast, and stay longer.
 
     Parameters
     ----------
-    users : int
-    rng : int or Generator
-        The seed.
+    users : int, default 2000
+        The number of users, each of whom has one session.
+    rng : int or numpy.random.Generator, default 0
+        The seed or random generator.
 
     Returns
     -------
@@ -37,6 +39,7 @@ def demo_shop(users: int = 2000, rng: Seed = 0) -> pd.DataFrame:
 
     Examples
     --------
+    >>> from vcapp.sessions import demo_shop
     >>> demo_shop(10)["user"].nunique()
     10
     """

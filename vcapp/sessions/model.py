@@ -1,6 +1,5 @@
 """The model of users who come, take some steps and go."""
 
-import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -38,35 +37,45 @@ _BYTES_A_VALUE = 48  # of a waiting event, while the events are sorted
 
 
 class SessionModel(ModelWithRules):
-    """Sessions that overlap in time, each a sequence of steps with think times between them.
+    """A model of user sessions that overlap in time, each a sequence of steps and think times.
 
     `vcapp.fit_sessions` makes one. Its samples have one more column than its ``variables``:
-    ``session``, which numbers the sessions from 0. No user's identity is in the model.
+    ``session``, which numbers the sessions from 0. The model stores no user's identity.
 
-    A sample begins in the steady state. A session that would be under way at time 0 begins with
-    its first step nonetheless, at the times that its remaining steps would have, and so stops
-    early. ``with_warm_up(0)`` begins with no users instead.
+    A sample begins in the steady state. A session that would already be under way at time 0 still
+    begins with its first step. It uses the times that its remaining steps would have had, and so
+    stops early. ``with_warm_up(0)`` begins with no users instead.
 
     Parameters
     ----------
     starts : Model
-        Its events are the starts of sessions. A variable ``class`` picks each one's class.
+        The arrival process of the sessions. Its variable ``class``, if any, picks each session's
+        class.
     ranks : Model
-        Numbers between 0 and 1 for the events of consecutive sessions: first for the think time,
-        and then for each `Conditional` of ``values``.
+        The source of quantile levels, between 0 and 1, for the events of consecutive sessions:
+        first for the think time, and then for each `Conditional` of ``values``.
     chain : StepChain
         The order of the steps.
     think : Conditional
-        The time since the session's previous event.
+        The distribution of the think time, which is the time since the session's previous event.
     values : dict
         For each variable but ``gap``, its value at each step, or a `Conditional`.
     idle : float, optional
         The longest think time.
     warm_up : float, optional
-        How long before time 0 sessions begin to start. By default, long enough.
-    rules : list of Rule
-    notes : list of str
-        What the fit found.
+        The number of seconds before time 0 from which sessions start. The default is the age of a
+        session by which 99.8% of events have occurred.
+    rules : list of Rule, optional
+        The rules that every event keeps.
+    notes : list of str, optional
+        Remarks from the fit.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.fit_sessions(vcapp.sessions.demo_shop(40), by="user")
+    >>> list(model.sample(100, rng=1))
+    ['gap', 'path', 'bytes', 'session']
     """
 
     starts: Model
@@ -130,17 +139,17 @@ class SessionModel(ModelWithRules):
 
     @property
     def concurrency(self) -> float:
-        """The mean number of sessions that are under way, by Little's law."""
+        """The mean number of concurrent sessions, by Little's law."""
         return self.starts.rate * float(self._tried[0]["duration"].mean())
 
     @property
     def profile(self) -> RateProfile | None:
-        """The cycle or the schedule of the starts, in sessions a second, if they have one."""
+        """The cycle or schedule of the session starts, in sessions per second, or None."""
         return self.starts.profile if isinstance(self.starts, Profiled) else None
 
     @property
     def cycle(self) -> pd.Timedelta | None:
-        """The period of the starts, if they have one."""
+        """The period of the session starts, or None."""
         return self.starts.cycle if isinstance(self.starts, Profiled) else None
 
     def sampler_without_rules(self) -> BlockSampler:
@@ -153,44 +162,104 @@ class SessionModel(ModelWithRules):
         return self._sampler_from(_earlier(self.starts, self.warm_up))
 
     def with_rate(self, rate: float) -> "SessionModel":
-        """The same users in another number, so that there are ``rate`` events a second."""
+        """Change the number of users, and keep each user's behaviour.
+
+        Parameters
+        ----------
+        rate : float
+            The new mean number of events (not sessions) per second.
+
+        Returns
+        -------
+        SessionModel
+            A new model with the same think times.
+        """
         sessions = _checks.positive(rate, "rate") / self.events_per_session
-        return self._changed(starts=self.starts.with_rate(sessions))
+        return self._replaced(starts=self.starts.with_rate(sessions))
 
     def with_schedule(self, rates: Any, *, between: str = "steps", repeat: Any = None) -> Model:
-        """Sessions that start on a schedule, which is in events a second and replaces any cycle.
+        """Start sessions on a schedule, which replaces any cycle.
 
-        The events follow a change within about a session's duration, so they go on for a while
-        after a rate of 0. The arguments are those of `Model.with_schedule`.
+        The rate of events follows a change within about the duration of a session, so events
+        continue for a while after a rate of 0.
+
+        Parameters
+        ----------
+        rates : Series, dict, list of pairs or RateProfile
+            Events (not sessions) per second, indexed by time, as for `Model.with_schedule`.
+        between : {"steps", "ramps"}, default "steps"
+            Whether a rate holds until the next time, or changes linearly to the next rate.
+        repeat : float, str or Timedelta, optional
+            The period after which the schedule begins again.
+
+        Returns
+        -------
+        SessionModel
+            A new model.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> model = vcapp.fit_sessions(vcapp.sessions.demo_shop(40), by="user")
+        >>> model.with_schedule({0: 10, "5min": 50}, between="ramps").profile.name
+        'a schedule of 5 min'
         """
         profile = as_profile(rates, between, repeat).changed(1 / self.events_per_session)
-        return self._changed(starts=self.starts.with_schedule(profile))
+        return self._replaced(starts=self.starts.with_schedule(profile))
 
     def with_warm_up(self, warm_up: Any) -> "SessionModel":
-        """The same model, whose sessions begin to start so long before time 0.
+        """Set how long before time 0 sessions begin to start.
 
-        With 0, a sample begins with no users: all its sessions are whole, and its rate rises.
+        Parameters
+        ----------
+        warm_up : float, str or Timedelta
+            The time, in seconds or as text. With 0, a sample begins with no users: all its sessions
+            are complete, and its rate rises at first.
+
+        Returns
+        -------
+        SessionModel
+            A new model.
         """
-        return self._changed(warm_up=as_seconds(warm_up, "warm_up"))
+        return self._replaced(warm_up=as_seconds(warm_up, "warm_up"))
 
     def scaled(self, variable: str, factor: float) -> "SessionModel":
-        """The same with one variable multiplied. For ``gap``, think times are stretched too."""
+        """Multiply one variable by a factor. For ``gap``, think times are stretched too.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        SessionModel
+            A new model.
+        """
         factor = _checks.positive(factor, "factor")
         if _checks.one_of(variable, "variable", self.variables) == "gap":
             starts, think = self.starts.scaled("gap", factor), self.think.scaled(factor)
             idle, warm_up = self.idle and self.idle * factor, self.warm_up * factor
-            return self._changed(starts=starts, think=think, idle=idle, warm_up=warm_up)
+            return self._replaced(starts=starts, think=think, idle=idle, warm_up=warm_up)
         if np.dtype((old := self.values[variable]).dtype).kind == "O":
             raise InputError(f"{variable!r} is text, and cannot be scaled")
         if isinstance(old, Conditional):
             new: Any = old.scaled(factor)
         else:
             new = old * (int(factor) if factor.is_integer() and factor < 2**31 else factor)
-        changed = self._changed(values={**self.values, variable: new})
+        changed = self._replaced(values={**self.values, variable: new})
         return changed.with_rules_adapted(variable, factor)
 
     def summary(self) -> Summary:
-        """The model's distributions, sessions, classes and rules, as text and as HTML."""
+        """Summarise the model's distributions, sessions, classes and rules.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text and display as HTML.
+        """
         facts = {
             "Sessions a second": f"{self.starts.rate:,.6g}",
             "Events in a session": f"{self.events_per_session:,.4g}",
@@ -201,13 +270,7 @@ class SessionModel(ModelWithRules):
         return replace(summary, notes=self.notes)
 
     def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
-        """Plot what `Model.plot` shows, for the variables without ``session``."""
         return super().plot(self.variables[:6] if variables is None else variables, rng)
-
-    def _changed(self, **fields: Any) -> Self:
-        changed = copy.copy(self)  # without what is cached
-        changed._set(**fields)
-        return changed
 
     def _sampler_from(self, starts: Model) -> SessionSampler:
         parts = starts._sampler, self.ranks._sampler, self.chain, self.think, self.values
@@ -249,7 +312,7 @@ class SessionModel(ModelWithRules):
 
     def _starting(self, start: pd.Timestamp) -> Self:
         moved = self.starts._starting(start)
-        return self if moved is self.starts else self._changed(starts=moved)
+        return self if moved is self.starts else self._replaced(starts=moved)
 
     def _expected(self, seconds: float) -> float:
         return self.starts._expected(seconds) * self.events_per_session
@@ -272,7 +335,7 @@ class SessionModel(ModelWithRules):
 
 
 def _earlier(starts: Model, seconds: float) -> Model:
-    """The starts from so long before time 0. A cycle goes back; a schedule's first rate holds."""
+    """The starts from ``seconds`` before time 0: a cycle rewinds, a schedule's first rate holds."""
     if not isinstance(starts, Profiled) or not seconds:
         return starts
     profile = starts.profile

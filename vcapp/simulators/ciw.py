@@ -26,17 +26,30 @@ __all__ = ["Arrivals", "Sequence", "Service"]
 
 
 class Sequence(Distribution):
-    """One variable's successive values, as any of Ciw's distributions: a MAP of services, say.
+    """A Ciw distribution that gives one variable's successive values, such as correlated services.
 
     Parameters
     ----------
-    model
-        A ``Stream``, or what ``Stream`` takes. At the end of a trace, times are infinite.
-    rng
-        By default each simulation takes a seed from the generator that ``ciw.seed`` sets. With
-        ``rng``, or a ``Stream``, every simulation gets the same events.
+    model : Model, Distribution, trace or Stream
+        The source of the values. After the end of a trace, they are infinite.
+    rng : int or numpy.random.Generator, optional
+        The seed. With it, or with a `Stream`, every simulation gets the same events. By default
+        each simulation takes a seed from the generator that ``ciw.seed`` sets.
     variable : str, optional
-        By default ``gap``, or the only one.
+        The variable that holds the values. The default is ``gap``, or the only variable.
+
+    Examples
+    --------
+    >>> import ciw
+    >>> import vcapp
+    >>> from vcapp.simulators.ciw import Sequence
+    >>> services = Sequence(vcapp.MAP.from_moments(mean=0.1, scv=4, lag1=0.2))
+    >>> network = ciw.create_network(
+    ...     arrival_distributions=[ciw.dists.Exponential(5)],
+    ...     service_distributions=[services],
+    ...     number_of_servers=[1],
+    ... )
+    >>> ciw.Simulation(network).simulate_until_max_time(10)
     """
 
     #: The event of the latest value.
@@ -50,7 +63,26 @@ class Sequence(Distribution):
         self._variable = self._source.times(variable, self._option)
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
-        """The next value."""
+        """Give the next value. Ciw calls this.
+
+        Parameters
+        ----------
+        t : float, optional
+            The simulation's time, which is not used.
+        ind : ciw.Individual, optional
+            The customer, which is not used.
+
+        Returns
+        -------
+        float
+            The variable's value in the next event.
+
+        Examples
+        --------
+        >>> from vcapp.simulators.ciw import Sequence
+        >>> Sequence({"service": [0.5, 0.25, 2.0]}).sample()
+        0.5
+        """
         if self._stream is None:
             self._stream = Stream(self._source, random.getrandbits(128))
         self.event = event = next(self._stream, None)
@@ -61,17 +93,35 @@ class Sequence(Distribution):
 
 
 class Arrivals(Sequence):
-    """An arrival distribution that gives each customer its event, as ``customer.event``.
+    """A Ciw arrival distribution that gives each customer its event, as ``customer.event``.
 
-    That is a dict of all the event's values, for ``Service`` and for your own disciplines, routing
-    and baulking. The customers of one batch share their event.
+    The event is a dict of all its values, for `Service` and for your own service disciplines,
+    routing and baulking. The customers of one batch share their event.
 
     Parameters
     ----------
-    model, rng
-        As for ``Sequence``.
+    model : Model, Distribution, trace or Stream
+        The source of the events.
+    rng : int or numpy.random.Generator, optional
+        The seed, as for `Sequence`.
     gap : str, optional
-        The variable that gives the time between arrivals; by default ``gap``, or the only one.
+        The variable that holds the interarrival times. The default is ``gap``, or the only
+        variable.
+
+    Examples
+    --------
+    >>> import ciw
+    >>> import vcapp
+    >>> from vcapp.simulators.ciw import Arrivals
+    >>> network = ciw.create_network(
+    ...     arrival_distributions=[Arrivals(vcapp.MAP.poisson(5), rng=1)],
+    ...     service_distributions=[ciw.dists.Exponential(9)],
+    ...     number_of_servers=[1],
+    ... )
+    >>> simulation = ciw.Simulation(network)
+    >>> simulation.simulate_until_max_time(10)
+    >>> list(simulation.get_all_individuals()[0].event)
+    ['time', 'gap']
     """
 
     _option = "gap"
@@ -81,7 +131,6 @@ class Arrivals(Sequence):
         self._joined = False
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
-        """The time until the next arrival."""
         if not self._joined and hasattr(self, "simulation"):
             _Customers.of(self.simulation).add(self)
             self._joined = True
@@ -89,16 +138,32 @@ class Arrivals(Sequence):
 
 
 class Service(Distribution):
-    """A service distribution that reads the time off the customer's own event.
+    """A Ciw service distribution that takes the service time from the customer's own event.
 
     Parameters
     ----------
-    variable : str or function
-        The variable that is the service time, or a function of the event that gives it.
-    scale : float
-        A factor on that, such as ``8 / bits_per_second`` for a size in bytes.
+    variable : str or callable
+        The variable that holds the service time, or a function that computes it from the event.
+    scale : float, default 1
+        A factor on that value, such as ``8 / bits_per_second`` for a size in bytes.
     otherwise : ciw.dists.Distribution, optional
-        For customers that came from an ordinary arrival distribution, and so have no event.
+        The service times of customers that came from an ordinary arrival distribution, and so have
+        no event.
+
+    Examples
+    --------
+    >>> import ciw
+    >>> import vcapp
+    >>> from vcapp.simulators.ciw import Arrivals, Service
+    >>> network = ciw.create_network(
+    ...     arrival_distributions=[Arrivals(vcapp.trace.demo_trace(100))],
+    ...     service_distributions=[Service("size", scale=8 / 10e6)],
+    ...     number_of_servers=[1],
+    ... )
+    >>> simulation = ciw.Simulation(network)
+    >>> simulation.simulate_until_max_time(10)
+    >>> len(simulation.get_all_records())
+    100
     """
 
     def __init__(
@@ -116,7 +181,34 @@ class Service(Distribution):
         self._scale = _checks.positive(scale, "scale")
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
-        """The service time of the customer ``ind``."""
+        """Give a customer's service time. Ciw calls this.
+
+        Parameters
+        ----------
+        t : float, optional
+            The simulation's time, which only ``otherwise`` uses.
+        ind : ciw.Individual
+            The customer.
+
+        Returns
+        -------
+        float
+            The service time.
+
+        Raises
+        ------
+        InputError
+            If the customer has no event and there is no ``otherwise``, or the value is not a time.
+
+        Examples
+        --------
+        >>> import ciw
+        >>> from vcapp.simulators.ciw import Service
+        >>> customer = ciw.Individual(1)
+        >>> customer.event = {"size": 1000}
+        >>> Service("size", scale=0.5).sample(ind=customer)
+        500.0
+        """
         event, variable = getattr(ind, "event", None), self._variable
         if event is None:
             return self._without_event(t, ind)
@@ -127,7 +219,10 @@ class Service(Distribution):
         except TypeError:
             if isinstance(variable, str):
                 _checks.one_of(variable, "the variable of a Service", event)
-        raise InputError(f"{self!r} gives {value!r} for the event {event}, which is no time")
+        raise InputError(
+            f"{self!r} gives {value!r} for the event {event}, but a service time must be a number "
+            "of at least 0"
+        )
 
     def _without_event(self, t: float | None, ind: Any) -> float:
         if self._otherwise is None:

@@ -22,11 +22,24 @@ _LONGEST_SLEEP = 3600.0  # the system's own limit is finite too
 
 @dataclass(frozen=True)
 class Lateness:
-    """How long after their deadlines the events so far were released, in seconds."""
+    """How late a `Replay` has released its events so far, in seconds.
 
+    Examples
+    --------
+    >>> import vcapp
+    >>> replay = vcapp.simulators.Replay(vcapp.MAP.poisson(1000), events=3)
+    >>> events = list(replay)
+    >>> print(replay.lateness)
+    3 events, late by ... on average and ... at most
+    """
+
+    #: The number of events released.
     events: int
+    #: The lateness of the latest event.
     last: float
+    #: The mean lateness.
     mean: float
+    #: The largest lateness.
     worst: float
 
     def __str__(self) -> str:
@@ -37,33 +50,36 @@ class Lateness:
 
 
 class Replay:
-    """Releases each event when it is due, in ``for`` or in ``async for``.
+    """An iterator that releases each event in real time, in ``for`` or in ``async for``.
 
     The clock starts when the first event is asked for. No event comes early, and none is skipped.
 
     Parameters
     ----------
-    model
-        A ``Stream``, or what ``Stream`` takes. Its gaps are seconds.
-    rng
-        The seed.
-    speed : float
-        2 is twice as fast. The events' own values stay as they are.
+    model : Model, Distribution, trace or Stream
+        The source of the events. Its interarrival times are taken as seconds.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
+    speed : float, default 1
+        The playback speed. 2 is twice as fast. The events' own values are not changed.
     events : int, optional
-        End after this many.
+        Stop after this many events.
     duration : float, optional
-        End with the last event that is due within this many seconds on the clock.
+        Stop after the last event that is due within this many seconds of wall-clock time.
     gap : str, optional
-        The variable that gives the time between events; by default ``gap``, or the only one.
-    clock, sleep : functions, optional
-        In place of ``time.perf_counter``, and of ``time.sleep`` or ``asyncio.sleep``.
+        The variable that holds the interarrival times. The default is ``gap``, or the only
+        variable.
+    clock : callable, optional
+        A replacement for ``time.perf_counter``.
+    sleep : callable, optional
+        A replacement for ``time.sleep`` or ``asyncio.sleep``.
 
     Examples
     --------
-    >>> from vcapp import HyperErlang
-    >>> replay = Replay(HyperErlang([1], [2], [5.0]), speed=1000, events=3)
-    >>> len(list(replay)), replay.lateness.events
-    (3, 3)
+    >>> import vcapp
+    >>> replay = vcapp.simulators.Replay(vcapp.MAP.poisson(5), speed=1000, events=3)
+    >>> [list(event) for event in replay]
+    [['time', 'gap'], ['time', 'gap'], ['time', 'gap']]
     """
 
     def __init__(
@@ -91,7 +107,7 @@ class Replay:
 
     @property
     def lateness(self) -> Lateness:
-        """The record so far."""
+        """How late the events have been released so far."""
         mean = self._total / max(self._released, 1)
         return Lateness(self._released, self._last, mean, self._worst)
 

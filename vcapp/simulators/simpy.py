@@ -22,27 +22,40 @@ def simpy_source(
     events: int | None = None,
     gap: str | None = None,
 ) -> "Process":
-    """Start a process that calls ``handle(event)`` at each event's time, counted from now.
+    """Start a SimPy process that calls ``handle(event)`` at each event's time, counted from now.
 
     Parameters
     ----------
     env : simpy.Environment
-    model
-        A ``Stream``, or what ``Stream`` takes.
-    handle
-        Takes the event's values as a dict. If it is a generator function, each call becomes a
+        The simulation.
+    model : Model, Distribution, trace or Stream
+        The source of the events.
+    handle : callable
+        It takes the event's values as a dict. If it is a generator function, each call becomes a
         process of its own, and the next arrival does not wait for it.
-    rng
-        The seed.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
     events : int, optional
-        End after this many. Otherwise a model never ends, so give ``env.run`` an ``until``.
+        Stop after this many events. Otherwise a model never ends, so give ``env.run`` an ``until``.
     gap : str, optional
-        The variable that gives the time between events; by default ``gap``, or the only one.
+        The variable that holds the interarrival times. The default is ``gap``, or the only
+        variable.
 
     Returns
     -------
     simpy.Process
         It ends with the last event, or when it is interrupted. Its value is the number of events.
+
+    Examples
+    --------
+    >>> import simpy
+    >>> import vcapp
+    >>> env, arrived = simpy.Environment(), []
+    >>> model = vcapp.MAP.poisson(5)
+    >>> source = vcapp.simulators.simpy_source(env, model, arrived.append, rng=1, events=10)
+    >>> env.run()
+    >>> len(arrived)
+    10
     """
     if not callable(getattr(env, "timeout", None)):
         raise InputError(f"env must be a simpy.Environment, not a {type(env).__name__}")

@@ -18,22 +18,25 @@ Event = dict[str, Any]
 
 
 class Stream:
-    """An endless iterator of events, with the values of ``model.sample(n, rng)``.
+    """An endless iterator of events, with the same values as ``model.sample(n, rng)``.
 
-    A copy or a pickle goes on from the same place, without affecting the original.
+    Each event is a dict. A copy or a pickle continues from the same place, without affecting the
+    original.
 
     Parameters
     ----------
-    model
-        Any `vcapp.Model`; a distribution, for independent gaps; or a trace, which ends.
-    rng
-        The seed.
+    model : Model, Distribution or trace
+        Any model, a distribution of independent interarrival times, or a trace. The stream of a
+        trace ends with it.
+    rng : int or numpy.random.Generator, optional
+        The seed or random generator. By default each call gives different values.
 
     Examples
     --------
-    >>> from vcapp import HyperErlang
-    >>> list(next(Stream(HyperErlang([1], [2], [5.0]), rng=1)))
-    ['time', 'gap']
+    >>> import vcapp
+    >>> stream = vcapp.simulators.Stream(vcapp.MAP.poisson(5), rng=1)
+    >>> list(next(stream)), stream.count
+    (['time', 'gap'], 1)
     """
 
     _source: Source

@@ -69,7 +69,9 @@ def checked_cycle(cycle: str | None, settings: Settings, workbench: Workbench) -
 def checked_rule(text: str, settings: Settings) -> str:
     """The text of a further rule, if it can be read."""
     if settings.regular:
-        raise InputError("the model of a regular series takes no rules, since it must forecast")
+        raise InputError(
+            "a regular series takes no added rules, because its forecasts could not keep them"
+        )
     rule, names = as_rule(text, settings.variables), settings.variables
     if any(rule == as_rule(other, names) for other in settings.added_rules):
         raise InputError(f"you have added the rule '{rule}' already")

@@ -60,7 +60,7 @@ def _explain(error: Exception) -> str:
         text = str(error)
         return text[:1].upper() + text[1:] + "." * (not text.endswith("."))
     logging.getLogger(__name__).exception("the studio met a fault of vcapp")
-    return f"{type(error).__name__}: {error} (a fault of vcapp)."
+    return f"{type(error).__name__}: {error} (this is a bug in vcapp)."
 
 
 class Lane:

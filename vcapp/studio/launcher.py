@@ -16,25 +16,38 @@ from vcapp.studio.settings import BEST_FILE_READING, Origin
 
 
 class Studio:
-    """Open a trace in the studio. As the last line of a notebook's cell, it shows there.
+    """Open a trace in the studio, a web page for fitting a model interactively.
 
-    The page is served to this machine only, from a thread, until ``close``. All windows on it
-    show the same work, so reloading loses nothing. The page leads with the model of ``fit_auto``.
+    As the last line of a notebook cell, it displays there. The page is served to this machine only,
+    from a thread, until `close`. All browser windows show the same state, so reloading loses
+    nothing. The page starts with the model of `vcapp.fit_auto`.
 
     Parameters
     ----------
-    trace
-        A file's name, or what ``as_trace`` takes.
+    trace : str, Path or trace
+        The name of a trace file, or anything that `vcapp.as_trace` takes.
     model : {"auto", "regimes", "vcapp"}, optional
         The kind of model with which both the page and `model` begin. "vcapp" is a plain ``fit``,
         with no cycle and no rules. By default the page begins with "auto", while `model` and
         `python` give the plain VCAPP until the user does something on the page.
-    port : int
-        By default, any that is free.
-    height : int
-        Of the view in a notebook, in pixels.
+    port : int, optional
+        The port to serve on. The default is any free one.
+    height : int, default 820
+        The height of the view in a notebook, in pixels.
     **options
-        For ``read_trace``, with a file's name.
+        Arguments for `vcapp.read_trace`, if ``trace`` is a file.
+
+    Raises
+    ------
+    VcappError
+        If Bokeh, which comes with the extra ``studio``, is not installed.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> with vcapp.studio.Studio(vcapp.trace.demo_trace(500), model="vcapp") as studio:
+    ...     print(studio.url)
+    http://...
     """
 
     def __init__(
@@ -68,11 +81,18 @@ class Studio:
 
     @property
     def model(self) -> VCAPP | Any:
-        """The model as it now is on the page. Until that is used, it is what ``model=`` says."""
+        """The model now on the page or, until the page is used, the one that ``model=`` chose."""
         return self._current.model
 
     def python(self) -> str:
-        """A program that builds that model. Data that came from no file is ``data`` in it."""
+        """Write the Python program that builds the current `model`.
+
+        Returns
+        -------
+        str
+            The source code. If the trace came from no file, the code expects it in the name
+            ``data``.
+        """
         return self._current.python()
 
     def wait(self) -> None:
@@ -80,7 +100,7 @@ class Studio:
         self._server.wait()
 
     def close(self) -> None:
-        """Stop serving. The model stays."""
+        """Stop the server. `model` and `python` keep working."""
         self._server.close()
 
     @property

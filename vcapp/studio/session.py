@@ -263,7 +263,7 @@ class Session:
         self._change(settings := choices.taking_marginals(settings, self.workbench))
         self.side_effect = (
             f"The automatic model chooses its own distributions, so this is now "
-            f"{KINDS[settings.kind]} with yours. Undo takes it back."
+            f"{KINDS[settings.kind]} with yours. Undo reverts this."
         )
 
     def _change(self, settings: Settings, check: bool = False) -> None:
@@ -279,7 +279,7 @@ class Session:
             if settings.columns != before.columns and settings.added_rules != before.added_rules:
                 lost.append("your rules about the other variables")
             if lost:
-                self.side_effect = f"That change dropped {' and '.join(lost)}. Undo takes it back."
+                self.side_effect = f"That change dropped {' and '.join(lost)}. Undo reverts this."
 
     def _move(self, settings: Settings) -> None:
         if settings != self.settings:

@@ -11,7 +11,7 @@ from vcapp.queueing import Queue
 KINDS = {"auto": "the automatic model", "regimes": "a regime model", "vcapp": "a VCAPP"}
 #: The arguments with which ``fit_auto`` reads data, and a file.
 BEST_READING = {"missing": "keep", "spread": "auto", "durations": True}
-BEST_FILE_READING = BEST_READING | {"paths": True}
+BEST_FILE_READING = BEST_READING | {"paths": True, "prefixes": "auto"}
 
 #: For each method that has a size, the argument of ``fit_distribution`` that takes it.
 SIZE_ARGUMENT = {

@@ -38,7 +38,9 @@ def from_statsmodels(source: Any) -> tuple[Any, Any, Any]:
             f"VARMAX, ARIMA, SARIMAX or AutoReg, not {source!r:.80}"
         )
     if found.model.measurement_error:
-        raise InputError("a base has no measurement error: fit with measurement_error=False")
+        raise InputError(
+            "a VARMA base cannot have measurement error: fit with measurement_error=False"
+        )
     cov = found.filter_results.state_cov[:, :, 0]
     if isinstance(found, VARMAXResults):
         return found.coefficient_matrices_var, found.coefficient_matrices_vma, cov

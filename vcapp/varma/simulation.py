@@ -6,7 +6,7 @@ That product runs on vector instructions.
 
 Only the state passes from block to block, and it does so linearly: after T events it is
 A^T x + (what the noise of those events adds). The noise is keyed by the block, so the state can be
-rebuilt by starting from zero, so many blocks earlier that A^T x is lost in rounding. T comes from
+rebuilt by starting from zero, enough blocks earlier that A^T x is lost in rounding. T comes from
 the powers of A themselves: with repeated poles, they fall much later than the powers of the
 spectral radius do.
 """

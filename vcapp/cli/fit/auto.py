@@ -4,7 +4,7 @@ from typing import Any
 
 from vcapp.cli.fit.fitter import Fitter
 from vcapp.cli.fit.regimes import listed_rules
-from vcapp.cli.options.common import together
+from vcapp.cli.options.help import together
 
 
 def choice(model: Any) -> list[str]:
@@ -22,7 +22,7 @@ def choice(model: Any) -> list[str]:
 
 
 FITTER = Fitter(
-    "the best model for the trace, with no options",
+    "try several models and keep the best (recommended)",
     together(),
     ("by", "cycle"),
     lambda *_, **__: {},

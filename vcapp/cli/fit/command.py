@@ -19,9 +19,9 @@ from vcapp.cli.options.common import (
     reading_arguments,
     reading_options,
     refuse,
-    together,
     warnings_shown,
 )
+from vcapp.cli.options.help import subcommand, together
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,25 +38,43 @@ FITTERS = {
 _REUSE = ("prefixes", "keys")
 
 
-@click.command("fit")
+@subcommand(
+    "fit",
+    "access.log --model auto -o model.json",
+    "access.log --sessions client --idle 30min -o users.json",
+    "packets.csv --lags 50 --marginal size=empirical -o model.json",
+)
 @click.argument("paths", metavar="TRACE...", type=FILE, nargs=-1, required=True)
-@output_option("MODEL", "The model file: JSON, or ProFiDo's XML by the suffix .xml.")
+@output_option(
+    "MODEL", "The model file to write. It is JSON, or ProFiDo's XML if the name ends in .xml."
+)
 @click.option(
     "--model",
     "kind",
     type=click.Choice(list(FITTERS)),
     default="vcapp",
-    help="; ".join(f"{name}: {fitter.help}" for name, fitter in FITTERS.items()) + ".",
+    help=" ".join(
+        ["The kind of model.", *(f"{k}: {fitter.help}." for k, fitter in FITTERS.items())]
+    ),
 )
 @together(*(fitter.options for fitter in FITTERS.values()))
 @click.option(
     "--cycle",
     metavar="PERIOD",
-    help="The period with which the workload varies, such as 1D or 1W; auto finds it; none.",
+    help="Model a repeating cycle with this period, such as 1D (daily) or 1W (weekly). auto "
+    "detects it, and none turns detection off.",
 )
-@click.option("--by", metavar="COLUMN", help="Fit one model for each value of this column.")
 @click.option(
-    "--min-events", metavar="N", type=Count(), default=0, help="With --by: skip shorter streams."
+    "--by",
+    metavar="COLUMN",
+    help="Fit a separate model for each value of this column, such as each host.",
+)
+@click.option(
+    "--min-events",
+    metavar="N",
+    type=Count(),
+    default=0,
+    help="With --by: skip the streams that have fewer events than this.",
 )
 @sessions.options
 @cluster_options
@@ -71,9 +89,12 @@ def command(
     chunks: int | str | None,
     **options: Any,
 ) -> None:
-    """Fit a model to a trace, and compare the two. Several traces are pooled into one model.
+    """Fit a model to a trace.
 
-    An option with [VAR=] holds for all variables or for the named one, and may be repeated.
+    TRACE is a file or a folder, or - for standard input. Several traces are pooled into one model.
+    The output compares the model with the trace. If in doubt, use --model auto.
+
+    An option with [VAR=] applies to the named variable, or else to all, and may be repeated.
     """
     from vcapp.io.traces import is_large
     from vcapp.trace.parsing.coarse_clock import advising_once

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from vcapp.cli.options.common import Decorator
+from vcapp.cli.options.help import Decorator
 
 
 @dataclass(frozen=True)

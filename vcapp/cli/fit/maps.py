@@ -6,22 +6,25 @@ from typing import Any
 import click
 
 from vcapp.cli.fit.fitter import Fitter
-from vcapp.cli.options.common import Count, per_variable, together
+from vcapp.cli.options.common import Count, per_variable
+from vcapp.cli.options.help import section
 
 _MOST_PRINTED = 50
 
-_OPTIONS = together(
+_OPTIONS = section(
+    "A MAP (--model map)",
     click.option(
         "--method",
         metavar="METHOD",
         default="em",
-        help="For a MAP: em (the default), moments, correlations or joint_moments. The last "
-        "two first fit the distribution that --marginal names.",
+        help="The fitting method: em (the default), moments, correlations or joint_moments. The "
+        "last two first fit the distribution that --marginal names.",
     ),
     click.option(
         "--refine",
         is_flag=True,
-        help="For a MAP: after em, free all rates; after moments, fit lags and density.",
+        help="Improve the fit: after em, optimise all rates; after moments, fit all lags and the "
+        "density.",
     ),
 )
 
@@ -49,8 +52,7 @@ def _matrices(model: Any) -> list[str]:
 
 
 FITTER = Fitter(
-    "a Markovian arrival process of the gaps, with --states states (4 by default). Its D0 and D1 "
-    "are printed for NumPy and MATLAB",
+    "a Markovian arrival process of the interarrival times, with --states states (4 by default)",
     _OPTIONS,
     ("method", "refine", "lags", "marginal", "states"),
     _arguments,

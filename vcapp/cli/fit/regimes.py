@@ -6,18 +6,26 @@ from typing import Any
 import click
 
 from vcapp.cli.fit.fitter import Fitter
-from vcapp.cli.options.common import Count, per_variable, together
+from vcapp.cli.options.common import Count, per_variable
+from vcapp.cli.options.help import section
 
 _MOST_LISTED = 12
 _SIZES = ("cells", "run_length", "regimes")
-_OPTIONS = together(
+_OPTIONS = section(
+    "A regime model (--model regimes)",
     click.option(
-        "--cells", metavar="N", type=Count(), help="For regimes: the cells of each variable."
+        "--cells",
+        metavar="N",
+        type=Count(),
+        help="About how many intervals (cells) each numeric variable is cut into.",
     ),
     click.option(
-        "--run-length", metavar="N", type=Count(), help="For regimes: the events in a run."
+        "--run-length",
+        metavar="N",
+        type=Count(),
+        help="The number of consecutive events that share a regime.",
     ),
-    click.option("--regimes", metavar="N", type=Count(), help="For regimes: the most regimes."),
+    click.option("--regimes", metavar="N", type=Count(), help="The largest number of regimes."),
 )
 
 
@@ -39,7 +47,7 @@ def listed_rules(model: Any) -> list[str]:
 
 
 FITTER = Fitter(
-    "a regime model, which keeps any kind of dependence",
+    "a regime model, which also keeps nonlinear dependence",
     _OPTIONS,
     (*_SIZES, "marginal", "states", "by", "cycle"),
     _arguments,

@@ -7,27 +7,37 @@ import click
 
 import vcapp
 from vcapp.cli.fit.regimes import listed_rules
-from vcapp.cli.options.common import Count, together, warnings_shown
+from vcapp.cli.options.common import Count, warnings_shown
+from vcapp.cli.options.help import section
 
 if TYPE_CHECKING:
     import xarray as xr
 
 #: The keys of the options that need ``--sessions``.
 KEYS = ("idle", "step", "classes")
-options = together(
+options = section(
+    "User sessions",
     click.option(
         "--sessions",
         metavar="COLUMN",
-        help="Fit a session model. The column names the user, such as client in a web log.",
+        help="Fit a model of user sessions. The column identifies the user, such as client in a "
+        "web log.",
     ),
     click.option(
-        "--idle", metavar="TIME", help="With --sessions: a longer pause ends one, such as 30min."
+        "--idle",
+        metavar="TIME",
+        help="The session timeout, such as 30min. By default each user has one session.",
     ),
     click.option(
-        "--step", metavar="A,B", help="With --sessions: the variables that tell steps apart."
+        "--step",
+        metavar="A,B",
+        help="The variables that define a step of a session, such as method,path.",
     ),
     click.option(
-        "--classes", metavar="N", type=Count(), help="With --sessions: the most classes of them."
+        "--classes",
+        metavar="N",
+        type=Count(),
+        help="The largest number of session classes (kinds of user).",
     ),
 )
 

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from vcapp.cli.fit.fitter import Fitter
-from vcapp.cli.options.common import Count, per_variable, refuse, together
+from vcapp.cli.options.common import Count, per_variable, refuse
+from vcapp.cli.options.help import section, together
 from vcapp.cli.options.queue import QUEUE_KEYS, make_queue, queue_options
 
 
@@ -28,49 +29,58 @@ def _order(
     return tuple(Count().convert(part, parameter, context) for part in given.split(","))
 
 
-_OPTIONS = together(
+_OPTIONS = section(
+    "A VCAPP (--model vcapp)",
     click.option(
         "--lags",
         metavar="H|A,B",
         default="30",
         show_default=True,
         callback=_lags,
-        help="Match the correlations at lags 0 to H, or at a list such as 1,10,100,1000.",
+        help="Match the autocorrelations and cross-correlations at lags 0 to H, or at a list "
+        "such as 1,10,100,1000. Also for a MAP.",
     ),
     click.option(
         "--order",
         metavar="P,Q|auto",
         callback=_order,
-        help="A VARMA(P, Q) base, or the smallest that fits. By default VAR(H), or auto for a "
-        "list.",
+        help="The order of the underlying Gaussian VARMA process, or auto for the smallest that "
+        "fits. The default is VAR(H), or auto for a list of lags.",
     ),
     click.option(
         "--marginal",
         metavar="[VAR=]METHOD",
         multiple=True,
-        help="How to fit a distribution: auto (the default), hyper_erlang, moments, cluster, "
-        "acyclic, monocyclic, discrete, empirical, johnson, or a family in scipy.stats such as "
-        "lognorm.",
+        help="How to fit a variable's distribution: auto (the default), hyper_erlang, moments, "
+        "cluster, acyclic, monocyclic, discrete, empirical, johnson, or a family in scipy.stats "
+        "such as lognorm. Also for a regime model or a MAP.",
     ),
-    click.option("--states", metavar="[VAR=]N", multiple=True, help="The size of a distribution."),
+    click.option(
+        "--states",
+        metavar="[VAR=]N",
+        multiple=True,
+        help="The number of states (phases) of a distribution. Also for a regime model or a MAP.",
+    ),
     click.option(
         "--coupling",
         metavar="[VAR=]KIND",
         multiple=True,
-        help="auto (the default), series, quantile or branch_quantile.",
+        help="How the Gaussian process drives a variable: auto (the default), series, quantile "
+        "or branch_quantile.",
     ),
     click.option(
         "--calibrate",
         is_flag=True,
-        help="Trade some accuracy of the correlations for that of the queue described below.",
+        help="Tune the model to the queue that the next section describes, at some cost in the "
+        "accuracy of the correlations. Without this, the queue's options are not accepted.",
     ),
     click.option(
         "--max-move",
         metavar="X",
         type=float,
-        help="The most that --calibrate may move a correlation.",
+        help="The largest change that --calibrate may make to a correlation. The default is "
+        "0.05, and more only if the queue is still missed.",
     ),
-    queue_options,
 )
 
 
@@ -95,4 +105,11 @@ def _check(given: dict[str, Any]) -> None:
 
 
 _KEYS = ("lags", "order", "marginal", "states", "coupling", "calibrate", "max_move", *QUEUE_KEYS)
-FITTER = Fitter("the default", _OPTIONS, (*_KEYS, "by", "cycle"), _arguments, "fit", check=_check)
+FITTER = Fitter(
+    "marginals joined by a Gaussian copula (the default)",
+    together(_OPTIONS, queue_options),
+    (*_KEYS, "by", "cycle"),
+    _arguments,
+    "fit",
+    check=_check,
+)

@@ -8,7 +8,8 @@ from functools import partial
 
 import click
 
-from vcapp.cli.options.common import Count, together
+from vcapp.cli.options.common import Count
+from vcapp.cli.options.help import section
 from vcapp.errors import InputError
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -21,18 +22,24 @@ def _chunks(context: click.Context, parameter: click.Parameter, given: str | Non
 
 
 #: ``--workers`` and ``--scheduler``, which a command passes to `running`, and ``--chunks``.
-cluster_options = together(
+cluster_options = section(
+    "Large traces",
     click.option(
-        "--workers", metavar="N", type=Count(least=1), help="The cores to use on this machine."
+        "--workers",
+        metavar="N",
+        type=Count(least=1),
+        help="The number of cores to use on this machine.",
     ),
     click.option(
-        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on the Dask cluster whose scheduler has this address.",
     ),
     click.option(
         "--chunks",
         metavar="N|auto|none",
         callback=_chunks,
-        help="Work in chunks of about N events, in bounded memory.",
+        help="Work in chunks of about N events, so that memory use stays bounded.",
     ),
 )
 
@@ -41,7 +48,9 @@ cluster_options = together(
 def running(workers: int | None, address: str | None, processes: bool = False) -> Iterator[None]:
     """Set Dask's scheduler. It has threads, unless the work needs ``processes``."""
     if workers and address:
-        raise click.UsageError("--workers is for this machine, and --scheduler for a cluster.")
+        raise click.UsageError(
+            "--workers is for this machine, and --scheduler for a cluster: give only one of them."
+        )
     if address:
         with _connected(address):
             yield

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal, InvalidOperation
-from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,12 +15,11 @@ from click.core import ParameterSource
 
 import vcapp
 from vcapp._files import as_path
+from vcapp.cli.options.help import Decorator, section, together
 from vcapp.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 #: A file's name, or "-". Whether it can be used is found out on opening it.
 FILE = click.Path(allow_dash=True, readable=False)
@@ -48,11 +46,6 @@ class Count(click.ParamType):
         )
 
 
-def together(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator. The help lists them in this order."""
-    return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
-
-
 def typed(*keys: str) -> list[str]:
     """Those of the options with these keys that the user typed, such as ``["--max-move"]``."""
     context = click.get_current_context()
@@ -75,7 +68,9 @@ def output_option(metavar: str, help: str, default: str | None = None) -> Decora
     )
 
 
-def seed_option(help: str = "The same seed gives the same events.", **default: Any) -> Decorator:
+def seed_option(
+    help: str = "The random seed. The same seed gives the same events.", **default: Any
+) -> Decorator:
     """``--seed``."""
     return option("--seed", metavar="S", type=click.IntRange(min=0), help=help, **default)
 
@@ -94,30 +89,95 @@ def field_option(help: str) -> Decorator:
     )
 
 
+#: The options for reading dates.
+date_options = together(
+    option(
+        "--time-zone",
+        metavar="ZONE",
+        help="The time zone of dates that name none, such as Europe/Berlin.",
+    ),
+    option(
+        "--day-first/--month-first",
+        default=None,
+        help="Whether 01/02/2024 is 1 February or 2 January.",
+    ),
+)
 #: The options for reading a trace. A command passes them on to `read` or `reading_arguments`.
-reading_options = together(
-    option("--columns", metavar="A,B", help="The variables to keep; gap is one."),
-    option("--time", metavar="COLUMN", help="The time column, if not the one found."),
-    option("--no-time", is_flag=True, help="Take no column for the time."),
-    option("--time-unit", metavar="UNIT", help="Of the time: ns, 100ns, us, ms, s, min, h or d."),
-    option("--time-zone", metavar="ZONE", help="Of local dates, such as Europe/Berlin."),
-    option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
-    option("--spread", is_flag=True, help="Spread events within a coarse clock's ticks."),
-    option("--durations", is_flag=True, default=None, help="Model later times, such as an end."),
-    option("--tick", metavar="SECONDS", type=float, help="Spread them within this tick."),
+reading_options = section(
+    "Reading the trace",
+    option(
+        "--columns",
+        metavar="A,B",
+        help="The variables to keep. The interarrival time is called gap.",
+    ),
+    option("--time", metavar="COLUMN", help="The column of timestamps. By default it is detected."),
+    option("--no-time", is_flag=True, help="Treat no column as timestamps."),
+    option(
+        "--time-unit",
+        metavar="UNIT",
+        help="The unit of numeric timestamps: ns, 100ns, us, ms, s, min, h or d.",
+    ),
+    date_options,
+    option(
+        "--spread",
+        is_flag=True,
+        help="Spread events at random within the resolution of coarse timestamps, such as whole "
+        "seconds.",
+    ),
+    option(
+        "--durations",
+        is_flag=True,
+        default=None,
+        help="Keep a row's later timestamps, such as an end time, as durations from the event.",
+    ),
+    option(
+        "--tick",
+        metavar="SECONDS",
+        type=float,
+        help="Like --spread, but with this resolution instead of the detected one.",
+    ),
     option(
         "--missing",
         type=click.Choice(["keep", "drop"]),
-        help="Keep empty fields as data, or drop their rows.",
+        help="Keep missing values as part of the data, or drop the rows that have any.",
     ),
-    option("--prefixes/--no-prefixes", default=None, help="Keep how LLM requests share hash_ids."),
-    option("--keys", metavar="A,B", help="Keep how these columns' keys, such as URLs, recur."),
-    option("--format", metavar="F", help="The trace's format, if its content misleads."),
-    option("--pattern", metavar="REGEX", help="For any log: its named groups are the columns."),
-    option("--decimal", metavar="MARK", help="The decimal mark, if the file leaves it open."),
-    option("--delimiter", metavar="MARK", help="A character, tab or space."),
-    option("--encoding", metavar="NAME", help="Of text in a code page, such as cp1251."),
-    option("--sheet", metavar="NAME", help="Of a workbook; by default the longest."),
+    option(
+        "--prefixes/--no-prefixes",
+        default=None,
+        help="Whether to model how LLM requests share prompt prefixes, from the column hash_ids.",
+    ),
+    option(
+        "--keys",
+        metavar="A,B",
+        help="Model how the values of these columns, such as URLs, are reused, as a cache sees "
+        "them.",
+    ),
+    option(
+        "--format",
+        metavar="F",
+        help="The file format, such as csv or pcap. By default it is detected.",
+    ),
+    option(
+        "--pattern",
+        metavar="REGEX",
+        help="Parse each line with this regular expression. Its named groups become the columns.",
+    ),
+    option("--decimal", metavar="MARK", help="The decimal mark, . or , if it cannot be detected."),
+    option(
+        "--delimiter",
+        metavar="MARK",
+        help="The field separator: a character, or the word tab or space.",
+    ),
+    option(
+        "--encoding",
+        metavar="NAME",
+        help="The text encoding, such as cp1251. By default it is detected.",
+    ),
+    option(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of an Excel workbook. The default is the longest.",
+    ),
 )
 #: The same, with the argument TRACE.
 trace_options = together(click.argument("path", metavar="TRACE", type=FILE), reading_options)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vcapp.cli.options.common import Count, together
+from vcapp.cli.options.common import Count
+from vcapp.cli.options.help import section
 
 if TYPE_CHECKING:
     from vcapp.queueing import Queue
@@ -30,7 +31,8 @@ def _room(context: click.Context, parameter: click.Parameter, given: str) -> int
 
 
 #: The options of a queue, which a command passes on to `make_queue`.
-queue_options = together(
+queue_options = section(
+    "The queue",
     click.option(
         "--load",
         metavar="A,B",
@@ -38,7 +40,8 @@ queue_options = together(
         default=["0.3,0.5,0.8"],
         show_default=True,
         callback=_loads,
-        help="The queue's loads: mean service over mean gap, for each server.",
+        help="The loads (utilisations) to simulate: the mean service time over the mean "
+        "interarrival time, per server.",
     ),
     click.option(
         "--waiting-room",
@@ -46,12 +49,13 @@ queue_options = together(
         default="50",
         show_default=True,
         callback=_room,
-        help="The places beside those in service, or 'unlimited'.",
+        help="The number of jobs that can wait, besides those in service, or 'unlimited'.",
     ),
     click.option(
         "--service",
         metavar="VAR",
-        help="The variable that service times are proportional to; else they are exponential.",
+        help="Make service times proportional to this variable, such as size. Otherwise they are "
+        "exponential.",
     ),
     click.option(
         "--servers",
@@ -64,7 +68,7 @@ queue_options = together(
     click.option(
         "--exponential",
         is_flag=True,
-        help="The --service variable gives the mean of an exponential time.",
+        help="Draw exponential service times, with means proportional to the --service variable.",
     ),
 )
 

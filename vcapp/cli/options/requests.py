@@ -6,7 +6,8 @@ import click
 from click import option
 
 from vcapp._files import as_path
-from vcapp.cli.options.common import Count, Decorator, field_option, together
+from vcapp.cli.options.common import Count, field_option
+from vcapp.cli.options.help import Decorator, section
 from vcapp.cli.options.timing import Length
 
 #: The keys of the options beside ``--url``, which are arguments of `vcapp.loadtests.export`.
@@ -21,17 +22,19 @@ def _headers(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> d
 
 def request_options(url: str) -> Decorator:
     """``--url`` with this help, and the options of `REQUEST_KEYS`."""
-    return together(
+    return section(
+        "HTTP requests",
         option("--url", metavar="URL", help=url),
         field_option(
-            "The variable, or one value, for a request's method, path, size or session, such as "
-            "path=route or method=POST."
+            "Set the requests' method, path, size or session to a variable or a constant, such "
+            "as path=route or method=POST. May be repeated."
         ),
         option(
             "--ids",
             metavar="N|FILE",
             default="1000",
-            help="Fill {id} in paths with 1 to N (by default 1000), or with the lines of a file.",
+            help="Replace {id} in paths with a random number from 1 to N (by default 1000), or "
+            "with a random line of a file.",
         ),
         option(
             "--header",
@@ -39,19 +42,20 @@ def request_options(url: str) -> Decorator:
             metavar="'NAME: VALUE'",
             multiple=True,
             callback=_headers,
-            help="A header for every request.",
+            help="Add this header to every request. May be repeated.",
         ),
         option(
             "--timeout",
             metavar="TIME",
             type=Length(),
             default=60.0,
-            help="A request fails after this long; by default 60 s.",
+            help="The time after which a request fails. The default is 60s.",
         ),
         option(
             "--wait/--no-wait",
             default=True,
-            help="Whether a session's step waits for the answer to the one before; by default yes.",
+            help="Whether a session's request waits for the response to its previous one. By "
+            "default it does.",
         ),
     )
 

@@ -5,7 +5,8 @@ from typing import Any
 import click
 from click import option
 
-from vcapp.cli.options.common import FILE, Decorator, refuse, together
+from vcapp.cli.options.common import FILE, refuse
+from vcapp.cli.options.help import Decorator, section
 from vcapp.errors import InputError
 
 
@@ -29,32 +30,41 @@ class Length(click.ParamType):
 
 def timing_options(duration: str) -> Decorator:
     """``--duration`` with this help, ``--start``, and the options that `paced` takes."""
-    return together(
+    return section(
+        "Duration and rate",
         option("--duration", metavar="TIME", type=Length(), help=duration),
         option(
             "--rate",
             metavar="R",
             type=click.FloatRange(min=0, min_open=True),
-            help="The mean number of events a second, if not the model's.",
+            help="The mean number of events per second. The default is the model's own rate.",
         ),
         option(
             "--schedule",
             metavar="FILE",
             type=FILE,
-            help="A table of times and events a second, which the rate follows.",
+            help="Make the rate follow this table, whose columns are the time and the events per "
+            "second.",
         ),
-        option("--ramps", is_flag=True, help="Change the schedule's rate linearly, not in steps."),
-        option("--repeat", metavar="TIME", type=Length(), help="The schedule's period."),
+        option(
+            "--ramps",
+            is_flag=True,
+            help="Change the rate linearly between the schedule's times, instead of in steps.",
+        ),
+        option(
+            "--repeat", metavar="TIME", type=Length(), help="Repeat the schedule after this long."
+        ),
         option(
             "--period",
             metavar="TIME",
             type=Length(),
-            help="Squeeze or stretch the cycle or the schedule to this length.",
+            help="Compress or stretch the cycle or the schedule to this length, at the same rates.",
         ),
         option(
             "--start",
             metavar="DATE",
-            help="Begin at this date, such as '2025-03-03 09:00' or now, and give times as dates.",
+            help="Begin at this date, such as '2025-03-03 09:00' or now. A cycle starts at that "
+            "point, and times are written as dates.",
         ),
     )
 

@@ -21,7 +21,7 @@ from vcapp.cycles.periods import DAY, HOUR, WEEK, Period
 from vcapp.trace import as_traces
 from vcapp.trace.statistics.stationarity import strongest_period
 
-#: A trace that has fewer cycles than this is shorter than two.
+#: This many cycles count as two, since a trace rarely spans them exactly.
 TWO_CYCLES = 1.96
 _FEWEST_EVENTS, _MOST_EVENTS = 100, 1 << 21
 _CALENDAR_LEVEL, _SEARCH_LEVEL = 1e-3, 1e-5
@@ -35,33 +35,45 @@ _FINER, _SMOOTH = 6, 1.5
 
 @dataclass(frozen=True)
 class Detection:
-    """What `find_cycle` found."""
+    """The result of `find_cycle`.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> found = vcapp.cycles.find_cycle(vcapp.MAP.poisson(1).sample(1000, rng=1))
+    >>> found.period is None, found.notes
+    (True, ())
+    """
 
     #: The cycle's period, or None if there is none.
     period: Period | None
-    #: Sentences on a trend, or on a trace that is too short to tell.
+    #: Remarks, if the rate has a trend or the trace is too short to show a cycle.
     notes: tuple[str, ...] = ()
 
 
 def find_cycle(traces: Any) -> Detection:
-    """Look for an hourly, daily or weekly cycle in the rate of events, or another clear one.
+    """Detect seasonality in the arrival rate: an hourly, daily, weekly or other clear cycle.
+
+    Each harmonic of a period is compared with its neighbours in the periodogram by an F test, so
+    that long memory is not mistaken for a cycle.
 
     Parameters
     ----------
-    traces
-        What `as_trace` takes, or a list of those, of which the longest decides. A trace with no
-        ``gap`` has no rate, and so no cycle.
+    traces : trace or list of traces
+        Anything that `vcapp.as_trace` takes. Of several traces, the longest decides. A trace with
+        no ``gap`` has no rate, and so no cycle.
 
     Returns
     -------
     Detection
-        A trend is noted, and is no cycle. Nor is what comes less than twice.
+        The period, if any, and notes. A trend is noted but is not a cycle, and a pattern must occur
+        at least twice to count.
 
     Examples
     --------
-    >>> hours = np.random.default_rng(0).uniform(9, 17, (5, 200)) + 24 * np.arange(5)[:, None]
-    >>> find_cycle({"time": 3600 * np.sort(hours, None)}).period.name
-    'a daily cycle'
+    >>> import vcapp
+    >>> vcapp.cycles.find_cycle(vcapp.cycles.demo_weeks(4)).period.name
+    'a weekly cycle'
     """
     given = as_traces(traces, lazy=True, spread="auto")
     timed = [Timed.of(_thinned(trace)) for trace in given if "gap" in trace]
@@ -74,7 +86,7 @@ def find_cycle(traces: Any) -> Detection:
 
 
 def _thinned(trace: xr.Dataset) -> xr.Dataset:
-    """The times of every so many events of a trace that is long or lazy, in memory."""
+    """Every n-th event time of a long or lazy trace, in memory."""
     step, times = -(-trace.sizes["event"] // _MOST_EVENTS), trace[["gap"]]
     if step == 1:
         return times.compute()
@@ -176,7 +188,7 @@ def trend(trace: Timed, period: float | None) -> Iterator[str]:
     line = np.linspace(-0.5, 0.5, parts)
     change, fit = np.polyfit(line, counts / counts.mean(), 1)[0], np.corrcoef(line, counts)[0, 1]
     if abs(change) > _TREND_SIZE and fit**2 > max(_TREND_FIT, 1 - parts / 40):
-        kept = "replays the trace's totals from a random place" if period else "has a steady mean"
+        kept = "replays the trace's totals from a random point" if period else "has a constant rate"
         yield (
             f"The rate {'rises' if change > 0 else 'falls'} over the trace by about "
             f"{wording.percent(abs(change))} of its mean. That is a trend, not a cycle: the model "
@@ -199,8 +211,9 @@ def _too_short(trace: Timed, period: float | None) -> Iterator[str]:
 
 
 def too_short(span: float, period: Period) -> str:
-    """The sentence on a trace that does not have a period twice."""
+    """The note for a trace that is shorter than two periods."""
     return (
         f"The trace lasts {wording.seconds(span)}, which is too short to show {period.name}: that "
-        f"takes two cycles, or {wording.seconds(2 * period.length())}. The model does not have it."
+        f"takes two cycles, or {wording.seconds(2 * period.length())}. The model is fitted "
+        "without that cycle."
     )

@@ -31,23 +31,24 @@ _BYTES_A_VALUE = 48  # that a fit holds at once
 def fit_with_cycle(
     traces: Any, cycle: Any, fit_inner: Callable[[list[xr.Dataset]], Model]
 ) -> Model:
-    """Fit a rate profile, and a stationary model to what is left when the cycle is taken out.
+    """Fit a rate profile, and a stationary model of any kind to the trace without its cycle.
 
     Parameters
     ----------
-    traces
-        What `as_trace` takes, or a list of those, which are pooled. They are read into memory, and
-        the events of a coarse clock are spread within its ticks.
-    cycle : Timedelta, str, float or None
-        The period, such as "1D" or "1W", or "auto" for that of `find_cycle`. A number is seconds.
-        Of a list, the longest counts, and must be a multiple of the others.
+    traces : trace or list of traces
+        Anything that `vcapp.as_trace` takes. Several traces are pooled. They are read into memory,
+        and events with a coarse timestamp are spread within its resolution.
+    cycle : Timedelta, str, float, list or None
+        The period, such as ``"1D"`` or ``"1W"``, or ``"auto"`` to detect it with `find_cycle`. A
+        number is seconds. Of a list, the longest period counts, and must be a multiple of the
+        others.
     fit_inner : callable
-        Takes a list of traces and returns a stationary model, as `vcapp.fit` does.
+        A function from a list of traces to a stationary model, such as `vcapp.fit`.
 
     Returns
     -------
     Model
-        A `Profiled`, or what ``fit_inner`` makes of the traces as they are if there is no cycle.
+        A `Profiled` or, if there is no cycle, the result of ``fit_inner`` on the unchanged traces.
 
     Raises
     ------
@@ -62,10 +63,10 @@ def fit_with_cycle(
     Examples
     --------
     >>> import vcapp
-    >>> hours = np.random.default_rng(0).uniform(9, 17, (5, 200)) + 24 * np.arange(5)[:, None]
-    >>> model = fit_with_cycle({"time": 3600 * np.sort(hours, None)}, "1D", vcapp.fit_map)
-    >>> model.cycle
-    Timedelta('1 days 00:00:00')
+    >>> log = vcapp.cycles.demo_weeks(3)[["gap"]]
+    >>> model = vcapp.cycles.fit_with_cycle(log, "1W", lambda steady: vcapp.fit_map(steady, 2))
+    >>> model.name
+    'MAP(2) with a weekly cycle'
     """
     given, periods = as_traces(traces, lazy=True), as_periods(cycle)
     if not periods:
@@ -100,8 +101,8 @@ def _longest(periods: Sequence[Period]) -> Period:
     longest = max(period.length() for period in periods)
     if any(abs((r := longest / period.length()) - round(r)) > 1e-9 * r for period in periods):
         raise InputError(
-            f"a rate has one period, but of {', '.join(map(str, periods))} the longest is no "
-            "multiple of the others: choose one"
+            f"a rate has one period, but the longest of {', '.join(map(str, periods))} is not a "
+            "multiple of the others: choose one of them"
         )
     return Period(longest)
 
@@ -116,7 +117,10 @@ def _profiled(
     if (events := sum(len(each.times) for each in timed)) < _FEWEST_EVENTS:
         raise InputError(f"a cycle needs {_FEWEST_EVENTS} events, but the trace has {events}")
     if len(kinds := {each.start is not None for each in timed}) > 1:
-        raise InputError("only some of the traces have dates, so their cycles cannot be lined up")
+        raise InputError(
+            "only some of the traces have dates, so their cycles cannot be lined up: give dates "
+            "in all of them, or in none"
+        )
     dated, table = kinds.pop(), Counted.of(timed, period)
     means = smooth_counts(table)
     rates = _rounded(means.ravel() * (means.size / period))

@@ -19,7 +19,7 @@ _WIDTHS = 2.0 ** np.arange(-9.5, -2.4)  # of the kernel, as shares of a day
 _PRIOR_COUNTS, _STRENGTHS = (0.5, 8.0, 60.0), (1.0, 0.6, 0.3)
 _ROUNDS = 3  # of corrections for each way to pool the days
 _LEAST_GAIN = 1.0  # in held-out log-likelihood
-#: Empty slots are closed if the mean rate would put so many events there, or if all of them
+#: Empty slots are closed if the mean rate would put this many events there, or if all of them
 #: together would get no more than this share of the events.
 _SURELY_CLOSED, _CHEAPLY_CLOSED = 8.0, 0.03
 #: The most by which smoothing may move the shares of a week's hours, in total variation.

@@ -23,13 +23,23 @@ class Figures:
 
 @dataclass(frozen=True, repr=False)
 class MAPDiagnostics:
-    """What a fit was given, what it reached, and what it changed on the way."""
+    """The record of `vcapp.fit_map`: the trace's statistics, the model's, and the fit's notes.
 
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.fit_map(vcapp.MAP.poisson(1).sample(500, rng=1), states=1)
+    >>> model.diagnostics.events, list(model.diagnostics.table.columns)
+    (500, ['trace', 'model'])
+    """
+
+    #: The fitting method.
     method: str
+    #: The number of interarrival times that were fitted.
     events: int
-    #: For each gap, in units of the mean gap: -1 is a Poisson process, and higher is better.
+    #: Per interarrival time, in units of their mean. A Poisson process has -1; higher is better.
     log_likelihood: float
-    #: The largest distance between the two distribution functions.
+    #: The Kolmogorov-Smirnov distance between the trace's and the model's interarrival times.
     ks: float
     lags: tuple[int, ...]
     trace: Figures
@@ -59,7 +69,13 @@ class MAPDiagnostics:
         return pd.DataFrame(columns, ["mean", "SCV", "third moment", *lags])
 
     def to_dict(self) -> dict[str, object]:
-        """The record as plain data."""
+        """Convert the record to plain data.
+
+        Returns
+        -------
+        dict
+            The fields by name, ready for JSON.
+        """
         return asdict(self)
 
     def _labelled(self, figures: Figures) -> xr.DataArray:
@@ -69,8 +85,10 @@ class MAPDiagnostics:
     def _sentences(self) -> list[str]:
         return [
             f"Fitted to {self.events:,} gaps by the method {self.method!r}.",
-            f"Log-likelihood {self.log_likelihood:.4f} a gap, in units of the mean (a Poisson "
-            f"process has -1); KS distance {self.ks:.3f}.",
+            (
+                f"Log-likelihood {self.log_likelihood:.4f} per gap, in units of the mean gap (a "
+                f"Poisson process has -1); KS distance {self.ks:.3f}."
+            ),
             *self.notes,
         ]
 

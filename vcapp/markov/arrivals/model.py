@@ -48,25 +48,42 @@ def _variable_may_come_first(method: Callable[..., "MAP"]) -> Callable[..., "MAP
 
 
 class MAP(Model):
-    """A Markovian arrival process: a Markov chain in time, some of whose moves are events.
+    """A Markovian arrival process: a continuous-time Markov chain whose transitions may be events.
+
+    Its interarrival times (the variable ``gap``) have a phase-type distribution and may be
+    autocorrelated. The Poisson process and the MMPP are special cases. `vcapp.fit_map` fits a MAP
+    to a trace.
 
     Parameters
     ----------
-    d0 : (n, n) array
-        The rates of the moves without an event. Its diagonal makes each row of ``d0 + d1`` sum
-        to 0.
-    d1 : (n, n) array
-        The rates of the moves with an event.
+    d0 : array_like of shape (n, n)
+        The rates of the transitions without an event. Its diagonal must make each row of ``d0 +
+        d1`` sum to 0.
+    d1 : array_like of shape (n, n)
+        The rates of the transitions with an event.
     diagnostics : MAPDiagnostics, optional
         The record of the fit that made the model.
 
+    Raises
+    ------
+    InputError
+        If ``d0 + d1`` is not a generator with one stationary distribution, or there are no events.
+
+    References
+    ----------
+    Kriege (2012), section 2.3.2.
+
     Examples
     --------
-    >>> MAP([[-10, 0], [0, -1]], [[9, 1], [0.1, 0.9]]).correlation(1).values.ravel().round(3)
-    array([1.   , 0.229])
+    >>> import vcapp
+    >>> model = vcapp.MAP([[-10, 0], [0, -1]], [[9, 1], [0.1, 0.9]])
+    >>> model.correlation(1).values.ravel().round(3).tolist()
+    [1.0, 0.229]
     """
 
+    #: The rates of the transitions without an event (D0).
     d0: Floats
+    #: The rates of the transitions with an event (D1).
     d1: Floats
     #: The share of the time in each phase (θ).
     stationary: Floats
@@ -91,13 +108,43 @@ class MAP(Model):
 
     @classmethod
     def poisson(cls, rate: float) -> "MAP":
-        """The Poisson process."""
+        """Build a Poisson process.
+
+        Parameters
+        ----------
+        rate : float
+            The mean number of events in a unit of time.
+
+        Returns
+        -------
+        MAP
+            A MAP with one state.
+        """
         rate = positive(rate, "rate")
         return cls([[-rate]], [[rate]])
 
     @classmethod
     def mmpp(cls, generator: ArrayLike, rates: ArrayLike) -> "MAP":
-        """The Markov-modulated Poisson process: ``rates[i]`` while the ``generator`` is in i."""
+        """Build a Markov-modulated Poisson process (MMPP).
+
+        Parameters
+        ----------
+        generator : array_like of shape (n, n)
+            The generator of the modulating Markov chain. Each row sums to 0.
+        rates : array_like of shape (n,)
+            The arrival rate in each state.
+
+        Returns
+        -------
+        MAP
+            The process.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> vcapp.MAP.mmpp([[-1, 1], [1, -1]], rates=[10, 2]).rate
+        6.0
+        """
         switching, rates = chains.square_matrix(generator, "generator"), nonnegative(rates, "rates")
         if len(rates) != len(switching):
             raise InputError(f"generator has {len(switching)} states, but rates has {len(rates)}")
@@ -106,7 +153,18 @@ class MAP(Model):
 
     @classmethod
     def renewal(cls, distribution: PhaseType) -> "MAP":
-        """Independent gaps with a phase-type distribution."""
+        """Build a renewal process, whose interarrival times are independent.
+
+        Parameters
+        ----------
+        distribution : PhaseType
+            The distribution of the interarrival times.
+
+        Returns
+        -------
+        MAP
+            The process.
+        """
         check_phase_type(distribution, "MAP.renewal")
         check_size(distribution.states, "the MAP", chains.MOST_STATES)
         start, moves = distribution.chain()
@@ -122,19 +180,45 @@ class MAP(Model):
         *,
         third: float | None = None,
     ) -> "MAP":
-        """A MAP with exactly these figures, of whatever size they need, up to 1,024 states.
+        """Build a MAP that matches given moments and autocorrelation exactly.
+
+        It has as many states as these need, up to 1,024.
 
         Parameters
         ----------
-        mean, scv : float
-            The mean gap, and the gaps' variance over the squared mean.
+        mean : float
+            The mean interarrival time.
+        scv : float
+            Its squared coefficient of variation: the variance over the squared mean.
         lag1 : float
-            The correlation of successive gaps, strictly between ``max(-1, -1 / scv)`` and 1.
+            The lag-1 autocorrelation, strictly between ``max(-1, -1 / scv)`` and 1.
         decay : float, optional
-            The correlation at each lag over that at the lag before: between ``lag1`` and 1, or for
-            a negative ``lag1`` between -1 and ``lag1 * max(1, scv)``. By default the middle.
+            The ratio of the autocorrelation at each lag to that at the lag before. It must lie
+            between ``lag1`` and 1 or, for a negative ``lag1``, between -1 and ``lag1 * max(1,
+            scv)``. The default is the middle of that range.
         third : float, optional
             The raw third moment. With a negative ``lag1``, it needs ``scv > lag1 / decay``.
+
+        Returns
+        -------
+        MAP
+            The process.
+
+        Raises
+        ------
+        InputError
+            If a value is out of its range, or more than 1,024 states would be needed.
+
+        References
+        ----------
+        Horváth (2013), section 4.
+
+        Examples
+        --------
+        >>> import vcapp
+        >>> model = vcapp.MAP.from_moments(mean=0.1, scv=4, lag1=0.2)
+        >>> round(model.mean(), 6), round(model.scv(), 6)
+        (0.1, 4.0)
         """
         from vcapp.markov.arrivals.matching import match
 
@@ -144,11 +228,33 @@ class MAP(Model):
     def from_distribution(
         cls, distribution: PhaseType, lag1: float | str, *, states: int | None = None
     ) -> "MAP":
-        """A MAP whose gaps have exactly this distribution and this lag-1 correlation.
+        """Build a MAP with a given interarrival time distribution and lag-1 autocorrelation.
 
-        If the distribution's own phases cannot carry ``lag1``, an acyclic one is put in other
-        forms, the smallest first, with up to ``states`` phases: by default 6 more than it has.
-        ``lag1`` may also be ``"highest"`` or ``"lowest"``, for all but a millionth of that end.
+        If the distribution's own phases cannot reach ``lag1`` and it is acyclic, equivalent forms
+        are tried, the smallest first.
+
+        Parameters
+        ----------
+        distribution : PhaseType
+            The distribution of the interarrival times, which is kept exactly.
+        lag1 : float, "highest" or "lowest"
+            The lag-1 autocorrelation, or an end of its range (to within a millionth).
+        states : int, optional
+            The largest number of states. The default is 6 more than the distribution has.
+
+        Returns
+        -------
+        MAP
+            The process.
+
+        Raises
+        ------
+        InputError
+            If no form that was tried reaches ``lag1``.
+
+        References
+        ----------
+        Buchholz, Felko and Kriege (2013).
         """
         from vcapp.markov.arrivals.expansion import with_lag1
 
@@ -161,7 +267,7 @@ class MAP(Model):
 
     @property
     def is_mmpp(self) -> bool:
-        """Whether no event changes the phase."""
+        """Whether it is a Markov-modulated Poisson process: no event changes the phase."""
         return not off_diagonal(self.d1).any()
 
     @property
@@ -176,7 +282,7 @@ class MAP(Model):
 
     @cached_property
     def marginal(self) -> PhaseType:
-        """The distribution of a gap."""
+        """The distribution of the interarrival times."""
         return PhaseType(self.event_stationary, self.d0)
 
     @property
@@ -186,7 +292,7 @@ class MAP(Model):
 
     @property
     def transitions(self) -> Floats:
-        """The probabilities of the phase after an event, given that after the one before (P)."""
+        """The phase's transition matrix (P), from just after one event to just after the next."""
         return self._sojourns @ self.d1
 
     @property
@@ -195,19 +301,54 @@ class MAP(Model):
         return float(self.stationary @ self.d1.sum(axis=1))
 
     def mean(self) -> float:
-        """The mean gap."""
+        """Compute the mean interarrival time.
+
+        Returns
+        -------
+        float
+            One over `rate`.
+        """
         return 1 / self.rate
 
     def scv(self) -> float:
-        """The gaps' squared coefficient of variation: their variance over the squared mean."""
+        """Compute the squared coefficient of variation (SCV) of the interarrival times.
+
+        Returns
+        -------
+        float
+            Their variance over their squared mean. It is 1 for a Poisson process.
+        """
         return float(2 * self.stationary @ self._sojourns.sum(axis=1) * self.rate - 1)
 
     def moment(self, k: int) -> float:
-        """The gaps' raw moment of order k."""
+        """Compute a raw moment of the interarrival times.
+
+        Parameters
+        ----------
+        k : int
+            The order.
+
+        Returns
+        -------
+        float
+            The moment E[gap^k].
+        """
         return self.marginal.moment(k)
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
-        """The exact correlation of gaps ``lag`` events apart, over (lag, source, target)."""
+        """Compute the exact autocorrelation of the interarrival times.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            Corr(gap at t, gap at t + lag), over (lag, source, target).
+        """
         chosen = lag_list(lags)
         values = self._covariances(1, 1, chosen) / self.scv()
         values[0] = 1.0
@@ -216,7 +357,21 @@ class MAP(Model):
     def joint_moment(
         self, first: int = 1, second: int = 1, lags: int | Sequence[int] = 1
     ) -> xr.DataArray:
-        """The exact E[(gap at t)^first (gap at t + lag)^second], labelled as correlations."""
+        """Compute the exact joint moments E[(gap at t)^first (gap at t + lag)^second].
+
+        Parameters
+        ----------
+        first, second : int, default 1
+            The two powers, from 1 to 10.
+        lags : int or list of int, default 1
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            The moments over (lag, source, target).
+        """
         first, second = (whole_number(n, "a moment's order", 1, 10) for n in (first, second))
         chosen = lag_list(lags)
         values = self._covariances(first, second, chosen) * self.mean() ** (first + second)
@@ -226,7 +381,19 @@ class MAP(Model):
         return labelled.rename("joint_moment")
 
     def index_of_dispersion(self, window: ArrayLike = np.inf) -> Any:
-        """The variance over the mean of the count in a window of time; by default its limit."""
+        """Compute the index of dispersion for counts (IDC), a measure of burstiness.
+
+        Parameters
+        ----------
+        window : array_like, optional
+            The lengths of the time windows. The default is the limit for long windows.
+
+        Returns
+        -------
+        float or ndarray
+            The variance of the number of events in a window, over its mean. It is 1 for a Poisson
+            process.
+        """
         windows = real_array(window, "window")
         if not (windows >= 0).all():
             raise InputError(f"a window must be a length of time from 0, not {windows.min():g}")
@@ -234,18 +401,53 @@ class MAP(Model):
         return values.reshape(windows.shape)[()]
 
     def log_likelihood(self, trace: Any) -> float:
-        """The log density of a trace's gaps, in their order; of a list of traces, the sum."""
+        """Compute the log-likelihood of a trace's interarrival times, in their order.
+
+        Parameters
+        ----------
+        trace : trace or list of traces
+            Anything that `vcapp.as_trace` takes.
+
+        Returns
+        -------
+        float
+            The natural logarithm of the joint density, summed over the traces.
+        """
         runs = gaps_of(trace).runs
         return analysis.log_likelihood(self.d0, self.d1, self.event_stationary, runs)
 
     @_variable_may_come_first
     def scaled(self, factor: float) -> "MAP":
-        """The same process with each gap times ``factor``; ``scaled("gap", factor)`` works too."""
+        """Multiply every interarrival time by a factor.
+
+        ``scaled("gap", factor)`` works too, as for other models.
+
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        MAP
+            A new process.
+        """
         factor = positive(factor, "factor")
         return MAP(self.d0 / factor, self.d1 / factor)
 
     def superpose(self, *others: "MAP") -> "MAP":
-        """The events of this and of other, independent MAPs together. The sizes multiply."""
+        """Merge the events of this and other, independent MAPs.
+
+        Parameters
+        ----------
+        *others : MAP
+            The other processes.
+
+        Returns
+        -------
+        MAP
+            The superposition. Its number of states is the product of theirs.
+        """
         d0, d1 = self.d0, self.d1
         for other in others:
             if not isinstance(other, MAP):
@@ -257,7 +459,13 @@ class MAP(Model):
         return MAP(d0, d1)
 
     def independent(self) -> "MAP":
-        """The same marginal with no correlation."""
+        """Remove the autocorrelation.
+
+        Returns
+        -------
+        MAP
+            The renewal process with the same interarrival time distribution.
+        """
         return MAP(self.d0, np.outer(self.d1.sum(axis=1), self.event_stationary))
 
     def queue(
@@ -266,23 +474,55 @@ class MAP(Model):
         waiting_room: int | None = None,
         service: "PhaseType | MAP | None" = None,
     ) -> xr.Dataset:
-        """The exact figures of one server with these arrivals: see ``solve_queue``."""
+        """Solve the single-server queue with these arrivals exactly, with `solve_queue`.
+
+        Parameters
+        ----------
+        load : float, list of float or Queue, optional
+            The mean service time over the mean interarrival time.
+        waiting_room : int, optional
+            The number of jobs that can wait, besides the one in service. By default it is
+            unlimited.
+        service : PhaseType or MAP, optional
+            The service times, which are exponential by default.
+
+        Returns
+        -------
+        Dataset
+            The queue's measures at each load, as from `Queue.run`.
+        """
         return solve_queue(self, load, waiting_room, service)
 
     def sampler(self) -> BlockSampler:
-        """The compiled sampler, which walks the chain."""
         from vcapp.markov.arrivals.sampler import ChainSampler
 
         return ChainSampler(self.d0, self.d1, self.event_stationary, self.stationary)
 
     def summary(self) -> Summary:
-        """The model's gaps, matrices and fit in tables, as text and as HTML."""
+        """Summarise the interarrival times, the matrices and the fit.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text and display as HTML.
+        """
         matrices = {"D0": pd.DataFrame(self.d0), "D1": pd.DataFrame(self.d1)}
         facts = {"Phases": f"{self.states:,}", "SCV of the gaps": f"{self.scv():.4g}"}
         return super().summary().adding(facts, matrices if self.states <= _MOST_SHOWN else {})
 
     def to_code(self, language: str = "numpy") -> str:
-        """Statements that set ``D0`` and ``D1``, with every digit, for ``numpy`` or ``matlab``."""
+        """Write the matrices as source code, at full precision.
+
+        Parameters
+        ----------
+        language : {"numpy", "matlab"}, default "numpy"
+            The language of the code.
+
+        Returns
+        -------
+        str
+            Statements that assign ``D0`` and ``D1``.
+        """
         language = one_of(language, "language", notation.LANGUAGES)
         return notation.assignments({"D0": self.d0, "D1": self.d1}, language)
 
@@ -324,29 +564,39 @@ def solve_queue(
     waiting_room: int | None = None,
     service: PhaseType | MAP | None = None,
 ) -> xr.Dataset:
-    """Solve a first-in, first-out queue with one server.
+    """Solve a MAP/PH/1 or MAP/MAP/1 queue exactly, with first-in, first-out service.
 
     Parameters
     ----------
     arrivals : MAP or PhaseType
-        A distribution stands for independent gaps.
-    load : number, numbers or Queue, optional
-        The mean service time over the mean gap; ``service`` is scaled to each. A ``Queue`` gives
-        both the loads and the waiting room. Without it, ``service`` is taken as it is.
-    waiting_room : int or None
-        The places beside the one in service. None is unlimited, and needs loads below 1.
+        The arrival process. A distribution stands for independent interarrival times.
+    load : float, list of float or Queue, optional
+        The mean service time over the mean interarrival time. ``service`` is scaled to each load. A
+        `Queue` gives both the loads and the waiting room. Without a load, ``service`` is used
+        unscaled.
+    waiting_room : int, optional
+        The number of jobs that can wait, besides the one in service. By default it is unlimited,
+        which needs loads below 1.
     service : PhaseType or MAP, optional
-        The service times: exponential by default, and correlated if they are a MAP's gaps.
+        The service times. They are exponential by default, and correlated if a MAP gives them.
 
     Returns
     -------
     Dataset
-        As from ``Queue.run``, with intervals of no width. With an unlimited room, ``in_system``
-        and ``queue_length`` end where less than 1e-12 is left, or at 2^20 jobs.
+        The same measures as from `Queue.run`, with confidence intervals of zero width. With an
+        unlimited waiting room, ``in_system`` and ``queue_length`` are cut off where a probability
+        of under 1e-12 remains, or at 2^20 jobs.
+
+    Raises
+    ------
+    InputError
+        If the queue is unstable, has several servers, or is too large to solve.
 
     Examples
     --------
-    >>> round(solve_queue(MAP.poisson(1), load=0.5).mean_in_system.item(), 9)
+    >>> import vcapp
+    >>> result = vcapp.markov.solve_queue(vcapp.MAP.poisson(1), load=0.5)
+    >>> round(result["mean_in_system"].item(), 9)
     1.0
     """
     source = _as_map(arrivals, "arrivals")

@@ -32,7 +32,9 @@ def exact_queue(
 ) -> xr.Dataset:
     """What `solve_queue` returns. ``service`` names the server's kind, unless it is the default."""
     if load is None and service is None:
-        raise InputError("give the load, or a service whose mean sets it")
+        raise InputError(
+            "give the load, or a service time distribution, whose mean then sets the load"
+        )
     queue = _as_queue(source.rate / server.rate if load is None else load, waiting_room)
     phases = len(source.d0) * len(server.d0)
     check_size(phases, "the pairs of arrival and service phases", MOST_STATES)

@@ -27,8 +27,8 @@ class ChainSampler(BlockSampler):
         n, rates = len(d0), -np.diag(d0)
         if (steps := shares @ rates / (shares @ d1.sum(axis=1))) > _MOST_MOVES:
             raise InputError(
-                f"this MAP changes its phase {steps:.3g} times for each event, and sampling "
-                f"follows at most {_MOST_MOVES:g}: merge the phases that alternate so fast"
+                f"this MAP changes its phase {steps:.3g} times for each event, but at most "
+                f"{_MOST_MOVES:g} can be sampled: merge the phases that alternate this fast"
             )
         moves = np.stack([off_diagonal(d0), d1], axis=2).reshape(n, 2 * n)
         # The likeliest first, which shortens the search.

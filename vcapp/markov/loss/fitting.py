@@ -32,19 +32,44 @@ _MOST_PACKETS = 2**31
 def fit_loss(
     trace: Any, model: str = "gilbert", *, driven_by: str = "packet", states: int | None = None
 ) -> LossModel:
-    """Fit a model of packet loss by greatest likelihood.
+    """Fit a model of packet loss by maximum likelihood.
 
     Parameters
     ----------
-    trace
+    trace : array_like or trace
         The packets that were sent, in order: an array that is true for each lost one, or a trace
-        with that in the variable ``lost``. Driven by time, it needs ``gap`` or a time column too.
-    model : str
-        ``"bernoulli"``; ``"gilbert"``, whose bad state loses all; ``"gilbert_elliott"``, with a
-        share of loss for both states; or ``"extended_gilbert"``.
-    driven_by : "packet" or "time"
+        with such a variable ``lost``. A fit that is driven by time also needs ``gap`` or a time
+        column.
+    model : {"gilbert", "bernoulli", "gilbert_elliott", "extended_gilbert"}, default "gilbert"
+        The family. The bad state of ``"gilbert"`` loses every packet, while ``"gilbert_elliott"``
+        has a probability of loss for each of its two states.
+    driven_by : {"packet", "time"}, default "packet"
+        Whether the chain takes one step for each packet, or runs in continuous time.
     states : int, optional
-        For ``"extended_gilbert"``, the state without loss included: 3 by default.
+        For ``"extended_gilbert"``: the number of states, including the one without loss. The
+        default is 3.
+
+    Returns
+    -------
+    LossModel
+        The fitted model.
+
+    Raises
+    ------
+    InputError
+        If the trace has too few loss bursts for the family.
+
+    Warns
+    -----
+    FitWarning
+        If the model misses the loss rate, or the trace does not show how fast the states change.
+
+    Examples
+    --------
+    >>> from vcapp.markov import LossModel, fit_loss
+    >>> packets = LossModel.gilbert(0.01, 0.25).sample(100_000, rng=1)
+    >>> round(fit_loss(packets).mean_burst())
+    4
     """
     model, driven_by = one_of(model, "model", MODELS), one_of(driven_by, "driven_by", DRIVES)
     if model == "extended_gilbert":
@@ -69,23 +94,36 @@ def fit_loss(
         found = LossModel.extended_gilbert(_onward(lost, states or 2))
     if abs(found.loss_rate - lost.mean()) > 0.2 * lost.mean() + 2 / len(lost):
         warn(
-            f"The model loses {found.loss_rate:.3%}, but the trace {lost.mean():.3%}: "
-            "it has too few bad periods, or they go with the rate of sending. Use a longer trace, "
-            "or driven_by='packet'.",
+            f"The model loses {found.loss_rate:.3%} of the packets, but the trace "
+            f"{lost.mean():.3%}. Either the trace has too few bad periods, or they depend on the "
+            "sending rate. Use a longer trace, or driven_by='packet'.",
             FitWarning,
         )
     return found
 
 
 def lost_packets(received: ArrayLike, *, first: int | None = None, last: int | None = None) -> Any:
-    """Whether each packet was lost, from the sequence numbers that arrived, in any order.
+    """Work out which packets were lost, from the sequence numbers that arrived.
 
-    ``first`` and ``last`` are the numbers that were sent; by default the extremes that arrived.
-    A counter of 16 or 32 bits that starts again from 0, as those of ping and RTP do, is followed if
-    the numbers are in the order of their arrival. ``last`` then counts on past its end.
+    A counter of 16 or 32 bits that wraps around to 0, as those of ping and RTP do, is followed if
+    the numbers are in the order of their arrival. Otherwise the order does not matter.
+
+    Parameters
+    ----------
+    received : array_like of int
+        The sequence numbers that arrived.
+    first, last : int, optional
+        The first and the last number that was sent. The defaults are the lowest and the highest
+        that arrived. If the counter wrapped, ``last`` counts on past its end.
+
+    Returns
+    -------
+    ndarray of bool
+        For each packet that was sent, whether it was lost.
 
     Examples
     --------
+    >>> from vcapp.markov import lost_packets
     >>> lost_packets([1, 2, 5, 4]).tolist()
     [False, False, True, False, False]
     """

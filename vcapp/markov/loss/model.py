@@ -32,20 +32,32 @@ _MOST_MOVES = 2e9
 
 
 class LossModel(Immutable):
-    """Packets are lost with a probability that depends on the state of a Markov chain.
+    """A Markov model of packet loss, in which the probability of loss depends on the state.
+
+    The Bernoulli, Gilbert and Gilbert-Elliott models are special cases. `fit_loss` fits one to a
+    trace.
 
     Parameters
     ----------
-    transitions : (n, n) array
-        Driven by packet, the probabilities of the next state; driven by time, the generator.
-    loss : (n,) array
+    transitions : array_like of shape (n, n)
+        If driven by packet, the transition probabilities. If driven by time, the generator.
+    loss : array_like of shape (n,)
         The probability of loss in each state.
-    driven_by : "packet" or "time"
+    driven_by : {"packet", "time"}, default "packet"
+        By packet, the chain takes one step for each packet, so a burst costs the same number of
+        packets at any sending rate. By time, it runs on its own, so a burst lasts equally long
+        however many packets meet it.
+
+    References
+    ----------
+    Reinecke (2012), chapter 6.
 
     Examples
     --------
-    >>> LossModel.gilbert(0.01, 0.25).to_netem()
-    'loss gemodel 1% 25% 100% 0%'
+    >>> from vcapp.markov import LossModel
+    >>> model = LossModel([[0.99, 0.01], [0.24, 0.76]], loss=[0, 1])
+    >>> model.name, round(model.loss_rate, 6)
+    ('Gilbert', 0.04)
     """
 
     transitions: Floats
@@ -73,16 +85,43 @@ class LossModel(Immutable):
 
     @classmethod
     def bernoulli(cls, loss: float, *, driven_by: str = "packet") -> "LossModel":
-        """Each packet is lost with the same probability, whatever drives the model."""
+        """Build the Bernoulli model, which loses each packet independently.
+
+        Parameters
+        ----------
+        loss : float
+            The probability of loss.
+        driven_by : {"packet", "time"}, default "packet"
+            It makes no difference to the losses of this model.
+
+        Returns
+        -------
+        LossModel
+            A model with one state.
+        """
         return cls._from_moves(np.zeros((1, 1)), [_chances(loss, "loss")], driven_by)
 
     @classmethod
     def gilbert(
         cls, p: float, r: float, bad: float = 1.0, *, driven_by: str = "packet"
     ) -> "LossModel":
-        """A good state without loss, and a bad one that loses the share ``bad``.
+        """Build the Gilbert model: a good state without loss, and a bad state.
 
-        ``p`` leads from good to bad, and ``r`` back: probabilities for each packet, or rates.
+        Parameters
+        ----------
+        p : float
+            The probability per packet, or the rate, of going from the good state to the bad one.
+        r : float
+            The probability per packet, or the rate, of going back.
+        bad : float, default 1
+            The probability of loss in the bad state.
+        driven_by : {"packet", "time"}, default "packet"
+            Whether the chain takes one step for each packet, or runs in continuous time.
+
+        Returns
+        -------
+        LossModel
+            A model with two states.
         """
         return cls.gilbert_elliott(p, r, bad, 0.0, driven_by=driven_by)
 
@@ -90,7 +129,24 @@ class LossModel(Immutable):
     def gilbert_elliott(
         cls, p: float, r: float, bad: float, good: float, *, driven_by: str = "packet"
     ) -> "LossModel":
-        """As ``gilbert``, but the good state loses the share ``good``."""
+        """Build the Gilbert-Elliott model: a good and a bad state, both of which may lose packets.
+
+        Parameters
+        ----------
+        p : float
+            The probability per packet, or the rate, of going from the good state to the bad one.
+        r : float
+            The probability per packet, or the rate, of going back.
+        bad, good : float
+            The probability of loss in the bad state, and in the good one.
+        driven_by : {"packet", "time"}, default "packet"
+            Whether the chain takes one step for each packet, or runs in continuous time.
+
+        Returns
+        -------
+        LossModel
+            A model with two states.
+        """
         check = _rate if driven_by == "time" else _chances
         moves = np.array([[0, check(p, "p")], [check(r, "r"), 0]])
         return cls._from_moves(moves, [_chances(good, "good"), _chances(bad, "bad")], driven_by)
@@ -99,11 +155,26 @@ class LossModel(Immutable):
     def extended_gilbert(
         cls, onward: ArrayLike, recovery: ArrayLike | None = None, *, driven_by: str = "packet"
     ) -> "LossModel":
-        """A state without loss, and a line of states that lose all: a burst remembers its length.
+        """Build the extended Gilbert model, in which a burst's future depends on its length so far.
 
-        Driven by packet, ``onward[k]`` is the probability of a loss after k losses in a row; the
-        last holds for longer bursts too. Driven by time, ``onward[k]`` is the rate from state k to
-        the next, and ``recovery[k]`` that from state k + 1 back to the first.
+        It has one state without loss, and a line of states that lose every packet.
+
+        Parameters
+        ----------
+        onward : array_like
+            If driven by packet, ``onward[k]`` is the probability of a loss after k losses in a row,
+            and the last entry holds for longer bursts too. If driven by time, it is the rate from
+            state k to the next.
+        recovery : array_like, optional
+            Needed only if driven by time: ``recovery[k]`` is the rate from state k + 1 back to the
+            first.
+        driven_by : {"packet", "time"}, default "packet"
+            Whether the chain takes one step for each packet, or runs in continuous time.
+
+        Returns
+        -------
+        LossModel
+            The model.
         """
         if (one_of(driven_by, "driven_by", DRIVES) == "time") == (recovery is None):
             raise InputError("recovery is needed with driven_by='time', and only then")
@@ -136,7 +207,7 @@ class LossModel(Immutable):
 
     @property
     def name(self) -> str:
-        """The narrowest family that the model belongs to."""
+        """The most specific family that the model belongs to, such as ``"Gilbert"``."""
         if self.states == 1:
             return "Bernoulli"
         if self.states == 2:
@@ -145,17 +216,39 @@ class LossModel(Immutable):
 
     @property
     def loss_rate(self) -> float:
-        """The share of the packets that is lost, if they are sent with no regard to losses."""
+        """The fraction of packets that are lost, if the sender does not react to losses."""
         return float(self.stationary @ self.loss)
 
     def mean_burst(self, interval: float | None = None) -> float:
-        """The mean number of losses in a row. Driven by time, it depends on the ``interval``."""
+        """Compute the mean length of a loss burst.
+
+        Parameters
+        ----------
+        interval : float, optional
+            The time between packets. A model that is driven by time needs it.
+
+        Returns
+        -------
+        float
+            The mean number of consecutive losses.
+        """
         steps = self.per_packet(interval).transitions
         ends = (self.stationary * self.loss) @ steps @ (1 - self.loss)
         return float(self.loss_rate / ends) if ends else np.inf if self.loss_rate else 0.0
 
     def per_packet(self, interval: float | None = None) -> "LossModel":
-        """The packet-driven model that acts alike on packets sent ``interval`` apart."""
+        """Convert the model to one that is driven by packet.
+
+        Parameters
+        ----------
+        interval : float, optional
+            The time between packets. A model that is driven by time needs it.
+
+        Returns
+        -------
+        LossModel
+            The packet-driven model with the same losses for packets sent ``interval`` apart.
+        """
         from scipy.linalg import expm
 
         if self.driven_by == "packet":
@@ -170,10 +263,31 @@ class LossModel(Immutable):
     def sample(
         self, packets: Any, rng: Seed = None, *, interval: float | None = None
     ) -> xr.Dataset:
-        """The packets with the variable ``lost``, true or false, from a stationary start.
+        """Draw which packets are lost, starting from the stationary distribution.
 
-        ``packets`` is a trace, or a number of packets that are sent ``interval`` apart. With one
-        seed, a time-driven model has the same bad periods for any packets.
+        With the same seed, a time-driven model has the same bad periods whatever the packets are.
+
+        Parameters
+        ----------
+        packets : int or trace
+            The number of packets, or a trace of the packets that are sent.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
+        interval : float, optional
+            With a number of packets, the time between them. A model that is driven by time needs
+            it.
+
+        Returns
+        -------
+        Dataset
+            The packets, with the boolean variable ``lost``.
+
+        Examples
+        --------
+        >>> from vcapp.markov import LossModel
+        >>> packets = LossModel.gilbert(0.01, 0.24).sample(100_000, rng=1)
+        >>> round(float(packets["lost"].mean()), 2)
+        0.04
         """
         if np.isscalar(packets):
             n = whole_number(packets, "packets")
@@ -190,7 +304,21 @@ class LossModel(Immutable):
         return trace.assign(lost=over_events(self._lost_of(trace, rng)))
 
     def apply(self, trace: Any, rng: Seed = None) -> xr.Dataset:
-        """The events that get through. They keep their times: a lost one's gap goes to the next."""
+        """Remove the lost packets from a trace.
+
+        Parameters
+        ----------
+        trace : trace
+            The packets that are sent, as anything that `vcapp.as_trace` takes.
+        rng : int or numpy.random.Generator, optional
+            The seed or random generator. By default each call gives different values.
+
+        Returns
+        -------
+        Dataset
+            The packets that get through. They keep their times, so the ``gap`` of a lost packet is
+            added to that of the next.
+        """
         sent = as_trace(trace)
         kept = np.flatnonzero(~self._lost_of(sent, rng))
         received = sent.isel(event=kept)
@@ -200,10 +328,29 @@ class LossModel(Immutable):
         return received.assign(gap=received["gap"].copy(data=gaps))
 
     def to_netem(self, interval: float | None = None) -> str:
-        """The arguments for ``tc qdisc add dev ... root netem``.
+        """Write the model as arguments for Linux's ``tc qdisc add dev ... root netem``.
 
-        netem steps by packet, so a time-driven model needs the packets' ``interval``, and is right
-        only for that.
+        Parameters
+        ----------
+        interval : float, optional
+            The time between packets. netem steps by packet, so a model that is driven by time needs
+            this, and the result is right only at that interval.
+
+        Returns
+        -------
+        str
+            The arguments.
+
+        Raises
+        ------
+        InputError
+            If netem has no such model.
+
+        Examples
+        --------
+        >>> from vcapp.markov import LossModel
+        >>> LossModel.gilbert(0.01, 0.25).to_netem()
+        'loss gemodel 1% 25% 100% 0%'
         """
         if self.driven_by == "time" and self.states > 1 and interval is None:
             raise InputError(

@@ -22,20 +22,29 @@ _HORIZONS_BACK, _FEWEST_BACK = 3, 24
 
 
 def plot_fan(paths: xr.Dataset, data: Any = None, variables: Sequence[str] | None = None) -> Figure:
-    """Plot the median of a forecast's paths, and the bands that hold 50% and 90% of them.
+    """Plot a forecast as a fan chart: the median, and bands that hold 50% and 90% of the paths.
 
     Parameters
     ----------
     paths : Dataset
-        What `VCAPP.forecast` returned.
+        The result of `VCAPP.forecast`.
     data : DataFrame or Dataset, optional
         The history, whose last part is drawn. If it has times, it may go on into the forecast.
     variables : list of str, optional
-        By default the first six that are numbers.
+        The variables to plot. The default is the first six numeric ones.
 
     Returns
     -------
-    Figure
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from scipy.stats import expon
+    >>> model = vcapp.VCAPP({"load": expon()}, vcapp.VARMA([0.9], None, 1))
+    >>> history = {"load": [0.5, 1.2, 2.0]}
+    >>> figure = model.forecast(history, steps=10, rng=1).vcapp.plot_fan(history)
     """
     if set(paths.dims) != {"replication", "event"}:
         raise InputError(

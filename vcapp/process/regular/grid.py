@@ -66,7 +66,7 @@ class TimeGrid:
         return replace(self, start=start)
 
     def steps_in(self, seconds: float) -> int | None:
-        """The number of rows that come before so much time has passed."""
+        """The number of rows that fall within this length of time."""
         slack = _SLACK_OF_MONTHS if self.months else 1e-9
         return int(np.ceil(seconds / self.step - slack)) if self.step else None
 

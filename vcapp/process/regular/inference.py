@@ -48,7 +48,10 @@ class Inference:
         seen = self._read(history, "history")
         values, _ = self._numbers(seen, strict=True)
         if not len(filled := np.flatnonzero(~np.isnan(values).all(axis=0))):
-            raise InputError("the history is empty, as all its values are missing: use sample")
+            raise InputError(
+                "the history is empty, as all its values are missing: to draw without a history, "
+                "use sample"
+            )
         process = self._process
         rows = np.arange(self._first_needed(values[:, : filled[-1] + 1]), seen.length + steps)
         seasons = self._seasons_at(seen, rows)

@@ -22,8 +22,8 @@ _FARTHEST, _EDGE = 37.0, 6.0  # the scores of a far tail, and of the support's v
 _NEGLIGIBLE = np.log(1e-9)  # of a series' likelihood against the largest
 _POINT = 1e-4  # half the width of the piece that stands for one score
 _SAME = 2e-7  # of a value that has been a float32
-_PILED, _PILED_AT_ZERO = 20, 3  # so many events at an end of the trace make that a bound
-_RECORDS = 3.0  # beyond any other end, a value may lie so many times the trace's range
+_PILED, _PILED_AT_ZERO = 20, 3  # this many events at an extreme value make it a bound
+_RECORDS = 3.0  # beyond any other end, a value may lie this many times the trace's range
 
 
 def as_numbers(column: pd.Series, marginal: Distribution) -> Floats:

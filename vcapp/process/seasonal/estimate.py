@@ -46,7 +46,7 @@ def fit_seasons(
 
 
 def fit_damping(periods: Sequence[Period], step: float, rows: int) -> Damping | None:
-    """What a yearly curve has absorbed of the slow anomalies of so many rows, if that matters."""
+    """The damping for the slow anomalies that a fitted yearly curve absorbed, if it matters."""
     years, steps = rows * step / YEAR, _DAMPED_OF_A_YEAR * YEAR / step
     yearly = any(period.seconds == YEAR for period in periods)
     if yearly and _WHOLE_YEAR <= years < _MANY_YEARS and FEWEST_STEPS <= steps <= MOST_STEPS:

@@ -54,7 +54,7 @@ def _shares(x: Floats, size: int | None = None) -> Floats:
 
 
 def _has_lines(x: Floats, length: float, shorter: Sequence[float]) -> bool:
-    """Whether a cycle of so many steps has lines, other than those of the ``shorter`` cycles."""
+    """Whether a cycle of this length has spectral lines beyond those of ``shorter`` cycles."""
     cycles = int(x.shape[1] / length + 1e-9)
     if length < _FEWEST_STEPS or cycles < _FEWEST_CYCLES:
         return False

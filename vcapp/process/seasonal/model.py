@@ -25,18 +25,32 @@ from vcapp.varma import VARMA
 
 
 class SeasonalVCAPP(VCAPP):
-    """A regular series whose marginals vary over cycles. ``fit(series, cycle=...)`` makes one.
+    """A VCAPP of a regular time series with seasonality, such as a daily or yearly cycle.
 
-    Its ``marginals`` are those of all the trace's times together, and its ``base`` describes the
-    departures from the seasons. A sample with no ``start`` begins at the trace's first date.
+    ``vcapp.fit(series, cycle=...)`` makes one. Its ``marginals`` are those of the whole trace, over
+    all seasons, and its ``base`` describes the departures from the seasonal pattern. A sample with
+    no ``start`` begins at the trace's first date.
 
     Parameters
     ----------
     model : VCAPP
         The marginals, the base and the step.
     seasons : Seasons
+        The mean and the spread of each base variable over each cycle.
     damping : Damping, optional
-        Takes the slow anomalies that the seasons hold already out of the base of a sample.
+        A filter for samples, which removes from the base the slow variation that the seasons
+        already contain.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import vcapp
+    >>> hours = pd.date_range("2025-01-01", periods=480, freq="h")
+    >>> load = np.sin(hours.hour / 24 * 2 * np.pi) + np.random.default_rng(0).normal(0, 0.3, 480)
+    >>> model = vcapp.fit(pd.DataFrame({"load": load}, hours), lags=2, cycle="1D")
+    >>> [str(period) for period in model.cycles]
+    ['1D']
     """
 
     _seasons: Seasons
@@ -57,7 +71,7 @@ class SeasonalVCAPP(VCAPP):
 
     @property
     def cycles(self) -> tuple[Period, ...]:
-        """The periods of the seasons. ``str`` gives each as ``cycle=`` takes it."""
+        """The periods of the seasons. ``str(period)`` is a valid value for ``cycle=``."""
         return self._seasons.periods
 
     @property
@@ -66,22 +80,52 @@ class SeasonalVCAPP(VCAPP):
         return f"{super().name} with {listed(period.name for period in self.cycles)}"
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
-        """Corr(source at t, target at t + lag) with the seasons, estimated from a long sample."""
+        """Estimate the correlations, with the seasons included, from a long sample.
+
+        Parameters
+        ----------
+        lags : int or list of int, default 30
+            The largest lag, for all lags from 0 up to it, or a list of lags. Lag 0 is always
+            included.
+
+        Returns
+        -------
+        DataArray
+            Corr(source at t, target at t + lag), over (lag, source, target).
+        """
         return Model.correlation(self, lags)
 
     def joint_moment(
         self, first: int = 1, second: int = 1, lags: int | Sequence[int] = 1
     ) -> xr.DataArray:
-        """Raise an `InputError`, since a seasonal model has no exact joint moments."""
+        """Raise an error, because a seasonal model has no exact joint moments.
+
+        Parameters
+        ----------
+        first, second : int, default 1
+            Not used.
+        lags : int or list of int, default 1
+            Not used.
+
+        Raises
+        ------
+        InputError
+            Always. Estimate the moments from a sample instead.
+        """
         raise InputError("a seasonal model has no exact joint moments: estimate them from a sample")
 
     def sampler(self) -> BlockSampler:
-        """The sampler that looks the seasons up in their tables."""
         base = self._damping.applied(self.base) if self._damping else self.base
         return self._keeping(SeasonalSampler(self._couplings, base, self._grid, self._seasons))
 
     def summary(self) -> Summary:
-        """The tables of a VCAPP, and the share of each variance that a cycle explains."""
+        """Summarise the model as a VCAPP, with the share of each variance that each cycle explains.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text and display as HTML.
+        """
         parts = np.array([profile[0].var(axis=1) for profile in self._seasons.profiles])
         noise = np.prod([np.exp(2 * one[1]).mean(axis=1) for one in self._seasons.profiles], axis=0)
         shares = (parts / (parts.sum(axis=0) + noise)).T.round(3)

@@ -80,7 +80,7 @@ def fit_session_model(
 
     with collected() as said:
         starts = _fit_starts(traces, everyone, kinds, cycle, fit_inner)
-    doubts += [f"Of the sessions' starts: {sentence}" for sentence in said]
+    doubts += [f"In the model of the session starts: {sentence}" for sentence in said]
     inner = _fit_ranks(all_ranks, fit_inner)
     rules = _rules(columns, in_step)
     model = SessionModel(starts, inner, chain, think, values, idle, rules=rules)
@@ -90,7 +90,7 @@ def fit_session_model(
     for doubt in doubts:
         warn(doubt, FitWarning)
     notes = (_described(everyone, users, in_step), measured, *doubts)
-    return model.with_rate(len(users) / span)._changed(notes=notes)
+    return model.with_rate(len(users) / span)._replaced(notes=notes)
 
 
 def _users(traces: list[xr.Dataset], by: str) -> Ints:
@@ -199,7 +199,10 @@ def _doubts(visits: Visits, users: Ints, by: str, span: float) -> list[str]:
             f"{by!r} is missing in {wording.counted(unknown, 'row')}; each is a session by itself."
         )
     if visits.lengths.max() == 1:
-        doubts.append(f"No session has two events: check that {by!r} names users, and idle.")
+        doubts.append(
+            f"No session has two events: check that {by!r} identifies users, and that idle is not "
+            "too short."
+        )
     if (share := visits.lengths[visits.durations > span / 2].sum() / len(users)) > 0.5:
         doubts.append(
             f"{share:.0%} of the events are in sessions that last over half of the trace, so it "

@@ -6,7 +6,7 @@ from vcapp._typing import Floats, Ints
 from vcapp.sessions.chain import StepChain
 from vcapp.sessions.fitting.visits import Visits
 
-#: The states of a session's last so many events know how many are left.
+#: For this many events at a session's end, the state includes the number of events left.
 LAST = 3
 _SWEEPS, _SURE = 40, 1e6
 _LEVELS = np.r_[np.linspace(0, 0.96, 49), 1 - np.geomspace(0.03, 1e-5, 24), 1]

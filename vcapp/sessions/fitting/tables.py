@@ -19,7 +19,7 @@ from vcapp.regimes.marginals import grouped, marginal_of
 from vcapp.sessions.values import Conditional
 
 _FEWEST, _MOST_PARTS, _PIECES = 20, 256, 2000
-#: A key must explain so many standard errors more than chance, and this share of the variance.
+#: A key must explain this many standard errors more than chance, and this share of the variance.
 _CLEAR, _WORTH = 4.0, 0.004
 
 

@@ -11,7 +11,7 @@ from vcapp.trace.dataset import Columns, is_text, present
 
 #: A whole number with so few values is taken for a kind of step.
 _FEW_VALUES = 16
-#: A further variable joins the step only if the steps then still have so many events on average.
+#: A further variable joins the step only if the steps still have this many events on average.
 _EVENTS_A_STEP = 12
 _FEWEST_IDS = 5
 

@@ -18,20 +18,21 @@ _CUT_OFF = 0.01
 
 
 def session_numbers(users: ArrayLike, times: ArrayLike, idle: Any = None) -> Ints:
-    """Each event's session, as `vcapp.fit_sessions` cuts them, numbered in the order of starts.
+    """Assign each event to a session, as `vcapp.fit_sessions` does.
 
     Parameters
     ----------
-    users : array
+    users : array_like
         Each event's user. An event without one is a session by itself.
-    times : array
+    times : array_like
         Each event's time, as seconds or dates, in any order.
     idle : float, str or Timedelta, optional
-        A longer pause ends a session. By default each user has one session.
+        The session timeout: a longer pause ends a session. By default each user has one session.
 
     Returns
     -------
-    array of int
+    ndarray of int
+        Each event's session. Sessions are numbered from 0 in the order in which they start.
 
     Raises
     ------
@@ -40,6 +41,7 @@ def session_numbers(users: ArrayLike, times: ArrayLike, idle: Any = None) -> Int
 
     Examples
     --------
+    >>> from vcapp.sessions import session_numbers
     >>> session_numbers(["ann", "bob", "ann", "ann"], [0, 5, 60, 4000], idle="30min").tolist()
     [0, 1, 0, 2]
     """

@@ -54,5 +54,8 @@ def _code(value: Any, codes: dict[str, int] | None) -> float:
     if pd.isna(value):
         return np.nan
     if isinstance(value, int) and float(value) != value:
-        raise InputError(f"the C++ sampler's values are doubles, which {value} is not: use text")
+        raise InputError(
+            f"the C++ sampler's values are doubles, which cannot hold {value} exactly: convert "
+            "that column to text"
+        )
     return float(codes[value] if codes else value)

@@ -29,19 +29,30 @@ VERSION = 2
 
 
 def export(model: Any, path: FilePath) -> None:
-    """Write what the C++ sampler needs. The file appears whole or not at all.
+    """Write a model as a sampler file, for the C++ sampler, ns-3 or OMNeT++.
+
+    The file is written atomically: it appears complete or not at all.
 
     Parameters
     ----------
-    model : Model or distribution
-        A distribution gives independent values of the variable ``gap`` (or ``value``, if they are
-        text or may be negative).
+    model : Model or Distribution
+        The model. A distribution gives independent values of the variable ``gap``, or of ``value``
+        if they are text or may be negative.
     path : str or Path
+        The file to write. It cannot be compressed.
 
     Raises
     ------
     InputError
         If the C++ sampler has no such kind of model, as for a class of your own.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import vcapp
+    >>> vcapp.simulators.export(vcapp.MAP.poisson(5), "model.vcapp")
+    >>> Path("model.vcapp").read_text().split()[0]
+    'vcapp-sampler'
     """
     check_writable(path)
     if compression_of(as_path(path)):

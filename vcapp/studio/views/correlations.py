@@ -97,9 +97,9 @@ class Correlations(Step):
         )
         self.layout = parts.stack(
             parts.heading(
-                "Does the model have the trace's memory?",
-                "A VCAPP is fitted to how a value goes with the one that comes so many events "
-                "later. In each plot, its line should pass through the dots.",
+                "Does the model have the trace's autocorrelation?",
+                "A VCAPP is fitted to the correlation between values that are a given number of "
+                "events (the lag) apart. In each plot, its line should pass through the dots.",
             ),
             self._switch,
             self._controls,

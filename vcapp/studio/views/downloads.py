@@ -49,7 +49,7 @@ class Downloads(Step):
                 page.button("Download the sample", self._sample),
             ),
             _offer(
-                "Python", "builds this very model again", page.button("Download the Python", python)
+                "Python", "rebuilds exactly this model", page.button("Download the Python", python)
             ),
         ]
         self.layout = parts.stack(

@@ -28,7 +28,7 @@ _READING = (
 #: What the steps say if the user has changed the marginal of ``gap``, and there is a cycle.
 GAP_IN_CYCLE = (
     "With a cycle, your distribution of gap applies after the cycle is taken out, so the gaps of a "
-    "sample vary more than it does. To get that very distribution, set the cycle to None."
+    "sample vary more than it does. To get exactly that distribution, set the cycle to None."
 )
 
 

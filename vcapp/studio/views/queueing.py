@@ -68,8 +68,9 @@ class Queueing(Step):
         self.layout = parts.stack(
             parts.heading(
                 "Does the model load a server as the trace does?",
-                "Equal correlations do not always make equal queues. If a VCAPP misses, "
-                "calibrate it: that trades a little of their accuracy for the queue's.",
+                "A model with the right correlations can still give the wrong queue. If a VCAPP "
+                "does, calibrate it: that makes the queue more accurate, and the correlations "
+                "slightly less so.",
             ),
             parts.line_up(self._loads, self._room, self._servers, self._service, run, calibrate),
             self.results,

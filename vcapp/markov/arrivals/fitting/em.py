@@ -32,7 +32,7 @@ _MOST_RUNNERS = 96
 _STAYING = 0.0, 0.7, -0.9
 #: No move between branches is less likely, which keeps the MAP irreducible.
 _LEAST_CHANCE = 1e-12
-#: So many fresh draws of a branch are added to a trace, to join pooled ones that share no branch.
+#: This many new draws of a branch are added to a trace, to join pooled ones that share no branch.
 _JOINS = 0.1
 
 

@@ -41,36 +41,65 @@ def fit_map(
     distribution: PhaseType | str | None = None,
     variable: str | None = None,
 ) -> MAP:
-    """Fit a Markovian arrival process to a trace's gaps. The same gaps give the same model.
+    """Fit a Markovian arrival process (MAP) to a trace's interarrival times.
 
-    Other variables are left out. Simultaneous events are first moved apart by less than a tick of
-    the clock, as a MAP has no gap of 0. The model's ``diagnostics`` tell of both.
+    Other variables are left out. A MAP has no simultaneous events, so any such events are first
+    moved apart by less than the timestamps' resolution. The model's ``diagnostics`` report both.
+    The same data always gives the same model.
 
     Parameters
     ----------
-    trace
-        What ``as_trace`` takes, or a list of those, which is pooled.
-    states : int
-        The MAP's size for ``"em"``, and that of the distribution for the two-step methods, which
-        may add up to 6. ``"moments"`` takes as many as the figures need.
-    method : str
-        ``"em"``: the most likely MAP whose gaps come from Erlang branches.
-
-        ``"moments"``: three moments and the correlations at lags 1 and 2, matched exactly.
-
-        ``"correlations"``, ``"joint_moments"``: in two steps. A distribution is fitted and put in
-        a form with a wide range of correlation; then D1 is fitted to the correlations at ``lags``,
-        or to the joint moments of successive gaps up to the third powers.
-    refine : bool
-        With ``"em"``, go on with every rate free, for up to 12 states. With ``"moments"``, keep
-        three moments, and fit the correlations at all ``lags`` and the density.
-    lags : int or list
-        H for the lags 1 to H, or a list. Lags 1 and 2 always count, and none past half the trace.
+    trace : trace or list of traces
+        Anything that `vcapp.as_trace` takes. Several traces are pooled.
+    states : int, default 4
+        The MAP's number of states for ``"em"``. For the two-step methods it is that of the
+        distribution, and up to 6 may be added. ``"moments"`` takes as many as it needs.
+    method : {"em", "moments", "correlations", "joint_moments"}, default "em"
+        ``"em"`` finds the most likely MAP whose interarrival times come from Erlang branches, by
+        expectation-maximisation. ``"moments"`` matches three moments and the autocorrelations at
+        lags 1 and 2 exactly. The other two take two steps. First they fit a distribution, and put
+        it in a form that allows much correlation. Then they fit D1 to the autocorrelations at
+        ``lags``, or to the joint moments of successive interarrival times up to the third powers.
+    refine : bool, default False
+        With ``"em"``, continue with every rate free, for up to 12 states. With ``"moments"``, keep
+        three moments, and fit the density and the autocorrelations at all ``lags``.
+    lags : int or list of int, default 30
+        The largest lag, or a list of lags. Lags 1 and 2 are always included, and lags beyond half
+        of the trace never are.
     distribution : PhaseType or str, optional
-        The first of two steps: a distribution, or a method of ``fit_distribution`` that gives one.
-        By default ``"hyper_erlang"``.
+        For the two-step methods: the distribution, or a method of `vcapp.fit_distribution` that
+        gives one. The default is ``"hyper_erlang"``.
     variable : str, optional
-        The variable that holds the gaps: by default ``gap``, or the only one.
+        The variable that holds the interarrival times. The default is ``gap``, or the only
+        variable.
+
+    Returns
+    -------
+    MAP
+        The fitted process, with its ``diagnostics``.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than 10 interarrival times, or they are negative or all equal.
+
+    Warns
+    -----
+    FitWarning
+        If the mean or the lag-1 autocorrelation is missed, or 5% or more of the events are
+        simultaneous.
+
+    References
+    ----------
+    Horváth (2013), section 5.2; Buchholz, Felko and Kriege (2013), section 6.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> trace = vcapp.trace.demo_trace(5000)
+    >>> model = vcapp.fit_map(trace, states=2)
+    >>> model.name, model.diagnostics.events
+    ('MAP(2)', 5000)
     """
     method, refine = one_of(method, "method", METHODS), flag(refine, "refine")
     states = whole_number(states, "states", 1, _MOST_STATES)
@@ -100,19 +129,20 @@ def fit_map(
         )
     if zeros := sum(np.count_nonzero(gaps == 0) for gaps in given):
         (misses if zeros >= _MANY_ZEROS * len(pooled) else notes).append(
-            f"{zeros:,} of the gaps ({zeros / len(pooled):.1%}) are 0, which a MAP cannot have: "
-            f"{how}, and the figures are of the result. vcapp.fit keeps zeros."
+            f"{zeros:,} of the gaps ({zeros / len(pooled):.1%}) are 0, which a MAP cannot have. "
+            f"So {how}, and the diagnostics describe the changed trace. Use vcapp.fit to keep the "
+            "zeros."
         )
     model = MAP(fitted.d0, fitted.d1)
     if abs(model.mean() / figures.mean - 1) > _MEAN_MISS:
         misses.append(
             f"The model's mean gap is {model.mean():.4g}, but the trace's is {figures.mean:.4g}: "
-            "with_rate sets it."
+            f"correct it with model.with_rate({1 / figures.mean:.4g})."
         )
     if not 0.5 < model.scv() / figures.scv < 2:
         notes.append(
-            f"The model's SCV is {model.scv():.3g}, but the trace's is {figures.scv:.3g}: give "
-            "more states, or use the method 'moments'."
+            f"The model's SCV (squared coefficient of variation) is {model.scv():.3g}, but the "
+            f"trace's is {figures.scv:.3g}: give more states, or use the method 'moments'."
         )
     for miss in misses:
         warn(miss, FitWarning)

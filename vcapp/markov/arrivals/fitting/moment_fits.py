@@ -62,8 +62,8 @@ def matched(trace: Figures) -> Fitted:
         "the third moment": option[1] is None,
     }
     note = (
-        f"Not matched: {' and '.join(name for name, missed in given_up.items() if missed)}. Two "
-        f"components with up to {_MODEST} states cannot have that beside the other figures."
+        f"Not matched: {' and '.join(name for name, missed in given_up.items() if missed)}. This "
+        f"method cannot match that together with the other statistics in up to {_MODEST} states."
     )
     return Fitted(d0, d1, (note,) * any(given_up.values()))
 
@@ -94,7 +94,7 @@ def refined(trace: Figures, lags: Ints, bins: Bins) -> Fitted:
     if (found := parts(minimize(entropy, first, method="Nelder-Mead", options=options).x)) is None:
         plain = matched(trace)
         miss = (
-            f"The fit was not refined: that keeps the third moment, which needs over {_MODEST} "
+            f"The fit was not refined, because keeping the third moment would need over {_MODEST} "
             "states. Use the method 'em'."
         )
         return Fitted(plain.d0, plain.d1, plain.notes, (miss,))
