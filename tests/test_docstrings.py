@@ -79,6 +79,10 @@ def examples():
 @pytest.mark.parametrize(("thing", "skipped"), public())
 def test_docstring_is_complete(thing, skipped):
     checked = Validator(get_doc_object(thing))
+    # The site shows a named tuple with no signature, so its fields go under Attributes.
+    attributes = [name for entry in checked.doc["Attributes"] for name in entry.name.split(", ")]
+    if tuple(attributes) == getattr(thing, "_fields", None):
+        skipped = skipped | {"PR01"}
     errors = validate(None, lambda obj_name: checked)["errors"]
     found = [f"{code}: {text}" for code, text in errors if code not in UNWANTED | skipped]
     if checked.examples and not any(">>>" in line for line in checked.examples):

@@ -196,7 +196,7 @@ def test_a_trend_is_reported_beside_the_cycle():
     ("data", "cycle", "message"),
     [
         ({"size": np.arange(99.0) % 7}, "1D", "no time column"),
-        (dated(poisson_times(3, 99, 1)), ["1D", "7h"], "no multiple"),
+        (dated(poisson_times(3, 99, 1)), ["1D", "7h"], "not a multiple"),
         (dated(poisson_times(3, 99, 1)), "1ms", "too many"),
         (dated(poisson_times(3, 3, 1)), "1h", "needs 20 events"),
     ],

@@ -192,9 +192,9 @@ def test_a_sequence_serves_as_any_distribution():
 def test_mistakes_are_named(model):
     with pytest.raises(InputError, match=r"one of .*'work'.*not 'wrok'"):
         simulate(network(Arrivals(model), Service("wrok")), 100)
-    with pytest.raises(InputError, match="which is no time"):
+    with pytest.raises(InputError, match="a service time must be"):
         simulate(network(Arrivals(model), Service("kind")), 100)
-    with pytest.raises(InputError, match=r"gives -1 .* no time"):
+    with pytest.raises(InputError, match=r"gives -1 .* at least 0"):
         simulate(network(Arrivals(model), Service(lambda event: -1)), 100)
     with pytest.raises(InputError, match="no arithmetic"):
         simulate(network(Arrivals(model) * ciw.dists.Deterministic(2), Service("work")), 100)

@@ -225,7 +225,7 @@ def test_it_leads_with_the_automatic_model_which_can_be_changed(visit, shop, bui
         user.page.get_by_label("Variable").select_option("price")
         user.sees("Histogram of price")
         user.click("histogram", 20)
-        user.sees("with yours. Undo takes it back.")
+        user.sees("with yours. Undo reverts this.")
         user.press("Undo")
         user.until(lambda: session.settings.kind == "auto")
         user.press("Correlations")

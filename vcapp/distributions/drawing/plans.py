@@ -15,7 +15,7 @@ from vcapp.distributions.numerics.paths import phase_order
 class Cost(NamedTuple):
     """The number of elementary operations that a generator needs for one value.
 
-    Parameters
+    Attributes
     ----------
     uniforms : float
         The number of uniform random numbers.

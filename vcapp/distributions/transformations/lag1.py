@@ -26,7 +26,7 @@ class Lag1Range(NamedTuple):
     of independent interarrival times, ``outer(exits, alpha)``. The correlation is linear in the
     mixing weight.
 
-    Parameters
+    Attributes
     ----------
     lowest, highest : float
         The ends of the range.
