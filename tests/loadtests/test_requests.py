@@ -82,7 +82,7 @@ def test_defaults_and_named_fields(tmp_path, model):
     named = rows(method="PUT", path="kind", size="7", session="kind")
     assert set(named["path"]) == {"/get", "/put", "/404"} and set(named["body"]) == {7}
     assert named.groupby("session")["path"].nunique().to_dict() == {0: 1, 1: 1, 2: 1}
-    with pytest.warns(TraceWarning, match="'404' are sent as GET"):
+    with pytest.warns(TraceWarning, match="'404' are no HTTP method, and are sent as GET"):
         assert set(rows(method="kind")["method"]) == {"GET", "PUT"}
 
 
