@@ -335,12 +335,8 @@ class Profiled(Model):
     def _expected(self, seconds: float) -> float:
         return float(np.ptp(self.profile.expected(self.shifts[0, 1] + np.array([0, seconds]))))
 
-    def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
-        if end == np.inf > self.profile.end:
-            for key in keys.reshape(-1, 4):
-                for _ in self._parts(key, n, 64 * BLOCK, end):  # refuses more than there are
-                    pass
-        return super()._drawn(keys, n, end, chunks)
+    def _ends(self) -> bool:
+        return self.profile.end < np.inf
 
     def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
         count = 0

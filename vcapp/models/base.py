@@ -463,6 +463,10 @@ class Model(Immutable, ABC):
         """Whether the rate follows a profile, here or in the model that this one wraps."""
         return isinstance(inner := vars(self).get("model"), Model) and inner._varies()
 
+    def _ends(self) -> bool:
+        """Whether a schedule ends the sample. `_parts` then refuses more events than it has."""
+        return False
+
     def _expected(self, seconds: float) -> float:
         """The expected number of events in the first ``seconds``."""
         return seconds * self.rate
@@ -487,6 +491,10 @@ class Model(Immutable, ABC):
     def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
         """A sample for one key, or for each row of ``keys``."""
         sampler, timed = self._sampler, end < np.inf
+        if not timed and self._ends():
+            for key in keys.reshape(-1, 4):
+                for _ in self._parts(key, n, _BATCH, end):
+                    pass
         events = self._expected(end) if timed else n * keys.size / 4
         asked = f"a duration of {end:,.6g} s means about" if timed else "the sample would have"
         if chunks is None:

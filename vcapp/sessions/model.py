@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from vcapp import _checks
-from vcapp._compiled.random_streams import BLOCK, new_key
+from vcapp._compiled.random_streams import new_key
 from vcapp._display import wording
 from vcapp._typing import Floats, Seed, Words
 from vcapp.cycles import Profiled, RateProfile
@@ -317,12 +316,8 @@ class SessionModel(ModelWithRules):
     def _expected(self, seconds: float) -> float:
         return self.starts._expected(seconds) * self.events_per_session
 
-    def _drawn(self, keys: Words, n: int, end: float, chunks: Any) -> xr.Dataset:
-        if self.profile and end == np.inf > self.profile.end:
-            for key in keys.reshape(-1, 4):
-                for _ in self._parts(key, n, 64 * BLOCK, end):  # refuses more than there are
-                    pass
-        return super()._drawn(keys, n, end, chunks)
+    def _ends(self) -> bool:
+        return self.starts._ends()
 
     def _parts(self, key: Words, n: int, size: int, end: float) -> Iterator[Drawn]:
         for part in super()._parts(key, n, size, end):
