@@ -73,10 +73,13 @@ class Profiled(Model):
     ('MAP(1) with a daily cycle', 2.0)
     """
 
+    #: The stationary model.
     model: Model
+    #: The rate as a function of time.
     profile: RateProfile
     mix: RowMix | None
     shifts: Floats
+    #: Remarks from the fit of the profile.
     notes: tuple[str, ...]
 
     def __init__(

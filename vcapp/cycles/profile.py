@@ -92,12 +92,19 @@ class RateProfile(Immutable):
     (5.0, 600.0)
     """
 
+    #: The times in seconds, from 0.
     times: Floats
+    #: The number of events per second at each of the times.
     rates: Floats
+    #: The number of seconds after which the profile repeats, or None.
     period: float | None
+    #: Whether the rate changes linearly between the times.
     ramps: bool
+    #: The factors that make one cycle busier than another, or None.
     levels: Floats | None
+    #: Whether time 0 is the start of a Monday in local time.
     dated: bool
+    #: The zone of that local time, or None.
     time_zone: str | None
 
     def __init__(

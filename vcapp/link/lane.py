@@ -35,11 +35,13 @@ class LinkCounts:
     (1, 1)
     """
 
+    #: Read by the link.
     received: int
     #: Dropped by the loss model.
     lost: int
     #: Dropped because the backlog was full.
     overflowed: int
+    #: Sent on to their destination.
     delivered: int
     #: Refused by the operating system on the way out, as when nothing listens at the target.
     failed: int
@@ -47,8 +49,9 @@ class LinkCounts:
     waiting: int
     #: Dropped by Linux because the link did not read them in time. They are in no other count.
     missed: int
-    #: How long after their drawn delays the packets left, in seconds.
+    #: The mean time by which packets left later than their delays asked, in seconds.
     mean_lateness: float
+    #: The largest such lateness, in seconds.
     worst_lateness: float
 
     def __str__(self) -> str:

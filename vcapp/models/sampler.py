@@ -167,6 +167,7 @@ class FunctionSampler(BlockSampler):
         self._function = function
         first, _ = function(None, BLOCK, np.random.default_rng(0))
         found = {name: np.asarray(values) for name, values in first.items()}
+        #: The type of each column, as found from the function's first block.
         self.dtypes = {name: object if is_text(v) else v.dtype for name, v in found.items()}
 
     def start(self, key: Words) -> Position:

@@ -77,13 +77,18 @@ class SessionModel(ModelWithRules):
     ['gap', 'path', 'bytes', 'session']
     """
 
+    #: The arrival process of the sessions.
     starts: Model
+    #: The model of the quantile levels that become think times and values.
     ranks: Model
     chain: StepChain
     think: Conditional
     values: Mapping[str, np.ndarray | Conditional]
+    #: The longest think time in seconds, or None for no limit.
     idle: float | None
+    #: The number of seconds before time 0 from which sessions start.
     warm_up: float
+    #: Remarks from the fit.
     notes: tuple[str, ...]
 
     def __init__(
@@ -109,6 +114,7 @@ class SessionModel(ModelWithRules):
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The variables' names. A sample also has the column ``session``."""
         return ("gap", *self.values)
 
     @property
@@ -269,6 +275,20 @@ class SessionModel(ModelWithRules):
         return replace(summary, notes=self.notes)
 
     def plot(self, variables: Sequence[str] | None = None, rng: Seed = 0) -> "Figure":
+        """Plot the panels of `Model.plot`, without the column ``session``.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+            The variables to plot. The default is the first six.
+        rng : int or numpy.random.Generator, default 0
+            The seed of the plotted sample.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         return super().plot(self.variables[:6] if variables is None else variables, rng)
 
     def _sampler_from(self, starts: Model) -> SessionSampler:

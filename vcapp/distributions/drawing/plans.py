@@ -31,8 +31,11 @@ class Cost(NamedTuple):
     1.0
     """
 
+    #: The number of uniform random numbers.
     uniforms: float
+    #: The number of logarithms.
     logarithms: float
+    #: The number of exponential functions.
     exponentials: float = 0.0
 
 

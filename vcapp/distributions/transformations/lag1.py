@@ -41,9 +41,13 @@ class Lag1Range(NamedTuple):
     [[1.0, 0.0], [0.0, 3.0]]
     """
 
+    #: The lowest lag-1 autocorrelation.
     lowest: float
+    #: The highest lag-1 autocorrelation.
     highest: float
+    #: A D1 that reaches the lowest.
     d1_lowest: Floats
+    #: A D1 that reaches the highest.
     d1_highest: Floats
 
 

@@ -41,9 +41,13 @@ class MAPDiagnostics:
     log_likelihood: float
     #: The Kolmogorov-Smirnov distance between the trace's and the model's interarrival times.
     ks: float
+    #: The lags at which the autocorrelations are recorded.
     lags: tuple[int, ...]
+    #: The trace's ``mean``, ``scv``, ``third_moment`` and ``correlation``.
     trace: Figures
+    #: The same statistics of the model.
     model: Figures
+    #: What the fit missed or changed.
     notes: tuple[str, ...] = ()
 
     @property

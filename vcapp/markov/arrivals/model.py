@@ -89,6 +89,7 @@ class MAP(Model):
     stationary: Floats
     #: The distribution of the phase just after an event (π).
     event_stationary: Floats
+    #: The record of the fit that made the model, if there was one.
     diagnostics: MAPDiagnostics | None
 
     def __init__(
@@ -494,6 +495,13 @@ class MAP(Model):
         return solve_queue(self, load, waiting_room, service)
 
     def sampler(self) -> BlockSampler:
+        """Make the compiled block sampler, which simulates the Markov chain.
+
+        Returns
+        -------
+        BlockSampler
+            The sampler behind `sample`.
+        """
         from vcapp.markov.arrivals.sampler import ChainSampler
 
         return ChainSampler(self.d0, self.d1, self.event_stationary, self.stationary)

@@ -60,8 +60,11 @@ class LossModel(Immutable):
     ('Gilbert', 0.04)
     """
 
+    #: The transition probabilities or, if driven by time, the generator.
     transitions: Floats
+    #: The probability of loss in each state.
     loss: Floats
+    #: Either ``"packet"`` or ``"time"``.
     driven_by: str
     #: The share of the packets, or of the time, in each state.
     stationary: Floats

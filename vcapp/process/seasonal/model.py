@@ -115,6 +115,13 @@ class SeasonalVCAPP(VCAPP):
         raise InputError("a seasonal model has no exact joint moments: estimate them from a sample")
 
     def sampler(self) -> BlockSampler:
+        """Make the block sampler, which adds the seasons to the base.
+
+        Returns
+        -------
+        BlockSampler
+            The sampler behind `sample`.
+        """
         base = self._damping.applied(self.base) if self._damping else self.base
         return self._keeping(SeasonalSampler(self._couplings, base, self._grid, self._seasons))
 
