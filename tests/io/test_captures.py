@@ -1,3 +1,4 @@
+import gzip
 import struct
 import warnings
 from contextlib import suppress
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from vcapp import InputError, read_trace
 from vcapp.errors import TraceWarning
+from vcapp.io.formats.packets import pcap as reader
 
 PACKETS = [(1_700_000_000_000_001, 60), (1_700_000_000_000_004, 1514), (1_700_000_002_000_004, 70)]
 
@@ -146,3 +148,27 @@ def test_a_damaged_capture_gives_a_trace_or_an_input_error(read, content, change
         trace = read(bytes(damaged))
         assert trace.gap.min() >= 0
         assert trace.sizes["event"] <= 2
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
+@pytest.mark.parametrize("kind", ["pcap", "pcapng"])
+def test_a_capture_in_chunks(read, monkeypatch, short_head, kind, pack):
+    monkeypatch.setattr(reader, "_WINDOW", 1000)
+    monkeypatch.setattr(reader, "_SHORT_CAPTURE", 0 if pack is bytes else 1 << 30)
+    rng = np.random.default_rng(0)
+    times, lengths = np.cumsum(rng.integers(1, 10**6, 1200)), rng.integers(1, 1500, 1200)
+    packets = list(zip(times.tolist(), lengths.tolist(), strict=True))
+    later = [(1000 * (time - 10**6), length) for time, length in packets[500:]]
+    sections = pcapng(packets[:500]) + pcapng(later, ">", 9, offset=1)
+    content = pcap(packets, ">") if kind == "pcap" else sections
+    lazy = read(pack(content), chunks=200)
+    assert len(lazy.chunksizes["event"]) >= 4
+    assert_allclose(lazy.gap, np.diff(times) / 1e6, rtol=1e-12)
+    assert lazy.length.values.tolist() == lengths[1:].tolist()
+    with pytest.raises(InputError, match=r"truncated .* after 1,(199|200) whole"):
+        read(pack(content[:-1]), chunks=200)
+
+
+def test_a_clock_in_picoseconds(read):
+    content = pcapng([(10**18, 60), (10**18 + 5000, 70), (10**19, 80)], resolution=12)
+    assert_allclose(read(content).gap, [5e-9, 9e6 - 5e-9], rtol=1e-15)

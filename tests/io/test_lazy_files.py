@@ -190,7 +190,7 @@ def test_batches_must_agree(model, tmp_path, assert_same_trace, suffix):
     for batches, complaint in [
         ([first, second.drop_vars("size")], "batch 1 has"),
         ([first, second.assign(size=second["size"] / 2)], "batch 1 has"),
-        ([first.to_dataframe()], "no Dataset"),
+        ([first.to_dataframe()], "not a Dataset"),
         ([], "empty"),
     ]:
         with pytest.raises(vcapp.InputError, match=complaint):

@@ -87,3 +87,9 @@ def test_a_line_of_json_that_is_no_object_is_named(tmp_path, line, number):
     (tmp_path / "a.jsonl").write_text("\n".join(lines) + "\n")
     with pytest.raises(InputError, match=r"line \d is not"):
         read_trace(tmp_path / "a.jsonl")
+
+
+def test_a_whole_number_beyond_floats_is_named(tmp_path):
+    (tmp_path / "a.jsonl").write_text("".join(f'{{"a": {n}}}\n' for n in (4, 10**400, 9)))
+    with pytest.raises(InputError, match="line 2: column 'a' is inf"):
+        read_trace(tmp_path / "a.jsonl")

@@ -48,7 +48,7 @@ def test_an_access_log_with_a_last_number_or_a_stray_line(read):
         f"{line} {size / 1000}" for line, size in zip(requests(' "-" "a"'), SIZES, strict=True)
     ]
     np.testing.assert_array_equal(read("", lines).last_field, SIZES[1:] / 1000)
-    with pytest.raises(InputError, match="line 4 is no request"):
+    with pytest.raises(InputError, match="line 4 is not a request"):
         read("", [*lines[:3], "restarted", *lines[3:]])
 
 

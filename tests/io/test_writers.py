@@ -250,6 +250,6 @@ def test_zarr_replaces_only_a_store(tmp_path):
     for size in 9, 4:
         write_trace(demo_trace(size), tmp_path / "a.zarr")
     assert read_trace(tmp_path / "a.zarr").equals(demo_trace(4))
-    with pytest.raises(FileExistsError, match="no Zarr store"):
+    with pytest.raises(FileExistsError, match="not a Zarr store"):
         write_trace(PACKETS, tmp_path, "zarr")
     assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]

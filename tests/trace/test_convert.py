@@ -233,7 +233,7 @@ def test_xarray_objects():
         ("trace.csv", {}, "read_trace"),
         ({"a": [2, 1]}, {"columns": ["b"]}, "no column 'b': choose from 'a'"),
         ({"a": [2, 1]}, {"columns": ["gap"]}, "no time column"),
-        ({"a": [2]}, {"time": "a"}, "takes two"),
+        ({"a": [2]}, {"time": "a"}, "needs two"),
         ({"a": ["x", "y"]}, {"time": "a"}, "row 0: 'x' in column 'a' is not a time"),
         ({"a": [2, 1]}, {"time_unit": "weeks"}, "time_unit must be"),
     ],

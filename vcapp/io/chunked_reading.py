@@ -1,26 +1,33 @@
 """Large files and folders in parts, each of which can be read alone.
 
-Parquet is cut at its row groups, NetCDF and Zarr along their dimension, and plain text at line
-ends. A part of a text is read under the file's first lines, which are then dropped, so that its
-header and layout are found as they are in the whole. Any other file is one part.
+Parquet is cut at its row groups, NetCDF and Zarr along their dimension, a capture between packets,
+and plain text at line ends. A part of a text is read under the file's first lines, which are then
+dropped, so that its header and layout are found as they are in the whole. A compressed file is cut
+like its content, in an unpacked copy. Any other file is one part.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
-from vcapp._files import FilePath
+from vcapp._files import FilePath, as_path
+from vcapp._scheduling import in_task
 from vcapp.errors import InputError
-from vcapp.io.files.compression import COMPRESSIONS
-from vcapp.io.files.streams import folder_size, naming, read_bytes, zarr_store
+from vcapp.io.files.compression import is_packed
+from vcapp.io.files.limits import MOST_GROWTH
+from vcapp.io.files.streams import FileBytes, folder_size, naming, read_bytes, zarr_store
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.registry import CUTTINGS, Cutting, Reader, reader_for
+from vcapp.io.files.unpacked import UnpackedCopy, head_and_size, workers_see_copies
+from vcapp.io.formats.packets import pcap
+from vcapp.io.formats.registry import CUTTINGS, SLICING, Cutting, Reader, reader_for
 from vcapp.io.formats.tables import json_lines, netcdf_zarr, parquet
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.io.formats.tables.value_lists import read_text
@@ -30,6 +37,9 @@ from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, Opener
 
 _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 1000  # more than the layout is found from
+#: In a folder, a compressed file that unpacks to fewer bytes is one part, and needs no copy.
+_WORTH_A_COPY = 1 << 27
+_LARGE_BYTES, _LARGE_LINES = 1 << 30, 1 << 25
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -46,7 +56,12 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def whole_file(path: FilePath, format: str | None, hints: Hints) -> Table:
-    """All of a file."""
+    """All of a file. A long one is not loaded at once if its reader can do without that."""
+    if path != "-" and (file := as_path(path)).is_file() and file.stat().st_size > _HEAD_BYTES:
+        content = FileBytes(file)
+        if not is_packed(head := content[:_HEAD_BYTES]):
+            reader: Any = reader_for(head, path, format)
+            return reader(content if reader in SLICING else content[:], hints)
     data = read_bytes(path)
     return reader_for(data, path, format)(data, hints)
 
@@ -65,22 +80,28 @@ def file_parts(path: Path, format: str | None, hints: Hints, rows: int | None) -
     keys = _keys(names)
     for index, name in enumerate(names):
         with naming(name):
-            parts = _parts(path / name, format, hints, rows) if (path / name).stat().st_size else []
+            file = path / name
+            parts = _parts(file, format, hints, rows, _WORTH_A_COPY) if file.stat().st_size else []
         openers += [partial(_in_folder, name, keys.iloc[[index]], part) for part in parts]
     if not openers:
         raise EmptyTrace
     return openers
 
 
-def _parts(path: Path, format: str | None, hints: Hints, rows: int | None) -> list[Opener]:
+def _parts(
+    path: Path, format: str | None, hints: Hints, rows: int | None, least: int = 0
+) -> list[Opener]:
     whole: list[Opener] = [partial(whole_file, path, format, hints)]
     if rows is None or not path.is_file():
         return whole
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if any(head.startswith(each.magic) for each in COMPRESSIONS):
-        return whole
+    if is_packed(head):
+        return _unpacked_parts(path, format, hints, rows, least) or whole
     reader = reader_for(head, path, format)
+    if reader is pcap.read_capture:
+        content = FileBytes(path)
+        return [partial(pcap.read_part, content, *part) for part in pcap.cut(content, rows)]
     if reader is parquet.read_parquet:
         return [partial(parquet.read_row_groups, path, *part) for part in parquet.cut(path, rows)]
     if reader is netcdf_zarr.read_netcdf:
@@ -91,6 +112,41 @@ def _parts(path: Path, format: str | None, hints: Hints, rows: int | None) -> li
     if reader in CUTTINGS:
         return _text_parts(path, head, CUTTINGS[reader], hints, rows) or whole
     return whole
+
+
+def _unpacked_parts(
+    path: Path, format: str | None, hints: Hints, rows: int, least: int
+) -> list[Opener]:
+    """The parts of a compressed file's copy. None if it has under ``least`` bytes, or one part."""
+    head, size = head_and_size(path)
+    if size < least or is_packed(head) or not workers_see_copies():
+        return []
+    copy = UnpackedCopy(path)
+    parts = _parts(copy.path, format, hints, rows)
+    return [partial(_from_copy, copy, part) for part in parts] if len(parts) > 1 else []
+
+
+def _from_copy(copy: UnpackedCopy, opener: Opener) -> Table:
+    copy.check()
+    return opener()
+
+
+def is_large(paths: Sequence[FilePath]) -> bool:
+    """Whether these files and folders together are large enough to be read in chunks."""
+    files = []
+    for path in map(as_path, paths):
+        files += [file for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file()]
+    stored = sum(file.stat().st_size for file in files)
+    if stored > _LARGE_BYTES or stored * MOST_GROWTH < _LARGE_BYTES:
+        return stored > _LARGE_BYTES
+    largest = max(files, key=lambda file: file.stat().st_size)  # it stands for all
+    try:
+        head, size = head_and_size(largest)
+    except InputError:  # which reading the file will report
+        return False
+    size = size * stored // largest.stat().st_size
+    lines = 0 if 0 in head else head.count(b"\n") * size // max(len(head), 1)
+    return size > _LARGE_BYTES or lines > _LARGE_LINES
 
 
 def _slices(size: int, rows: int) -> list[slice]:
@@ -151,7 +207,7 @@ def _read_lines(
     if len(data) < len(above) + stop - start:
         raise InputError(f"{path.name} has changed, and is shorter than it was: open it again")
     if not start:
-        return reader(data, hints)
+        return in_task(reader, data, hints)
 
     def in_file(line: int) -> int:
         with path.open("rb") as file:
@@ -164,7 +220,7 @@ def _read_lines(
 
     part = f"the part from byte {start:,}"
     try:
-        table = reader(data, hints)
+        table = in_task(reader, data, hints)
     except InputError as error:
         cut = data.count(b'"') % 2
         hint = "; if cells hold line breaks, read the file with no chunks" if cut else ""

@@ -71,7 +71,7 @@ def _with_prefixes(trace: xr.Dataset, lists: Any, table: Table, rows: np.ndarray
     )
     if size is None:
         doubt = (
-            f"No size of block gives the numbers of {HASH_IDS} from the prompts' lengths, so "
+            f"No block size fits both the number of {HASH_IDS} and the prompts' lengths, so "
             f"{BLOCK_SIZE} tokens were assumed, and a sample's hit ratios may be off."
         )
         warn(doubt, TraceWarning)

@@ -21,7 +21,8 @@ def read_schedule(path: FilePath, between: str = "steps", repeat: Any = None) ->
             return as_profile([])
         if len(columns) != 2:
             raise InputError(
-                f"a schedule has two columns, the time and the events a second, not {len(columns)}"
+                "a schedule has two columns, the time and the rate in events per second, not "
+                f"{len(columns)}"
             )
         times, rates = sorted(columns, key=lambda name: name.lower() == "rate")
         return as_profile(list(zip(columns[times], columns[rates], strict=True)), between, repeat)

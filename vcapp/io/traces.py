@@ -12,9 +12,9 @@ from vcapp._scheduling import is_lazy
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
 from vcapp.io.chunked_reading import file_parts, files_in, whole_file
+from vcapp.io.chunked_reading import is_large as is_large
 from vcapp.io.files.streams import (
     can_be_folder,
-    folder_size,
     naming,
     open_output,
     open_output_folder,
@@ -37,7 +37,6 @@ from vcapp.trace.parsing.table import EmptyTrace, Opener
 
 _BATCH = 1 << 18
 _USUAL_COLUMNS = 4
-_LARGE = 1 << 30  # bytes
 _WHOLE = "the whole trace in memory: leave out chunks= (say --chunks none)"
 _KINDS = {"f": "floats", "i": "integers", "u": "integers", "b": "booleans", "M": "dates"}
 
@@ -71,44 +70,90 @@ def read_trace(
 
     Parameters
     ----------
-    path
-        The file or Zarr store, a folder of files with the same columns, or "-" for standard input.
-    columns
-        The variables to keep, in order; ``"gap"`` is one. With no header they are ``x0``, ``x1``,
-        ... by their position in the file. A bare list of gaps may be called ``"gap"``.
-    time
-        The time column. By default it is found by name or content; False means there is none.
-    time_unit, time_zone, day_first, spread, durations
-        How to read the times, as in `as_trace`.
-    missing
-        "keep" makes an empty field data, as in `as_trace`. The default is "drop", except for
-        Parquet, NetCDF and Zarr that were written from a trace that keeps them.
-    paths
-        Whether a web log's ``method`` and ``path`` are variables too, unless ``columns`` says
-        otherwise. Ids in the paths become ``{id}``, and rare paths are folded to leave 100 labels.
-    format
-        A table: csv, tsv, gfit, jsonl, parquet, excel, netcdf or zarr. A service's log: access-log,
-        haproxy, syslog or ping. Recorded requests: k6, jmeter, gatling, har, jaeger, otlp, spans,
-        mooncake or vidur. Jobs and packets: sacct, swf, nfdump, pcap (also for pcapng) or ns3. By
-        default the content decides, and then the suffix.
-    pattern
+    path : str or path-like
+        A file, a Zarr store, a folder of files with the same columns, or "-" for standard input.
+    columns : str or list of str, optional
+        The variables to keep, in order. ``"gap"``, the interarrival time, is one of them, and also
+        names a bare list of interarrival times. Columns with no header are called ``x0``, ``x1``,
+        and so on. The default is every column that can be modelled.
+    time : str or False, optional
+        The time column, or False if there is none. By default it is found by name or content.
+    time_unit : {"ns", "100ns", "us", "ms", "s", "min", "h", "d"}, optional
+        The unit of a time column of numbers. By default it is found from the column's name, or from
+        its size as a count since 1970, and is otherwise seconds.
+    time_zone : str, optional
+        The zone of dates that state none, such as "Europe/Berlin". It matters at a clock change.
+    day_first : bool, optional
+        Whether 01/02/2024 is in February. By default the dates decide, and a warning is given if
+        they leave it open.
+    spread : bool, float or "auto", default False
+        Whether to spread the events at random within the ticks of a coarse clock. A number is the
+        tick in seconds, True finds the tick from the gaps, and "auto" spreads the events only if
+        the clock is too coarse for them, as `vcapp.trace.best_reading` does.
+    missing : {"drop", "keep"}, optional
+        "keep" keeps the rows with an empty field, as NaN among numbers and None among labels. Rows
+        with no time or no gap are dropped all the same. The default is "drop", except for
+        Parquet, NetCDF and Zarr files that were written from a trace that keeps missing values.
+    durations : bool, default False
+        Whether every later time in a row, such as ``end``, becomes a variable ``until_end``, the
+        seconds from the event to that time. Otherwise only times that are plain numbers do, and
+        dates are left out.
+    paths : bool, default False
+        Whether a web log's ``method`` and ``path`` are variables too, unless ``columns`` is given.
+        Ids in the paths become ``{id}``, and rare paths are merged to leave at most 100 labels.
+    format : str, optional
+        For a table: csv, tsv, gfit, jsonl, parquet, excel, netcdf or zarr. For a service's log:
+        access-log, haproxy, syslog or ping. For recorded requests: k6, jmeter, gatling, har,
+        jaeger, otlp, spans, mooncake or vidur. For jobs and packets: sacct, swf, nfdump, pcap (also
+        for pcapng) or ns3. By default the content decides, and then the suffix.
+    pattern : str or re.Pattern, optional
         For any other log, a regular expression whose named groups are the columns. Each line in
         which it is found is an event.
-    decimal, delimiter, encoding
-        Of text whose content leaves them open: for example ",", ";" and "cp1251".
-    sheet
-        The sheet of a workbook. By default, the one with the most rows.
-    chunks
-        About how many events a chunk has, or "auto", for a trace that is backed by Dask and need
-        not fit in memory. Opening it reads the data once, to count and order the events.
-    prefixes
+    decimal : {".", ","}, optional
+        The decimal mark of delimited text. By default it is found from the content.
+    delimiter : str, optional
+        One character, "tab" or "space". By default it is found from the content.
+    encoding : str, optional
+        The encoding of text, such as "cp1251". By default it is found from the content.
+    sheet : str, optional
+        The sheet of a workbook. The default is the one with the most rows.
+    chunks : int or "auto", optional
+        The approximate number of events in a chunk. The trace is then backed by Dask and need not
+        fit in memory. Opening it reads the data once, to count and order the events. A compressed
+        file is unpacked into a temporary file, which is deleted with the trace. By default the
+        whole trace is read into memory.
+    prefixes : bool or "auto", default False
         Whether to keep how LLM requests share prefixes. The column ``hash_ids`` then becomes
         ``shared_tokens``, ``reuse_distance``, ``hot_tokens`` and ``hot_distance``, from which the
         format mooncake makes new ids. "auto" does so if there is such a column, unless ``columns``
         leaves it out.
-    keys
-        A column of keys that are reused, such as URLs, or several. Each becomes the variable
+    keys : str or list of str, optional
+        Columns of keys that are reused, such as URLs. Each becomes the variable
         ``<name>_reuse_distance``, from which `vcapp.reuse.with_keys` makes new keys.
+
+    Returns
+    -------
+    xarray.Dataset
+        The trace, over the dimension ``event``.
+
+    Raises
+    ------
+    InputError
+        If the content cannot be read as a trace. The message names the file and the place.
+    OSError
+        If the file cannot be opened.
+
+    Warns
+    -----
+    TraceWarning
+        If rows were dropped or sorted, or the meaning of a column had to be guessed.
+
+    Examples
+    --------
+    >>> import pathlib, vcapp
+    >>> _ = pathlib.Path("log.csv").write_text("time,size\\n0.0,60\\n0.1,1500\\n0.4,40\\n")
+    >>> vcapp.read_trace("log.csv")["gap"].values
+    array([0.1, 0.3])
     """
     if prefixes not in (True, False, "auto"):
         raise InputError(f"prefixes must be True, False or 'auto', not {prefixes!r}")
@@ -151,12 +196,6 @@ def _table_and_contents(
     return table, [data] * (HASH_IDS in table.columns)
 
 
-def is_large(paths: Sequence[FilePath]) -> bool:
-    """Whether these files and folders together are large enough to be read in chunks."""
-    found = [path for path in map(as_path, paths) if path.exists()]
-    return sum(folder_size(p) if p.is_dir() else p.stat().st_size for p in found) > _LARGE
-
-
 def read_table(path: FilePath, format: str | None, hints: Hints) -> Table:
     """The columns of a file or a folder, before any has been given a meaning."""
     if path != "-" and as_path(path).is_dir():
@@ -169,14 +208,16 @@ def read_parts(path: FilePath, format: str | None, hints: Hints, chunks: int | s
     from vcapp.trace.chunked.chunks import chunk_size
 
     if path == "-":
-        raise InputError("it can be read only once, and chunks need a file")
+        raise InputError(
+            "it can be read only once, but chunks need a file: save it to a file first"
+        )
     return file_parts(as_path(path), format, hints, chunk_size(chunks, _USUAL_COLUMNS))
 
 
 def write_trace(
     trace: Any, path: FilePath, format: str | None = None, *, fields: Choices | None = None
 ) -> None:
-    """Write a trace, or anything that `as_trace` takes. The file appears whole or not at all.
+    """Write a trace to a file, which appears either complete or not at all.
 
     A trace that is backed by Dask is written in bounded memory. The workers write Zarr and Parquet
     in parallel, the latter as a folder with one file for each chunk.
@@ -185,16 +226,32 @@ def write_trace(
 
     Parameters
     ----------
-    path
+    trace : xarray.Dataset
+        The trace, or any other data that `as_trace` takes.
+    path : str or path-like
         The file, or "-" for standard output. A further suffix .gz, .bz2, .xz, .zst or .zip
         compresses it.
-    format
-        csv, tsv, jsonl, parquet, netcdf and zarr store every variable exactly. pcap, pcap-us,
-        pcap-headers, swf, mooncake, vidur, azure, fio and ns3 have fixed fields, and warn of what
-        they lose. By default the suffix decides.
-    fields
-        For a format with fixed fields, the variable or the number that fills a field, as in
-        ``{"length": "x1"}``. The other fields are matched by the variables' usual names.
+    format : str, optional
+        By default the suffix decides. csv, tsv, jsonl, parquet, netcdf and zarr store every
+        variable exactly. pcap, pcap-us, pcap-headers, swf, mooncake, vidur, azure, fio and ns3 have
+        fixed fields, and warn of what they lose.
+    fields : dict, optional
+        For a format with fixed fields, the variable or the number that fills each field, as in
+        ``{"length": "x1"}``. By default the fields are matched by the variables' usual names.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, or cannot hold the trace.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import pathlib, vcapp
+    >>> vcapp.write_trace({"gap": [0.5, 0.25], "size": [60, 1500]}, "trace.csv")
+    >>> pathlib.Path("trace.csv").read_text().split()
+    ['gap,size', '0.5,60', '0.25,1500']
     """
     holes = is_sample(trace) and not is_lazy(trace)
     holes = holes and any(missing_mask(array).any() for array in trace.values())
@@ -235,9 +292,38 @@ def write_batches(
     *,
     fields: Choices | None = None,
 ) -> None:
-    """Write consecutive parts of one trace, such as ``model.batches(n)``, in constant memory.
+    """Write the consecutive parts of one trace to a file, in constant memory.
 
-    Each is a Dataset with the first one's variables. The other arguments are as for `write_trace`.
+    Parameters
+    ----------
+    batches : iterable of xarray.Dataset
+        The parts, such as those of ``model.batches(n)``. All must have the same variables.
+    path : str or path-like
+        The file, or "-" for standard output. A further suffix .gz, .bz2, .xz, .zst or .zip
+        compresses it.
+    format : str, optional
+        By default the suffix decides. csv, tsv, jsonl, parquet, netcdf and zarr store every
+        variable exactly. pcap, pcap-us, pcap-headers, swf, mooncake, vidur, azure, fio and ns3 have
+        fixed fields, and warn of what they lose.
+    fields : dict, optional
+        For a format with fixed fields, the variable or the number that fills each field, as in
+        ``{"length": "x1"}``. By default the fields are matched by the variables' usual names.
+
+    Raises
+    ------
+    InputError
+        If there is no event, the batches differ in their variables or types, or the format cannot
+        hold them.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> trace = vcapp.trace.demo_trace(100)
+    >>> vcapp.io.write_batches([trace.head(event=60), trace.tail(event=40)], "trace.jsonl")
+    >>> vcapp.read_trace("trace.jsonl").equals(trace)
+    True
     """
     _write(_alike(batches), path, format, fields)
 
@@ -248,7 +334,8 @@ def _alike(batches: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
     for number, batch in enumerate(batches):
         if not isinstance(batch, xr.Dataset) or set(batch.dims) != {"event"}:
             raise InputError(
-                f"batch {number} is no Dataset over 'event': make it one with vcapp.as_trace, or "
+                f"batch {number} is not a Dataset over 'event': make it one with vcapp.as_trace, "
+                "or "
                 "write a whole trace with vcapp.write_trace"
             )
         if not batch.sizes["event"]:

@@ -38,11 +38,10 @@ def as_trace(
 ) -> xr.Dataset:
     """Make a trace: a Dataset over ``event`` whose variables are float64, int64 or text.
 
-    An irregular time column becomes the variable ``gap``, the seconds since the previous event, and
-    the first event is dropped. A regular time column or a row counter becomes a coordinate. Data
-    that has a ``gap`` keeps it. Rows out of order are sorted and rows with a missing value are
-    dropped, each with a `TraceWarning`; ``trace.attrs["notes"]`` lists all that was done. A
-    variable's ``attrs["kind"]`` says if it is a "boolean", a "category" or a "code".
+    An irregular time column becomes the variable ``gap``, the interarrival time in seconds, and the
+    first event is dropped. A regular time column or a row counter becomes a coordinate. Data that
+    has a ``gap`` keeps it. ``trace.attrs["notes"]`` lists all that was done. A variable's
+    ``attrs["kind"]`` says if it is a "boolean", a "category" or a "code".
 
     The coordinate ``time`` is in seconds since the first row. If the times were dates,
     ``attrs["start"]`` is that row's local date in ISO 8601, and ``attrs["time_zone"]`` names the
@@ -51,37 +50,55 @@ def as_trace(
 
     Parameters
     ----------
-    data
-        A DataFrame, Series, dict of arrays, Dataset, or an array with one row an event. Columns
-        with no name are ``x0``, ``x1``, ... A long Dask DataFrame or Dask-backed Dataset gives a
-        Dask-backed trace.
-    columns
-        The variables to keep, in order; ``"gap"`` is one, and also names a bare list of gaps. By
-        default, all that can be modelled.
-    time
-        The time column. By default it is found by name or content; False means there is none.
-    time_unit
-        The unit of a time column of numbers: ns, 100ns, us, ms, s, min, h or d. By default its name
-        or its size as a count from 1970 decides, or else it is seconds.
-    time_zone
+    data : DataFrame, Series, Dataset, dict of arrays or array_like
+        The events, one in each row. A long Dask DataFrame or a Dataset that is backed by Dask gives
+        a trace that is backed by Dask.
+    columns : str or list of str, optional
+        The variables to keep, in order. ``"gap"``, the interarrival time, is one of them, and also
+        names a bare list of interarrival times. Columns with no header are called ``x0``, ``x1``,
+        and so on. The default is every column that can be modelled.
+    time : str or False, optional
+        The time column, or False if there is none. By default it is found by name or content.
+    time_unit : {"ns", "100ns", "us", "ms", "s", "min", "h", "d"}, optional
+        The unit of a time column of numbers. By default it is found from the column's name, or from
+        its size as a count since 1970, and is otherwise seconds.
+    time_zone : str, optional
         The zone of dates that state none, such as "Europe/Berlin". It matters at a clock change.
-    day_first
-        Whether 01/02/2024 is in February. By default the dates decide, or a warning says that
-        they do not.
-    spread
+    day_first : bool, optional
+        Whether 01/02/2024 is in February. By default the dates decide, and a warning is given if
+        they leave it open.
+    spread : bool, float or "auto", default False
         Whether to spread the events at random within the ticks of a coarse clock. A number is the
-        tick in seconds; True finds it from the gaps; "auto" decides as `best_reading` does.
-    missing
-        "keep" makes an empty field data: NaN among numbers, None among labels. Rows with no time
-        or no gap are still dropped. The default is "drop", except for a trace that remembers
-        "keep" in its ``attrs["missing"]``.
-    durations
+        tick in seconds, True finds the tick from the gaps, and "auto" spreads the events only if
+        the clock is too coarse for them, as `vcapp.trace.best_reading` does.
+    missing : {"drop", "keep"}, optional
+        "keep" keeps the rows with an empty field, as NaN among numbers and None among labels. Rows
+        with no time or no gap are dropped all the same. The default is "drop", except for
+        a trace whose ``attrs["missing"]`` is "keep".
+    durations : bool, default False
         Whether every later time in a row, such as ``end``, becomes a variable ``until_end``, the
-        seconds from the event. By default dates are left out, and only plain numbers become one.
+        seconds from the event to that time. Otherwise only times that are plain numbers do, and
+        dates are left out.
+
+    Returns
+    -------
+    xarray.Dataset
+        The trace.
+
+    Raises
+    ------
+    InputError
+        If there is no event or no usable column, or a value is invalid. The message names its row.
+
+    Warns
+    -----
+    TraceWarning
+        If rows were out of order and were sorted, or had a missing value and were dropped.
 
     Examples
     --------
-    >>> as_trace({"time": [0.0, 0.1, 0.4], "size": [60, 1500, 40]}).gap.values
+    >>> import vcapp
+    >>> vcapp.as_trace({"time": [0.0, 0.1, 0.4], "size": [60, 1500, 40]}).gap.values
     array([0.1, 0.3])
     """
     keep = is_keep(missing, keeps_missing(data))
@@ -114,29 +131,58 @@ def as_trace(
 def spread_events(trace: Any, tick: float | None = None, rng: Seed = 0) -> xr.Dataset:
     """Move each event to a random time within its tick of the clock, keeping their order.
 
-    ``tick`` is in seconds; by default it is found from the gaps. The default ``rng`` is fixed, so
-    that the same file always gives the same model.
+    Parameters
+    ----------
+    trace : xarray.Dataset
+        The trace, or any other data that `vcapp.as_trace` takes.
+    tick : float, optional
+        The resolution of the clock in seconds. By default it is found from the gaps.
+    rng : int or numpy.random.Generator, default 0
+        The seed. The default is fixed, so that the same file always gives the same model.
+
+    Returns
+    -------
+    xarray.Dataset
+        The trace with new gaps and times. Each tick keeps its number of events.
+
+    Raises
+    ------
+    InputError
+        If the trace has no ``gap``, or no tick is given and the gaps show none.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> trace = vcapp.trace.spread_events({"gap": [0.0, 0.0, 1.0, 0.0, 2.0]}, tick=1.0)
+    >>> bool((trace["gap"] > 0).all())
+    True
     """
     return spread_within_ticks(as_trace(trace), tick, rng)
 
 
 def best_reading(trace: Any) -> xr.Dataset:
-    """The trace with its events spread within their ticks, if its clock is too coarse for them.
+    """Spread a trace's events within their ticks if its clock is too coarse for them.
 
-    That is so if events share times by chance, and either most gaps are 0 or the usual gap is at
-    most ten ticks. Batches that a fine clock sees, and a regular series, stay as they are. So does
-    a long trace that is backed by Dask. Reading with ``spread="auto"`` does the same, with no
-    warning that advises spreading.
+    A clock is too coarse if events share times by chance, and either most gaps are 0 or the median
+    gap is at most ten ticks. Batch arrivals on a fine clock, a regular series, and a long trace
+    that is backed by Dask stay as they are. Reading with ``spread="auto"`` does the same, and gives
+    no warning about the clock.
 
     Parameters
     ----------
-    trace
-        What `as_trace` takes.
+    trace : xarray.Dataset
+        The trace, or any other data that `vcapp.as_trace` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        The trace, spread or unchanged.
 
     Examples
     --------
+    >>> import numpy as np, vcapp
     >>> minutes = np.sort(np.random.default_rng(0).integers(500, size=400))
-    >>> bool(best_reading({"time": 60 * minutes}).gap.all())
+    >>> bool(vcapp.trace.best_reading({"time": 60 * minutes}).gap.all())
     True
     """
     return as_trace(trace, spread="auto")

@@ -1,7 +1,7 @@
 """The Dataset convention: the dimension ``event``, and one variable a column."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ import xarray as xr
 Columns = dict[str, np.ndarray]
 #: What the argument ``missing`` takes. None is "drop", unless the data remembers "keep".
 Missing: TypeAlias = Literal["keep", "drop"] | None
+
+_MANY_ROWS, _LOOKED_AT = 1 << 14, 1 << 10
 
 
 def make_trace(columns: Mapping[str, np.ndarray], time: np.ndarray | None = None) -> xr.Dataset:
@@ -37,8 +39,53 @@ def is_text(values: np.ndarray | xr.DataArray | xr.Variable) -> bool:
 
 
 def missing_mask(values: np.ndarray | xr.DataArray) -> np.ndarray:
-    """Which of a variable's values are missing: NaN among numbers, None among labels."""
-    return np.asarray(pd.isna(np.asarray(values)))
+    """Find the missing values of a variable: NaN among numbers, and None among labels.
+
+    Parameters
+    ----------
+    values : numpy.ndarray or xarray.DataArray
+        The variable's values.
+
+    Returns
+    -------
+    numpy.ndarray of bool
+        True where a value is missing.
+
+    Examples
+    --------
+    >>> import numpy as np, vcapp
+    >>> vcapp.trace.missing_mask(np.array(["GET", None, "PUT"]))
+    array([False,  True, False])
+    """
+    values = np.asarray(values)
+    if found := _by_identity(values):
+        return np.asarray(pd.isna(found[1])[found[0]])
+    return np.asarray(pd.isna(values))
+
+
+def factorize(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What ``pandas.factorize`` gives, several times as fast where rows share a few objects."""
+    if not (found := _by_identity(values)):
+        return cast(tuple[np.ndarray, np.ndarray], pd.factorize(values))
+    codes, distinct = pd.factorize(found[1])
+    same = len(distinct) == len(codes)
+    return found[0] if same else codes[found[0]], distinct
+
+
+def _by_identity(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each row's number among the objects, and the objects, if a long column has few of them."""
+    if values.dtype != object or values.ndim != 1 or len(values) < _MANY_ROWS:
+        return None
+    if len(set(map(id, values[:: len(values) // _LOOKED_AT]))) > _LOOKED_AT // 2:
+        return None
+    # The bytes of an array of objects are their addresses.
+    addresses = np.frombuffer(np.ascontiguousarray(values).data, np.intp)
+    codes, distinct = pd.factorize(addresses, size_hint=_LOOKED_AT)
+    rows, start = np.full(len(distinct), -1), 0
+    while rows[-1] < 0:  # the codes rise in the order in which the objects first come
+        stop = min(2 * start + _LOOKED_AT, len(codes))
+        rows[codes[start:stop]], start = np.arange(start, stop), stop
+    return codes, values[rows]
 
 
 def present(values: np.ndarray) -> np.ndarray:

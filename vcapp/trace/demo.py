@@ -9,11 +9,29 @@ from vcapp.trace.dataset import make_trace
 
 
 def demo_trace(n: int = 50_000, rng: Seed = 0) -> xr.Dataset:
-    """``n`` packets on a bursty link, with ``gap`` in seconds and ``size`` in bytes.
+    """Make a synthetic trace of packets on a bursty link, to try things without any data.
 
     The link alternates between chatter (small packets, far apart) and transfers (mostly full
-    packets, close together). Each spell has its own length and pace, so both variables are
-    correlated over dozens of packets, with themselves and with each other.
+    packets, close together). Each period has its own length and rate, so both variables are
+    autocorrelated and cross-correlated over dozens of packets.
+
+    Parameters
+    ----------
+    n : int, default 50000
+        The number of packets.
+    rng : int or numpy.random.Generator, default 0
+        The seed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The interarrival time ``gap`` in seconds and the ``size`` in bytes, with their ``time``.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> list(vcapp.trace.demo_trace(1000))
+    ['gap', 'size']
     """
     n, random = whole_number(n, "n", least=1), generator(rng)
     lengths = np.ceil(random.lognormal(2.2, 0.9, n)).astype(np.int64)

@@ -45,6 +45,8 @@ def kind_of_type(column: pd.Series) -> Kind:
                 c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in categories
             ]
         return _category(categories, bool(column.dtype.ordered))
+    if column.dtype == object and len(column) and isinstance(column.iloc[0], str):
+        return {}
     objects = column.dtype == object and pd.api.types.infer_dtype(column) == "boolean"
     return {"kind": "boolean"} if objects or column.dtype.kind == "b" else {}
 

@@ -201,7 +201,7 @@ def test_a_pattern_s_named_groups_are_the_columns(read, own_log, truth, pattern)
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"pattern": "(?P<a>"}, "no regular expression"),
+        ({"pattern": "(?P<a>"}, "not a valid regular expression"),
         ({"pattern": r"\d+"}, "no named group"),
         ({"pattern": "(?P<a>never)"}, "no line is a match of the pattern .*'at 17"),
         ({"pattern": b"a"}, "as text"),

@@ -1,13 +1,14 @@
 """Compressed files. Reading goes by their first bytes, and writing by the suffix."""
 
 import bz2
+import errno
 import gzip
 import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import Any, BinaryIO, NamedTuple
 
@@ -15,10 +16,11 @@ from vcapp.errors import InputError
 from vcapp.io.files.limits import check_growth
 
 _STEP = 1 << 22
-_MOST_LAYERS = 3
+_MOST_LAYERS, _MAGIC_BYTES = 3, 8
 #: Members that mark a zip file as a format of its own: a workbook, or a Zarr store.
 WORKBOOK_MEMBERS = frozenset(["xl/workbook.xml", "xl/workbook.bin", "content.xml"])
 ZARR_MEMBERS = frozenset(["zarr.json", ".zgroup", ".zarray"])
+_OWN_MEMBERS = WORKBOOK_MEMBERS | ZARR_MEMBERS
 # zipfile reports a password with RuntimeError, and an unknown method with a subclass of it.
 _DAMAGE = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -119,6 +121,11 @@ def compression_of(path: PurePath) -> Compression | None:
     return next((each for each in COMPRESSIONS if path.suffix.lower() in each.suffixes), None)
 
 
+def is_packed(head: bytes) -> bool:
+    """Whether a file's first bytes are those of a compressed file or a zip archive."""
+    return any(head.startswith(each.magic) for each in COMPRESSIONS)
+
+
 def zip_members(data: bytes) -> set[str]:
     """The names in a zip archive; none if ``data`` is not one."""
     if not data.startswith(b"PK\x03\x04"):
@@ -129,29 +136,77 @@ def zip_members(data: bytes) -> set[str]:
 
 def unpack(data: bytes) -> bytes:
     """The content under any layers of compression."""
-    packed = len(data)
-    for _ in range(_MOST_LAYERS):
-        compression = next((each for each in COMPRESSIONS if data.startswith(each.magic)), None)
-        if compression is None or zip_members(data) & (WORKBOOK_MEMBERS | ZARR_MEMBERS):
-            break
-        source, content = io.BytesIO(data), io.BytesIO()
-        with _reporting_damage(compression.name, source), compression.reader(source) as file:
-            while part := file.read(_STEP):
-                content.write(part)
-                # Against the bytes used so far, so that the refusal comes early.
-                check_growth(content.tell(), min(packed, source.tell()))
-        data = content.getvalue()
-    return data
+    if not is_packed(data):
+        return data
+    content = io.BytesIO()
+    for block in unpacked_blocks(io.BytesIO(data), len(data)):
+        content.write(block)
+        check_growth(content.tell(), len(data))
+    return content.getvalue()
+
+
+def unpacked_blocks(source: BinaryIO, size: int, step: int = _STEP) -> Generator[bytes, None, None]:
+    """The content under any layers of compression of a file of ``size`` bytes, block by block."""
+    with ExitStack() as layers:
+        file: Any = source
+        name = ""
+        for depth in range(_MOST_LAYERS + 1):
+            with _reporting_damage(name, size):
+                block = file.read(_MAGIC_BYTES)
+                compression = next((c for c in COMPRESSIONS if block.startswith(c.magic)), None)
+                if compression is None or depth == _MOST_LAYERS:
+                    break
+                if compression.name != "zip":
+                    file = _Resumed(block, file)
+                elif depth:  # an archive's directory is at its end
+                    file = _rest(block, file, size)
+            with _reporting_damage(name := compression.name, size):
+                if name == "zip" and {*zipfile.ZipFile(file).namelist()} & _OWN_MEMBERS:
+                    file.seek(len(block))
+                    break
+                file = layers.enter_context(compression.reader(file))
+        with _reporting_damage(name, size):
+            block, total = block + file.read(step - len(block)), 0
+        while block:
+            # Against the bytes used so far, so that the refusal comes early.
+            check_growth(total := total + len(block), min(size, source.tell()), streamed=True)
+            yield block
+            with _reporting_damage(name, size):
+                block = file.read(step)
+
+
+def _rest(first: bytes, file: Any, packed: int) -> io.BytesIO:
+    content = io.BytesIO()
+    content.write(first)
+    while block := file.read(_STEP):
+        content.write(block)
+        check_growth(content.tell(), packed)
+    return content
+
+
+class _Resumed(io.RawIOBase):
+    """A stream whose first bytes have been read already. Closing it leaves the stream open."""
+
+    def __init__(self, first: bytes, rest: Any) -> None:
+        self._first, self._rest = io.BytesIO(first), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        first = self._first.read(size)
+        return first if len(first) == size else first + self._rest.read(size - len(first))
 
 
 @contextmanager
-def _reporting_damage(name: str, source: BinaryIO | None = None) -> Iterator[None]:
-    size = len(source.getvalue()) if isinstance(source, io.BytesIO) else None
+def _reporting_damage(name: str, size: int | None = None) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except (*_DAMAGE, ValueError) as error:
+        if isinstance(error, OSError) and error.errno and error.errno != errno.EINVAL:
+            raise  # the disk's fault, and not the file's
         place = "" if size is None else f" before offset {size:,}"
         raise InputError(
             f"the {name} data is truncated or damaged{place} ({error}): copy the file again"

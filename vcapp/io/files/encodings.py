@@ -88,7 +88,9 @@ def _wide_encoding(data: bytes) -> str | None:
 def _without_padding(data: bytes) -> bytes:
     """Text without the zero bytes that a crash or a log rotation leaves at the ends of lines."""
     if _CONTROL.search(data, 0, 4096):
-        raise InputError("the file is not text, nor in another format that vcapp reads")
+        raise InputError(
+            "the file is not text, nor in another format that vcapp reads: export it as CSV"
+        )
     for run in re.finditer(rb"\0+", data):
         before, after = data[max(run.start() - 1, 0) : run.start()], data[run.end() : run.end() + 1]
         if before.isalnum() and after.isalnum():

@@ -25,9 +25,11 @@ def check_columns(count: int) -> None:
         )
 
 
-def check_growth(unpacked: int, packed: int, factor: int = MOST_GROWTH) -> None:
-    """Refuse data that unpacks to far more than a measurement would."""
-    if unpacked > LARGEST_UNPACKED:
+def check_growth(
+    unpacked: int, packed: int, factor: int = MOST_GROWTH, streamed: bool = False
+) -> None:
+    """Refuse data that unpacks to far more than a measurement would, or than memory holds."""
+    if unpacked > LARGEST_UNPACKED and not streamed:
         reason = f"{LARGEST_UNPACKED >> 30} GiB"
     elif unpacked > max(FREE_GROWTH, factor * packed):
         reason = f"{FREE_GROWTH >> 20} MiB and {factor:,} times its packed size"

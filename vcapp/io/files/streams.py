@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, TypeAlias, cast
 
 from vcapp._display.wording import printable
 from vcapp._files import FilePath, as_path, check_target, draft_of, replacing
@@ -16,6 +16,31 @@ from vcapp.errors import InputError
 from vcapp.io.files.compression import ZARR_MEMBERS, compression_of, unpack
 
 _PART = re.compile(r"part-\d+\.parquet")
+
+
+class FileBytes:
+    """The bytes of a file, which are read only as they are sliced. Threads may share it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._size = path, path.stat().st_size
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self._size)
+        with self._path.open("rb") as file:
+            file.seek(start)
+            data = file.read(max(stop - start, 0))
+        if len(data) < stop - start:
+            raise InputError(
+                f"{self._path.name} has changed, and is shorter than it was: open it again"
+            )
+        return data
+
+
+#: What a reader slices, whether or not it is in memory.
+Content: TypeAlias = bytes | FileBytes
 
 
 def content_suffix(path: FilePath) -> str:
@@ -123,5 +148,5 @@ def check_writable(path: FilePath, folder: bool = False, parts: bool = False) ->
         if target.is_dir() and not all(_PART.fullmatch(file.name) for file in target.iterdir()):
             raise FileExistsError(errno.EEXIST, "it is a folder with other files", str(path))
     elif taken and not zarr_store(path):
-        raise FileExistsError(errno.EEXIST, "it exists, and is no Zarr store", str(path))
+        raise FileExistsError(errno.EEXIST, "it exists, and is not a Zarr store", str(path))
     check_target(target, folder)

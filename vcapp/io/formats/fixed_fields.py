@@ -100,7 +100,10 @@ class Schema:
             if isinstance(source, str) and is_text(batch[source]):
                 raise InputError(f"{self.title} needs numbers for {name!r}, but {source!r} is text")
         if unused:
-            warn(f"{self.title} has no field for {listed(unused)}: left out.", TraceWarning)
+            warn(
+                f"{self.title} has no field for {listed(unused)}, so that was left out.",
+                TraceWarning,
+            )
         return sources
 
     def _values(

@@ -25,6 +25,8 @@ class Folding:
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from vcapp.io.formats.paths import Folding
     >>> Folding.of(pd.Series(["/item/1?ref=mail", "/item/2", "/cart"])).label("/item/3")
     '/item/{id}'
     """
@@ -61,7 +63,7 @@ class Folding:
         share = routes["n"].iloc[common:].sum() / routes["n"].sum()
         note += (
             f" The {counted(len(routes) - common, 'rarest path')} ({share:.1%} of the requests) "
-            f"were folded into {len(stand_ins) - 1} of them, by first folder and extension."
+            f"were merged into {len(stand_ins) - 1} of them, by first folder and extension."
         )
         return cls(labels.iloc[:common].to_dict(), stand_ins, note)
 

@@ -10,7 +10,7 @@ from vcapp._files import FilePath
 from vcapp.errors import InputError
 from vcapp.io.files.compression import WORKBOOK_MEMBERS, ZARR_MEMBERS, zip_members
 from vcapp.io.files.encodings import head_of
-from vcapp.io.files.streams import content_suffix
+from vcapp.io.files.streams import Content, content_suffix
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Schema
 from vcapp.io.formats.load_tests import gatling, har, jmeter, k6, spans
@@ -70,7 +70,7 @@ class Writer:
     folder: bool = False
 
 
-def _read_tabs(data: bytes, hints: Hints) -> Table:
+def _read_tabs(data: Content, hints: Hints) -> Table:
     return read_delimited(data, replace(hints, delimiter=hints.delimiter or "\t"))
 
 
@@ -114,6 +114,8 @@ CUTTINGS = {
     for each in _READ.values()
     if each.cut
 }
+#: The readers that also take a `FileBytes`, and then hold only a part of it at a time.
+SLICING = {read_text, read_delimited, _read_tabs, json_lines.read_json, pcap.read_capture}
 WRITERS = {
     "csv": Writer(partial(write_delimited, delimiter=",")),
     "tsv": Writer(partial(write_delimited, delimiter="\t")),

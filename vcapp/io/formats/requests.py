@@ -29,6 +29,7 @@ def route_of(target: str) -> str:
 
     Examples
     --------
+    >>> from vcapp.io.formats.requests import route_of
     >>> route_of("https://example.com/item/42/reviews?page=2")
     '/item/{id}/reviews'
     """

@@ -18,10 +18,29 @@ _MOST_CONTAINERS = 2_000_000  # lists and objects, each of which takes far more 
 
 
 def save(model: Any, path: FilePath) -> None:
-    """Write any model, base or distribution as JSON. The file appears whole or not at all.
+    """Write a model or a distribution as JSON. The file appears either complete or not at all.
 
-    Every digit is kept, so the loaded model gives the same samples for the same seeds. With the
-    suffix ``.xml``, an ARTA, CHEP or CAPP model is written in ProFiDo's format.
+    Every digit is kept, so the loaded model gives the same samples for the same seeds.
+
+    Parameters
+    ----------
+    model : Model, Distribution or VARMA
+        What to save.
+    path : str or path-like
+        The file, or "-" for standard output. With the suffix ``.xml``, an ARTA, CHEP or CAPP model
+        is written in ProFiDo's format. A further suffix such as ``.gz`` compresses the file.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the model, or the file would be larger than 64 MiB.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> vcapp.save(vcapp.PhaseType([1.0], [[-2.0]]), "model.json")
     """
     from vcapp.io.model_files import codecs, profido
 
@@ -36,7 +55,32 @@ def save(model: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Read what `save` wrote, or ProFiDo's XML. Everything is checked, and nothing is run."""
+    """Read a model file. Its content is checked, and no code in it is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that `save` wrote, a file in ProFiDo's XML format, or "-" for standard input.
+
+    Returns
+    -------
+    Model, Distribution or VARMA
+        What was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is not a model file, is damaged, or was written by a newer version of vcapp.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> vcapp.save(vcapp.PhaseType([1.0], [[-2.0]]), "model.json")
+    >>> float(vcapp.load("model.json").mean())
+    0.5
+    """
     from vcapp.io.model_files import codecs, profido
 
     with naming(path):
@@ -61,7 +105,10 @@ def _document(content: dict[str, Any]) -> bytes:
         if not [record for model in models if (record := model.pop("diagnostics", None))]:
             raise
     data = _document(content)
-    warn("The models were saved without their diagnostics, to fit in a model file.", FitWarning)
+    warn(
+        "The models were saved without their diagnostics, to keep the file within its size limit.",
+        FitWarning,
+    )
     return data
 
 

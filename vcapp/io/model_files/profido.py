@@ -43,7 +43,9 @@ class _Builder(ElementTree.TreeBuilder):
     def start(self, tag: str, attributes: dict[str, str], /) -> Element:
         self.elements += 1
         if self.elements > _MOST_ELEMENTS:
-            raise InputError(f"the XML has over {_MOST_ELEMENTS:,} elements, so it is no model")
+            raise InputError(
+                f"the XML has over {_MOST_ELEMENTS:,} elements, which is too many for a model"
+            )
         return super().start(tag, attributes)
 
 

@@ -29,7 +29,9 @@ def without_missing(trace: xr.Dataset) -> xr.Dataset:
     )
     before, after = trace.sizes["event"], int(counts.sum())
     if not after:
-        raise InputError("every row misses a value (NaN): leave a column out")
+        raise InputError(
+            "every row misses a value (NaN): leave out the column that is mostly empty"
+        )
     integers = {name for name, chunks in zip(marked, whole, strict=True) if chunks.all()}
     variables = dict(trace.variables)
     for name, array in arrays.items():

@@ -156,7 +156,8 @@ def lazy_trace(
             del model.attrs["step"]
             if columns is None:
                 doubts.append(
-                    f"The times in {reading.clock!r} are even at first, but not throughout: "
+                    f"The times in {reading.clock!r} are evenly spaced at first, but not "
+                    "throughout: "
                     "to model the gaps, name 'gap' among the columns (--columns)."
                 )
     trace = _assembled(reading, partitions, scans)
@@ -210,8 +211,8 @@ def _check_one_cycle(clock: str, scans: list[_Scan]) -> None:
     spans = [scan.span for scan in scans if scan.timed]
     if any(not -3600 <= b[0] - a[1] < 300 * 86400 for a, b in pairwise(spans)):
         raise InputError(
-            f"the times in {clock!r} lack the day or the year, and start anew part way through, "
-            f"which chunks cannot follow: {_IN_MEMORY}"
+            f"the times in {clock!r} lack the day or the year, and start again part way through, "
+            f"so they cannot be read in chunks: {_IN_MEMORY}"
         )
 
 
@@ -265,7 +266,9 @@ def _assembled(reading: Reading, partitions: Sequence[Any], scans: list[_Scan]) 
             pieces.append(delayed(partial(_load, reading, gap, offset, dtypes, size))(partition))
             sizes.append(size)
     if not pieces:
-        raise InputError("every row misses a value (NaN): leave a column out")
+        raise InputError(
+            "every row misses a value (NaN): leave out the column that is mostly empty"
+        )
 
     def array(index: int, dtype: Any) -> Any:
         name = f"column-{index}-{pieces[0].key}"

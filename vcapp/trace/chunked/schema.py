@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from vcapp._typing import Floats
 from vcapp.errors import InputError
-from vcapp.trace.dataset import is_text
+from vcapp.trace.dataset import factorize, is_text
 from vcapp.trace.kinds import merged
 from vcapp.trace.parsing.builder import SOURCE
 from vcapp.trace.parsing.columns import Column, Unusable, read_column
@@ -191,7 +191,9 @@ def column_of(table: Table, name: str) -> pd.Series:
 
 def _labels(column: pd.Series, exact: bool) -> Column:
     """Text, even if this part alone would pass for numbers."""
-    codes, distinct = pd.factorize(column)
+    codes, distinct = (
+        factorize(column.to_numpy()) if column.dtype == object else pd.factorize(column)
+    )
     spelled = (v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in distinct)
     labels = np.array([*(spelled if exact else map(tidy, spelled)), ""], dtype=object)
     return Column(labels[codes], codes < 0 if exact else (labels == "")[codes])

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from vcapp._display.wording import counted
@@ -33,7 +32,7 @@ from vcapp.trace.parsing.timestamps import clock_columns, read_clock
 
 #: The attribute of a variable that names its column, if that has another name.
 SOURCE = "column"
-_KEEP = "missing='keep' (--missing keep) keeps all"
+_KEEP = "missing='keep' (--missing keep) keeps all rows and columns"
 #: So many columns with missing values are held against so many with labels.
 _EXAMINED = 20
 
@@ -89,7 +88,9 @@ class Draft:
                 f"{line.step:.6g} s{holes}, so there is no gap to model."
             )
         elif len(line.gaps) == 0:
-            raise InputError(f"the trace has one time in {name!r}, but it takes two to make a gap")
+            raise InputError(
+                f"the trace has one time in {name!r}, but an interarrival time needs two"
+            )
         else:
             gaps = np.zeros(size)
             gaps[later] = line.gaps
@@ -119,8 +120,8 @@ class Draft:
 
     def add(self, name: str) -> None:
         """The same for a column that is new to the trace, and so may have too many labels."""
-        if is_text(values := self.require(name)):
-            check_labels(name, len(pd.unique(values)))
+        self.require(name)
+        check_labels(name, self.variables[name].labels)
 
     def add_duration(self, name: str) -> None:
         """Make a later time the seconds from the event to it."""
@@ -179,7 +180,8 @@ class Draft:
         if "event" in self.variables:  # xarray would take it for the dimension's index
             names = names | {"event": "event_"}
             self.notes.append(
-                "Column 'event' is called 'event_', since the dimension has its name."
+                "Column 'event' is called 'event_', since 'event' is the name of the trace's "
+                "dimension."
             )
         variables = {names.get(n, n): c.filled(self.rows) for n, c in self.variables.items()}
         if "gap" in variables:
@@ -244,7 +246,10 @@ class Draft:
                 continue
             if name in self.optional and count >= (0.05 if constant else 0.1) * size:
                 del self.variables[name], missing[name]
-                self.warn(f"Left out {name!r}: it is empty {which}, which would be lost; {_KEEP}.")
+                self.warn(
+                    f"Left out {name!r}: it is empty {which}, and those rows would be lost; "
+                    f"{_KEEP}."
+                )
             else:
                 self.warn(
                     f"Column {name!r} is empty {which}, so those rows are dropped; {_KEEP}.",
@@ -265,7 +270,8 @@ class Draft:
         incomplete = np.logical_or.reduce(list(missing.values()))
         if incomplete.all():
             raise InputError(
-                f"every row misses a value (NaN) in {listed(missing)}: leave a column out"
+                f"every row misses a value (NaN) in {listed(missing)}: leave out the column that "
+                "is mostly empty"
             )
         count = int(incomplete.sum())
         self.rows = rows[~incomplete]

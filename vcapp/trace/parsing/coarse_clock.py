@@ -81,7 +81,8 @@ def coarse_clock_advice(gaps: Floats) -> str | None:
         advised.add(f"{tick:.2g}")
     return (
         f"{1 - nonzero / len(gaps):.0%} of the gaps are 0, because the clock is coarse: it ticks "
-        f"every {tick:.3g} s. A model would copy that; spread=True (--spread) spreads the events "
+        f"every {tick:.3g} s. A model would reproduce those ties; spread=True (--spread) spreads "
+        "the events "
         "within their ticks."
     )
 
@@ -96,7 +97,7 @@ def spread_within_ticks(trace: xr.Dataset, tick: float | None, rng: Seed) -> xr.
             return _noted(trace, "No two events share a time, so none was spread.")
         if (tick := find_tick(gaps)) is None:
             raise InputError(
-                "the gaps show no tick of a clock: give its seconds with spread= (--tick)"
+                "the gaps show no tick of a clock: give the tick in seconds with spread= (--tick)"
             )
     elif not (isinstance(tick, Real) and 0 < tick < np.inf):
         raise InputError(f"the clock's tick must be a positive number of seconds, not {tick!r}")

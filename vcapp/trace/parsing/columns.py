@@ -1,5 +1,6 @@
 """Turning one column into a variable: float64, int64 or text. Or the reason why it is none."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vcapp.errors import InputError
-from vcapp.trace.dataset import is_text
+from vcapp.trace.dataset import factorize, is_text
 from vcapp.trace.kinds import WHOLE, Kind, are_http_statuses, are_padded, are_whole, fitting
 from vcapp.trace.parsing.date_parts import is_numbered, parts_of
 from vcapp.trace.parsing.dates import holds_dates
@@ -32,6 +33,7 @@ MOST_CATEGORIES = 256
 MOST_LABELS = 10_000
 #: So few distinct numbers, or amounts such as "4 KB", may be labels.
 _FEW_LABELS = 12
+_NUMERAL = re.compile(r"\d|inf|nan", re.IGNORECASE)
 
 
 class Unusable(InputError):
@@ -46,6 +48,8 @@ class Column:
     missing: NDArray[np.bool_] | None = None
     #: A sentence for the user, if the values are not as they were spelled.
     note: str = ""
+    #: The number of distinct labels, if the values are labels.
+    labels: int = 0
 
     @property
     def present(self) -> np.ndarray:
@@ -80,8 +84,12 @@ def read_column(table: Table, name: str, *, numeric: bool = False) -> Column:
     if column.dtype.kind in "OSUT":
         if table.settled and table.keeps_missing and column.isna().all():
             return Column(np.full(len(column), None), np.ones(len(column), bool))
-        return _from_objects(column.astype(object), table, name, settled, numeric)
+        return _from_objects(_as_objects(column), table, name, settled, numeric)
     return _from_numbers(column, table, name)
+
+
+def _as_objects(column: pd.Series) -> pd.Series:
+    return column if column.dtype == object else column.astype(object)
 
 
 def kind_of(table: Table, name: str, column: Column, values: np.ndarray, guess: bool) -> Kind:
@@ -160,14 +168,14 @@ def reason_to_leave_out(name: str, column: Column, raw: bool, keep: bool) -> str
     if raw and not holes and (values[:64] == values[0]).all() and (values == values[0]).all():
         return f"is always {values[:1].tolist()[0]!r}"
     if is_text(values) or (values.dtype.kind == "i" and suggests_identifier(name)):
-        distinct = len(pd.unique(values))
+        distinct = column.labels or len(pd.unique(values))
         if distinct > min(MOST_CATEGORIES, 0.75 * len(values)):
             what = "is an identifier" if suggests_identifier(name) else "is free text"
             return f"{what}, with {distinct:,} distinct values"
     if raw and values.dtype.kind == "i" and _numbers_the_rows(values):
         return "is an identifier, with a number of its own for each row"
     if not is_text(values) and suggests_time(name) and epoch_unit(values.min(), values.max()):
-        return "holds times, counted from an epoch"
+        return "holds times, counted from an epoch such as 1970"
     return None
 
 
@@ -204,7 +212,7 @@ def _from_objects(
 ) -> Column:
     """Each distinct object is looked at once, so labels cost little more than hashing them."""
     try:
-        codes, distinct = pd.factorize(column.to_numpy())
+        codes, distinct = factorize(column.to_numpy())
     except TypeError:
         raise Unusable("holds lists or records") from None
     if any(isinstance(value, tuple) for value in distinct[:10]):
@@ -217,8 +225,9 @@ def _from_objects(
         return _from_numbers(numbers, table, name)
 
     labels = np.array([*(_label(value, settled) for value in distinct), ""], dtype=object)
-    missing = codes < 0 if settled else (labels == "")[codes]
-    if not settled and (numeric or table.raw or not _are_codes(name, distinct)):
+    missing = codes < 0 if settled or all(labels[:-1]) else (labels == "")[codes]
+    may_be_numbers = numeric or table.raw or not _are_codes(name, distinct)
+    if not settled and may_be_numbers and (numeric or not _are_words(labels)):
         parsed = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(dtype=np.float64)
         absent = np.array([label in MISSING_WORDS for label in labels])[codes]
         words = np.isnan(parsed)[codes] & ~absent
@@ -250,7 +259,14 @@ def _from_objects(
             )
     unchanged = bool((labels[:-1] == distinct).all())
     values = column.to_numpy() if unchanged else labels[codes]
-    return Column(values, missing if missing.any() else None)
+    return Column(values, missing if missing.any() else None, labels=len({*labels} - {""}))
+
+
+def _are_words(labels: np.ndarray) -> bool:
+    """Whether there are a few labels with no digit, of which none could be read as a number."""
+    words = set(labels[: MOST_CATEGORIES + 2]) - MISSING_WORDS
+    few = bool(words) and len(labels) <= MOST_CATEGORIES + 1
+    return few and not any(_NUMERAL.search(word) for word in words)
 
 
 def _are_codes(name: str, distinct: np.ndarray) -> bool:

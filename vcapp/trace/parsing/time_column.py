@@ -173,7 +173,9 @@ def time_until(table: Table, name: str, clock: str, unit: str | None) -> Column:
     if values is not None and len(values):
         own_unit = epoch_unit(*[values.max()] * 2)
         if bool(own_unit) != bool(start.epoch) or (start.unit == "date" and not own_unit):
-            raise Unusable(f"column {name!r} is not counted as the time {clock!r} is")
+            raise Unusable(
+                f"column {name!r} and the time {clock!r} do not count from the same start"
+            )
         own_unit = own_unit or names.unit_in(name) or start.unit
     end = read_clock(table, name, own_unit)
     if own_unit is None and (start.zone is None) != (end.zone is None):

@@ -106,7 +106,7 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
     if column.dtype.kind == "O":
         known = known & ~column.isin(MISSING_WORDS).to_numpy()
     if not known.any():
-        raise InputError(f"the time column {name!r} is empty: choose another")
+        raise InputError(f"the time column {name!r} is empty: choose another with time= (--time)")
     column = column if known.all() else column[known]
     if column.dtype.kind == "O":  # only now, as one NaN would round whole numbers to floats
         column = column.astype(object).infer_objects()
@@ -129,7 +129,10 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
         reading = "dates with no year" if is_cyclic(table, name) else "dates"
         return Clock(name, ticks, tick, known, "date", reading, doubt, datetime(1970, 1, 1), zone)
     if column.dtype.kind not in "iuf":
-        raise InputError(f"column {name!r} holds {column.dtype} values, which are not times")
+        raise InputError(
+            f"column {name!r} holds {column.dtype} values, which are not times: choose another "
+            "with time= (--time)"
+        )
     return _number_clock(column, table, name, known, unit)
 
 

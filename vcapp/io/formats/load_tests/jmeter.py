@@ -170,7 +170,9 @@ def _from_xml(data: bytes, hints: Hints) -> tuple[Table, np.ndarray]:
     except expat.ExpatError as error:
         if not whole:
             raise InputError(f"the XML is damaged ({error}): correct it") from None
-        notes += ("The XML has no end, as when a test is stopped: read the samples that it has.",)
+        notes += (
+            "The XML has no end, as when a test is stopped, so the samples that it has were read.",
+        )
         warn(notes[-1], TraceWarning)
     if not samples.cells:
         raise EmptyTrace

@@ -91,7 +91,9 @@ def read_k6(data: bytes, hints: Hints) -> Table:
     time, note = _starts(ends.iloc[rows[anchor]].reset_index(drop=True), variables, anchor)
     notes = [*points.notes, note]
     if others:
-        notes.append(f"Left out the metrics that are not one to an event: {listed(others)}.")
+        notes.append(
+            f"Left out the metrics that do not have one value for each event: {listed(others)}."
+        )
     tags = {name: cells for name in _TAGS if _is_filled(cells := column(events, name))}
     asked = request_columns(_user(events), column(events, "method"), column(events, "url", "name"))
     table = Table(

@@ -68,7 +68,8 @@ def read_requests(data: bytes, hints: Hints) -> Table:
         note = "The file has a single request, so each of its spans is an event."
     elif len(roots) < len(table):
         note = (
-            f"Each request is an event: left out {counted(len(table) - len(roots), 'span')} below "
+            "Each request is an event. That leaves out "
+            f"{counted(len(table) - len(roots), 'span')} below "
             "them, which format='spans' (--format) reads too."
         )
         table = select(table, roots)

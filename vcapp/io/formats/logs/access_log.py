@@ -83,7 +83,7 @@ def _strays(records: Records) -> list[int]:
     inner = [number for number in strays if number < records.places[-1]]
     if len(inner) > _MOST_STRAYS * len(texts):
         raise InputError(
-            f"line {inner[0]} is no request of an access log: correct or remove it, or describe "
+            f"line {inner[0]} is not a request of an access log: correct or remove it, or describe "
             "the lines to read with pattern= (--pattern)"
         )
     return strays

@@ -8,7 +8,7 @@ import numpy as np
 
 from vcapp.io.formats.fixed_fields import Rows, Schema
 from vcapp.io.formats.logs.llm_requests import VIDUR
-from vcapp.io.formats.tables.arrow import write_lines
+from vcapp.io.formats.tables.printing import write_lines
 
 _NAMES = "ContextTokens", "GeneratedTokens"
 #: Only the differences between the dates matter.

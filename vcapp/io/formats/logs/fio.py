@@ -10,7 +10,7 @@ import xarray as xr
 from vcapp.errors import InputError
 from vcapp.io.formats.fixed_fields import Choices, Field, Rows, Schema
 from vcapp.io.formats.lines import bare
-from vcapp.io.formats.tables.arrow import write_lines
+from vcapp.io.formats.tables.printing import write_lines
 from vcapp.trace import is_text
 
 #: A relative name, so that a log overwrites no device unless ``--replay_redirect`` names one.

@@ -13,7 +13,7 @@ from vcapp.errors import InputError, ReplayWarning
 from vcapp.io.files.encodings import as_utf8
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Field, Rows, Schema
-from vcapp.io.formats.tables.arrow import write_lines
+from vcapp.io.formats.tables.printing import write_lines
 from vcapp.reuse.stack import Sharing, Stack
 from vcapp.reuse.variables import (
     BLOCK_SIZE,

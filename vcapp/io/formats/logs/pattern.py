@@ -21,7 +21,9 @@ def as_format(pattern: str | re.Pattern[str] | None, format: str | None) -> str 
     if pattern is None:
         return format
     if format is not None:
-        raise InputError("pattern= (--pattern) and format= (--format) exclude each other")
+        raise InputError(
+            "pattern= (--pattern) and format= (--format) exclude each other: give only one of them"
+        )
     if isinstance(pattern, re.Pattern) and isinstance(pattern.pattern, str):
         flags = {"a": re.ASCII, "i": re.IGNORECASE, "x": re.VERBOSE}
         letters = "".join(letter for letter, flag in flags.items() if pattern.flags & flag)
@@ -59,7 +61,9 @@ def _compiled(pattern: str) -> re.Pattern[str]:
         with warnings.catch_warnings(action="ignore"):
             expression = re.compile(_BARE_NAME.sub(lambda found: found[1] or "(?P<", pattern))
     except (re.error, RecursionError, OverflowError, ValueError) as error:
-        raise InputError(f"the pattern {pattern!r} is no regular expression: {error}") from None
+        raise InputError(
+            f"the pattern {pattern!r} is not a valid regular expression: {error}"
+        ) from None
     if not expression.groupindex:
         raise InputError(
             f"the pattern {pattern!r} has no named group: name each column, as in '{_EXAMPLE}'"

@@ -123,7 +123,7 @@ def _probes(records: Records) -> np.ndarray:
                 probes[place] = row
         if len(probes) > _MOST_PROBES:
             raise InputError(
-                f"line {records.places[row]} makes the probes more than the limit of "
+                f"line {records.places[row]} raises the number of probes above the limit of "
                 f"{_MOST_PROBES:,}: correct its number, or split the file"
             )
     return np.array(probes, dtype=np.int64)

@@ -14,8 +14,8 @@ from vcapp._display.wording import counted
 from vcapp.errors import InputError
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Field, Rows, Schema
-from vcapp.io.formats.tables.arrow import write_lines
 from vcapp.io.formats.tables.delimited import read_delimited
+from vcapp.io.formats.tables.printing import write_lines
 from vcapp.trace import Table
 from vcapp.trace.chunked.schema import select
 
@@ -79,7 +79,7 @@ def read_swf(data: bytes, hints: Hints) -> Table:
     notes = list(table.notes)
     if columns["processors"].isna().all() and columns["requested_processors"].notna().any():
         columns["processors"] = columns["requested_processors"]
-        notes.append("No job has allocated processors, so 'processors' are the requested ones.")
+        notes.append("No job has allocated processors, so 'processors' holds the requested number.")
     others = [name for name in NAMES[2:] if name not in _USUAL and columns[name].notna().any()]
     if others:
         notes.append(f"Other fields, which columns= (--columns) can name: {', '.join(others)}.")
@@ -107,7 +107,7 @@ def _whole_jobs(table: Table) -> Table:
         return table
     total = run_time.clip(lower=0).groupby(job).transform("sum")
     columns = {**table.columns, "run_time": run_time.mask(alone & (total > 0), total)}
-    note = f"Left out {counted(int(extra.sum()), 'partial execution')} of jobs that have a line."
+    note = f"Left out {counted(int(extra.sum()), 'partial execution')} of jobs with a summary."
     return select(
         replace(table, columns=columns, notes=(*table.notes, note)), np.flatnonzero(~extra)
     )

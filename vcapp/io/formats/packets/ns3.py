@@ -12,8 +12,8 @@ from vcapp.errors import InputError, ReplayWarning
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Rows, Schema
 from vcapp.io.formats.packets.pcap import PACKET_LENGTH
-from vcapp.io.formats.tables.arrow import write_lines
 from vcapp.io.formats.tables.delimited import read_delimited
+from vcapp.io.formats.tables.printing import write_lines
 from vcapp.trace import Table
 
 NS3 = Schema("ns-3's trace file", (PACKET_LENGTH,), 1000, "millisecond", latest=2**32 - 1)
@@ -49,7 +49,7 @@ def read_ns3(data: bytes, hints: Hints) -> Table:
     """The columns ``time`` and ``length``, and ``frame_type`` if that varies."""
     table = read_delimited(data, replace(hints, delimiter=" "))
     if len(table.columns) != 4:
-        raise InputError(f"ns-3's trace file has 4 fields a line, not {len(table.columns)}")
+        raise InputError(f"ns-3's trace file has 4 fields in each line, not {len(table.columns)}")
     table = table.renamed(["index", "frame_type", "time", "length"])
     typed = table.columns["frame_type"].nunique() > 1
     return replace(

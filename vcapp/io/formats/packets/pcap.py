@@ -1,12 +1,12 @@
 """Packet captures, as in the IETF's drafts: pcap is read and written, and pcapng is read.
 
 Only the records' headers are read. A packet's ``length`` is its original length, however few of its
-bytes were captured.
+bytes were captured. The file is read a window at a time, so its size does not matter.
 """
 
-from array import array
 from collections.abc import Iterable, Iterator
-from struct import Struct, pack, unpack_from
+from math import ceil
+from struct import pack, unpack_from
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,8 +16,10 @@ from vcapp._display.wording import counted
 from vcapp._warnings import warn
 from vcapp.errors import InputError, ReplayWarning, TraceWarning
 from vcapp.io.files.limits import LARGEST_RECORD
+from vcapp.io.files.streams import Content
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Field, Rows, Schema
+from vcapp.io.formats.packets._kernels import compiled_walk, walk
 from vcapp.trace import Table
 
 _MICROSECOND_MAGIC, _NANOSECOND_MAGIC = 0xA1B2C3D4, 0xA1B23C4D
@@ -37,6 +39,9 @@ _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _RESOLUTION, _OFFSET = 9, 14  # options of an interface
 _BILLION = 10**9
+#: A capture is read so many bytes and records at a time. Up to a size, Python walks along them.
+_WINDOW, _RUN, _SHORT_CAPTURE = 1 << 22, 1 << 16, 1 << 23
+_NONE = np.empty(0, np.int64)
 
 PACKET_LENGTH = Field(
     "length", "size len bytes packetsize packetlength pktsize pktlen framelen framesize sizebytes"
@@ -66,25 +71,144 @@ class _Interface(NamedTuple):
     offset_seconds: int = 0
 
 
+class Place(NamedTuple):
+    """The start of a record, with all that is needed to read on from there."""
+
+    offset: int = 0
+    #: The number of packets before it, and whether any of them has a time above 0.
+    packets: int = 0
+    timed: bool = False
+    #: In pcapng, the section's byte order and its interfaces so far.
+    order: str = "<"
+    interfaces: tuple[_Interface, ...] = ()
+
+
+class _Packets(NamedTuple):
+    """Consecutive packets, and the place after them."""
+
+    offsets: np.ndarray
+    times: np.ndarray
+    lengths: np.ndarray
+    after: Place
+    #: The offsets of those of which more bytes were captured than were sent.
+    overlong: np.ndarray = _NONE
+
+
 def is_capture(data: bytes) -> bool:
     """Whether the data starts as a pcap or pcapng file does."""
     return data[:4] in _KINDS or (data[:4] == _SECTION and data[8:12] in _BYTE_ORDERS)
 
 
-def read_capture(data: bytes, _: Hints) -> Table:
+def read_capture(content: Content, _: Hints) -> Table:
     """The columns ``time`` and ``length``."""
-    if not is_capture(data):
-        raise InputError(
-            f"the file starts with {data[:4]!r} at offset 0, so it is not a pcap or pcapng capture"
-        )
-    offsets, times, lengths = (_pcap if data[:4] in _KINDS else _pcapng)(data)
+    return _table(list(_checked(_runs(content, Place(), len(content), _RUN))), 0)
+
+
+def cut(content: Content, rows: int) -> list[tuple[Place, int]]:
+    """Parts of about ``rows`` packets, each as its place and its end. It takes one pass."""
+    places = [Place()]
+    for run in _checked(_runs(content, Place(), len(content), ceil(rows / ceil(rows / _RUN)))):
+        if run.after.packets - places[-1].packets >= rows and run.after.offset < len(content):
+            places.append(run.after)
+    return list(zip(places, [*(place.offset for place in places[1:]), len(content)], strict=True))
+
+
+def read_part(content: Content, place: Place, stop: int) -> Table:
+    """One of the parts that `cut` gives."""
+    return _table(list(_runs(content, place, stop, _RUN)), place.packets)
+
+
+def _table(runs: list[_Packets], before: int) -> Table:
+    offsets, times, lengths = (np.concatenate([_NONE, *(r[at] for r in runs)]) for at in range(3))
     columns = {
-        "time": pd.Series(times.view("datetime64[ns]")).dt.tz_localize("UTC"),
-        "length": pd.Series(lengths.astype(np.int64)),
+        "time": pd.Series(times.view("datetime64[ns]"), copy=False).dt.tz_localize("UTC"),
+        "length": pd.Series(lengths, copy=False),
     }
-    return Table(
-        columns, lambda row: f"packet {row + 1} at offset {offsets[row]}", raw=True, time="time"
-    )
+
+    def locate(row: int) -> str:
+        return f"packet {before + row + 1} at offset {offsets[row]}"
+
+    return Table(columns, locate, raw=True, time="time")
+
+
+def _checked(runs: Iterator[_Packets]) -> Iterator[_Packets]:
+    """The runs, and after the last of them the warning about the whole capture."""
+    count = first = 0
+    for run in runs:
+        if len(run.overlong):
+            count, first = count + len(run.overlong), first or run.overlong[0]
+        yield run
+    if count:
+        warn(
+            f"More bytes were captured than were sent in {counted(count, 'packet')} "
+            f"(first: offset {first}); 'length' is the length that was sent.",
+            TraceWarning,
+        )
+
+
+def _runs(content: Content, place: Place, stop: int, most: int) -> Iterator[_Packets]:
+    """The packets from ``place`` to ``stop`` in runs of ``most`` at most, a window at a time."""
+    if not is_capture(magic := content[:12]):
+        raise InputError(
+            f"the file starts with {magic[:4]!r} at offset 0, so it is not a pcap or pcapng capture"
+        )
+    if kind := _KINDS.get(magic[:4]):
+        if len(content) < _FILE_HEADER:
+            raise InputError(
+                f"the capture is truncated at offset {len(content)}, within its header"
+            )
+        place = place._replace(offset=max(place.offset, _FILE_HEADER), order=kind[0])
+    header, field = (kind[2], 8) if kind else (0, 4)
+    walker = compiled_walk() if len(content) > _SHORT_CAPTURE else walk
+    starts, data, base = np.empty(most + 1, np.int64), b"", place.offset
+    while (offset := place.offset) < stop:
+        if offset + max(header, 12) > stop:
+            raise _truncated(offset, place.packets)
+        if offset + 12 > base + len(data):
+            data, base = content[offset : min(offset + _WINDOW, stop)], offset
+        at = offset - base
+        if not kind and data.startswith(_SECTION, at):
+            place = place._replace(order=_BYTE_ORDERS.get(data[at + 8 : at + 12], ""))
+            if not place.order:
+                raise _damaged(offset, "a section has no mark of its byte order")
+        (size,) = unpack_from(place.order + "I", data, at + field)
+        if size > LARGEST_RECORD:
+            raise _too_large(offset, size)
+        if offset + header + size > stop:
+            raise _truncated(offset, place.packets)
+        if at + header + size > len(data):
+            data, base, at = (
+                content[offset : min(offset + header + size + _WINDOW, stop)],
+                offset,
+                0,
+            )
+        count = walker(data, at, field, place.order == ">", header, not kind, starts)
+        if not count:  # a block of pcapng at which the walk stops
+            starts[:2], count = (at, at + size), 1
+        window = _Window(data, base, starts[: count + 1], place)
+        run = _pcap(window, kind[1]) if kind else _pcapng(window)
+        place = run.after._replace(offset=base + int(starts[count]))
+        yield run._replace(after=place)
+
+
+class _Window(NamedTuple):
+    """Some bytes from the offset ``base`` on, and where in them whole records start and end."""
+
+    data: bytes
+    base: int
+    edges: np.ndarray
+    place: Place
+
+    def numbers(self, at: np.ndarray, size: int = 4) -> np.ndarray:
+        """The unsigned numbers of ``size`` bytes at these positions."""
+        dtype = f"{self.place.order}u{size}"
+        every = np.ndarray(len(self.data) - size + 1, dtype, self.data, strides=1)
+        return np.asarray(every[at], np.int64)
+
+    def refuse(self, faulty: np.ndarray, starts: np.ndarray, reason: str) -> None:
+        """Raise an error for the first of the records at ``starts`` that is ``faulty``."""
+        if faulty.any():
+            raise _damaged(self.base + int(starts[faulty.argmax()]), reason)
 
 
 def _truncated(offset: int, packets: int) -> InputError:
@@ -102,91 +226,66 @@ def _too_large(offset: int, size: int) -> InputError:
     return _damaged(offset, f"a record of {size:,} bytes is above the limit of {LARGEST_RECORD:,}")
 
 
-def _pcap(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    order, tick, header = _KINDS[data[:4]]
-    if len(data) < _FILE_HEADER:
-        raise InputError(f"the capture is truncated at offset {len(data)}, within its header")
-    captured = Struct(order + "8xI").unpack_from
-    starts, at, last = array("q"), _FILE_HEADER, len(data) - header
-    while at <= last:
-        (size,) = captured(data, at)
-        if size > LARGEST_RECORD:
-            raise _too_large(at, size)
-        starts.append(at)
-        at += header + size
-    if at > len(data):
-        raise _truncated(starts[-1], len(starts) - 1)
-    if at < len(data):
-        raise _truncated(at, len(starts))
-
-    offsets = np.array(starts, dtype=np.int64)
-    word_at = np.ndarray(len(data) - 3, order + "u4", data, strides=1)
-    seconds, fractions, sizes, lengths = (
-        word_at[offsets + field].astype(np.int64) for field in (0, 4, 8, 12)
-    )
+def _pcap(window: _Window, tick: int) -> _Packets:
+    starts, place = window.edges[:-1], window.place
+    seconds, fractions, sizes, lengths = (window.numbers(starts + at) for at in (0, 4, 8, 12))
     times = seconds * _BILLION + fractions * tick
-    for faulty, reason in (
-        (fractions * tick > _BILLION, "a time's fraction is above one second"),
-        ((times == 0) & (lengths == 0) & (np.maximum.accumulate(times) > 0), "a record is blank"),
-    ):
-        if faulty.any():
-            raise _damaged(int(offsets[faulty.argmax()]), reason)
-    if (odd := sizes > lengths).any():
-        warn(
-            f"More bytes were captured than were sent in {counted(int(odd.sum()), 'packet')} "
-            f"(first: offset {offsets[odd.argmax()]}); 'length' is the length that was sent.",
-            TraceWarning,
+    window.refuse(fractions * tick > _BILLION, starts, "a time's fraction is above one second")
+    if not times.all():
+        timed = place.timed | (np.maximum.accumulate(times) > 0)
+        window.refuse((times == 0) & (lengths == 0) & timed, starts, "a record is blank")
+    after = place._replace(
+        packets=place.packets + len(starts), timed=place.timed or bool(times.any())
+    )
+    offsets = window.base + starts
+    return _Packets(offsets, times, lengths, after, offsets[sizes > lengths])
+
+
+def _pcapng(window: _Window) -> _Packets:
+    starts, sizes, place = window.edges[:-1], np.diff(window.edges), window.place
+    closing = window.numbers(starts + np.maximum(sizes, 4) - 4)
+    if (open_ended := (sizes < 12) | (sizes % 4 != 0) | (closing != sizes)).any():
+        size = sizes[open_ended.argmax()]
+        reason = f"a block does not end after the {size:,} bytes that it declares"
+        window.refuse(open_ended, starts, reason)
+    kinds = window.numbers(starts)
+    if window.data.startswith(_SECTION, starts[0]):
+        place = place._replace(interfaces=())
+    elif kinds[0] == _INTERFACE:
+        interface = _interface(window, int(starts[0]) + 16, int(window.edges[1]) - 4)
+        place = place._replace(interfaces=(*place.interfaces, interface))
+    if (simple := kinds == _SIMPLE_PACKET).any():
+        raise InputError(
+            f"the packet at offset {window.base + starts[simple.argmax()]} is in a simple block, "
+            "which has no time: capture again with timestamps"
         )
-    return offsets, times, lengths
+    packets = (kinds == _PACKET) | (kinds == _OLD_PACKET)
+    window.refuse(packets & (sizes < 32), starts, "a packet's block is too short")
+    starts, old = starts[packets], kinds[packets] == _OLD_PACKET
+    numbers = window.numbers(starts + 8)
+    numbers[old] = window.numbers(starts[old] + 8, 2)
+    if (unknown := numbers >= len(place.interfaces)).any():
+        reason = f"a packet is from the undeclared interface {numbers[unknown.argmax()]}"
+        window.refuse(unknown, starts, reason)
+    ticks = (window.numbers(starts + 12) << 32 | window.numbers(starts + 16)).view(np.uint64)
+    times = np.empty(len(starts), np.int64)
+    for number in np.flatnonzero(np.bincount(numbers)):
+        own, (per_second, shift) = numbers == number, place.interfaces[number]
+        # Python's integers take over where 64 bits would overflow.
+        wide = per_second > 2**34 or abs(shift) > 2**32 or int(ticks[own].max()) > per_second << 32
+        counts = ticks[own].astype(object) if wide else ticks[own]
+        nanoseconds = counts // per_second * _BILLION + counts % per_second * _BILLION // per_second
+        nanoseconds = (nanoseconds if wide else nanoseconds.view(np.int64)) + shift * _BILLION
+        reason = "a packet's time is beyond the year 2116"
+        window.refuse(np.abs(nanoseconds) >= 2**62, starts[own], reason)
+        times[own] = nanoseconds
+    after = place._replace(packets=place.packets + len(starts))
+    return _Packets(window.base + starts, times, window.numbers(starts + 24), after)
 
 
-def _pcapng(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    offsets, times, lengths = array("q"), array("q"), array("q")
-    interfaces: list[_Interface] = []
-    at, order = 0, "<"
-    while at < len(data):
-        if at + 12 > len(data):
-            raise _truncated(at, len(times))
-        if data.startswith(_SECTION, at):
-            interfaces, order = [], _BYTE_ORDERS.get(data[at + 8 : at + 12], "")
-            if not order:
-                raise _damaged(at, "a section has no mark of its byte order")
-        kind, size = unpack_from(order + "II", data, at)
-        end = at + size
-        if size > LARGEST_RECORD:
-            raise _too_large(at, size)
-        if end > len(data):
-            raise _truncated(at, len(times))
-        if size < 12 or size % 4 or data[end - 4 : end] != data[at + 4 : at + 8]:
-            raise _damaged(at, f"a block does not end after the {size:,} bytes that it declares")
-        if kind in (_PACKET, _OLD_PACKET):
-            if size < 32:
-                raise _damaged(at, "a packet's block is too short")
-            layout = order + ("5I" if kind == _PACKET else "H2x4I")
-            number, high, low, _, length = unpack_from(layout, data, at + 8)
-            if number >= len(interfaces):
-                raise _damaged(at, f"a packet is from the undeclared interface {number}")
-            per_second, shift = interfaces[number]
-            time = (high << 32 | low) * _BILLION // per_second + shift * _BILLION
-            if not -(2**62) < time < 2**62:
-                raise _damaged(at, "a packet's time is beyond the year 2116")
-            offsets.append(at)
-            times.append(time)
-            lengths.append(length)
-        elif kind == _INTERFACE:
-            interfaces.append(_interface(data, at + 16, end - 4, order))
-        elif kind == _SIMPLE_PACKET:
-            raise InputError(
-                f"the packet at offset {at} is in a simple block, which has no time: "
-                "capture again with timestamps"
-            )
-        at = end
-    return np.array(offsets), np.array(times, dtype=np.int64), np.array(lengths)
-
-
-def _interface(data: bytes, start: int, end: int, order: str) -> _Interface:
-    interface = _Interface()
-    for code, value in _options(data, start, end, order):
+def _interface(window: _Window, start: int, end: int) -> _Interface:
+    interface, order = _Interface(), window.place.order
+    for code, value in _options(window, start, end):
         if code == _RESOLUTION and len(value) == 1:
             base = 2 if value[0] & 0x80 else 10
             interface = interface._replace(ticks_per_second=base ** (value[0] & 0x7F))
@@ -195,13 +294,14 @@ def _interface(data: bytes, start: int, end: int, order: str) -> _Interface:
     return interface
 
 
-def _options(data: bytes, at: int, end: int, order: str) -> Iterator[tuple[int, bytes]]:
+def _options(window: _Window, at: int, end: int) -> Iterator[tuple[int, bytes]]:
+    data, order = window.data, window.place.order
     while at + 4 <= end:
         code, size = unpack_from(order + "HH", data, at)
         if code == 0:
             return
         if at + 4 + size > end:
-            raise _damaged(at, "an option runs past the end of its block")
+            raise _damaged(window.base + at, "an option runs past the end of its block")
         yield code, data[at + 4 : at + 4 + size]
         at += 4 + size + -size % 4
 

@@ -1,13 +1,13 @@
 """Between Arrow's columns and a trace's. pyarrow parses and prints most of the formats."""
 
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vcapp.io.files.limits import check_columns
-from vcapp.trace.dataset import has_time
+from vcapp.trace.dataset import factorize, has_time
 from vcapp.trace.parsing.table import column_names
 
 
@@ -56,13 +56,13 @@ def stored_columns(batch: xr.Dataset) -> dict[str, np.ndarray]:
     return {str(name): batch[name].values for name in names}
 
 
-def spelled(values: np.ndarray, spell: Any = str) -> Any:
-    """Labels as Arrow text. ``spell`` is called once for each distinct one. None is null."""
+def spelled(values: np.ndarray) -> Any:
+    """Labels as Arrow text, in which None is null."""
     import pyarrow as pa
 
-    codes, labels = pd.factorize(values)
+    codes, labels = factorize(values)
     rows = pa.array(codes, mask=codes < 0) if codes.min(initial=0) < 0 else codes
-    return pa.array([spell(str(label)) for label in labels], pa.string()).take(rows)
+    return pa.array([str(label) for label in labels], pa.string()).take(rows)
 
 
 def with_nulls(values: np.ndarray) -> Any:
@@ -70,21 +70,3 @@ def with_nulls(values: np.ndarray) -> Any:
     import pyarrow as pa
 
     return pa.array(values, from_pandas=True)
-
-
-def write_lines(file: BinaryIO, *pieces: Any) -> None:
-    """One line an event, joined from fixed strings and arrays. Numbers keep every digit.
-
-    A missing value is spelled as in JSON.
-    """
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    text = [
-        piece if isinstance(piece, str) else pc.cast(piece, pa.string())
-        for piece in (*pieces, "\n")
-    ]
-    lines = pc.binary_join_element_wise(*text, "", null_handling="replace", null_replacement="null")
-    if len(lines):
-        _, offsets, content = lines.buffers()
-        file.write(content[: np.frombuffer(offsets, np.int32)[len(lines)]])

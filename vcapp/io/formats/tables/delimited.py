@@ -1,10 +1,13 @@
-"""Delimited text. `sniffing` finds its shape; pyarrow parses and prints it."""
+"""Delimited text. `sniffing` finds its shape; pyarrow or Polars parses it."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable
-from functools import partial
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -23,11 +26,15 @@ from vcapp.io.files.encodings import (
     unguard_formula,
     without_last_line,
 )
+from vcapp.io.files.engines import polars_for
 from vcapp.io.files.limits import check_lines
+from vcapp.io.files.streams import Content
 from vcapp.io.files.support import Hints
-from vcapp.io.formats.tables.arrow import from_arrow, spelled, stored_columns, with_nulls
-from vcapp.io.formats.tables.sniffing import Layout, find_layout, is_value, split
-from vcapp.trace import Table, is_text, missing_mask
+from vcapp.io.formats.tables import regular
+from vcapp.io.formats.tables.arrow import from_arrow, stored_columns
+from vcapp.io.formats.tables.printing import Labels, write_lines
+from vcapp.io.formats.tables.sniffing import SNIFFED_LINES, Layout, find_layout, is_value, split
+from vcapp.trace import Table, is_text
 from vcapp.trace.parsing.table import MISSING_WORDS, Line, LineError, numbered_row
 from vcapp.trace.parsing.units import UNIT
 
@@ -36,9 +43,12 @@ _SCAN = 1 << 18
 _TOTAL = re.compile(rb'"?(grand total|totals?|sum|summe|gesamt):?"?[\t,;|]', re.IGNORECASE)
 
 
-def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> Table:
+def read_delimited(content: Content, hints: Hints, comment: bytes | None = None) -> Table:
     """The columns of delimited text. A ``comment`` mark hides the rest of its line."""
-    data, notes = as_utf8(data, hints.encoding)
+    if not (comment or hints.encoding) and (polars := polars_for(len(content))):
+        with suppress(regular.Irregular):
+            return _read_regular(polars, content, hints)
+    data, notes = as_utf8(content[:], hints.encoding)
     check_lines(data)
     if comment:
         data = re.sub(re.escape(comment) + b".*", b"", data)
@@ -50,7 +60,43 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
     elif _ends_with_total(data, layout):
         data, doubts = without_last_line(data.rstrip(), "is a total")
     body = _clean(data, layout)
-    columns = _parse(body, layout)
+    table = _table(from_arrow(_parse(body, layout)), layout, hints, lambda: body, b"'" in body)
+    return replace(table, notes=notes + table.notes, doubts=doubts)
+
+
+def _read_regular(polars: Any, content: Content, hints: Hints) -> Table:
+    """A long text whose rows are all like its first ones. It is never in memory at once."""
+    lines = regular.head_lines(content)
+    head, tail = as_utf8(lines)[0], content[-_SCAN:]
+    tail = tail.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    try:
+        check_lines(tail)
+        layout = find_layout(head, hints.delimiter)
+        first = _parse(_clean(head, layout), layout)
+    except InputError:
+        raise regular.Irregular from None
+    # With few lines or with padding, the head may not show the layout of the whole.
+    if len(first) < SNIFFED_LINES or layout.delimiter == " ":
+        raise regular.Irregular
+    cut = not tail.endswith(b"\n") and _is_cut(tail, layout)
+    if cut or _TOTAL.match(tail.rstrip().rpartition(b"\n")[2]):
+        raise regular.Irregular
+    start = _after(lines, layout.skip) or len(BOM_UTF8) * lines.startswith(BOM_UTF8)
+    columns = regular.delimited_rows(polars, content, start, layout.delimiter, first)
+    return _table(columns, layout, hints, cache(lambda: _clean(as_utf8(content[:])[0], layout)))
+
+
+def _table(
+    columns: dict[str, pd.Series],
+    layout: Layout,
+    hints: Hints,
+    body: Callable[[], bytes],
+    guarded: bool = False,
+) -> Table:
+    """The parsed columns, with their numbers respelled. ``body`` gives the text of the rows.
+
+    ``guarded`` says that labels may still begin with the apostrophe of `guard_formula`.
+    """
     head = {name: [row[j] for row in layout.head] for j, name in enumerate(layout.names)}
     for name, column in columns.items():
         if column.dtype.kind == "O":  # what proves the decimal mark may come late
@@ -62,10 +108,9 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
     mark = hints.decimal or find_decimal_mark(numeric | amounts, layout.delimiter)
 
     def spelling(name: str) -> pd.Series:
-        text = _parse(body, layout, as_text=name)[name]
+        text = from_arrow(_parse(body(), layout, as_text=name))[name]
         return text.map(partial(plain_number, mark)) if mark == "," or name in respelled else text
 
-    guarded = b"'" in body
     kinds = "Of" if mark == "," else "O"
     respelled = {name for name in numeric if columns[name].dtype.kind in kinds}
     for name, column in columns.items():
@@ -75,17 +120,15 @@ def read_delimited(data: bytes, hints: Hints, comment: bytes | None = None) -> T
             columns[name] = column.map(partial(_plain_amount, mark))
         elif column.dtype.kind == "O" and guarded:
             columns[name] = column.map(unguard_formula, na_action="ignore")
-    locate = partial(_locate, body, layout)
-    notes += layout.notes
-    return Table(columns, locate, spelling, raw=True, notes=notes, doubts=doubts, first_cells=head)
+
+    def locate(row: int) -> str:
+        return _locate(body(), layout, row)
+
+    return Table(columns, locate, spelling, raw=True, notes=layout.notes, first_cells=head)
 
 
 def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
-    """A header, then one row an event: its time if it has one, and its variables, every digit."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    options = arrow_csv.WriteOptions(include_header=False, delimiter=delimiter, batch_size=8192)
+    """A header, then a row for each event: its time if it has one, and its variables in full."""
     for number, batch in enumerate(batches):
         columns = stored_columns(batch)
         if number == 0:
@@ -93,22 +136,30 @@ def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: st
             writer = csv.writer(header, delimiter=delimiter, lineterminator="\n")
             writer.writerow(map(guard_formula, columns))
             file.write(header.getvalue().encode())
-        rows = pa.BufferOutputStream()
-        arrow_csv.write_csv(pa.table(_cells(columns)), rows, options)
-        file.write(rows.getvalue())
-
-
-def _cells(columns: dict[str, np.ndarray]) -> dict[str, Any]:
-    """A missing value is an empty cell. As readers skip empty rows, it is "nan" with no times."""
-    if all(map(is_text, columns.values())):
-        empty = np.logical_and.reduce([missing_mask(values) for values in columns.values()])
-        if empty.any():
+        cells = [Labels.of(v, _quoted) if is_text(v) else v for v in columns.values()]
+        labelled = [cell.codes for cell in cells if isinstance(cell, Labels)]
+        if len(labelled) == len(cells) and not np.logical_or.reduce(labelled).all():
             raise InputError(
                 "an event has no time and no value at all, and would be an empty row, which "
                 "readers skip: write jsonl or parquet"
             )
-    numbers = with_nulls if columns.keys() & {"time", "gap"} else np.asarray
-    return {n: spelled(v, guard_formula) if is_text(v) else numbers(v) for n, v in columns.items()}
+        timed = bool(columns.keys() & {"time", "gap"})
+        if not timed:  # a row of missing numbers would be empty, so those are "nan"
+            cells = [cell.filled("") if isinstance(cell, Labels) else cell for cell in cells]
+        pieces = [piece for cell in cells for piece in (delimiter, cell)][1:]
+        write_lines(file, *pieces, missing="" if timed else "nan")
+
+
+def _quoted(label: str) -> str:
+    return '"' + guard_formula(label).replace('"', '""') + '"'
+
+
+def _after(text: bytes, lines: int) -> int:
+    """The offset at which so many lines have ended."""
+    start = 0
+    for _ in range(lines):
+        start = text.index(b"\n", start) + 1
+    return start
 
 
 def _plain_amount(mark: str, cell: str) -> str:
@@ -150,9 +201,7 @@ def _ends_with_total(data: bytes, layout: Layout) -> bool:
 
 def _clean(data: bytes, layout: Layout) -> bytes:
     """The rows of data, with comments and empty rows blanked, so lines keep their place."""
-    start = 0
-    for _ in range(layout.skip):
-        start = data.index(b"\n", start) + 1
+    start = _after(data, layout.skip)
     body = data[start:] if data.endswith(b"\n") else data[start:] + b"\n"
     delimiter = layout.delimiter.encode()
     if delimiter == b" ":
@@ -187,8 +236,8 @@ def _single_spaces(body: bytes) -> bytes:
     return octets[~blank].tobytes().replace(b"\n ", b"\n")[1:]
 
 
-def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str, pd.Series]:
-    """All columns under the types that their cells allow, or one column ``as_text``."""
+def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> Any:
+    """An Arrow table of all columns with the types that fit, or of one column ``as_text``."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -200,7 +249,7 @@ def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str,
         include_columns=[as_text] if as_text else None,
     )
     try:
-        table = arrow_csv.read_csv(
+        return arrow_csv.read_csv(
             pa.BufferReader(body),
             arrow_csv.ReadOptions(column_names=layout.names, use_threads=False),
             arrow_csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=b'"' in body),
@@ -214,8 +263,10 @@ def _parse(body: bytes, layout: Layout, as_text: str | None = None) -> dict[str,
                     f"has {counted(len(cells), 'value')}, but the other rows have "
                     f"{len(layout.names)}: correct or remove it",
                 ) from None
-        raise InputError(f"the text cannot be read as a table: {error}") from None
-    return from_arrow(table)
+        raise InputError(
+            f"the text cannot be read as a table ({error}): correct it, or name its format with "
+            "format= (--format)"
+        ) from None
 
 
 def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
@@ -228,7 +279,9 @@ def _records(body: bytes, layout: Layout) -> Iterable[tuple[int, list[str]]]:
                 yield line, cells
             line = layout.skip + reader.line_num + 1
     except csv.Error:
-        raise LineError(line, "has a quotation mark that is never closed") from None
+        raise LineError(
+            line, "has a quotation mark that is never closed: close or remove it"
+        ) from None
 
 
 def _locate(body: bytes, layout: Layout, row: int) -> str:

@@ -1,7 +1,7 @@
 """JSON Lines, and JSON that holds a list of records or a record of columns.
 
-pyarrow parses the usual file. Python's parser takes over where a key changes its type, and to find
-the line of an error.
+pyarrow parses the usual file, and Polars a long one whose lines are all alike.
+Python's parser takes over where a key changes its type, and to find the line of an error.
 """
 
 import json
@@ -18,23 +18,31 @@ import xarray as xr
 
 from vcapp.errors import InputError
 from vcapp.io.files.encodings import as_utf8, line_ends, without_last_line
+from vcapp.io.files.engines import polars_for
 from vcapp.io.files.limits import LARGEST_RECORD, MOST_COLUMNS, check_columns, check_lines
+from vcapp.io.files.streams import Content
 from vcapp.io.files.support import Hints, parsing
-from vcapp.io.formats.tables.arrow import (
-    from_arrow,
-    spelled,
-    stored_columns,
-    with_nulls,
-    write_lines,
-)
+from vcapp.io.formats.tables import regular
+from vcapp.io.formats.tables.arrow import from_arrow, stored_columns
+from vcapp.io.formats.tables.printing import IsoDates, Labels, write_objects
 from vcapp.trace import Table
-from vcapp.trace.parsing.table import EmptyTrace, Line, LineError, as_table, inferred, numbered_row
+from vcapp.trace.parsing.table import (
+    EmptyTrace,
+    Line,
+    LineError,
+    as_table,
+    column_names,
+    inferred,
+    numbered_row,
+)
 
 _START = re.compile(rb'\s*(?:(?:#|//).*\s*)*(\[\s*)?\{\s*["}]')
 _COMMENT = re.compile(rb"^[ \t]*(#|//).*", re.MULTILINE)
 _KEY = re.compile(rb'"([^"]*)"\s*:')
 #: pyarrow crashes on a block of lines that starts with null, and takes a later null for an event.
 _OBJECT, _NULL_LINE = re.compile(rb"\s*\{"), re.compile(rb"[\n\r][ \t]*null")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(Z)?")
+_DIGITS, _HUGE = bytes.maketrans(b"123456789", b"0" * 9), b"0" * 300
 _WINDOW = 1 << 16
 _MOST_BRACKETS = 500  # on a line that pyarrow gets: it recurses on each level, with no limit
 
@@ -44,9 +52,12 @@ def is_json(head: bytes) -> bool:
     return _START.match(head) is not None
 
 
-def read_json(data: bytes, hints: Hints) -> Table:
-    """One column a key. The keys of a nested object become columns named ``a.b``."""
-    data, notes = as_utf8(data, hints.encoding)
+def read_json(content: Content, hints: Hints) -> Table:
+    """One column for each key. The keys of a nested object become columns named ``a.b``."""
+    if not hints.encoding and (polars := polars_for(len(content))):
+        with suppress(regular.Irregular):
+            return _read_regular(polars, content)
+    data, notes = as_utf8(content[:], hints.encoding)
     if b"#" in data or b"//" in data:
         data = _COMMENT.sub(b"", data)
     if not data.strip():
@@ -58,28 +69,43 @@ def read_json(data: bytes, hints: Hints) -> Table:
         check_lines(data, LARGEST_RECORD)
         if _is_cut(data):
             data, doubts = without_last_line(data)
-        columns, locate = _from_lines(data), partial(_locate, data)
-
-    def spelling(name: str) -> pd.Series:
-        key = re.escape(json.dumps(name, ensure_ascii=False).encode())
-        found = re.findall(key + rb'\s*:\s*"?([^\s,"}]*)', data)
-        if len(found) != len(columns[name]):
-            return columns[name].astype(str)
-        return pd.Series([cell.decode() for cell in found], dtype=object)
-
+        table = _arrow_table(data)
+        columns = _from_records(_records(data)) if table is None else from_arrow(table)
+        locate = partial(_locate, data)
+    spelling = partial(_spelling, data, columns)
     return Table(columns, locate, spelling, raw=True, notes=notes, doubts=doubts)
 
 
+def _read_regular(polars: Any, content: Content) -> Table:
+    """A long text whose lines are all like its first ones. It is never in memory at once."""
+    head = regular.head_lines(content)
+    if _is_document(head) or (first := _arrow_table(head)) is None:
+        raise regular.Irregular
+    if column_names(first.column_names) != first.column_names or first.num_columns > MOST_COLUMNS:
+        raise regular.Irregular
+    columns = regular.json_rows(polars, content, first)
+    return Table(columns, lambda row: Line(row + 1), partial(_spelling, content, columns), raw=True)
+
+
+def _spelling(content: Content, columns: dict[str, pd.Series], name: str) -> pd.Series:
+    key = re.escape(json.dumps(name, ensure_ascii=False).encode())
+    found = re.findall(key + rb'\s*:\s*"?([^\s,"}]*)', content[:])
+    if len(found) != len(columns[name]):
+        return columns[name].astype(str)
+    return pd.Series([cell.decode() for cell in found], dtype=object)
+
+
 def write_json_lines(batches: Iterable[xr.Dataset], file: BinaryIO) -> None:
-    """One object an event."""
-    quote = partial(json.dumps, ensure_ascii=False)
+    """One object for each event."""
     for batch in batches:
-        pieces: list[Any] = []
-        for name, values in stored_columns(batch).items():
-            key = f"{', ' if pieces else '{'}{quote(name)}: "
-            numbers = values.dtype.kind in "iuf"
-            pieces += [key, with_nulls(values) if numbers else spelled(values, quote)]
-        write_lines(file, *pieces, "}")
+        write_objects(file, {name: _printable(v) for name, v in stored_columns(batch).items()})
+
+
+def _printable(values: np.ndarray) -> Any:
+    if values.dtype.kind in "iuf":
+        return values
+    dated = values.dtype.kind == "M" and not np.isnat(values).any()
+    return IsoDates(values) if dated else Labels.of(values)
 
 
 def _is_document(data: bytes) -> bool:
@@ -103,7 +129,7 @@ def _is_cut(data: bytes) -> bool:
 
 def _loads(text: bytes, first_line: int = 1) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_int=_number if _HUGE in text.translate(_DIGITS) else None)
     except json.JSONDecodeError as error:
         place, reason = first_line + error.lineno - 1, f"{error.msg}, column {error.colno}"
     except (RecursionError, ValueError):
@@ -111,11 +137,17 @@ def _loads(text: bytes, first_line: int = 1) -> Any:
     raise LineError(place, f"is not valid JSON ({reason}): correct or remove it")
 
 
+def _number(digits: str) -> int | float:
+    """A whole number, which is infinite if no float holds it."""
+    number = int(digits)
+    return number if len(digits) < len(_HUGE) else float(digits)
+
+
 def _from_document(data: bytes) -> dict[str, pd.Series]:
     content = _loads(data)
     if isinstance(content, dict):
         if content.get("format") == "vcapp" or "marginals" in content:
-            raise InputError("the file holds a model, not a trace")
+            raise InputError("the file holds a model, not a trace: open it with vcapp.load")
         if {"columns", "data"} <= content.keys() <= {"columns", "data", "index"}:  # pandas' "split"
             with parsing("a table in JSON"):
                 return dict(as_table(pd.DataFrame(**content)).columns)
@@ -134,21 +166,34 @@ def _from_document(data: bytes) -> dict[str, pd.Series]:
     return dict(as_table(content).columns)
 
 
-def _from_lines(data: bytes) -> dict[str, pd.Series]:
+def _arrow_table(data: bytes) -> Any:
+    """The lines as pyarrow parses them, or None if it cannot."""
     import pyarrow as pa
     from pyarrow import json as arrow_json
 
     if not _OBJECT.match(data) or _NULL_LINE.search(data):
-        return _from_records(_records(data))
+        return None
     if _sampled_keys(data) > MOST_COLUMNS:  # pyarrow would make a whole column of each
-        return _from_records(_records(data))
+        return None
     ends = line_ends(data)
     longest = int(np.diff(ends, prepend=0, append=len(data)).max())
     if longest < _MOST_BRACKETS or _most_brackets(data, ends) < _MOST_BRACKETS:
         options = arrow_json.ReadOptions(use_threads=False, block_size=max(1 << 22, 2 * longest))
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            return from_arrow(arrow_json.read_json(pa.BufferReader(data), options))
-    return _from_records(_records(data))
+            table = arrow_json.read_json(pa.BufferReader(data), options)
+            return pa.table([*map(_dated, table.columns)], table.column_names)
+    return None
+
+
+def _dated(column: Any) -> Any:
+    """ISO dates with fractions of a second as dates. pyarrow finds only those without."""
+    import pyarrow as pa
+
+    text = column[0].as_py() if column.type == pa.string() and len(column) else None
+    if found := _ISO_DATE.fullmatch(text or ""):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.timestamp("ns", "UTC" if found[1] else None))
+    return column
 
 
 def _sampled_keys(data: bytes) -> int:

@@ -227,7 +227,7 @@ def _table(dataset: xr.Dataset, size: int, rows: slice = _ALL) -> Table:
     along = (_longest_dimension(dataset),)
     others = [name for name, variable in dataset.variables.items() if variable.dims != along]
     notes = tuple(
-        f"Left out {name!r}: it is not along {along[0]!r} alone."
+        f"Left out {name!r}: its only dimension is not {along[0]!r}."
         for name in others
         if name in dataset.data_vars
     )

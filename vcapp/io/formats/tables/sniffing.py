@@ -24,7 +24,8 @@ _DATE = re.compile(
 _OPEN_QUOTE = re.compile(r'(^|[\t;|,] *)"')
 _UNCUT = re.compile(r"[\t;|]|\d,\D|\D,\d|,.*,|\d  +\d")
 _FIELDS = re.compile(r"#[Ff]ields:?\s(.*)")  # as in the logs of IIS, CloudFront and Zeek
-_LINES = 300
+#: So many lines decide the layout.
+SNIFFED_LINES = 300
 
 _Row = tuple[int, list[str]]  # a line's index and its cells
 
@@ -80,15 +81,17 @@ def find_layout(data: bytes, delimiter: str | None = None) -> Layout:
     for index, line in _joined(lines):
         if line.strip(' \t,;|"') and not _is_comment(line) and not line.startswith("sep="):
             content.append((index, line))
-            if len(content) == _LINES:
+            if len(content) == SNIFFED_LINES:
                 break
     if not content:
         raise EmptyTrace
     if re.match(r"\s*<[?!a-z]", content[0][1]):
-        raise InputError("the file holds XML or HTML, not a table of delimited text")
+        raise InputError(
+            "the file holds XML or HTML, not a table of delimited text: export it as CSV"
+        )
 
     choices: tuple[str, ...] = (delimiter,) if delimiter else _DELIMITERS
-    content = content[: max(5, _LINES * 200 // max(len(line) for _, line in content))]
+    content = content[: max(5, SNIFFED_LINES * 200 // max(len(line) for _, line in content))]
     if not delimiter:
         seen = {*"".join(line for _, line in content), _DELIMITERS[-1]}
         choices = tuple(each for each in choices if each in seen or (each == " " and "\t" in seen))
@@ -133,7 +136,7 @@ def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:
     while index < len(lines):
         last = index
         if lines[index].count('"') % 2 and _OPEN_QUOTE.search(lines[index]):
-            later = range(index + 1, min(index + _LINES, len(lines)))
+            later = range(index + 1, min(index + SNIFFED_LINES, len(lines)))
             last = next((other for other in later if lines[other].count('"') % 2), index)
         yield index, " ".join(lines[index : last + 1])
         index = last + 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
+from vcapp.io.files.streams import Content
 from vcapp.io.files.support import Hints
 from vcapp.io.formats.tables.delimited import read_delimited
 from vcapp.trace import Table
@@ -15,7 +16,7 @@ from vcapp.trace.parsing.columns import ENOUGH_ROWS
 _WAY_OUT = "if it is a value, use format='csv' (--format)"
 
 
-def read_text(data: bytes, hints: Hints) -> Table:
+def read_text(data: Content, hints: Hints) -> Table:
     """Delimited text, less a first number that counts the values below it."""
     table = read_delimited(data, hints)
     if list(table.columns) != ["x0"] or len(table) < 3:

@@ -74,7 +74,7 @@ def _build(kind: str, arguments: dict[str, Any]) -> Model:
     try:
         return known[kind](**arguments)
     except (TypeError, ValueError) as error:
-        raise InputError(f"the arguments make no {kind}: {error}") from None
+        raise InputError(f"the saved arguments do not make a valid {kind}: {error}") from None
 
 
 _FIELDS = {"kind": fields.text, "arguments": fields.mapping_of(_argument)}

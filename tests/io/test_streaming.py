@@ -1,0 +1,78 @@
+"""Compressed files and captures in chunks."""
+
+import bz2
+import gc
+import gzip
+import lzma
+
+import dask
+import pytest
+import zstandard
+
+import vcapp
+from vcapp.io import chunked_reading
+from vcapp.io.files import unpacked
+
+pytestmark = pytest.mark.usefixtures("short_head")
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": zstandard.compress,
+    "gz.zst": lambda data: zstandard.compress(gzip.compress(data)),
+}
+
+
+@pytest.fixture
+def copies(tmp_path):
+    with dask.config.set({"temporary-directory": tmp_path / "copies"}):
+        yield lambda: list(tmp_path.glob("copies/*"))
+
+
+@pytest.fixture(scope="module")
+def text(log):
+    return log.to_csv(index=False).encode()
+
+
+@pytest.mark.parametrize("suffix", PACKERS)
+def test_a_compressed_file_is_unpacked_once(log, text, tmp_path, copies, assert_same_trace, suffix):
+    (path := tmp_path / f"log.csv.{suffix}").write_bytes(PACKERS[suffix](text))
+    lazy = vcapp.read_trace(path, chunks=1000)
+    path.unlink()
+    assert 5 <= len(lazy.chunksizes["event"]) <= 7 and len(copies()) == 1
+    lazy = lazy.copy(deep=True)
+    gc.collect()
+    assert_same_trace(lazy, vcapp.as_trace(log))
+
+
+def test_the_copy_goes_with_its_trace(text, tmp_path, copies, assert_same_model):
+    (path := tmp_path / "log.csv.gz").write_bytes(gzip.compress(text))
+    model = vcapp.fit(vcapp.read_trace(path, chunks=1000), 2)
+    gc.collect()
+    assert not copies()
+    assert_same_model(model, vcapp.fit(vcapp.read_trace(path), 2))
+
+
+def test_faults_are_named_and_leave_no_copy(text, tmp_path, copies, monkeypatch):
+    monkeypatch.setattr(unpacked, "_SAMPLE", 1000)
+    (path := tmp_path / "log.csv.gz").write_bytes(gzip.compress(text)[:-20])
+    with pytest.raises(vcapp.InputError, match="gzip data is truncated"):
+        vcapp.read_trace(path, chunks=1000)
+    assert not copies()
+    path.write_bytes(gzip.compress(text))
+    lazy = vcapp.read_trace(path, chunks=1000)
+    copies()[0].unlink()
+    with pytest.raises(vcapp.InputError, match=r"unpacked copy of log\.csv\.gz"):
+        lazy.compute()
+    path.write_bytes(gzip.compress(text + b"1,2\n"))
+    with pytest.raises(vcapp.InputError, match="line 6002 has 2 values"):
+        vcapp.read_trace(path, chunks=1000)
+
+
+def test_a_compressed_file_is_as_large_as_its_content(text, tmp_path, monkeypatch):
+    (path := tmp_path / "log.csv.gz").write_bytes(gzip.compress(text * 8, 1))
+    monkeypatch.setattr(unpacked, "_SAMPLE", 3 * len(text))
+    for limit, large in (5 * len(text), True), (12 * len(text), False):
+        monkeypatch.setattr(chunked_reading, "_LARGE_BYTES", limit)
+        assert chunked_reading.is_large([path]) == large
