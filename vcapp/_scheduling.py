@@ -142,6 +142,12 @@ def run_in_stages(
     return list(get(graph, [*keys, last], callbacks=(), chunksize=1)[:-1])
 
 
+def side_by_side(calls: Sequence[Callable[[], Result]], on_threads: bool = True) -> list[Result]:
+    """The results of calls that share memory and mostly release the GIL, from Dask's threads."""
+    marked = [partial(in_task, call) for call in calls]
+    return run_in_stages(marked, [tuple] * len(marked), on_threads)
+
+
 def _after(call: Callable[[], object], *_: object) -> None:
     call()
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 from vcapp import DiscretePhaseType, HyperErlang, InputError, PhaseType
 from vcapp.distributions import Discrete, ErlangMixture
-from vcapp.distributions.numerics.erlang import rough_cdf
 
 SMALL = HyperErlang([0.2, 0.5, 0.3], [1, 3, 8], [0.1, 2, 0.5])
 
@@ -37,9 +36,10 @@ def test_large_shapes_are_accurate_in_both_tails(shape, score):
 
 
 def test_the_rough_distribution_function_is_within_its_bound():
-    shapes, ratios = np.arange(1.0, 40), np.tile(np.linspace(0, 9, 900), (39, 1))
-    exact = stats.gamma.cdf(ratios * shapes[:, None], shapes[:, None])
-    assert np.abs(rough_cdf(ratios, shapes) - exact).max() < 1e-3
+    for shape in [*range(1, 40), 1000, 10**12]:
+        x = np.append(stats.gamma.ppf(np.linspace(0, 1, 900)[:-1], shape), [-1, 1e300])
+        rough, error = HyperErlang([1], [shape], [1])._rough_cdf(x)
+        assert np.abs(rough - stats.gamma.cdf(x, shape)).max() < error
 
 
 def test_a_huge_distribution_builds_no_matrix():

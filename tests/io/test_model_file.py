@@ -104,7 +104,7 @@ def test_every_exported_distribution_has_a_codec():
     [
         ({"type": "scipy", "family": "describe", "parameters": {}}, "family must name"),
         ({"type": "phase_type", "alpha": [0] * 1025, "generator": []}, "at most 1,024"),
-        ({"type": "varma", "ar": [[[0]]] * 2049, "ma": [], "cov": [[1]]}, "at most 2,048"),
+        ({"type": "varma", "ar": [[[0]]] * 4097, "ma": [], "cov": [[1]]}, "at most 4,096"),
         ({"type": "vcapp", "base": [[]] * 2_000_000}, "2,000,000 lists"),
     ],
 )

@@ -130,7 +130,7 @@ def test_any_repaired_correlation_has_a_stable_base(seed, k, lags):
         (([np.nan], [], 1), r"ar\[0\] is nan"),
         ((np.zeros((1, 3, 3)), [], np.eye(2)), r"\(order, 2, 2\)"),
         (([], [], [1, 2]), "square"),
-        ((np.zeros(5000), [], 1), "at most 2,048"),
+        ((np.zeros(5000), [], 1), "at most 4,096"),
     ],
 )
 def test_bad_bases_are_refused(arguments, message):
@@ -152,7 +152,7 @@ def test_the_limits_of_a_base():
     assert VARMA([], [], 1).spectral_radius == 0
     for arguments, message in [
         (([1 - 1e-13], [], 1), "unstable"),
-        (([], np.zeros((1025, 2, 2)), np.eye(2)), "at most 2,048"),
+        (([], np.zeros((2049, 2, 2)), np.eye(2)), "at most 4,096"),
         (([], [], 1e-20 * np.array([[1, 0.5], [0.5 + 1e-7, 1]])), "symmetric"),
         (([], [], 1e-20 * np.array([[1, 1 + 1e-7], [1 + 1e-7, 1]])), "semidefinite"),
         (([0.5, 0.1], [], np.eye(2)), "shape"),
@@ -210,6 +210,35 @@ def test_repair_adapts_its_penalty_and_so_ends_early(slope):
 
     assert is_valid(repair(start, slope * start, link))
     assert len(steps) < 200  # half of those allowed
+
+
+def noisy(k, lags, size):
+    """An AR(1)'s correlations with noise that no process can have."""
+    values = 0.7 ** np.arange(lags + 1)[:, None, None] * (0.3 + 0.7 * np.eye(k))
+    values += np.random.default_rng(k).normal(0, size, values.shape)
+    values[0] = (values[0] + values[0].T) / 2
+    np.fill_diagonal(values[0], 1)
+    assert not is_valid(values)
+    return values
+
+
+@pytest.mark.parametrize(
+    ("k", "lags", "size"), [(1, 30, 0.1), (2, 30, 0.06), (3, 9, 0.1), (20, 3, 0.05)]
+)
+def test_the_quick_repair_is_valid_and_nearly_as_near(k, lags, size):
+    start = noisy(k, lags, size)
+    quick, exact = (repair(start, start, identity, quick=flag) for flag in (True, False))
+    floor = min(-np.linalg.eigvalsh(block_toeplitz(start))[0] / 10, 0.01)
+    assert np.linalg.eigvalsh(block_toeplitz(quick))[0] > 0.7 * floor
+    assert np.abs(quick - exact).max() > 0
+    assert np.abs(quick - start).max() < 1.15 * np.abs(exact - start).max()
+    np.testing.assert_allclose(yule_walker(quick, is_valid=True).covariance(lags), quick, atol=1e-9)
+
+
+def test_a_spectral_line_gets_the_exact_repair():
+    start = np.minimum(1.02 * np.cos(2 * np.pi * np.arange(31) / 7.3), 1).reshape(-1, 1, 1)
+    quick, exact = (repair(start, start, identity, quick=flag) for flag in (True, False))
+    np.testing.assert_array_equal(quick, exact)
 
 
 @pytest.mark.parametrize("lags", [[0, 2, 3], [0, 5, 9]])

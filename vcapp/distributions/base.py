@@ -318,6 +318,10 @@ class Distribution(Immutable, ABC):
         result[inside] = blockwise(lambda block: self._tail(block, upper), points[inside])
         return np.minimum(result, 1.0)[()]
 
+    def _rough_cdf(self, x: Floats) -> tuple[Floats, float]:
+        """``cdf`` of a vector, or a quicker approximation of it, and the most that it errs by."""
+        return self.cdf(x), 0.0
+
     def _log_likelihood(self, x: ArrayLike) -> Any:
         points = real_array(x, "x")
         low, high = self.support()

@@ -12,6 +12,7 @@ A cell's mean logarithm, about any origin, follows from those to third order in 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -103,12 +104,12 @@ class Bins:
     #: Every value is a whole number.
     integer: bool
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The number of values."""
         return round(self.counts.sum())
 
-    @property
+    @cached_property
     def means(self) -> Floats:
         """Each cell's mean."""
         return self.lows + self.sums / self.counts
@@ -117,17 +118,17 @@ class Bins:
         """Each cell's mean less ``origin``, with all its digits however close the two are."""
         return self.lows - origin + self.sums / self.counts
 
-    @property
+    @cached_property
     def exact(self) -> np.ndarray:
         """Which cells hold just one distinct value."""
         return self.lows == self.highs
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """The mean of the values."""
         return float(self.counts @ self.means / self.counts.sum())
 
-    @property
+    @cached_property
     def std(self) -> float:
         """The standard deviation of the values, with their number as the divisor."""
         if len(self.counts) == 1 and self.exact[0]:
@@ -148,7 +149,9 @@ class Bins:
 
     def join(self, starts: np.ndarray) -> "Bins":
         """Fewer cells: each begins with one of the cells ``starts``, the first of which is 0."""
-        group = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(self.counts)]))
+        group = np.zeros(len(self.counts), dtype=np.int64)
+        group[starts[1:]] = 1
+        group = group.cumsum()
         counts, lows = np.add.reduceat(self.counts, starts), self.lows[starts]
         distances = self.lows - lows[group] + self.sums / self.counts
         sums = np.add.reduceat(self.counts * distances, starts)
@@ -185,6 +188,8 @@ def summarise(values: Any, grid: Floats | None = None) -> Bins:
     if isinstance(values, Bins):
         return values
     column = _column(values)
+    if grid is None and 0 < len(column) <= MOST_DISTINCT:
+        return _of_few(column)
     if grid is None:
         grid = _survey(column, 0).grid()
     if len(column) >= _COMPILED_FROM:
@@ -222,6 +227,22 @@ def summarise_weighted(values: Any, weights: Any) -> Bins:
     return each.join(np.flatnonzero(np.diff(np.searchsorted(grid, points, "right"), prepend=-1)))
 
 
+def _of_few(column: Floats) -> Bins:
+    """The summary of a column that is short enough for each distinct value to have a cell."""
+    values, counts = np.unique(column, return_counts=True)
+    _check_range(values[0], values[-1])
+    values, zeros = values + 0.0, np.zeros(len(values))
+    return Bins(values, counts, values, values, zeros, zeros, all_whole(values))
+
+
+def _check_range(low: float, high: float) -> None:
+    if max(-low, high) > _LARGEST:
+        raise InputError(
+            f"values reaches {low if -low > high else high:g}, whose square is out of the range "
+            "of floating-point numbers: use a larger unit, or drop such placeholders"
+        )
+
+
 def _gathered(column: Floats, grid: Floats) -> Bins:
     """The summary of a long column, in a compiled pass that needs no sorting."""
     from vcapp.distributions.numerics.bin_kernels import gather
@@ -246,10 +267,15 @@ def ks_distance(distribution: Distribution, values: Any) -> float:
     bins = summarise(values)
     if not len(bins.counts):
         raise InputError("values is empty, so there is nothing to compare with")
-    after = np.cumsum(bins.counts) / bins.count
-    before = after - bins.counts / bins.count
-    model = distribution.cdf(np.array([np.nextafter(bins.lows, -np.inf), bins.highs]))
-    return float(np.abs(model - [before, after]).max())
+    after = bins.counts.cumsum() / bins.count
+    observed = np.concatenate([after - bins.counts / bins.count, after])
+    points = np.concatenate([np.nextafter(bins.lows, -np.inf), bins.highs])
+    model, error = distribution._rough_cdf(points)
+    misses = np.abs(model - observed)
+    if error:  # only a few points can then have the largest gap
+        rivals = misses >= misses.max() - 2 * error
+        misses = np.abs(distribution.cdf(points[rivals]) - observed[rivals])
+    return float(misses.max())
 
 
 def _column(values: Any) -> Floats:
@@ -269,11 +295,7 @@ def _survey(column: Floats, start: int) -> Survey:
     positions = np.concatenate(kept)
     sample = column[positions]
     low, high = column.min(initial=np.inf), column.max(initial=-np.inf)
-    if max(-low, high) > _LARGEST:
-        raise InputError(
-            f"values reaches {low if -low > high else high:g}, whose square is out of the range "
-            "of floating-point numbers: use a larger unit, or drop such placeholders"
-        )
+    _check_range(low, high)
     positive = column if low > 0 else column[column > 0]
     return Survey(
         count=len(column),

@@ -12,7 +12,7 @@ from vcapp._typing import Floats
 from vcapp.distributions.hyper_erlang import HyperErlang
 from vcapp.distributions.mixture import PhaseTypeMixture
 from vcapp.distributions.numerics import erlang
-from vcapp.distributions.numerics.moments import log_cell, rounded_rule
+from vcapp.distributions.numerics.moments import log_cell, rounded_mean_and_variance, rounded_rule
 from vcapp.distributions.numerics.paths import branch_series
 from vcapp.distributions.numerics.series import Series
 from vcapp.distributions.phase_type import PhaseType
@@ -49,19 +49,18 @@ class ErlangMixture(PhaseTypeMixture):
         if not self.integer:
             means = self.body.shapes / self.body.rates
             return means, means / self.body.rates
-        means = np.array([weights @ nodes for nodes, weights in self._cells])
-        pairs = zip(self._cells, means, strict=True)
-        return means, np.array([weights @ (nodes - mean) ** 2 for (nodes, weights), mean in pairs])
+        shapes, offset = self.body.shapes.astype(float), self.shift - self._lowest
+        return rounded_mean_and_variance(shapes, self.body.rates, offset)
 
     @cached_property
     def _series(self) -> Series:
         body, none = self.body, np.zeros(len(self.atom_values), dtype=np.int64)
         return branch_series(
-            weights=np.r_[self._body_weight * body.weights, self.atom_weights],
-            means=np.r_[self._lowest + self._branch_moments[0], self.atom_values],
-            constants=np.r_[np.full(len(body.weights), self.shift), self.atom_values],
-            shapes=np.r_[body.shapes, none],
-            rates=np.r_[body.rates, none],
+            weights=np.concatenate([self._body_weight * body.weights, self.atom_weights]),
+            means=np.concatenate([self._lowest + self._branch_moments[0], self.atom_values]),
+            constants=np.concatenate([np.full(len(body.weights), self.shift), self.atom_values]),
+            shapes=np.concatenate([body.shapes, none]),
+            rates=np.concatenate([body.rates, none]),
             rounded=self.integer,
         )
 

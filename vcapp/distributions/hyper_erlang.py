@@ -21,6 +21,7 @@ from vcapp.errors import InputError
 
 #: The narrowest branch has a standard deviation of a millionth of its mean.
 MOST_SHAPE = 10**12
+_MOST_ROUGH_BRANCHES = 256  # each takes a row of memory
 
 
 class HyperErlang(PhaseType):
@@ -61,7 +62,8 @@ class HyperErlang(PhaseType):
         rates = finite_array(rates, "rates", ndim=1)
         same_length(weights=weights, shapes=shapes, rates=rates)
         for branch, (shape, rate) in enumerate(zip(shapes.tolist(), rates.tolist(), strict=True)):
-            whole_number(shape, f"shapes[{branch}]", least=1, most=MOST_SHAPE)
+            if not (1 <= shape <= MOST_SHAPE and shape.is_integer()):
+                whole_number(shape, f"shapes[{branch}]", least=1, most=MOST_SHAPE)
             if rate <= 0:
                 raise InputError(f"rates[{branch}] is {rate:g}, but must be positive")
         self._set(weights=weights, shapes=shapes.astype(np.int64), rates=rates)
@@ -114,10 +116,23 @@ class HyperErlang(PhaseType):
 
     def _moment(self, order: int) -> float:
         weights, shapes, rates = self._branches
+        if order == 1:
+            return float(weights @ (shapes / rates))
         return float(weights @ np.prod((shapes + np.arange(order)[:, None]) / rates, axis=0))
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
         return erlang.mixture_tail(x, *self._branches, upper)
+
+    def _rough_cdf(self, x: Floats) -> tuple[Floats, float]:
+        weights, shapes, rates = self._branches
+        if len(weights) > _MOST_ROUGH_BRANCHES:
+            return super()._rough_cdf(x)
+        from vcapp.distributions.numerics.bin_kernels import cdf_misses
+
+        x, out = np.maximum(x, 0.0), np.zeros((len(weights) + 1, len(x)))
+        branches = np.array([weights, shapes, shapes / rates])
+        cdf_misses(np.array([x, np.cbrt(x)]), np.empty((len(weights), 0)), branches, out)
+        return -out[-1], 1e-3
 
     def _log_density(self, x: Floats) -> Floats:
         weights, shapes, rates = (column[:, None] for column in self._branches)

@@ -140,6 +140,11 @@ class PhaseTypeMixture(WithAtoms):
             body = tail(x - self.shift)
         return self._body_weight * body + atom_tail(x, self.atom_values, self.atom_weights, upper)
 
+    def _rough_cdf(self, x: Floats) -> tuple[Floats, float]:
+        body, error = self.body._rough_cdf((np.floor(x) + 0.5 if self.integer else x) - self.shift)
+        atoms = atom_tail(x, self.atom_values, self.atom_weights, upper=False)
+        return self._body_weight * body + atoms, self._body_weight * error
+
     def _log_density(self, x: Floats) -> Floats:
         atoms = np.log(atom_mass(x, self.atom_values, self.atom_weights))
         if not self.integer:

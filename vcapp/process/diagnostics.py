@@ -14,8 +14,26 @@ from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue, arguments_of, in_words
 from vcapp.trace import correlation_array
+from vcapp.trace.statistics.correlations import Correlations
 
 _COSTS = "correlation_error_before", "correlation_error_after", "moved"
+
+
+class _LabelledOnUse:
+    """A field that is a DataArray, and may be given as `Correlations`, which cost far less."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, record: object, given: xr.DataArray | Correlations) -> None:
+        vars(record)[self._name] = given
+
+    def __get__(self, record: object, owner: type | None = None) -> xr.DataArray:
+        if record is None:
+            return self  # type: ignore[return-value]
+        if isinstance(given := vars(record)[self._name], Correlations):
+            given = vars(record)[self._name] = given.labelled()
+        return given
 
 
 @dataclass(frozen=True)
@@ -182,7 +200,7 @@ class Diagnostics:
             raise InputError(f"the diagnostics are damaged: {error!r}") from None
 
     def _errors(self) -> Floats:
-        return np.abs(self.reached.values - self.target.values)
+        return np.abs(vars(self)["reached"].values - vars(self)["target"].values)
 
     def _table(self) -> pd.DataFrame:
         table = self.marginals.rename_axis(None)
@@ -205,6 +223,10 @@ class Diagnostics:
         lines = (f"<p>{html.escape(line)}</p>" for line in (self._summary(), *self.notes))
         trade = self.calibration._repr_html_() if self.calibration else ""
         return self._table().to_html() + "".join(lines) + trade
+
+
+for _name in "target", "reached":  # only now, since a dataclass would take them for defaults
+    setattr(Diagnostics, _name, _LabelledOnUse(_name))
 
 
 def _marginal_fit(coupling: str, **figures: float) -> MarginalFit:

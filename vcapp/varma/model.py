@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from vcapp.varma.simulation import BlockFilter
 
 #: The most numbers in a base's state, max(p, q) k. Work grows with its cube.
-MAX_STATES = 2048
+MAX_STATES = 4096
 #: The same for a base that is no pure autoregression, and so always needs its poles.
 MAX_DENSE_STATES = 1024
 _LARGEST = 1e50
@@ -80,6 +80,13 @@ class VARMA(Immutable):
         _checks.whole_number(states, "a base's order times its variables", most=MAX_STATES)
         self._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
         self._check_stationary()
+
+    @staticmethod
+    def _stable(ar: Floats, cov: Floats) -> "VARMA":
+        """An autoregression that is known to be stationary, and so needs no checks."""
+        process, ar, ma = VARMA.__new__(VARMA), ar.copy(), np.empty((0, *cov.shape))
+        process._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
+        return process
 
     @staticmethod
     def from_state_space(process: StateSpace) -> "VARMA":

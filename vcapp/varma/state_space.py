@@ -117,11 +117,7 @@ class StateSpace:
         from scipy.linalg import solve_discrete_lyapunov
 
         if (known := self.all_covariances) is not None:
-            k, n = self.output.shape
-            apart = np.arange(n // k) - np.arange(n // k)[:, None]
-            blocks = known[np.abs(apart)]
-            blocks = np.where(apart[:, :, None, None] < 0, blocks.swapaxes(2, 3), blocks)
-            return blocks.swapaxes(1, 2).reshape(n, n)
+            return block_toeplitz(known[: len(self.transition) // len(self.cov)])
         if self._triangular:
             basis, process = self._triangular
             return basis @ process.state_covariance @ basis.T
@@ -192,12 +188,20 @@ def square_root(cov: Floats) -> Floats:
 
 def toeplitz_index(lags: int, k: int) -> Ints:
     """For each entry of the block-Toeplitz matrix, its place in a flat (lags, k, k) array."""
-    places = np.arange(lags * k * k).reshape(lags, k, k)
-    by_distance = np.concatenate([places[:0:-1].transpose(0, 2, 1), places])
-    distance = np.arange(lags) - np.arange(lags)[:, None]
-    return by_distance[distance + lags - 1].transpose(0, 2, 1, 3).reshape(lags * k, lags * k)
+    return block_toeplitz(np.arange(lags * k * k).reshape(lags, k, k))
 
 
-def block_toeplitz(correlation: Floats) -> Floats:
+def block_toeplitz(correlation: np.ndarray) -> np.ndarray:
     """The covariance of H + 1 successive events, from a (H + 1, k, k) correlation."""
-    return correlation.ravel()[toeplitz_index(*correlation.shape[:2])]
+    lags, k, _ = correlation.shape
+    # Each row of blocks is a window on one long row, which holds the lags -H to H.
+    row = np.empty((k, 2 * lags - 1, k), correlation.dtype)
+    row[:, : lags - 1], row[:, lags - 1 :] = (
+        correlation[:0:-1].transpose(2, 0, 1),
+        correlation.swapaxes(0, 1),
+    )
+    variable, lag, entry = row.strides
+    windows = np.ndarray(
+        (lags, k, lags * k), row.dtype, row, (lags - 1) * lag, (-lag, variable, entry)
+    )
+    return windows.copy().reshape(lags * k, lags * k)

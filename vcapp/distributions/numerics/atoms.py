@@ -19,14 +19,20 @@ def scaled_values(values: Floats, factor: float) -> Floats:
 
 def merged_atoms(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Point masses in order, with equal values joined."""
+    if (values[1:] > values[:-1]).all():
+        return values + 0.0, weights.astype(float)
     distinct, index = np.unique(values, return_inverse=True)
     return distinct + 0.0, np.bincount(index, weights, len(distinct)).astype(float)
 
 
 def atom_tail(x: Floats, values: Floats, weights: Floats, upper: bool) -> Floats:
     """The weight of the sorted ``values`` above x if ``upper``, else at or below it."""
-    sums = np.r_[np.cumsum(weights[::-1])[::-1], 0.0] if upper else np.r_[0.0, np.cumsum(weights)]
-    return sums[np.searchsorted(values, x, side="right")]
+    sums = np.zeros(len(weights) + 1)
+    if upper:
+        sums[:-1] = weights[::-1].cumsum()[::-1]
+    else:
+        sums[1:] = weights.cumsum()
+    return sums[values.searchsorted(x, side="right")]
 
 
 def atom_mass(x: Floats, values: Floats, weights: Floats) -> Floats:

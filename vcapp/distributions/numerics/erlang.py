@@ -84,25 +84,6 @@ def mixture_tail(x: Floats, weights: Floats, shapes: Floats, rates: Floats, uppe
     return weights @ parts
 
 
-def rough_cdf(ratios: Floats, shapes: Floats) -> Floats:
-    """Row i: P(X ≤ ratio · mean) for ``shapes[i]``, within 0.001 and several times as fast.
-
-    The cube root of an Erlang variable is nearly normal (Wilson and Hilferty 1931).
-    """
-    from scipy.special import ndtr
-
-    ninths = 1 / (9 * shapes[:, None])
-    scores = (np.cbrt(ratios) - 1 + ninths) / np.sqrt(ninths)
-    result, near = (scores > 0).astype(float), np.abs(scores) < 4
-    result[near] = ndtr(scores[near])
-    for row in np.flatnonzero(shapes < 8):
-        scaled, series = np.minimum(ratios[row] * shapes[row], 100.0), np.ones(ratios.shape[1])
-        for term in range(int(shapes[row]) - 1, 0, -1):
-            series = 1 + series * scaled / term
-        result[row] = 1 - series * np.exp(-scaled)
-    return result
-
-
 def log_sum(terms: Floats) -> Floats:
     """log Σ exp over the first axis; several times as fast as SciPy's on these sizes."""
     largest = np.maximum(terms.max(axis=0), -1e308)

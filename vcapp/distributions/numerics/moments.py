@@ -111,6 +111,24 @@ def log_cell(centres: Floats, shape: Any, rate: Any) -> Floats:
     return result
 
 
+def rounded_mean_and_variance(
+    shapes: Floats, rates: Floats, offset: float
+) -> tuple[Floats, Floats]:
+    """Those of ``offset`` plus each Erlang variable, rounded.
+
+    Rounding adds 1/12 to the variance and nothing to the mean (Sheppard), but for terms in the
+    characteristic function at 2π. Only where that is not negligible are the cells summed.
+    """
+    means, variances = shapes / rates + offset, shapes / rates**2 + 1 / 12
+    with np.errstate(divide="ignore", over="ignore"):
+        ripples = np.exp(-shapes / 2 * np.log1p((2 * np.pi / rates) ** 2))
+        for branch in np.flatnonzero(ripples * (1 + rates) > 1e-11 * np.sqrt(variances)):
+            nodes, weights = rounded_rule(shapes[branch], rates[branch], offset)
+            means[branch] = weights @ nodes
+            variances[branch] = weights @ (nodes - means[branch]) ** 2
+    return means, variances
+
+
 def rounded_rule(shape: Any, rate: Any, offset: float) -> tuple[Floats, Floats]:
     """Nodes and weights for expectations of ``offset`` plus an Erlang variable, rounded."""
     first = max(np.floor((shape - 9 * np.sqrt(shape)) / rate) - 1, 0.0)

@@ -68,16 +68,18 @@ def branch_series(
     weights: Floats, means: Floats, constants: Floats, shapes: Ints, rates: Floats, rounded: bool
 ) -> Series:
     """Series of one stage each or, where the shape is 0, of none."""
-    table, index = np.unique(
-        np.column_stack([means, constants, shapes, rates])[weights > 0], axis=0, return_inverse=True
-    )
-    merged = np.bincount(index.ravel(), weights[weights > 0])
+    merging: dict[tuple[float, ...], float] = defaultdict(float)
+    for weight, *row in np.array([weights, means, constants, shapes, rates]).T.tolist():
+        if weight > 0:
+            merging[tuple(row)] += weight
+    table = np.array([(*row, weight) for row, weight in sorted(merging.items())])
+    merged = table[:, 4]
     staged = table[:, 2] > 0
     return _frozen_series(
         weights=merged / merged.sum(),
         means=table[:, 0].copy(),
         constants=table[:, 1].copy(),
-        starts=np.r_[0, np.cumsum(staged)].astype(np.int64),
+        starts=np.concatenate([[0], staged.cumsum()]),
         shapes=table[staged, 2].astype(np.int64),
         rates=table[staged, 3],
         rounded=rounded,

@@ -2,16 +2,16 @@
 
 import math
 
-import numpy as np
-
 from vcapp._compiled.jit import kernel
 from vcapp._typing import Floats
 
 
 @kernel
-def hermite_sums(points: Floats, masses: Floats, out: Floats) -> None:
-    """out[n] = Σ masses · He_n(points) / sqrt((n + 1)!). Overwrites ``masses``."""
-    before = np.zeros(len(points))
+def hermite_sums(points: Floats, masses: Floats, before: Floats, out: Floats) -> None:
+    """out[n] = Σ masses · He_n(points) / sqrt((n + 1)!). Overwrites ``masses``.
+
+    ``before`` is zeroed scratch space.
+    """
     for n in range(len(out)):
         root, scale = math.sqrt(n), 1 / math.sqrt(n + 1)
         total = 0.0

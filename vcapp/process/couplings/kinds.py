@@ -20,18 +20,21 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp._typing import Floats
-from vcapp.distributions import Distribution
+from vcapp.distributions import Distribution, ErlangMixture, HyperErlang
 from vcapp.distributions.numerics.series import Series
 from vcapp.errors import InputError
 from vcapp.models.base import checked_marginals
 from vcapp.process.couplings.branches import branch_mean, branch_tables, is_branched
+from vcapp.process.couplings.quantile_rises import quantile_rises
 from vcapp.process.couplings.quantile_table import quantile_table
-from vcapp.process.couplings.transfer import Transfer
+from vcapp.process.couplings.transfer import Transfer, hermite_of_rises
 
 KINDS = ("series", "quantile", "branch_quantile")
 
 #: Terms of ω's power series: enough for 1e-9 up to a base correlation of 0.99.
 TERMS = 2048
+#: So many serve as well up to 0.87, which few base correlations pass.
+FIRST_TERMS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,20 @@ class Coupling:
         """The Hermite coefficients of ``standardised``, from the first power."""
         return self.standardised.hermite_coefficients(TERMS)
 
+    @cached_property
+    def first_hermite(self) -> Floats:
+        """The first of those."""
+        return self.standardised.hermite_coefficients(FIRST_TERMS)
+
+    @cached_property
+    def quick_hermite(self) -> Floats:
+        """The same, without a quantile table where that can be spared. ω is then right to 1e-4."""
+        tabled = self.kind == "quantile" and self.power == 1
+        if not (tabled and isinstance(self.marginal, HyperErlang | ErlangMixture)):
+            return self.first_hermite
+        scores, rises = quantile_rises(self.marginal)
+        return hermite_of_rises(scores, rises / self.mean_and_deviation[1], FIRST_TERMS)
+
 
 def couple_all(
     marginals: Mapping[str, Any], coupling: str | Mapping[str, str]
@@ -120,7 +137,7 @@ def couple(name: str, marginal: Any, kind: str) -> Coupling:
         return Coupling(marginal, kind)
     if marginal.has_series:
         candidate = Coupling(marginal, "series")
-        if np.ptp(candidate.series.means) > 1e-9 * marginal.std():
+        if candidate.series.means[-1] - candidate.series.means[0] > 1e-9 * marginal.std():
             return candidate
     return Coupling(marginal, "quantile")
 
@@ -128,11 +145,11 @@ def couple(name: str, marginal: Any, kind: str) -> Coupling:
 def checked_marginal(name: str, given: Any) -> Distribution:
     """A distribution, ours or scipy's, that can be this variable's marginal."""
     marginal = checked_marginals({name: given})[name]
-    if not np.isfinite(marginal.var()):
+    if not np.isfinite(variance := marginal.var()):
         raise InputError(
             f"the marginal of {name!r} has an infinite variance, so it has no Pearson correlation: "
             "use a lighter tail, a truncated family such as truncpareto, or the method 'empirical'"
         )
-    if not marginal.var() > 0:
+    if not variance > 0:
         raise InputError(f"the marginal of {name!r} is constant, so it has no correlation")
     return marginal

@@ -7,38 +7,75 @@ vector for each variable serves every pair and lag.
 
 The series converges slowly near ±1 when g and h jump. What it leaves out is at most |ρ|^(N+1) times
 the root of the two variances that N terms leave unexplained. Where that bound passes 1e-9, the
-expectation is integrated directly.
+expectation is integrated directly. All that is prepared only once a correlation comes near ±1.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.process.couplings import _omega_kernels as kernels
-from vcapp.process.couplings.kinds import TERMS, Coupling
+from vcapp.process.couplings.kinds import FIRST_TERMS, TERMS, Coupling
 from vcapp.process.couplings.transfer import product_means
 
 _ACCURACY = 1e-9
+#: Up to this base correlation, the series' first terms are all that a float can hold.
+_MODERATE = 0.87
 
 
 class Omega:
-    """ω for every pair of k variables. It works on (lags, k, k) arrays, entry by entry."""
+    """ω for every pair of k variables. It works on (lags, k, k) arrays, entry by entry.
 
-    def __init__(self, couplings: Sequence[Coupling]) -> None:
-        self._transfers = [coupling.standardised for coupling in couplings]
-        self._hermite = np.array([coupling.hermite for coupling in couplings])
-        ends = np.array([product_means(self._transfers, sign) for sign in (-1, 1)])
-        #: (k, k) each: the range of correlation that each pair can have.
-        self.lowest, self.highest = np.clip(ends, -1, 1)
+    If ``quick``, it may err by up to 1e-4 for the quantile couplings of Erlang mixtures.
+    """
+
+    def __init__(self, couplings: Sequence[Coupling], quick: bool = False) -> None:
+        self._couplings = list(couplings)
+        self._first = np.array([c.quick_hermite if quick else c.first_hermite for c in couplings])
+
+    @property
+    def lowest(self) -> Floats:
+        """(k, k): the lowest correlation that each pair can have."""
+        return np.clip(self._ends[0], -1, 1)
+
+    @property
+    def highest(self) -> Floats:
+        """(k, k): the highest."""
+        return np.clip(self._ends[1], -1, 1)
+
+    def range_around(self, value: float, a: int, b: int) -> tuple[float, float]:
+        """The range of one pair's correlation, or a part of that range that holds ``value``."""
+        low, high = self.reach(_MODERATE)[:, a, b]
+        if low <= value <= high:
+            return low, high
+        pair = Omega([self._couplings[a], self._couplings[b]])
+        return pair.lowest[0, 1], pair.highest[0, 1]
+
+    def reach(self, limit: float) -> Floats:
+        """(2, k, k): ω at minus and plus ``limit``, which errs by less than limit^256."""
+        return (self._first * _powers(limit)) @ self._first.T
+
+    @cached_property
+    def _hermite(self) -> Floats:
+        return np.array([coupling.hermite for coupling in self._couplings])
+
+    @cached_property
+    def _ends(self) -> Floats:
+        transfers = [coupling.standardised for coupling in self._couplings]
+        return np.array([product_means(transfers, sign) for sign in (-1, 1)])
+
+    @cached_property
+    def _left_out(self) -> Floats:
+        """(2, k, k): what the series lacks at ±1."""
         signs = (-1.0) ** np.arange(1, TERMS + 1)
-        self._left_out = ends - [(self._hermite * s) @ self._hermite.T for s in (signs, 1)]
-        unexplained = np.sqrt(np.abs(self._left_out[1].diagonal()))
-        self._tail_bound = np.outer(unexplained, unexplained)
+        return self._ends - [(self._hermite * s) @ self._hermite.T for s in (signs, 1)]
 
     def __call__(self, rho: Floats) -> Floats:
         """The process's correlations for the base correlations ``rho``."""
+        if np.abs(rho).max(initial=0) <= _MODERATE:
+            return _series(self._first, rho)[0]
         values = self.with_slope(rho)[0]
         for lag, a, b in self._beyond_series(rho):
             values[lag, a, b] = self._integral(a, b, rho[lag, a, b])
@@ -49,8 +86,9 @@ class Omega:
 
         In between, one high power stands in for the terms left out, and errs by up to 0.002.
         """
-        values, slopes = np.empty(rho.shape), np.empty(rho.shape)
-        kernels.mehler(self._hermite, np.array(rho, dtype=np.float64, order="C"), values, slopes)
+        if np.abs(rho).max(initial=0) <= _MODERATE:
+            return _series(self._first, rho)
+        values, slopes = _series(self._hermite, rho)
         near = np.abs(rho) > 0.99
         power = 4 * TERMS
         rest = np.where(rho < 0, *self._left_out)[near] * np.abs(rho[near]) ** power
@@ -60,31 +98,41 @@ class Omega:
 
     def inverse(self, target: Floats) -> Floats:
         """The base correlations that give ``target``; ±1 where it is out of reach."""
+        low, high = self.reach(_MODERATE)
+        if ((low + _ACCURACY < target) & (target < high - _ACCURACY)).all():
+            return self._newton(target, _MODERATE, True)
         above, below = target >= self.highest, target <= self.lowest
         inert = self.highest - self.lowest < 1e-12  # no base correlation makes a difference
-        settled = above | below | inert
-        low, high, rho = -np.ones(target.shape), np.ones(target.shape), np.zeros(target.shape)
-        for _ in range(100):  # Newton's method, kept inside a bracket
-            values, slopes = self.with_slope(rho)
-            error = np.where(settled, 0, values - target)
-            if np.abs(error).max() < 1e-13:
-                break
-            low, high = np.where(error < 0, rho, low), np.where(error > 0, rho, high)
-            step = rho - error / np.maximum(slopes, 1e-300)
-            inside = (np.abs(error) < 1e-13) | ((low < step) & (step < high))
-            rho = np.where(inside, np.clip(step, low, high), (low + high) / 2)
+        rho = self._newton(target, 1.0, ~(above | below | inert))
         rho = np.where(inert, 0.0, np.where(above, 1.0, np.where(below, -1.0, rho)))
         for lag, a, b in self._beyond_series(rho):
             rho[lag, a, b] = self._solve(a, b, target[lag, a, b], np.sign(rho[lag, a, b]))
         return rho
 
+    def _newton(self, target: Floats, limit: float, wanted: np.ndarray | bool) -> Floats:
+        """Newton's method for the ``wanted`` entries, kept inside a bracket within ±``limit``."""
+        high, rho = np.full(target.shape, limit), np.zeros(target.shape)
+        low = -high
+        for _ in range(100):
+            values, slopes = self.with_slope(rho)
+            error = (values - target) * wanted
+            if (done := np.abs(error) < 1e-13).all():
+                break
+            low, high = np.where(error < 0, rho, low), np.where(error > 0, rho, high)
+            step = rho - error / np.maximum(slopes, 1e-300)
+            rho = np.where(
+                done, rho, np.where((low < step) & (step < high), step, (low + high) / 2)
+            )
+        return rho
+
     def _beyond_series(self, rho: Floats) -> np.ndarray:
-        size = np.abs(rho)
-        return np.argwhere((size < 1) & (size ** (TERMS + 1) * self._tail_bound > _ACCURACY))
+        size, unexplained = np.abs(rho), np.sqrt(np.abs(self._left_out[1].diagonal()))
+        bound = size ** (TERMS + 1) * np.outer(unexplained, unexplained)
+        return np.argwhere((size < 1) & (bound > _ACCURACY))
 
     def _integral(self, a: int, b: int, rho: float) -> float:
         """The second function is blurred, at a cost that grows with its pieces and their degree."""
-        pair = self._transfers[a], self._transfers[b]
+        pair = self._couplings[a].standardised, self._couplings[b].standardised
         plain, intricate = sorted(pair, key=lambda transfer: transfer.coefficients.size)
         return intricate.joint_mean(plain, rho)
 
@@ -103,8 +151,26 @@ class Omega:
         return sign * np.cos(brentq(miss, 0, 0.3, xtol=1e-10))
 
 
+def _series(hermite: Floats, rho: Floats) -> tuple[Floats, Floats]:
+    values, slopes = np.empty(rho.shape), np.empty(rho.shape)
+    kernels.mehler(hermite, np.array(rho, dtype=np.float64, order="C"), values, slopes)
+    return values, slopes
+
+
+@cache
+def _powers(limit: float) -> Floats:
+    return np.array([[[-limit]], [[limit]]]) ** np.arange(1, FIRST_TERMS + 1)
+
+
+def without_ones(correlation: Floats) -> Floats:
+    """A copy with zeros on the diagonal of lag 0, where ω has no say and 1 would be costly."""
+    correlation = correlation.copy()
+    correlation[0].flat[:: correlation.shape[1] + 1] = 0
+    return correlation
+
+
 def process_correlation(omega: Omega, base_correlation: Floats) -> Floats:
     """The process's correlations from the base's, both from lag 0."""
-    values = omega(base_correlation)
+    values = omega(without_ones(base_correlation))
     np.fill_diagonal(values[0], 1)  # a value shares its draw, not only its base value, with itself
     return values

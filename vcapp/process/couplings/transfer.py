@@ -36,7 +36,7 @@ class Transfer:
     @classmethod
     def steps(cls, values: Floats, weights: Floats) -> "Transfer":
         """The step function that takes each value, in turn, with its probability."""
-        below, above = np.cumsum(weights[:-1]), np.cumsum(weights[:0:-1])[::-1]
+        below, above = weights[:-1].cumsum(), weights[:0:-1].cumsum()[::-1]
         inner = np.where(below < above, ndtri(below), -ndtri(above))
         inner = np.maximum.accumulate(inner)
         reach = max(REACH, np.abs(inner).max(initial=0) + 1)
@@ -82,21 +82,17 @@ class Transfer:
         """
         points = self.knots[1:-1]
         rises = self.coefficients[1:, 0] - self.coefficients[:-1].sum(axis=1)
-        masses = rises * _density(points)
-        sloped = np.count_nonzero(self.coefficients[:, 1:], axis=1) > 0
-        if sloped.any():
-            nodes, weights = _gaussian_rule(self.knots)
+        if self.coefficients[:, 1:].size and (sloped := self.coefficients[:, 1:].any(axis=1)).any():
+            nodes, weights = _even_rule(self.knots)
             piece, position = self._locate(nodes)
             keep = sloped[piece]
             derivative = polynomial.polyder(self.coefficients[piece[keep]].T)
             slopes = polynomial.polyval(position[keep], derivative, tensor=False)
             points = np.concatenate([points, nodes[keep]])
-            masses = np.concatenate(
-                [masses, slopes * weights[keep] / np.diff(self.knots)[piece[keep]]]
+            rises = np.concatenate(
+                [rises, slopes * weights[keep] / np.diff(self.knots)[piece[keep]]]
             )
-        out = np.empty(count)
-        kernels.hermite_sums(np.array(points), masses, out)
-        return out
+        return hermite_of_rises(points, rises, count)
 
     def joint_mean(self, other: "Transfer", rho: float) -> float:
         """E[g(X) h(Y)] for standard normal X and Y whose correlation ``rho`` is not near 0."""
@@ -125,6 +121,13 @@ class Transfer:
         return piece, (z - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece])
 
 
+def hermite_of_rises(points: Floats, rises: Floats, count: int) -> Floats:
+    """The Hermite coefficients 1 to ``count`` of a step function that rises at these points."""
+    out = np.empty(count)
+    kernels.hermite_sums(np.array(points), rises * _density(points), np.zeros(len(points)), out)
+    return out
+
+
 def product_means(transfers: Sequence[Transfer], sign: int) -> Floats:
     """E[g(Z) h(sign Z)] for every pair. The pairs of two groups of functions share their nodes."""
     k, most = len(transfers), max(len(each.knots) for each in transfers)
@@ -145,7 +148,13 @@ def _density(z: Floats) -> Floats:
 
 def _gaussian_rule(knots: Floats) -> tuple[Floats, Floats]:
     """Nodes and weights for E[f(Z)], where f is smooth between the knots."""
+    nodes, weights = _even_rule(knots)
+    return nodes, weights * _density(nodes)
+
+
+def _even_rule(knots: Floats) -> tuple[Floats, Floats]:
+    """The same for the plain integral."""
     edges = np.union1d(knots, np.arange(min(knots[0], -REACH), max(knots[-1], REACH), _PANEL))
     widths = np.diff(edges)[:, None]
     nodes = (edges[:-1, None] + widths * _NODES).ravel()
-    return nodes, (widths * _WEIGHTS).ravel() * _density(nodes)
+    return nodes, (widths * _WEIGHTS).ravel()

@@ -1,6 +1,6 @@
 """``fit_many``: a model for each stream of a table."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,19 +17,22 @@ from vcapp._scheduling import in_task, is_lazy, is_scheduler_set, run_all, worke
 from vcapp._warnings import collected, warn
 from vcapp.cycles.periods import as_periods
 from vcapp.errors import FitWarning, InputError, ShortfallWarning, TraceWarning, VcappError
+from vcapp.models import Model
 from vcapp.models.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.fitting.marginals import marginal_choices
-from vcapp.process.fitting.single import fit_quietly
-from vcapp.process.fitting.trace_summary import FEWEST_EVENTS
+from vcapp.process.fitting.single import fit_quietly, fit_summary
+from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, gather_columns
 from vcapp.process.solving.base_order import Order, checked_order
 from vcapp.trace import as_trace, lag_list, make_trace
 from vcapp.trace.chunked.groups import Streams, keyed_table
 from vcapp.trace.chunked.schema import Span
 from vcapp.trace.dataset import Missing
 from vcapp.trace.kinds import without_kind
+from vcapp.trace.parsing.columns import check_gaps
 from vcapp.trace.parsing.selection import Columns, Time
 from vcapp.trace.parsing.timestamps import UNITS
+from vcapp.trace.pooling import check_variables
 from vcapp.trace.statistics.reductions import complete_events
 
 # Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
@@ -193,8 +196,12 @@ class _Job:
 
     def fit_all(self, frame: pd.DataFrame) -> _Batch:
         """Fit the streams in ``frame``."""
-        fitted = [in_task(self._fit, key, rows) for key, rows in self.streams.split(frame)]
+        fitted = [self.fit_one(key, rows) for key, rows in self.streams.split(frame)]
         return fitted, int(frame[self.streams.by].isna().sum())
+
+    def fit_one(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
+        """Fit one stream, with no tasks of its own."""
+        return in_task(self._fit, key, rows)
 
     def _fit(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
         events = len(rows)
@@ -220,19 +227,35 @@ class _Job:
                 raise InputError("all its events are at one time")
             if len(constants) == len(variables):
                 raise InputError(f"nothing varies: it is always {constants}")
-            trace = make_trace({n: v for n, v in variables.items() if n not in constants})
-            trace.attrs["time_column"] = ""  # its columns have their meaning
-            choices = self._choices(trace)
-            if self.model == "vcapp":
-                model, misses = fit_quietly(trace, **self.fixed, **choices)
-            else:
-                fit = getattr(import_module("vcapp"), _OTHER_FITS[self.model])
-                with collected() as misses:
-                    model = fit(trace, **self.fixed, **choices, missing="keep")
+            if "gap" in variables:
+                check_gaps(variables["gap"])
+            model, misses = self._model({n: v for n, v in variables.items() if n not in constants})
         except Exception as error:  # whatever it is, the other streams go on
             known = isinstance(error, VcappError)
             return Outcome(key, events, reason=str(error) if known else repr(error)), None
         return Outcome(key, events, model, None, constants, (*notes, *misses)), span
+
+    def _model(self, columns: dict[str, np.ndarray]) -> tuple[Model, list[str]]:
+        """The model of a stream's variables, and what it misses."""
+        choices = self._choices(columns)
+        if self.model == "vcapp" and not _SERIES_OPTIONS & self.fixed.keys():
+            # Labelling the columns and checking them again would take as long as the fit.
+            check_variables(len(columns), "fit")
+            lags, methods, sizes = (
+                np.array(self.fixed["lags"]),
+                choices["marginals"],
+                choices["states"],
+            )
+            order = checked_order(self.fixed["order"], lags, len(columns))
+            evidence = gather_columns([columns], lags, methods, sizes)
+            return fit_summary(evidence, lags, order, methods, sizes, choices["coupling"])
+        trace = make_trace(columns)
+        trace.attrs["time_column"] = ""  # its columns have their meaning
+        if self.model == "vcapp":
+            return fit_quietly(trace, **self.fixed, **choices)
+        fit = getattr(import_module("vcapp"), _OTHER_FITS[self.model])
+        with collected() as misses:
+            return fit(trace, **self.fixed, **choices, missing="keep"), misses
 
     def _fit_series(self, key: Hashable, rows: pd.DataFrame) -> Outcome | None:
         """The outcome of a stream whose rows have a regular step, and otherwise None."""
@@ -271,9 +294,9 @@ class _Job:
         constants |= {"gap": model.step} if "gap" in reading.sources else {}
         return Outcome(key, len(rows), model, None, constants, tuple(notes))
 
-    def _choices(self, trace: xr.Dataset) -> dict[str, Any]:
+    def _choices(self, variables: Container[str]) -> dict[str, Any]:
         return {
-            argument: {name: choice for name, choice in given.items() if name in trace}
+            argument: {name: choice for name, choice in given.items() if name in variables}
             for argument, given in self.choices.items()
         }
 
@@ -283,15 +306,14 @@ def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:
     as_tasks = len(keys) > 1 and (
         is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)
     )
-    count = len(keys)
-    if as_tasks:
-        tasks = max(_TASKS_PER_WORKER * worker_count(), count // _MOST_STREAMS_IN_A_TASK)
-        count = min(tasks, count)
+    if not as_tasks:
+        calls = [partial(job.fit_one, key, rows) for key, rows in job.streams.split(frame)]
+        return [(run_all(calls, "fitting streams", "streams", False), int((codes < 0).sum()))]
+    count = max(_TASKS_PER_WORKER * worker_count(), len(keys) // _MOST_STREAMS_IN_A_TASK)
     # Dealt out by length, so that the batches take about equally long.
     ranks = np.argsort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"))
-    batches = frame.groupby(ranks[codes] % count)
-    calls = [partial(job.fit_all, rows) for _, rows in batches]
-    return run_all(calls, "fitting streams", "streams", as_tasks)
+    batches = frame.groupby(ranks[codes] % min(count, len(keys)))
+    return run_all([partial(job.fit_all, rows) for _, rows in batches], "fitting streams", "", True)
 
 
 def _crowding(fitted: list[tuple[Outcome, Span]]) -> list[str]:

@@ -35,7 +35,10 @@ def fit_marginals(
     given = choices | evidence.labelled
     calls = [partial(_fit_marginal, n, evidence.bins[n], given[n], sizes[n]) for n in names]
     many = sum(isinstance(choice, str) for choice in given.values()) >= _MARGINALS_FOR_TASKS
-    results = run_all(calls, "fitting marginals", "variables", many and is_scheduler_set())
+    if len(calls) < _MARGINALS_FOR_TASKS and all(choice == "auto" for choice in choices.values()):
+        results = [call() for call in calls]  # in less time than it takes to make a progress bar
+    else:
+        results = run_all(calls, "fitting marginals", "variables", many and is_scheduler_set())
     return dict(zip(names, results, strict=True))
 
 

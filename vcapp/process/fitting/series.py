@@ -77,7 +77,7 @@ def fit_series(
     fits, _ = judge_marginals(evidence, fitted, couplings, choices)
     others = {name: marginal for name, marginal in fitted.items() if name not in smooth}
     _, missed = judge_marginals(evidence, others, couplings, choices)
-    events, target = sum(evidence.lengths), evidence.correlation.sel(lag=lags)
+    events, target = sum(evidence.lengths), evidence.correlation.at(lags).labelled()
     smoothed = [
         f"The marginal of {name!r} is smoothed, by a KS distance of {fits[name].ks:.3f}, because "
         "that predicts the series better."

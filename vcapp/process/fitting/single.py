@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from math import log, sqrt
+from typing import Any, Literal
 
 import numpy as np
-import xarray as xr
 
 from vcapp._checks import by_variable, one_of
 from vcapp._typing import Ints
@@ -20,7 +20,7 @@ from vcapp.process.fitting import series
 from vcapp.process.fitting.marginals import fit_marginals, judge_marginals, marginal_choices
 from vcapp.process.fitting.stretches import read_for_fit
 from vcapp.process.fitting.ties import lost_ties
-from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, gather, gather_series
+from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, TraceSummary, gather, gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.solving.base_correlation import Match
 from vcapp.process.solving.base_order import Order, Wanted, checked_order, solve
@@ -28,12 +28,16 @@ from vcapp.process.solving.messages import (
     CORRELATION_TOLERANCE,
     correlation_misses,
 )
-from vcapp.trace import correlation_array, is_text, lag_list
+from vcapp.trace import is_text, lag_list
 from vcapp.trace.pooling import check_variables
+from vcapp.trace.statistics.correlations import Correlations
 
 _METHODS = ("correlation", "likelihood")
 _GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
 _FINEST_TOLERANCE = 0.003
+# The shortcuts of ω and of the repair are taken where their errors are far below the trace's
+# sampling noise, and where the exact repair would take most of the time.
+_QUICK_BELOW_EVENTS, _QUICK_FROM_VARIABLES = 5000, 8
 
 
 def fit(
@@ -128,7 +132,7 @@ def fit_quietly(
     traces, stretches = read_for_fit(trace, predictive or bool(periods))
     names = [str(name) for name in traces[0].data_vars]
     check_variables(len(names), "fit")
-    texts = [name for name in names if is_text(traces[0][name])]
+    texts = [name for name in names if is_text(traces[0].variables[name])]
     choices, sizes = marginal_choices(marginals, states, names, texts)
     kinds = by_variable(coupling, names, "coupling", "auto")
     if calibrate is not None:
@@ -147,27 +151,7 @@ def fit_quietly(
         evidence, _ = gather_series(stretches, asked, choices, sizes)
     else:
         evidence = gather(traces, asked, choices, sizes)
-    events, measured = sum(evidence.lengths), evidence.correlation
-    target = correlation_array(
-        measured.values[np.isin(measured["lag"].values, asked)], asked, names
-    )
-
-    fitted = fit_marginals(evidence, choices, sizes)
-    first = couple_all(fitted, kinds)
-    wanted = _wanted(measured, asked, evidence.lengths)
-    free = [name for name in names if kinds[name] == "auto"]
-    found, base = solve(first, wanted, chosen, free, widen=True)
-    base_correlation = base.state_space.correlation(asked)
-    reached = correlation_array(process_correlation(found.omega, base_correlation), asked, names)
-
-    fits, misses = judge_marginals(evidence, fitted, found.couplings, choices)
-    compact = base.order != (asked[-1], 0)
-    misses += correlation_misses(target, reached, found, events, compact)
-    if len(evidence.events[names[0]]) >= FEWEST_EVENTS:
-        misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
-    changes = _changes(first, found)
-    diagnostics = Diagnostics(events, fits, target, reached, found.repair, (*changes, *misses))
-    model = VCAPP._assemble(found.couplings, base, diagnostics)
+    model, misses = fit_summary(evidence, asked, chosen, choices, sizes, kinds)
     if calibrate is not None:
         traces = [stretch.complete() for stretch in stretches] if holes else traces
         model, queue_misses = tuning.calibrate(model, traces, calibrate, max_move)
@@ -175,20 +159,52 @@ def fit_quietly(
     return model._with(_grid=stretches[0].grid) if stretches else model, misses
 
 
-def _wanted(measured: xr.DataArray, asked: Ints, lengths: list[int]) -> Wanted:
+def fit_summary(
+    evidence: TraceSummary,
+    lags: Ints,
+    order: tuple[int, int] | Literal["auto"],
+    choices: dict[str, Any],
+    sizes: Mapping[str, Any],
+    kinds: Mapping[str, str],
+) -> tuple[VCAPP, list[str]]:
+    """The model of a trace's bins and correlations, and what it misses, from checked arguments."""
+    events, target = sum(evidence.lengths), evidence.correlation.at(lags)
+    fitted = fit_marginals(evidence, choices, sizes)
+    first = couple_all(fitted, kinds)
+    wanted = _wanted(evidence.correlation, lags, evidence.lengths)
+    free = [name for name in fitted if kinds[name] == "auto"]
+    quick = events < _QUICK_BELOW_EVENTS or len(fitted) >= _QUICK_FROM_VARIABLES
+    found, base = solve(first, wanted, order, free, widen=True, quick=quick)
+    compact = base.order != (lags[-1], 0)
+    solved = base.order == order == (len(lags) - 1, 0) and not compact  # by Yule-Walker
+    base_correlation = found.base_correlation if solved else base.state_space.correlation(lags)
+    reached = target._replace(values=process_correlation(found.omega, base_correlation))
+
+    fits, misses = judge_marginals(evidence, fitted, found.couplings, choices)
+    misses += correlation_misses(target, reached, found, events, compact)
+    if len(next(iter(evidence.events.values()))) >= FEWEST_EVENTS:
+        misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
+    notes = (*_changes(first, found), *misses)
+    diagnostics = Diagnostics(events, fits, target, reached, found.repair, notes)  # type: ignore[arg-type]
+    return VCAPP._assemble(found.couplings, base, diagnostics), misses
+
+
+def _wanted(measured: Correlations, asked: Ints, lengths: list[int]) -> Wanted:
     """The trace's correlations, each weighted by how many pairs of events it rests on.
 
     The tolerance is about the largest error that chance gives them (Bartlett's formula). It
     stays below that of the warnings, unless a short trace's estimates jitter by more between lags.
     """
-    lags, values = measured["lag"].values, measured.values
+    lags, values = measured.lags, measured.values
     pairs = sum(count * np.maximum(n - lags, 0) for n, count in Counter(lengths).items())
-    weights = np.sqrt(pairs / sum(lengths)) * np.where(np.isin(lags, asked), 1, _GUIDE_WEIGHT)
-    inflation = 2 * (values.diagonal(axis1=1, axis2=2) ** 2).sum(axis=0).max() - 1
-    largest = 0.5 + np.sqrt(2 * np.log(len(asked) * values[0].size))
-    noise = largest / np.sqrt(sum(lengths))
-    tolerance = np.clip(noise * np.sqrt(inflation), _FINEST_TOLERANCE, 0.98 * CORRELATION_TOLERANCE)
-    jitter = 0.6 * noise * (1 - (values[:2].diagonal(axis1=1, axis2=2) ** 2).min())
+    weights = np.sqrt(pairs / sum(lengths))
+    if len(lags) > len(asked):
+        weights *= np.where(np.isin(lags, asked), 1, _GUIDE_WEIGHT)
+    squares = values.diagonal(axis1=1, axis2=2) ** 2
+    inflation = 2 * squares.sum(axis=0).max() - 1
+    noise = (0.5 + sqrt(2 * log(len(asked) * values[0].size))) / sqrt(sum(lengths))
+    tolerance = min(max(noise * sqrt(inflation), _FINEST_TOLERANCE), 0.98 * CORRELATION_TOLERANCE)
+    jitter = 0.6 * noise * (1 - squares[:2].min())
     return Wanted(lags, values, weights, float(max(tolerance, jitter)))
 
 

@@ -5,6 +5,7 @@ A tie is looked for in some of the trace's events, and told of only if a sample 
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from vcapp._typing import Floats
 from vcapp.process.fitting.labels import with_codes
 from vcapp.process.model import VCAPP
 from vcapp.trace.dataset import Columns
+from vcapp.varma.fitting.repair import is_valid
 
 _SAMPLED = 4000
 _EVIDENCE = 20  # minus the logarithm of the chance that independent variables show a tie
 _SPARE_EVENTS = 20  # beyond those that any formula fits
 _BROKEN = 0.002  # the share of sampled events from which a tie counts as lost
 _MOST_NAMED = 3
+_GLANCE = 128  # events, which rule out nearly all pairs
 _MOST_TURNS = 12  # of a curve; noise has more
 
 
@@ -57,11 +60,13 @@ def _functions(events: Columns, numbers: Columns) -> dict[frozenset[str], Tie]:
     """Each variable that another one decides, by a table or along a curve."""
     ties: dict[frozenset[str], Tie] = {}
     names = list(events)
+    if not (sources := _possible_sources(np.array(list(events.values()), dtype=np.float64))):
+        return ties
     ranks = np.array([np.unique(values, return_inverse=True)[1] for values in events.values()])
     n = ranks.shape[1]
     surprise = np.array([-np.log(np.bincount(codes) / n)[codes] for codes in ranks])
-    for a, source in enumerate(names):
-        order = np.argsort(ranks[a], kind="stable")
+    for a in sources:
+        source, order = names[a], np.argsort(ranks[a], kind="stable")
         steps = np.diff(ranks[:, order])
         repeats = steps[a] == 0
         for b in np.flatnonzero(~steps[:, repeats].any(axis=1)):
@@ -77,6 +82,20 @@ def _functions(events: Columns, numbers: Columns) -> dict[frozenset[str], Tie]:
             tie = Tie(f"{target!r} follows from {source!r}", test)
             ties.setdefault(frozenset((source, target)), tie)
     return ties
+
+
+def _possible_sources(values: Floats) -> list[int]:
+    """The variables that may decide another, to judge by the events with their lowest values."""
+    sources = []
+    for a, order in enumerate(values.argsort()):
+        lowest, own = values[:, order[:_GLANCE]], values[a, order]
+        steps = np.sign(lowest[:, 1:] - lowest[:, :-1])
+        possible = ~steps[:, steps[a] == 0].any(axis=1)
+        if 2 * np.count_nonzero(own[1:] == own[:-1]) <= len(own):  # so it takes a curve
+            possible &= (steps[:, 1:] * steps[:, :-1] < 0).sum(axis=1) <= _MOST_TURNS
+        if np.count_nonzero(possible) > 1:
+            sources.append(a)
+    return sources
 
 
 def _log_orders(codes: np.ndarray) -> float:
@@ -117,13 +136,20 @@ def _formulas(numbers: Columns) -> dict[frozenset[str], Tie]:
         (positive, _logarithm, "product"),
         (numbers, np.asarray, "linear function"),
     ):
-        names = [name for name, values in columns.items() if np.ptp(scale(values)) > 0]
-        if len(names) < 2 or len(columns[names[0]]) < len(names) + _SPARE_EVENTS:
+        if len(columns) < 2:
             continue
-        values = np.array([scale(columns[name]) for name in names], dtype=np.float64)
-        means, deviations = values.mean(axis=1), values.std(axis=1)
-        scores = (values.T - means) / deviations
+        values = np.array([scale(column) for column in columns.values()], dtype=np.float64)
+        varies = (values != values[:, :1]).any(axis=1)
+        names, values = list(compress(columns, varies)), values[varies]
+        if len(names) < 2 or values.shape[1] < len(names) + _SPARE_EVENTS:
+            continue
+        means = values.mean(axis=1)
+        centred = values - means[:, None]
+        deviations = np.sqrt(np.einsum("ij,ij->i", centred, centred) / values.shape[1])
+        scores = (centred / deviations[:, None]).T
         products, free = scores.T @ scores / len(scores), [0]
+        if is_valid(products[None]):  # so no weighted sum comes near being constant
+            continue
         for b in range(1, len(names)):
             weights = np.zeros(len(names))
             weights[free] = np.linalg.lstsq(products[np.ix_(free, free)], products[free, b])[0]

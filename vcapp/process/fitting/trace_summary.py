@@ -3,7 +3,7 @@
 A trace in memory is read at once, and one that is backed by Dask in two passes. Both give the same.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -13,17 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from vcapp._scheduling import is_lazy
+from vcapp._scheduling import is_lazy, side_by_side
 from vcapp._typing import Floats, Ints
 from vcapp.distributions import Bins, Discrete, Distribution, as_distribution, fit_distribution
 from vcapp.distributions.bins import summarise, survey
 from vcapp.errors import InputError
-from vcapp.process.fitting.labels import label_order, with_codes
+from vcapp.process.fitting.labels import label_order
 from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.solving.base_order import with_guides
-from vcapp.trace import correlation, correlation_array, is_text, make_trace, missing_mask
-from vcapp.trace.dataset import Columns, present
-from vcapp.trace.statistics.correlations import check_length, from_sums, pairwise_correlation
+from vcapp.trace import is_text, make_trace, missing_mask
+from vcapp.trace.dataset import Columns, present, variables_of
+from vcapp.trace.statistics.correlations import (
+    Correlations,
+    check_length,
+    correlation_of,
+    from_sums,
+    pairwise_correlation,
+)
 from vcapp.trace.statistics.reductions import LabelCounts, Passes, count_labels, label_codes
 
 FEWEST_EVENTS = 10
@@ -33,6 +39,7 @@ _STRETCHES, _STRETCH = 64, 1 << 14
 _EXCERPT = ("excerpt",)  # a key that is no variable's name
 _SPACED = ("spaced",)
 _SPACED_EVENTS = 4096
+_VALUES_FOR_THREADS = 250_000  # fewer are done before Dask has been imported
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +50,7 @@ class TraceSummary:
     #: The marginal of each text variable.
     labelled: dict[str, Distribution]
     #: At the lags that were asked for, and their guides.
-    correlation: xr.DataArray
+    correlation: Correlations
     bins: dict[str, Bins]
     #: Some evenly spaced events.
     events: Columns
@@ -68,7 +75,7 @@ class _Excerpt(NamedTuple):
         return cls([(start + rows, {name: values[rows] for name, values in columns.items()})])
 
     def columns(self) -> Columns:
-        return {n: np.concatenate([c[n] for _, c in self.pieces]) for n in self.pieces[0][1]}
+        return _joined([columns for _, columns in self.pieces])
 
     def merge(self, later: "_Excerpt") -> "_Excerpt":
         return _Excerpt(self.pieces + later.pieces)
@@ -92,29 +99,45 @@ def gather(
     if is_lazy(traces):
         return _gather_chunks(Passes(traces), lags, choices, states)
     _check_left_to_vary(traces)
-    pooled = {
-        str(name): np.concatenate([trace[name].values for trace in traces])
-        for name in traces[0].data_vars
-        if is_text(traces[0][name])
-    }
+    parts = [{str(name): v.values for name, v in variables_of(t).items()} for t in traces]
+    return gather_columns(parts, lags, choices, states)
+
+
+def gather_columns(
+    parts: list[Columns], lags: Ints, choices: Mapping[str, Any], states: Mapping[str, Any]
+) -> TraceSummary:
+    """`gather` for the checked columns of traces that are long enough."""
+    lengths, pooled = [len(next(iter(part.values()))) for part in parts], _joined(parts)
     labelled = {}
-    if pooled:
+    if texts := [name for name, values in pooled.items() if is_text(values)]:
+        starts = accumulate(lengths, initial=0)
         pieces = [
-            _Excerpt.of({str(n): v.values for n, v in trace.items()}, start, sum(lengths)).pieces[0]
-            for trace, start in zip(traces, accumulate(lengths, initial=0), strict=False)
+            _Excerpt.of(part, start, sum(lengths)).pieces[0]
+            for part, start in zip(parts, starts, strict=False)
         ]
-        counts = count_labels(list(pooled), pooled)
+        counts = count_labels(texts, pooled)
         labelled = _labelled(counts, _Excerpt(pieces).traces(lengths), lags, choices, states)
-    numeric = [with_codes(trace, _orders(labelled)) for trace in traces]
-    measured = correlation(numeric, with_guides(lags))
-    bins = {}
-    events: Columns = {}
-    for name in map(str, numeric[0].data_vars):
-        values = np.concatenate([trace[name].values for trace in numeric])
-        events |= _Excerpt.spaced({name: values}, 0, len(values)).columns()
-        with about(name):
-            bins[name] = summarise(values)
-    return TraceSummary(lengths, labelled, measured, bins, events)
+        orders = _orders(labelled).items()
+        parts = [
+            part | {n: label_codes(n, part[n], order) for n, order in orders} for part in parts
+        ]
+        pooled = _joined(parts)
+    calls: list[Callable[[], Any]] = [partial(correlation_of, parts, with_guides(lags))]
+    calls += [partial(_summarised, name, values) for name, values in pooled.items()]
+    measured, *bins = side_by_side(calls, sum(lengths) * len(pooled) >= _VALUES_FOR_THREADS)
+    events = {name: v[:: -(-len(v) // _SPACED_EVENTS)].copy() for name, v in pooled.items()}
+    return TraceSummary(lengths, labelled, measured, dict(zip(pooled, bins, strict=True)), events)
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _summarised(name: str, values: np.ndarray) -> Bins:
+    with about(name):
+        return summarise(values)
 
 
 def gather_series(
@@ -139,13 +162,11 @@ def gather_series(
         codes[there] = label_codes(name, part[name][there], order)
         part[name] = codes
     values = [np.array(list(part.values())) for part in parts]
-    pooled, guided, bins = np.hstack(values), with_guides(lags), {}
-    for name, own in zip(known, map(present, pooled), strict=True):
-        with about(name):
-            bins[name] = summarise(own)
+    pooled, guided = np.hstack(values), with_guides(lags)
+    bins = {name: _summarised(name, present(own)) for name, own in zip(known, pooled, strict=True)}
     whole = pooled[:, ~np.isnan(pooled).any(axis=0)]
     events = dict(zip(known, whole[:, :: 1 + whole.shape[1] // _SPACED_EVENTS], strict=True))
-    measured = correlation_array(pairwise_correlation(values, guided), guided, list(known))
+    measured = Correlations(pairwise_correlation(values, guided), guided, list(known))
     return TraceSummary(lengths, labelled, measured, bins, events), values
 
 

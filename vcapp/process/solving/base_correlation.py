@@ -15,7 +15,7 @@ from vcapp._scheduling import run_all
 from vcapp._typing import Floats
 from vcapp.distributions import Distribution, wider_forms
 from vcapp.process.couplings.kinds import Coupling
-from vcapp.process.couplings.omega import Omega, process_correlation
+from vcapp.process.couplings.omega import Omega, process_correlation, without_ones
 from vcapp.varma.fitting.repair import is_valid, repair
 
 #: A series coupling is left as it is while it misses by no more than this.
@@ -48,10 +48,12 @@ def match(
     free: Collection[str] = (),
     widen: bool = False,
     good_enough: float = GOOD_ENOUGH,
+    quick: bool = False,
 ) -> Match:
     """Match ``target``, changing the series couplings that fall short.
 
     If ``widen``, their marginals may take wider forms. Those in ``free`` may become quantile.
+    If ``quick``, ω and the repair take their shortcuts.
     """
     given, best = couplings, None
     forms: dict[str, Iterator[Distribution]] = {
@@ -75,13 +77,12 @@ def match(
         return changes
 
     while True:
-        omega = Omega(list(couplings.values()))
-        comfortable = np.full(target.shape[1:], _COMFORTABLE)
-        low, high = omega(np.array([-comfortable, comfortable]))
+        omega = Omega(list(couplings.values()), quick)
+        low, high = omega.reach(_COMFORTABLE)
         beyond = np.maximum(target - high, low - target)
         np.fill_diagonal(beyond[0], 0)
         if not (changes := changed(beyond, repaired=False)):
-            current = _match_with(couplings, omega, target)
+            current = _match_with(couplings, omega, target, quick)
             margin = 1.0 if free else _WORTH_MORE_STATES
             if best is None or current.errors.max() < margin * best.errors.max():
                 best = current
@@ -94,6 +95,8 @@ def _to_blame(
     errors: Floats, names: list[str], candidates: Collection[str], good_enough: float
 ) -> list[str]:
     """The candidates that have a part in the largest errors, if those matter."""
+    if errors.max() <= good_enough:
+        return []
     by_pair = errors.max(axis=0)
     worst = dict(zip(names, np.maximum(by_pair, by_pair.T).max(axis=1), strict=True))
     largest = max((worst[name] for name in candidates), default=0)
@@ -109,14 +112,14 @@ def _inverse(omega: Omega, target: Floats) -> Floats:
     return np.concatenate(run_all(calls, "inverting ω", "tasks", as_tasks=True))
 
 
-def _match_with(couplings: dict[str, Coupling], omega: Omega, target: Floats) -> Match:
-    base = _inverse(omega, target)
+def _match_with(couplings: dict[str, Coupling], omega: Omega, target: Floats, quick: bool) -> Match:
+    base = _inverse(omega, without_ones(target))
     np.fill_diagonal(base[0], 1)
     noisy = np.array([coupling.is_noisy for coupling in couplings.values()])
     base[1:][(np.abs(base[1:]) == 1) & (noisy | noisy[:, None])] *= _UTMOST
     reached, moved = process_correlation(omega, base), 0.0
     if not is_valid(base):
-        base = repair(base, target, omega.with_slope)
+        base = repair(base, target, omega.with_slope, quick=quick)
         unrepaired, reached = reached, process_correlation(omega, base)
         moved = float(np.abs(reached - unrepaired).max())
     return Match(couplings, omega, base, np.abs(reached - target), moved)

@@ -76,15 +76,16 @@ def solve(
     free: Collection[str] = (),
     widen: bool = False,
     good_enough: float = GOOD_ENOUGH,
+    quick: bool = False,
 ) -> tuple[Match, VARMA]:
-    """The couplings, as ``match`` chooses them from the last three arguments, and the base."""
+    """The couplings, as ``match`` chooses them from the last four arguments, and the base."""
     k, unbroken = len(couplings), unbroken_to(wanted.lags)
     p, q = (0, 1) if order == "auto" else order
     direct = q == 0 and (p == wanted.lags[-1] == unbroken or not is_tunable(p, q, k))
     near = p if direct else min(unbroken, max(p, _LONGEST_START // k))
-    found = match(couplings, wanted.values[: near + 1], free, widen, good_enough)
+    found = match(couplings, wanted.values[: near + 1], free, widen, good_enough, quick)
     if direct:
-        return found, yule_walker(found.base_correlation)
+        return found, yule_walker(found.base_correlation, is_valid=True)
 
     rows = np.arange(len(wanted.lags))
     if len(rows) > _MOST_TUNED_LAGS:  # ever fewer of the far ones

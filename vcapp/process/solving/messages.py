@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from vcapp._typing import Ints
 from vcapp.process.diagnostics import MarginalFit
 from vcapp.process.solving.base_correlation import Match
+from vcapp.trace.statistics.correlations import Correlations
 
 CORRELATION_TOLERANCE = 0.01
 _KS_TOLERANCE = 0.02
@@ -17,15 +17,17 @@ _DEVIATION_TOLERANCE = 0.03
 
 
 def marginal_misses(
-    name: str, fit: MarginalFit, events: int, automatic: bool, measured: xr.DataArray
+    name: str, fit: MarginalFit, events: int, automatic: bool, measured: Correlations
 ) -> Iterator[str]:
     """A sentence if the marginal is farther from the trace than the tolerances and chance allow."""
     misses = []
     if fit.ks > max(_KS_TOLERANCE, 1.63 / np.sqrt(events)):  # the KS test's 1% point
         misses.append(f"its KS distance is {fit.ks:.3f}")
-    index = measured["source"].values.tolist().index(name)
-    memory = _memory(measured["lag"].values, measured.values[:, index, index])
-    noise = 0.0 if automatic else 3 * fit.trace_std * np.sqrt(memory / events)
+    noise = 0.0
+    if not automatic:
+        index = measured.names.index(name)
+        memory = _memory(measured.lags, measured.values[:, index, index])
+        noise = 3 * fit.trace_std * np.sqrt(memory / events)
     scale = max(abs(fit.trace_mean), fit.trace_std / 10)
     if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
         misses.append(f"its mean is {fit.model_mean:.5g} against {fit.trace_mean:.5g}")
@@ -45,7 +47,7 @@ def _memory(lags: np.ndarray, values: np.ndarray) -> float:
 
 
 def correlation_misses(
-    target: xr.DataArray, reached: xr.DataArray, match: Match, events: int, compact: bool
+    target: Correlations, reached: Correlations, match: Match, events: int, compact: bool
 ) -> Iterator[str]:
     """A sentence on the worst correlation, if it is beyond the tolerance.
 
@@ -56,14 +58,15 @@ def correlation_misses(
         return
     worst = _, a, b = np.unravel_index(errors.argmax(), errors.shape)
     names = list(match.couplings)
-    wanted, lowest, highest = target.values[worst], match.omega.lowest, match.omega.highest
+    wanted = target.values[worst]
+    lowest, highest = match.omega.range_around(wanted, a, b)
     too_small = compact and errors.max() > 1.25 * match.errors.max()
     if too_small:
         cause = "a base of this order comes no closer"
-    elif max(lowest[a, b] - wanted, wanted - highest[a, b]) < errors.max() / 4:
+    elif max(lowest - wanted, wanted - highest) < errors.max() / 4:
         cause = "no Gaussian base gives these marginals all the correlations at once"
     else:
-        cause = f"these marginals reach only {lowest[a, b]:.3f} to {highest[a, b]:.3f}"
+        cause = f"these marginals reach only {lowest:.3f} to {highest:.3f}"
     spectrum, directions = np.linalg.eigh(target.values[0])
     if spectrum[0] < 1e-9:
         tied = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(directions[:, 0]) > 1e-4))
@@ -83,7 +86,7 @@ def correlation_misses(
     missed = np.count_nonzero(errors > CORRELATION_TOLERANCE)
     rank = f"the worst of {missed} that miss" if missed > 1 else "the only one that misses"
     yield (
-        f"The correlation of {place_of(worst, target['lag'].values, names)} is "
+        f"The correlation of {place_of(worst, target.lags, names)} is "
         f"{reached.values[worst]:.3f} against {wanted:.3f}, {rank} by more than "
         f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
     )

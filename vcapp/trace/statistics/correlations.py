@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,29 @@ from vcapp._checks import whole_number
 from vcapp._scheduling import is_lazy
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
-from vcapp.trace.dataset import numeric_values
+from vcapp.trace.dataset import Columns, numeric_values
 from vcapp.trace.pooling import as_traces
 from vcapp.trace.statistics import lagged_sums
 from vcapp.trace.statistics.reductions import Passes
 
 _MOST_CACHED = 1000
 _DIMENSIONS = ("lag", "source", "target")
+
+
+class Correlations(NamedTuple):
+    """What `correlation_array` labels. A DataArray costs as much as a step of a small fit."""
+
+    values: Floats
+    lags: Ints
+    names: Sequence[str]
+
+    def at(self, lags: Ints) -> "Correlations":
+        """Those at some of the lags."""
+        return Correlations(self.values[self.lags.searchsorted(lags)], lags, self.names)
+
+    def labelled(self) -> xr.DataArray:
+        """The same over (lag, source, target)."""
+        return correlation_array(*self)
 
 
 def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
@@ -48,11 +64,21 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
         passes = Passes(traces)
         sums, orders = passes.lagged_sums(lags)
         check_length(passes.lengths, lags)
-        return from_sums(sums, lags, names, orders)
+        return from_sums(sums, lags, names, orders).labelled()
     parts = zip(*(numeric_values(traces, name) for name in names), strict=True)
+    numeric = [dict(zip(names, columns, strict=True)) for columns in parts]
+    firsts = {name: traces[0][name].values[:1] for name in names}
+    return correlation_of(numeric, lags, firsts).labelled()
+
+
+def correlation_of(
+    parts: Sequence[Columns], lags: Ints, values: Mapping[str, Any] | None = None
+) -> Correlations:
+    """`correlation` for the checked, numeric columns of some traces. ``values`` name constants."""
     with np.errstate(over="ignore", invalid="ignore"):
-        sums = lagged_sums.combine([lagged_sums.chunk(columns, lags) for columns in parts])
-    return from_sums(sums, lags, names, {name: traces[0][name].values[:1] for name in names})
+        sums = [lagged_sums.chunk(list(part.values()), lags) for part in parts]
+        total = lagged_sums.combine(sums) if len(sums) > 1 else sums[0]
+    return from_sums(total, lags, list(parts[0]), values or {n: v[:1] for n, v in parts[0].items()})
 
 
 def pairwise_correlation(parts: Sequence[Floats], lags: Ints) -> Floats:
@@ -84,7 +110,7 @@ def check_length(lengths: Sequence[int], lags: Ints) -> None:
 
 def from_sums(
     sums: lagged_sums.LaggedSums, lags: Ints, names: Sequence[str], values: Mapping[str, Any]
-) -> xr.DataArray:
+) -> Correlations:
     """The correlations from their sums. The first of a variable's ``values`` names a constant."""
     for name, low, high in zip(names, sums.low, sums.high, strict=True):
         if low == high:
@@ -98,7 +124,7 @@ def from_sums(
                 f"column {name!r} runs from {low:g} to {high:g}, whose squares a float cannot "
                 "hold: rescale it"
             )
-    return correlation_array(lagged_sums.finalize(sums), lags, names)
+    return Correlations(lagged_sums.finalize(sums), lags, names)
 
 
 def lag_list(lags: int | Iterable[int]) -> Ints:

@@ -23,6 +23,7 @@ MOST_CORRELATIONS = 1 << 25
 _ROW = 16  # events in a row of the matrix products
 _DIRECT_LIMIT = 200  # multiplications a value, beyond which the FFT is faster
 _MOST_SPECTRA = 1 << 22  # numbers in the cross-spectra that are held at once
+_MANY_VARIABLES = 16  # from which one matrix product for each lag is faster than the FFT
 _FFT_BATCH = 1 << 16  # events transformed at once, to stay in the cache
 
 
@@ -110,7 +111,8 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
     direct = len(shifts) * _ROW * k <= _DIRECT_LIMIT
     width = _ROW if direct else max(512, 1 << reach.bit_length())
     # The spectra of all pairs would be far larger than the few lags that are asked of them.
-    few = not direct and k * k * width > _MOST_SPECTRA and len(near) <= 100
+    many = k * k * width > _MOST_SPECTRA or k >= _MANY_VARIABLES
+    few = not direct and many and len(near) <= 100
     rows = _centred_rows(columns, centre, n + 1 if few else width)
     total = (np.ones(len(rows)) @ rows.reshape(len(rows), -1)).reshape(k, -1).sum(axis=1)
 

@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from vcapp._typing import Floats, Ints
+from vcapp.varma.fitting.grid_repair import Link
 from vcapp.varma.fitting.modes import Modes
 from vcapp.varma.fitting.polynomials import Polynomials
-from vcapp.varma.fitting.repair import Link
 
 Form = TypeVar("Form", Modes, Polynomials)
 

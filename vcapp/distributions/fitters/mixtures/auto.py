@@ -7,7 +7,6 @@ from vcapp.distributions.base import Distribution
 from vcapp.distributions.bins import MOST_DISTINCT, Bins
 from vcapp.distributions.discrete import Discrete
 from vcapp.distributions.erlang_mixture import beside_atoms
-from vcapp.distributions.fitters.mixtures.growth import Growth
 from vcapp.distributions.hyper_erlang import MOST_SHAPE
 from vcapp.distributions.phase_type import PhaseType
 
@@ -34,12 +33,16 @@ def fit_auto(bins: Bins) -> Distribution:
     if _is_discrete(bins):
         return Discrete(bins.lows, bins.counts / bins.count)
     atomic = _frequent(bins)
-    origin = _origin(bins.select(~atomic)) if not atomic.all() else 0.0
-    atomic |= _unresolvable(bins, origin)
+    rest = bins.select(~atomic) if atomic.any() else bins
+    origin = _origin(rest) if len(rest.counts) else 0.0
+    if (crowded := _unresolvable(bins, origin)).any():
+        atomic |= crowded
+        rest = bins.select(~atomic)
     values, weights = _atoms(bins, atomic, origin)
-    rest = bins.select(~atomic)
     if len(rest.counts) < 2:
         return Discrete(np.r_[values, rest.means], np.r_[weights, rest.counts / bins.count])
+    from vcapp.distributions.fitters.mixtures.growth import Growth  # which loads the compiler
+
     share = rest.count / bins.count
     within = _WITHIN * max(_ENOUGH / bins.count, 1.0) * bins.std**2 / share
     body = Growth(rest, origin, _goal(bins) / share, within, _ceiling(bins)).run()
@@ -91,12 +94,15 @@ def _frequent(bins: Bins) -> np.ndarray:
     # A zero, and a lone negative value such as -1 for "unknown", must not drag the body below 0.
     special = bins.exact & (bins.lows <= 0) & (np.count_nonzero(bins.lows < 0) <= 1)
     special[-1] |= _is_piled(bins)
+    if not tied.any():
+        return special
     if not bins.integer:
         light = tied & (bins.counts >= max(_ATOM_SHARE / 10 * bins.count, 2 * _ATOM_COUNT))
-        light &= ~np.r_[False, tied[:-1]] & ~np.r_[tied[1:], False]  # not the ticks of a clock
+        light[1:] &= ~tied[:-1]  # not the ticks of a clock
+        light[:-1] &= ~tied[1:]
         return special | atomic | (light & (np.count_nonzero(tied) <= _FEW_TIES))
     # A rounded body makes ties of its own, so only a value well above its neighbours is an atom.
-    below = np.r_[0, np.cumsum(bins.counts)]
+    below = np.concatenate([[0], bins.counts.cumsum()])
     left = below[:-1] - below[np.searchsorted(bins.lows, bins.lows - 3)]
     right = below[np.searchsorted(bins.highs, bins.highs + 3, side="right")] - below[1:]
     level = np.maximum(left, right) / 3
@@ -105,18 +111,24 @@ def _frequent(bins: Bins) -> np.ndarray:
 
 def _unresolvable(bins: Bins, origin: float) -> np.ndarray:
     """The cells with much weight closer than any branch is narrow, as in a rounded tie."""
-    narrowest = np.abs(bins.lows - origin) / np.sqrt(MOST_SHAPE)
-    below = np.r_[0, np.cumsum(bins.counts)]
-    near, around = (
-        below[np.searchsorted(bins.highs, bins.lows + reach, side="right")]
-        - below[np.searchsorted(bins.lows, bins.highs - reach)]
-        for reach in (2 * narrowest, 8 * narrowest)
-    )
-    cores = (near >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT)) & (near > 0.75 * around)
+    narrowest = np.abs(bins.lows - origin) / MOST_SHAPE**0.5
+    if bins.integer and narrowest.max() <= 0.5:
+        return np.zeros(len(narrowest), dtype=bool)
+    below = np.concatenate([[0], bins.counts.cumsum()])
+
+    def within(reach: Floats) -> np.ndarray:
+        last = bins.highs.searchsorted(bins.lows + reach, side="right")
+        return below[last] - below[bins.lows.searchsorted(bins.highs - reach)]
+
+    near = within(2 * narrowest)
+    if (cores := near >= max(_ATOM_SHARE * bins.count, _ATOM_COUNT)).any():
+        cores &= near > 0.75 * within(8 * narrowest)
     cores |= near >= _CROWDED * _goal(bins) * bins.count
     cores &= narrowest > bins.integer / 2  # or else rounding narrows a branch further
+    if not cores.any():
+        return cores
     # A cluster's flanks go with its core.
-    centres = np.r_[-np.inf, bins.means[cores], np.inf]
+    centres = np.concatenate([[-np.inf], bins.means[cores], [np.inf]])
     after = np.searchsorted(centres, bins.means)
     distances = np.minimum(centres[after] - bins.means, bins.means - centres[after - 1])
     return distances <= 8 * narrowest
@@ -133,7 +145,7 @@ def _atoms(bins: Bins, atomic: np.ndarray, origin: float) -> tuple[Floats, Float
     apart = gaps > np.minimum(1e-4 * sizes, 1e-3 * bins.std)
     steps = np.floor(np.cumsum(cells.counts) / (_ATOM_SHARE * bins.count))
     new = apart | ~light[1:] | ~light[:-1] | (np.diff(steps) > 0)
-    joined = cells.join(np.flatnonzero(np.r_[True, new]))
+    joined = cells.join(np.concatenate([[True], new]).nonzero()[0])
     return joined.means.round() if bins.integer else joined.means, joined.counts / bins.count
 
 

@@ -49,12 +49,15 @@ def coarsen(bins: Bins, origin: float, size: int, by_width: float) -> Bins:
         return bins
     logs = np.log(bins.above(origin))
     # Empty stretches are no reason to spend cells, but each must be a border.
-    widths = np.minimum(np.diff(logs, prepend=logs[0]), 0.25)
-    weights = (bins.counts + np.r_[0, bins.counts[:-1]]) / (2 * bins.count)
+    widths, weights = np.zeros(len(logs)), bins.counts / (2 * bins.count)
+    np.minimum(logs[1:] - logs[:-1], 0.25, out=widths[1:])
+    weights[1:] += weights[:-1]
     steps = by_width * widths / max(widths.sum(), 1e-300) + (1 - by_width) * weights
     # The irrational offset keeps borders from falling on a tie that rounding would decide.
-    groups = np.floor(np.cumsum(steps) * size + np.sqrt(0.5))
-    return bins.join(np.flatnonzero((np.diff(groups, prepend=-1) > 0) | (widths == 0.25)))
+    groups, starts = np.floor(steps.cumsum() * size + 0.5**0.5), widths == 0.25
+    starts[0] = True
+    starts[1:] |= groups[1:] > groups[:-1]
+    return bins.join(starts.nonzero()[0])
 
 
 def expect(

@@ -8,15 +8,18 @@ the variance for series coupling. At the end, similar branches are joined for as
 are still met.
 """
 
+from itertools import pairwise
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from vcapp._typing import Floats
 from vcapp.distributions.bins import Bins
-from vcapp.distributions.fitters.mixtures.em import Cells, coarsen, expect, maximise
-from vcapp.distributions.hyper_erlang import MOST_SHAPE, HyperErlang
-from vcapp.distributions.numerics import erlang
+from vcapp.distributions.fitters.mixtures import _growth_kernels as kernels
+from vcapp.distributions.fitters.mixtures.em import Cells, coarsen
+from vcapp.distributions.hyper_erlang import HyperErlang
+from vcapp.distributions.numerics.bin_kernels import cdf_misses
 
 _MOST_BRANCHES = 64
 _CELLS = 512
@@ -26,41 +29,37 @@ _STD_GOAL = 0.003
 _TAIL_GOAL = 0.1
 #: ... after moving by this many standard deviations, since the end of a range is a cliff.
 _TAIL_SLACK = 0.04
-#: Below a ceiling, a branch's mean keeps this many standard deviations away from it.
-_CLEARANCE = 5.0
 
 
 class Mixture(NamedTuple):
     """A candidate, in the cells' unit, and how it stands to the goals."""
 
     shares: Floats
-    weights: Floats
-    shapes: Floats
-    means: Floats
-    #: (branches, 2 cells) each share's distribution function less its branch's, at cells' ends.
+    #: (3, branches) the weights, shapes and means.
+    branches: Floats
+    #: (branches + 1, 2 cells) each share's distribution function less its branch's, at the cells'
+    #: ends, and then their sum.
     misses: Floats
-    #: The KS distance over its goal.
+    #: The KS distance over its goal, or 1 if that is met. The next two are alike.
     distance: float
-    #: The variance within branches, or the error of the standard deviation, over its goal.
+    #: The variance within branches, or the error of the standard deviation.
     width: float
-    #: The worst error in the upper tail over its goal, and the last cell before that tail.
+    #: The worst error in the upper tail, and which check of the tail has it.
     tail: float
-    tail_cell: int
-
-    @property
-    def spreads(self) -> Floats:
-        """What each branch's own variance adds to the mixture's."""
-        return self.weights * self.means**2 / self.shapes
-
-    @property
-    def excess(self) -> Floats:
-        """How far each goal is missed, as a log ratio; 0 where it is met."""
-        return np.log(np.maximum([self.distance, self.width, self.tail], 1.0))
+    tail_check: int
 
     @property
     def shortfall(self) -> float:
-        """One figure for all the goals, in which the KS distance counts most."""
-        return float(self.excess @ [1.0, 0.2, 0.05])
+        """One figure for all the goals, in which the KS distance counts most; 0 if all are met."""
+        return log(self.distance) + 0.2 * log(self.width) + 0.05 * log(self.tail)
+
+    def is_as_good_as(self, other: "Mixture") -> bool:
+        """Whether it misses no goal by more."""
+        return (
+            self.distance <= other.distance
+            and self.width <= other.width
+            and self.tail <= other.tail
+        )
 
 
 class Growth:
@@ -74,176 +73,129 @@ class Growth:
         self, bins: Bins, origin: float, goal: float, within: float, ceiling: float
     ) -> None:
         coarse = coarsen(bins, origin, _CELLS, by_width=0.3)
-        self.cells = Cells.of(coarse, origin, _blur(coarse, origin, ceiling))
-        unit, margin = self.cells.unit, bins.integer / 2
+        cells = Cells.of(coarse, origin, _blur(coarse, origin, ceiling))
+        self.table = np.array([cells.weights, *cells.features[1:], cells.variances])
+        self.unit = unit = cells.unit
+        margin, count, variance = bins.integer / 2, bins.count, (bins.std / unit) ** 2
         #: What rounding adds to a wide branch's variance (Sheppard's correction).
         self.rounding = bins.integer / 12 / unit**2
-        self.variance = max(bins.std**2 / unit**2 - self.rounding, bins.std**2 / unit**2 / 2)
+        self.variance = max(variance - self.rounding, variance / 2)
         self.goal, self.within = goal, within / unit**2
         self.ceiling = (ceiling - origin + margin) / unit
-        ends = [coarse.lows - origin - margin, coarse.highs - origin + margin]
-        self.ends = np.column_stack(ends).ravel() / unit
-        self.most = int(np.clip(bins.count // 3, min(len(bins.counts), 5), _MOST_BRANCHES))
+        self.ends = np.empty((2, 2 * len(cells.weights)))
+        self.ends[0, ::2] = (coarse.lows - origin - margin) / unit
+        self.ends[0, 1::2] = (coarse.highs - origin + margin) / unit
+        self.ends[1] = np.cbrt(self.ends[0])
+        self.most = min(max(count // 3, min(len(bins.counts), 5)), _MOST_BRANCHES)
         # The tail is checked where about 8, 16, 32, ... values lie beyond, up to a tenth of all.
-        beyond = bins.count - np.cumsum(coarse.counts)
-        counts = 2.0 ** np.arange(3, np.log2(bins.count / 10))
-        cells = np.unique(np.searchsorted(-beyond, -counts, side="right") - 1)
-        self.tail_cells = cells[cells >= 0]
-        self.tail_shares = beyond[self.tail_cells] / bins.count
-        self.tail_goals = _TAIL_GOAL + 2 / np.sqrt(beyond[self.tail_cells])
+        beyond = count - coarse.counts.cumsum()
+        last = (-beyond).searchsorted(-(2.0 ** np.arange(3, np.log2(count / 10))), "right") - 1
+        self.tail_cells = sorted(set(last.tolist()) - {-1})
+        self.checks = np.empty((len(self.tail_cells), 4))
+        for check, cell in zip(self.checks, self.tail_cells, strict=True):
+            point, values = self.ends[0, 2 * cell + 1], beyond[cell]
+            slack = _TAIL_SLACK * min(point, sqrt(self.variance))
+            check[:] = point - slack, point + slack, values / count, _TAIL_GOAL + 2 / sqrt(values)
 
     def run(self) -> HyperErlang:
         """Grow the mixture until it meets the goals or can grow no more, then prune it."""
-        best = mixture = self._judge(self.cells.weights[None, :])
+        best = mixture = self._judge(self.table[:1])
         stalled = 0
         for _ in range(40):
             patience = 12 if best.distance > 1 else 4
-            if not best.shortfall or len(mixture.weights) >= self.most or stalled >= patience:
+            if not best.shortfall or len(mixture.shares) >= self.most or stalled >= patience:
                 break
             mixture = self._judge(self._iterate(self._split(mixture)))
             better = mixture.shortfall < best.shortfall - 1e-6
             best, stalled = (mixture, 0) if better else (best, stalled + 1)
-        best = self._prune(best)
-        order = np.argsort(best.means)
-        rates = best.shapes / (best.means * self.cells.unit)
-        return HyperErlang(best.weights[order], best.shapes[order], rates[order])
-
-    def _least_shapes(self, means: Floats) -> Floats:
-        """The shapes that keep branches below the ceiling, by the normal score of the cube root."""
-        room = np.maximum(np.cbrt(self.ceiling / means) - 1, 1e-6)
-        return np.clip((_CLEARANCE / 3 / room) ** 2, 1.0, MOST_SHAPE)
+        branches = self._prune(best).branches
+        weights, shapes, means = branches[:, branches[2].argsort()]
+        return HyperErlang(weights, shapes, shapes / (means * self.unit))
 
     def _iterate(self, shares: Floats) -> Floats:
-        """Some EM steps with real shapes, from Minka's (2002) closed form for a gamma's."""
-        for _ in range(_EM_STEPS):
-            weights, logs, means = maximise(self.cells, shares)
-            gap = np.maximum(np.log(means) - logs, 0.5 / MOST_SHAPE)
-            shapes = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-            # Left alone, EM would widen again the branches that were split for being too wide.
-            narrow = weights * means**2 * (min(len(means), 8) / self.within)
-            # A branch that is narrowed too abruptly loses all its values.
-            least = np.minimum(np.maximum(narrow, self._least_shapes(means)), 9 * shapes)
-            shapes = np.clip(np.maximum(shapes, least), 1.0, MOST_SHAPE)
-            heights = np.log(weights) + erlang.log_peak(shapes)
-            shares, _ = expect(self.cells, heights, shapes, means)
-        return shares[shares.sum(axis=1) > 0.01 * self.cells.weights.min()]
+        """Some EM steps. A branch that loses all its values is dropped."""
+        room = np.empty((2, shares.shape[1]))
+        kernels.em_steps(self.table, shares, _EM_STEPS, self.within, self.ceiling, room)
+        return shares[shares.sum(axis=1) > 0.01 * self.table[0].min()]
 
-    def _judge(self, shares: Floats, known: Mixture | None = None) -> Mixture:
-        """The mixture with the shares' moments. Branches that are ``known`` are not redone."""
-        weights, shapes, means = self._match_moments(shares)
-        misses, new = np.empty((len(shares), len(self.ends))), np.ones(len(shares), dtype=bool)
-        if known is not None:
-            same = np.abs(means[:, None] / known.means - 1) < 1e-14
-            rows, olds = np.nonzero(same & (shapes[:, None] == known.shapes))
-            misses[rows], new[rows] = known.misses[olds], False
-        misses[new] = self._misses(shares[new], weights[new], shapes[new], means[new])
-        inside = weights @ (means**2 / shapes)
-        std_error = abs(np.sqrt((inside + weights @ (means - 1) ** 2) / self.variance) - 1)
-        distance = np.abs(misses.sum(axis=0)).max() / self.goal
-        width = float(np.maximum(std_error / _STD_GOAL, inside / self.within))
-        tail = self._tail_error(weights, shapes, means)
-        return Mixture(shares, weights, shapes, means, misses, distance, width, *tail)
-
-    def _tail_error(self, weights: Floats, shapes: Floats, means: Floats) -> tuple[float, int]:
-        if not len(self.tail_cells):
-            return 0.0, 0
-        points = self.ends[2 * self.tail_cells + 1]
-        slack = _TAIL_SLACK * np.minimum(points, np.sqrt(self.variance))
-        ratios = np.r_[points - slack, points + slack] / means[:, None]
-        model = weights @ erlang.tail(ratios, shapes[:, None], shapes[:, None], upper=True)
-        most, least = np.log(np.clip(model.reshape(2, -1) / self.tail_shares, 0.01, 100))
-        errors = np.maximum(least, -most) / self.tail_goals
-        return float(errors.max()), int(self.tail_cells[np.argmax(errors)])
-
-    def _match_moments(self, shares: Floats) -> tuple[Floats, Floats, Floats]:
-        """Weights, whole shapes and means. What rounding costs in variance, later ones make up."""
-        cells = self.cells
-        weights, _, means = maximise(cells, shares)
-        weights = weights / weights.sum()
-        spreads = (shares * (cells.variances + (cells.means - means[:, None]) ** 2)).sum(axis=1)
-        if self.rounding:
-            # Take out the blur, and what rounding will add. That rule fails for a branch on one
-            # or two numbers, which needs about the second variance to spill as its share does.
-            rounding = weights * self.rounding
-            spreads -= rounding
-            spreads = np.maximum(spreads - rounding, 0.25 * rounding + 0.65 * spreads)
-        exponential = np.maximum(weights * means**2, 1e-280)
-        spreads = np.maximum(spreads, exponential / MOST_SHAPE)
-        owed = self.variance - weights @ (means - 1) ** 2 - spreads.sum()
-        shapes, left = np.floor(self._least_shapes(means)), np.cumsum(np.sort(spreads))
-        for branch, rest in zip(np.argsort(-spreads), left[::-1], strict=True):
-            settled = abs(owed) < 1e-4 * self.variance
-            factor = 1.0 if settled else min(max(1 + owed / rest, 0.6), 1.25)
-            shape = round(exponential[branch] / (factor * spreads[branch]))
-            shapes[branch] = min(max(shape, shapes[branch]), MOST_SHAPE)
-            owed += spreads[branch] - exponential[branch] / shapes[branch]
-        return weights, shapes, means
-
-    def _misses(self, shares: Floats, weights: Floats, shapes: Floats, means: Floats) -> Floats:
-        after = np.cumsum(shares, axis=1)
-        observed = np.stack([after - shares, after], axis=2).reshape(-1, len(self.ends))
-        return observed - weights[:, None] * erlang.rough_cdf(self.ends / means[:, None], shapes)
+    def _judge(self, shares: Floats) -> Mixture:
+        """The mixture with the shares' moments."""
+        found, misses = np.empty((4, len(shares))), np.empty((len(shares) + 1, self.ends.shape[1]))
+        inside, variance = kernels.match_moments(
+            self.table, shares, self.variance, self.rounding, self.ceiling, found
+        )
+        distance = cdf_misses(self.ends, shares, found, misses) / self.goal
+        width = max(abs(sqrt(variance / self.variance) - 1) / _STD_GOAL, inside / self.within, 1.0)
+        tail, check = kernels.tail_error(self.checks, found)
+        return Mixture(shares, found[:3], misses, max(distance, 1.0), width, max(tail, 1.0), check)
 
     def _split(self, mixture: Mixture) -> Floats:
         """The shares, with those cut in two that are too wide or to blame for the distance."""
-        spreads, count = mixture.spreads, len(mixture.weights)
-        wide = np.argsort(-spreads)[: 1 + count // 4 if mixture.width > 1 else 0]
-        chosen = {int(branch): True for branch in wide if spreads[branch] > spreads.max() / 2}
-        total = mixture.misses.sum(axis=0)
-        points = np.argsort(-np.abs(total))
-        points = points[np.abs(total[points]) > max(self.goal, 0.5 * np.abs(total).max())]
-        culprits = np.argmax(mixture.misses[:, points] * np.sign(total[points]), axis=0)
-        for branch in list(dict.fromkeys(culprits.tolist()))[: 1 + count // 3]:
-            chosen.setdefault(branch, False)
-        branches = list(chosen)[: self.most - count]
-        shares, parts = mixture.shares.copy(), []
-        if mixture.tail > 1 and count + len(branches) < self.most:
-            # A new branch takes most of what the one to blame has in the tail.
-            beyond = np.arange(shares.shape[1]) > mixture.tail_cell
-            branch = int(np.argmax(np.abs(mixture.misses[:, 2 * mixture.tail_cell + 1])))
-            parts.append(shares[branch] * np.where(beyond, 0.9, 1e-9))
-            shares[branch] -= parts[0]
-        parts.append(np.delete(shares, branches, axis=0))
-        for branch in branches:
-            share = mass = shares[branch]
-            if chosen[branch]:  # cut amid its deviations, not at its median
-                deviations = np.abs(self.cells.means - mixture.means[branch])
-                mass = share * (deviations + np.sqrt(self.cells.variances) + 1e-12)
-            after = np.cumsum(mass)
-            lower = (after[-1] / 2 - after + mass) / np.maximum(mass, 1e-300)
-            lower = np.clip(lower, 1e-9, 1 - 1e-9)
-            parts.append(np.array([share * lower, share * (1 - lower)]))
-        return np.vstack(parts)
+        (weights, shapes, means), (count, cells) = mixture.branches, mixture.shares.shape
+        wide, blame = [], np.zeros(count)
+        if mixture.width > 1:
+            spreads = weights * means**2 / shapes
+            wide = _largest(spreads, 1 + count // 4, above=spreads.max() / 2)
+        if mixture.distance > 1:
+            kernels.blame(mixture.misses, self.goal * max(1, mixture.distance / 2), blame)
+        chosen = list(dict.fromkeys(wide + _largest(blame, 1 + count // 3)))[: self.most - count]
+        for_tail = mixture.tail > 1 and count + len(chosen) < self.most
+        shares = np.empty((count + for_tail + len(chosen), cells))
+        shares[:count] = mixture.shares
+        if for_tail:  # a new branch takes most of what the one to blame has in the tail
+            cell = self.tail_cells[mixture.tail_check]
+            branch = np.abs(mixture.misses[:-1, 2 * cell + 1]).argmax()
+            shares[count] = shares[branch] * np.where(np.arange(cells) > cell, 0.9, 1e-9)
+            shares[branch] -= shares[count]
+        rows = np.array(chosen, dtype=np.int64)
+        masses = shares[rows]
+        if wide:  # these are cut amid their deviations, not at their medians
+            deviations = np.abs(self.table[2] - means[rows[: len(wide)], None])
+            masses[: len(wide)] *= deviations + np.sqrt(self.table[3]) + 1e-12
+        kernels.halve(masses, rows, shares)
+        return shares
 
-    def _prune(self, mixture: Mixture) -> Mixture:
+    def _prune(self, given: Mixture) -> Mixture:
         """Join neighbours, the most alike first (Runnalls 2007), while no goal suffers."""
-        refused: set[tuple[float, ...]] = set()
-        allowed = mixture.excess
-        while len(refused) < 5 and len(mixture.weights) > 1:
-            pairs = np.argsort(mixture.means)
-            pairs = np.array([pairs[:-1], pairs[1:]])
-            weights, means = mixture.weights[pairs], mixture.means[pairs]
-            variances = means**2 / mixture.shapes[pairs]
-            total = weights.sum(axis=0)
-            added = weights.prod(axis=0) / total * (means[1] - means[0]) ** 2
-            joint = ((weights * variances).sum(axis=0) + added) / total
-            costs = (weights * np.log(joint / variances)).sum(axis=0) + 0.1 * added / self.within
-            open_ = [i for i in np.argsort(costs) if tuple(means[:, i]) not in refused]
-            if not open_:
-                break
-            pair = pairs[:, open_[0]]
-            shares = [np.delete(mixture.shares, pair, axis=0), mixture.shares[pair].sum(axis=0)]
-            joined = self._judge(np.vstack(shares), known=mixture)
-            if (joined.excess <= allowed).all():
-                mixture = joined
+        mixture, pairs = given, self._pairs(given)
+        refused: set[tuple[float, float]] = set()
+        while len(refused) < 5 and pairs:
+            _, means, (kept, gone) = pairs.pop()
+            if means in refused:
+                continue
+            shares = mixture.shares.copy()
+            shares[kept] += shares[gone]
+            shares[gone] = shares[-1]
+            if (joined := self._judge(shares[:-1])).is_as_good_as(given):
+                mixture, pairs = joined, self._pairs(joined)
             else:
-                refused.add(tuple(mixture.means[pair]))
+                refused.add(means)
         return mixture
+
+    def _pairs(self, mixture: Mixture) -> list[tuple[float, tuple[float, float], tuple[int, int]]]:
+        """The cost of joining, the means and the rows of all neighbours, the cheapest last."""
+        weights, shapes, means = mixture.branches.tolist()
+        variances = [max(m * m / shape, 1e-300) for m, shape in zip(means, shapes, strict=True)]
+        pairs = []
+        for a, b in pairwise(sorted(range(len(means)), key=means.__getitem__)):
+            total = weights[a] + weights[b]
+            added = weights[a] * weights[b] / total * (means[b] - means[a]) ** 2
+            joint = (
+                weights[a] * variances[a] + weights[b] * variances[b] + added
+            ) / total or 1e-300
+            cost = weights[a] * log(joint / variances[a]) + weights[b] * log(joint / variances[b])
+            pairs.append((cost + 0.1 * added / self.within, (means[a], means[b]), (a, b)))
+        return sorted(pairs, reverse=True)
+
+
+def _largest(values: Floats, count: int, above: float = 0.0) -> list[int]:
+    """The places of up to ``count`` of the values, the largest first."""
+    return [place for place in (-values).argsort()[:count].tolist() if values[place] > above]
 
 
 def _blur(bins: Bins, origin: float, ceiling: float) -> Floats:
     """A variance for each value, so that no branch collapses onto one that happens to be alone."""
-    gaps = np.r_[np.inf, bins.lows[1:] - bins.highs[:-1], np.inf]
+    gaps = np.concatenate([[np.inf], bins.lows[1:] - bins.highs[:-1], [np.inf]])
     room = np.minimum(bins.means - origin, ceiling - bins.means)
     widths = np.minimum(np.minimum(gaps[1:], gaps[:-1]), 0.3 * room)
     widths = np.minimum(widths, bins.std) / np.where(bins.exact, np.sqrt(bins.counts), np.inf)
