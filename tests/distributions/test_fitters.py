@@ -233,10 +233,11 @@ def test_moments_of_an_almost_constant_column_fall_back_to_two():
     assert_allclose([fit.mean(), fit.std()], [values.mean(), values.std()], rtol=1e-6)
 
 
-def test_the_default_fit_loads_no_compiler_and_no_heavy_library():
+def test_the_default_fit_loads_no_heavy_library_and_the_compiler_only_for_a_mixture():
     code = (
         "import sys, numpy; from vcapp.distributions import fit_distribution; "
+        "fit_distribution(numpy.arange(999) % 7); assert 'numba' not in sys.modules; "
         "fit_distribution(numpy.arange(1, 999) ** 1.5); "
-        "print([name for name in ('numba', 'scipy.stats', 'matplotlib') if name in sys.modules])"
+        "print([name for name in ('scipy.stats', 'matplotlib') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -259,10 +259,34 @@ def _gathered(column: Floats, grid: Floats) -> Bins:
 
 
 def ks_distance(distribution: Distribution, values: Any) -> float:
-    """The largest gap between the distribution function and that of a column of numbers.
+    """The Kolmogorov-Smirnov distance between a distribution and a column of numbers.
 
-    Ties and atoms count in full. With more than 4,096 distinct values, the result may be below the
-    exact distance by about 0.0005.
+    It is the largest difference between the distribution function and the empirical one. Ties and
+    atoms count in full. With more than 4,096 distinct values, the result may be below the exact
+    distance by about 0.0005.
+
+    Parameters
+    ----------
+    distribution : Distribution
+        The distribution to judge.
+    values : array_like
+        The numbers, in one dimension.
+
+    Returns
+    -------
+    float
+        The distance, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If there are no values, or one is not a finite number.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import Discrete, ks_distance
+    >>> ks_distance(Discrete([1, 2], [0.5, 0.5]), [1, 1, 1, 2])
+    0.25
     """
     bins = summarise(values)
     if not len(bins.counts):

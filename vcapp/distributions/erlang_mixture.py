@@ -19,7 +19,37 @@ from vcapp.distributions.phase_type import PhaseType
 
 
 class ErlangMixture(PhaseTypeMixture):
-    """A ``PhaseTypeMixture`` whose body is a ``HyperErlang``: no shape is too large for it."""
+    """A mixture of Erlang branches and atoms, which is what the default fit usually gives.
+
+    It is a `PhaseTypeMixture` whose body is a `HyperErlang`, so no method costs more for a branch
+    with more phases.
+
+    Parameters
+    ----------
+    body : HyperErlang
+        The distribution of the values that are not atoms, before the shift.
+    atom_values : array_like, optional
+        The values that have a probability of their own. By default there are none.
+    atom_weights : array_like, optional
+        The probability of each of those values. Their sum must be below 1.
+    shift : float, default 0
+        The number that is added to a value of the body.
+    integer : bool, default False
+        Whether the shifted value is rounded to the nearest whole number.
+
+    Raises
+    ------
+    InputError
+        If the body is of another class, the weights leave nothing for it, or ``integer`` is set and
+        an atom is not a whole number.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import ErlangMixture, HyperErlang
+    >>> sizes = ErlangMixture(HyperErlang([1], [4], [0.01]), [1500], [0.25], integer=True)
+    >>> round(sizes.mean())
+    675
+    """
 
     _BODY = HyperErlang
 

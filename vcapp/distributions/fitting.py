@@ -40,10 +40,10 @@ def fit_distribution(
 
     Parameters
     ----------
-    values
+    values : array_like or distribution
         A one-dimensional array of numbers or of texts, or a distribution to approximate, such as
         ``scipy.stats.lognorm(1)``.
-    method
+    method : str, default "auto"
         ``"auto"``: a ``Discrete`` for text and for few distinct values; otherwise an Erlang
         mixture with as many branches as the data needs, with frequent values kept exact. Given
         ``states`` or ``censored``, it is ``"hyper_erlang"``.
@@ -70,18 +70,36 @@ def fit_distribution(
         A family of ``scipy.stats`` by its name, such as ``"lognorm"``, or ``"johnson"`` for the
         best of Johnson's families. ``"exponential"``, ``"geometric"``, ``"lognormal"``,
         ``"normal"`` and ``"weibull"`` are understood too.
-    states
+    states : int, optional
         The number of phases, for the methods that take one.
-    weights
+    weights : array_like, optional
         One for each value. Whole weights are counts; of others, only the ratios matter.
-    censored
+    censored : array_like of bool, optional
         True for each value that is only a lower limit, such as a timeout. For the three methods
-        of greatest likelihood.
+        of maximum likelihood.
+    **options
+        The options of the method, as listed above.
 
     Returns
     -------
-    A distribution of the method's class or, if atoms, an offset or rounding are needed, a
-    ``PhaseTypeMixture`` whose ``body`` is one. Zeros stay exact, and whole numbers whole.
+    Distribution
+        One of the method's class or, if atoms, an offset or rounding are needed, a
+        ``PhaseTypeMixture`` whose ``body`` is one. Zeros stay exact, and whole numbers whole.
+
+    Raises
+    ------
+    InputError
+        If there are no values, one is not finite, or the method cannot fit them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vcapp.distributions import fit_distribution, ks_distance
+    >>> values = np.random.default_rng(0).lognormal(size=2000)
+    >>> ks_distance(fit_distribution(values), values) < 0.02
+    True
+    >>> fit_distribution(["get", "put", "get"]).labels
+    ('get', 'put')
     """
     fitter = _fitter(method)
     _check_options(fitter, method, [*options, *(["censored"] if censored is not None else [])])

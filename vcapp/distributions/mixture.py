@@ -26,13 +26,40 @@ from vcapp.errors import InputError
 
 
 class PhaseTypeMixture(WithAtoms):
-    """``atom_values[i]`` with probability ``atom_weights[i]``, and otherwise ``shift + body``.
+    """A phase-type distribution with atoms, a shift and rounding.
 
-    If ``integer``, that sum is rounded to the nearest whole number, halves upward, and every
-    method describes the rounded value.
+    The value is ``atom_values[i]`` with probability ``atom_weights[i]``, and otherwise
+    ``shift + body``. If ``integer``, that sum is rounded to the nearest whole number, halves
+    upward, and every method describes the rounded value.
 
     ``pmf`` is the probability of exactly x. ``pdf`` is that probability where there is one, and
     the density elsewhere, so that ``logpdf(values).sum()`` is always the log-likelihood.
+
+    Parameters
+    ----------
+    body : PhaseType
+        The distribution of the values that are not atoms, before the shift.
+    atom_values : array_like, optional
+        The values that have a probability of their own. By default there are none.
+    atom_weights : array_like, optional
+        The probability of each of those values. Their sum must be below 1.
+    shift : float, default 0
+        The number that is added to a value of the body.
+    integer : bool, default False
+        Whether the shifted value is rounded to the nearest whole number.
+
+    Raises
+    ------
+    InputError
+        If the body is of another class, the weights leave nothing for it, or ``integer`` is set and
+        an atom is not a whole number.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import PhaseType, PhaseTypeMixture
+    >>> waits = PhaseTypeMixture(PhaseType([1], [[-1]]), [0], [0.25])
+    >>> waits.mean(), float(waits.pmf(0))
+    (0.75, 0.25)
     """
 
     _BODY: ClassVar[type] = PhaseType

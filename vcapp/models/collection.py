@@ -62,11 +62,19 @@ class _StreamTable(pd.DataFrame):
 
 
 class ModelCollection(Model, Mapping[Any, Model]):
-    """What `fit_many` gives: a mapping from each fitted stream's key to its model.
+    """A mapping from each fitted stream's key to its model, as `fit_many` gives it.
 
     It is a model too, of all streams together. They are independent, and all run from time 0 at
     their own rates. A sample has their events in the order of their times, with the key as a
     further variable; ``gap`` is the time since the previous event, in whichever stream.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> log = {"user": ["ann", "bob"] * 12, "gap": [1, 2, 3, 2, 1, 5] * 4}
+    >>> models = vcapp.fit_many(log, "user", lags=0)
+    >>> list(models), round(models["ann"].rate, 2)
+    (['ann', 'bob'], 0.6)
     """
 
     #: The name of the key's column.
@@ -153,7 +161,18 @@ class ModelCollection(Model, Mapping[Any, Model]):
         return f"{len(self):,} models by {self.by}"
 
     def sampler(self) -> BlockSampler:
-        """The sampler that merges the streams' events."""
+        """The sampler that merges the streams' events.
+
+        Returns
+        -------
+        BlockSampler
+            It draws the streams independently, and orders their events by time.
+
+        Raises
+        ------
+        InputError
+            If no stream has a model, or the streams have no ``gap``.
+        """
         if not self:
             raise InputError("no stream was fitted, so there is nothing to sample: see the summary")
         if "gap" not in self.variables:
@@ -172,17 +191,77 @@ class ModelCollection(Model, Mapping[Any, Model]):
     def forecast(
         self, history: Any, steps: int, replications: int = 1000, rng: Seed = None
     ) -> xr.Dataset:
-        """`VCAPP.forecast` for each key of ``history``, over (key, replication, event).
+        """Draw paths of the steps that follow each key's history, as `VCAPP.forecast` does.
 
-        ``history`` is a Dataset with the key as a dimension, or a DataFrame with it as a column.
-        The series are drawn independently, on the scheduler that is set.
+        The series are drawn independently, on the Dask scheduler that is set.
+
+        Parameters
+        ----------
+        history : Dataset or DataFrame
+            The values up to now, with the key as a dimension or as a column.
+        steps : int
+            The number of steps after the last row.
+        replications : int, default 1000
+            The number of independent paths of each series.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        xarray.Dataset
+            The paths, over (key, replication, event).
+
+        Raises
+        ------
+        InputError
+            If a key has no model, or its rows do not suit its model.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr, vcapp
+        >>> load = np.random.default_rng(0).integers(4, size=(2, 200))
+        >>> coords = {"host": ["a", "b"], "time": range(200)}
+        >>> data = xr.Dataset({"load": (("host", "time"), load)}, coords)
+        >>> models = vcapp.fit_many(data, "host", lags=1)
+        >>> dict(models.forecast(data, steps=3, replications=5, rng=0).sizes)
+        {'host': 2, 'replication': 5, 'event': 3}
         """
         return self._along(
             lambda m, own, seed: m.forecast(own, steps, replications, seed), history, rng
         )
 
     def impute(self, data: Any, replications: int | None = None, rng: Seed = None) -> xr.Dataset:
-        """`VCAPP.impute` for each key of ``data``, which is as the ``history`` of `forecast`."""
+        """Draw each missing value of each key's series, as `VCAPP.impute` does.
+
+        Parameters
+        ----------
+        data : Dataset or DataFrame
+            The series, with the key as a dimension or as a column, and NaN for a missing value.
+        replications : int, optional
+            The number of independent draws, along the dimension ``replication``.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        xarray.Dataset
+            The series with no missing values, over (key, event).
+
+        Raises
+        ------
+        InputError
+            If a key has no model, or its rows do not suit its model.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr, vcapp
+        >>> load = np.random.default_rng(0).integers(4, size=(2, 200))
+        >>> coords = {"host": ["a", "b"], "time": range(200)}
+        >>> data = xr.Dataset({"load": (("host", "time"), load)}, coords)
+        >>> models = vcapp.fit_many(data, "host", lags=1)
+        >>> int(models.impute(data.where(data.time != 7), rng=0)["load"].isnull().sum())
+        0
+        """
         return self._along(lambda m, own, seed: m.impute(own, replications, seed), data, rng)
 
     def _along(self, task: Task, data: Any, rng: Seed) -> xr.Dataset:

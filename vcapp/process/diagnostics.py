@@ -14,24 +14,24 @@ from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.queueing import FIGURES, Queue, arguments_of, in_words
 from vcapp.trace import correlation_array
-from vcapp.trace.statistics.correlations import Correlations
+from vcapp.trace.statistics.correlations import BareCorrelation
 
 _COSTS = "correlation_error_before", "correlation_error_after", "moved"
 
 
 class _LabelledOnUse:
-    """A field that is a DataArray, and may be given as `Correlations`, which cost far less."""
+    """A field that is a DataArray, and may be given as a `BareCorrelation`, which costs less."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __set__(self, record: object, given: xr.DataArray | Correlations) -> None:
+    def __set__(self, record: object, given: xr.DataArray | BareCorrelation) -> None:
         vars(record)[self._name] = given
 
     def __get__(self, record: object, owner: type | None = None) -> xr.DataArray:
         if record is None:
             return self  # type: ignore[return-value]
-        if isinstance(given := vars(record)[self._name], Correlations):
+        if isinstance(given := vars(record)[self._name], BareCorrelation):
             given = vars(record)[self._name] = given.labelled()
         return given
 
@@ -50,7 +50,18 @@ class MarginalFit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """Both sides of a calibration: what the queue gained, and what the correlations lost."""
+    """What a calibration did to the errors of the queue and of the correlations.
+
+    A fit with ``calibrate``, which takes some seconds, keeps it as
+    ``model.diagnostics.calibration``.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> queue = vcapp.Queue([0.5, 0.8])
+    >>> model = vcapp.fit(vcapp.trace.demo_trace(), calibrate=queue)  # doctest: +SKIP
+    >>> model.diagnostics.calibration.table  # doctest: +SKIP
+    """
 
     #: The figure by which the errors are stated.
     figure: ClassVar[str] = "mean_in_system"
@@ -90,7 +101,13 @@ class Calibration:
         return float(np.abs(self.values[0, 2] / self.values[0, 0] - 1).max())
 
     def summary(self) -> str:
-        """The trade, in words."""
+        """The outcome in words.
+
+        Returns
+        -------
+        str
+            The queue's error before and after, and how far the correlations moved.
+        """
         queue, figure = f"a queue with {in_words(self.queue)}", FIGURES[self.figure]
         if not self.moved:
             return (
@@ -135,7 +152,17 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """How closely a model follows what it was fitted to. ``print`` gives a short table."""
+    """How closely a model follows the trace that it was fitted to.
+
+    A fit keeps it as ``model.diagnostics``. Printing it gives a short table.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> record = vcapp.fit(vcapp.trace.demo_trace(5000), lags=2).diagnostics
+    >>> record.events, record.ks < 0.02, record.correlation_error < 0.01
+    (5000, True, True)
+    """
 
     #: The number of events in the trace.
     events: int
@@ -169,7 +196,14 @@ class Diagnostics:
         return table.rename_axis("variable")
 
     def to_dict(self) -> dict[str, Any]:
-        """The record as plain data, for JSON."""
+        """The record as plain data, for JSON.
+
+        Returns
+        -------
+        dict
+            The keys ``events``, ``variables``, ``lags``, ``target``, ``reached``, ``repair`` and
+            ``notes``, and ``calibration`` if there was one.
+        """
         return {
             "events": self.events,
             "variables": {name: asdict(fit) for name, fit in self.fits.items()},

@@ -35,14 +35,37 @@ Phases = tuple[Floats, Floats]
 
 
 def from_moments(moments: ArrayLike, states: int | None = None) -> PhaseType:
-    """An acyclic distribution with the raw moments E[X], E[X²], ..., in series canonical form.
+    """An acyclic phase-type distribution with given moments, in series canonical form.
 
-    Up to three moments are matched exactly with the fewest states, or at most ``states``. More are
-    matched by least squares, with ``states`` states or as few as do it, and a ``FitWarning`` tells
-    of a miss above 0.1%. Impossible moments raise ``InputError``, which names the bound.
+    Up to three moments are matched exactly, with the fewest states. More are matched by least
+    squares.
+
+    Parameters
+    ----------
+    moments : array_like
+        The raw moments E[X], E[X²], and so on.
+    states : int, optional
+        The most states for up to three moments, and the number of states for more. By default, as
+        few as match the moments.
+
+    Returns
+    -------
+    PhaseType
+        The distribution.
+
+    Raises
+    ------
+    InputError
+        If no distribution of that size has the moments. The message names the bound.
+
+    Warns
+    -----
+    FitWarning
+        If least squares miss a moment by more than 0.1%.
 
     Examples
     --------
+    >>> from vcapp.distributions import from_moments
     >>> from_moments([1, 1.5, 3]).states
     2
     """

@@ -19,7 +19,23 @@ from vcapp.errors import InputError
 
 
 class Block(NamedTuple):
-    """A feedback-Erlang block (b, λ, z)."""
+    """A feedback-Erlang block: a line of equal phases, whose last may lead back to its first.
+
+    Parameters
+    ----------
+    length : int
+        The number of phases (b).
+    rate : float
+        The rate of each phase (λ).
+    feedback : float, default 0
+        The probability of going back to the first phase after the last (z).
+
+    Examples
+    --------
+    >>> from vcapp.distributions.forms import Block
+    >>> Block(length=3, rate=2.0, feedback=0.25).mean
+    2.0
+    """
 
     length: int
     rate: float
@@ -43,6 +59,19 @@ class SignedForm(NamedTuple):
 
     It describes a distribution if its density is nowhere negative. ``markovian`` turns it into a
     ``PhaseType``, and the generator ``acceptance_rejection`` draws from it as it is.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The initial vector, of length n. Its entries sum to 1.
+    generator : array_like
+        The (n, n) rates between the phases.
+
+    Examples
+    --------
+    >>> from vcapp.distributions.forms import SignedForm
+    >>> SignedForm([2, -1], [[-1, 0], [0, -2]]).alpha
+    [2, -1]
     """
 
     alpha: Any

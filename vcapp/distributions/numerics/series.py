@@ -16,7 +16,18 @@ from vcapp.distributions.numerics.moments import sum_moment
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """m elementary series with s stages in all, in order of their means."""
+    """The elementary series of an acyclic distribution, in order of their means.
+
+    A series is a path from a first phase to absorption. `Distribution.series` gives all m of them,
+    with s stages in all.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import HyperErlang
+    >>> series = HyperErlang([0.75, 0.25], [4, 1], [1, 1]).series()
+    >>> series.means, series.weights
+    (array([1., 4.]), array([0.25, 0.75]))
+    """
 
     #: (m,) the probability of each series (ψ); all are positive, and they sum to 1.
     weights: Floats
@@ -39,7 +50,18 @@ class Series:
         return len(self.weights)
 
     def moments(self, k: int) -> Floats:
-        """(m,) the exact raw moment of order ``k`` of each series' value, rounding included."""
+        """The exact raw moment of each series' value, rounding included.
+
+        Parameters
+        ----------
+        k : int
+            The order of the moment.
+
+        Returns
+        -------
+        ndarray
+            One moment for each series.
+        """
         order = whole_number(k, "the order of a moment", most=170)
         cuts = self.starts[1:-1]
         shapes, rates = np.split(self.shapes, cuts), np.split(self.rates, cuts)

@@ -82,7 +82,8 @@ class Transfer:
         """
         points = self.knots[1:-1]
         rises = self.coefficients[1:, 0] - self.coefficients[:-1].sum(axis=1)
-        if self.coefficients[:, 1:].size and (sloped := self.coefficients[:, 1:].any(axis=1)).any():
+        if self.coefficients[:, 1:].any():
+            sloped = np.count_nonzero(self.coefficients[:, 1:], axis=1) > 0
             nodes, weights = _even_rule(self.knots)
             piece, position = self._locate(nodes)
             keep = sloped[piece]

@@ -30,6 +30,30 @@ def coded(trace: Any, model: "VCAPP") -> xr.Dataset:
     """A trace or a sample with each label replaced by its code in ``model``.
 
     ``vcapp.correlation(coded(trace, model))`` is what ``model.correlation()`` compares with.
+
+    Parameters
+    ----------
+    trace : Dataset or DataFrame
+        The events, or anything else that `as_trace` takes.
+    model : VCAPP
+        The model whose marginals give the order of the labels.
+
+    Returns
+    -------
+    xarray.Dataset
+        The trace, with whole numbers from 0 in place of text.
+
+    Raises
+    ------
+    InputError
+        If the trace has a label that the model lacks.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> log = {"method": ["get", "get", "put"] * 5}
+    >>> vcapp.process.coded(log, vcapp.fit(log, lags=0))["method"].values[:3]
+    array([0, 0, 1])
     """
     labels = {name: m.labels for name, m in model.marginals.items() if m.labels is not None}
     return with_codes(as_trace(trace, missing="drop"), labels)

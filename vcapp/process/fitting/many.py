@@ -67,30 +67,46 @@ def fit_many(
     missing: Missing = None,
     **options: Any,
 ) -> ModelCollection:
-    """Fit one model for each key, such as each user of a log, on the scheduler that is set.
+    """Fit one model for each key, such as each user of a log.
 
-    Gaps are taken within each stream, from the time column or a trace's ``time``. Data that has
-    only a ``gap`` keeps it. A variable that is constant in a stream is left out of that stream's
-    model, and comes back in the collection's sample.
+    Interarrival times are taken within each stream, from the time column or a trace's ``time``.
+    Data that has only a ``gap`` keeps it. A variable that is constant in a stream is left out of
+    that stream's model, and comes back in the collection's sample.
 
-    Short streams gain from several cores only in processes: start a ``distributed.Client``, or
-    set Dask's scheduler to ``"processes"``.
+    The fits run on the Dask scheduler that is set. Short streams gain from several cores only in
+    processes: start a ``distributed.Client``, or set Dask's scheduler to ``"processes"``.
 
     Parameters
     ----------
-    data
-        A DataFrame, Dask DataFrame or Dataset, or anything else that `as_trace` takes.
-    by
+    data : DataFrame, Dask DataFrame or Dataset
+        The events of all streams, or anything else that `as_trace` takes.
+    by : str
         The column, index or dimension that holds the key.
-    lags, marginals, order, coupling, states
-        As for `fit`. A regime model takes ``marginals`` and ``states``.
-    model : {"vcapp", "regimes", "auto"}
+    lags : int or list of int, default 30
+        The lags whose correlations are matched, as for `fit`.
+    marginals : str, distribution or dict, optional
+        The method or distribution for the marginals, as for `fit`. A regime model takes it too.
+    order : tuple of int or "auto", optional
+        The order of the base process, as for `fit`.
+    coupling : str or dict, default "auto"
+        How the variables follow the base process, as for `fit`.
+    model : {"vcapp", "regimes", "auto"}, default "vcapp"
         Whether each stream is fitted by `fit`, `fit_regimes` or `fit_auto`.
-    min_events
+    states : int or dict, optional
+        The size of the marginals, as for `fit`. A regime model takes it too.
+    min_events : int, default 0
         Streams with fewer events are not fitted. A fit needs 10, and more than its last lag.
-    columns, time, time_unit, time_zone, day_first
-        As for `as_trace`. All streams have the same variables.
-    missing
+    columns : list of str, optional
+        The variables to keep, as for `as_trace`. All streams have the same variables.
+    time : str or False, optional
+        The time column. By default it is found by its name or content.
+    time_unit : str, optional
+        The unit of a time column of numbers, such as "ms".
+    time_zone : str, optional
+        The zone of dates that state none, such as "Europe/Berlin".
+    day_first : bool, optional
+        Whether 01/02/2024 is in February. By default the dates decide.
+    missing : {"keep", "drop"}, optional
         As for `as_trace`. A VCAPP cannot use the missing values that are kept, so each stream's fit
         drops their rows, and says so in the summary. With ``model="auto"`` the default is "keep".
     **options
@@ -103,11 +119,25 @@ def fit_many(
     ModelCollection
         ``{key: model}``, with a ``summary``, the ``failures`` and a merged ``sample``.
 
+    Raises
+    ------
+    InputError
+        If the data or an argument is wrong for all streams. A single stream that cannot be fitted
+        raises nothing, and is listed in ``failures``.
+
     Warns
     -----
     FitWarning
         Once, if any stream has no model or has warnings of its own, which are in the summary.
         Also if streams come and go, so that the merged sample is much busier than the log.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> log = vcapp.trace.demo_trace(3000).to_dataframe().assign(user=["ann", "bob"] * 1500)
+    >>> models = vcapp.fit_many(log, "user", lags=2)
+    >>> list(models), models["ann"].variables
+    (['ann', 'bob'], ('gap', 'size'))
     """
     if not isinstance(by, str):
         raise InputError(f"by must name one column, not {by!r}: join several keys into one")
@@ -226,7 +256,7 @@ class _Job:
             if constants.get("gap") == 0:
                 raise InputError("all its events are at one time")
             if len(constants) == len(variables):
-                raise InputError(f"nothing varies: it is always {constants}")
+                raise InputError(f"all its variables are constant: {constants}")
             if "gap" in variables:
                 check_gaps(variables["gap"])
             model, misses = self._model({n: v for n, v in variables.items() if n not in constants})
@@ -328,8 +358,8 @@ def _crowding(fitted: list[tuple[Outcome, Span]]) -> list[str]:
         return []
     return [
         "The streams come and go in the log, but a merged sample runs them all at once, at "
-        f"{factor:,.1f} times their rate in the log. For its rate, fit a part in which all are "
-        "active, or one model to the whole."
+        f"{factor:,.1f} times their rate in the log. To get the log's rate, fit a period in "
+        "which all streams are active, or fit one model to the whole log."
     ]
 
 
@@ -345,4 +375,4 @@ def _shortfall(models: ModelCollection) -> str | None:
             f"{len(warned):,} of the models came with warnings, such as that of {models.by} "
             f"{warned[0].key!r}: {warned[0].warnings[0]}"
         )
-    return " ".join([*sentences, "The summary has them all."]) if sentences else None
+    return " ".join([*sentences, "The collection's summary lists them all."]) if sentences else None

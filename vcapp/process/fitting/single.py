@@ -30,7 +30,7 @@ from vcapp.process.solving.messages import (
 )
 from vcapp.trace import is_text, lag_list
 from vcapp.trace.pooling import check_variables
-from vcapp.trace.statistics.correlations import Correlations
+from vcapp.trace.statistics.correlations import BareCorrelation
 
 _METHODS = ("correlation", "likelihood")
 _GUIDE_WEIGHT = 0.2  # of the lags that lie between those of a list
@@ -55,14 +55,18 @@ def fit(
 ) -> VCAPP | Any:
     """Fit a model that has the trace's distributions and its correlations.
 
+    Each variable gets a marginal distribution, and a Gaussian VARMA process, the base, gives them
+    their autocorrelations and cross-correlations. A long or wide trace is worked on by several of
+    Dask's threads, with the same result for any number of them.
+
     Parameters
     ----------
-    trace
+    trace : Dataset, DataFrame, array_like or list
         What ``as_trace`` takes, or a list of such traces, which are pooled. Data that is backed
         by Dask is read chunk by chunk, unless ``calibrate`` needs it in memory. Events with a
         missing value are dropped, with a warning. A regular series keeps its step and its holes,
         and is read into memory if it has holes or seasons.
-    lags : int or list of int
+    lags : int or list of int, default 30
         The correlations at lags 0 to this are matched, or those at lag 0 and the listed lags.
     marginals : choice or {name: choice}, optional
         A choice is a distribution (ours, or a frozen one of ``scipy.stats``), or a method of
@@ -71,7 +75,7 @@ def fit(
     order : (p, q) or "auto", optional
         The base's order, or the smallest that fits. By default it is a VAR(lags), and ``"auto"``
         for a list of lags.
-    coupling : str or {name: str}
+    coupling : str or {name: str}, default "auto"
         ``"series"``, ``"quantile"``, ``"branch_quantile"``, or ``"auto"``: series, except for the
         variables whose correlations it would miss. Where series fall short, a marginal is first
         given a form with more of them, which leaves its distribution as it is.
@@ -92,11 +96,35 @@ def fit(
         default is the first, and the second for a series with a ``cycle``. The second takes
         ``"auto"`` to mean empirical or smoothed marginals and the quantile coupling.
 
+    Returns
+    -------
+    VCAPP or Profiled
+        The model. Its ``diagnostics`` say how closely it follows the trace.
+
+    Raises
+    ------
+    InputError
+        If the trace is too short for the lags, a variable is constant, or an argument is wrong.
+
     Warns
     -----
     FitWarning
         If a marginal or a correlation is missed, or a variable follows from others in the trace but
         not in a sample. ``model.diagnostics`` has the details.
+
+    References
+    ----------
+    .. [1] J. Kriege and P. Buchholz, "Traffic modeling with phase-type distributions and VARMA
+       processes", QEST 2016.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.fit(vcapp.trace.demo_trace(5000), lags=5)
+    >>> model.variables, model.base.order
+    (('gap', 'size'), (5, 0))
+    >>> model.diagnostics.correlation_error < 0.01
+    True
     """
     options: dict[str, Any] = {"states": states, "max_move": max_move, "method": method}
     arguments = lags, marginals, order, coupling, calibrate
@@ -189,7 +217,7 @@ def fit_summary(
     return VCAPP._assemble(found.couplings, base, diagnostics), misses
 
 
-def _wanted(measured: Correlations, asked: Ints, lengths: list[int]) -> Wanted:
+def _wanted(measured: BareCorrelation, asked: Ints, lengths: list[int]) -> Wanted:
     """The trace's correlations, each weighted by how many pairs of events it rests on.
 
     The tolerance is about the largest error that chance gives them (Bartlett's formula). It
@@ -212,14 +240,18 @@ def _changes(first: dict[str, Coupling], found: Match) -> Iterator[str]:
     """A sentence for each thing that the fit did differently from how it began."""
     for name, coupling in found.couplings.items():
         if coupling.kind != first[name].kind:
-            yield f"{name!r} has the quantile coupling, since its series fell short."
+            yield (
+                f"{name!r} uses the quantile coupling, because the series coupling could not "
+                "reach the trace's correlations."
+            )
         elif coupling is not first[name]:
             yield (
                 f"{name!r} has the same distribution in a form with {coupling.marginal.states:,} "
-                f"states in place of {first[name].marginal.states:,}, since its series fell short."
+                f"states in place of {first[name].marginal.states:,}, because the series coupling "
+                "could not reach the trace's correlations with fewer."
             )
     if found.repair:
         yield (
-            "No base process had the correlations as they came; the repair moved the model's by "
-            f"up to {found.repair:.2g}."
+            "No Gaussian process gives exactly the trace's correlations, so they were repaired: "
+            f"the model has the nearest possible ones, which differ by up to {found.repair:.2g}."
         )

@@ -50,9 +50,9 @@ def lost_ties(events: Columns, model: VCAPP) -> Iterator[str]:
     if lost:
         more = f"; and {len(lost) - _MOST_NAMED} more" if len(lost) > _MOST_NAMED else ""
         yield (
-            f"In the trace, {'; '.join(lost[:_MOST_NAMED])}{more}. A Gaussian base keeps "
-            "correlations, but no such rule: use vcapp.fit_auto (--model auto), or leave the "
-            "variable out and compute it from the rest."
+            f"In the trace, {'; '.join(lost[:_MOST_NAMED])}{more}. This model keeps "
+            "correlations, but no exact relations: use vcapp.fit_auto (--model auto), or leave "
+            "the variable out and compute it from the others."
         )
 
 

@@ -24,7 +24,7 @@ from vcapp.process.solving.base_order import with_guides
 from vcapp.trace import is_text, make_trace, missing_mask
 from vcapp.trace.dataset import Columns, present, variables_of
 from vcapp.trace.statistics.correlations import (
-    Correlations,
+    BareCorrelation,
     check_length,
     correlation_of,
     from_sums,
@@ -50,7 +50,7 @@ class TraceSummary:
     #: The marginal of each text variable.
     labelled: dict[str, Distribution]
     #: At the lags that were asked for, and their guides.
-    correlation: Correlations
+    correlation: BareCorrelation
     bins: dict[str, Bins]
     #: Some evenly spaced events.
     events: Columns
@@ -166,7 +166,7 @@ def gather_series(
     bins = {name: _summarised(name, present(own)) for name, own in zip(known, pooled, strict=True)}
     whole = pooled[:, ~np.isnan(pooled).any(axis=0)]
     events = dict(zip(known, whole[:, :: 1 + whole.shape[1] // _SPACED_EVENTS], strict=True))
-    measured = Correlations(pairwise_correlation(values, guided), guided, list(known))
+    measured = BareCorrelation(pairwise_correlation(values, guided), guided, list(known))
     return TraceSummary(lengths, labelled, measured, bins, events), values
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from vcapp._typing import Ints
 from vcapp.process.diagnostics import MarginalFit
 from vcapp.process.solving.base_correlation import Match
-from vcapp.trace.statistics.correlations import Correlations
+from vcapp.trace.statistics.correlations import BareCorrelation
 
 CORRELATION_TOLERANCE = 0.01
 _KS_TOLERANCE = 0.02
@@ -17,7 +17,7 @@ _DEVIATION_TOLERANCE = 0.03
 
 
 def marginal_misses(
-    name: str, fit: MarginalFit, events: int, automatic: bool, measured: Correlations
+    name: str, fit: MarginalFit, events: int, automatic: bool, measured: BareCorrelation
 ) -> Iterator[str]:
     """A sentence if the marginal is farther from the trace than the tolerances and chance allow."""
     misses = []
@@ -30,13 +30,18 @@ def marginal_misses(
         noise = 3 * fit.trace_std * np.sqrt(memory / events)
     scale = max(abs(fit.trace_mean), fit.trace_std / 10)
     if abs(fit.model_mean - fit.trace_mean) > max(_MEAN_TOLERANCE * scale, noise):
-        misses.append(f"its mean is {fit.model_mean:.5g} against {fit.trace_mean:.5g}")
+        misses.append(f"its mean is {fit.model_mean:.5g} (the trace has {fit.trace_mean:.5g})")
     if abs(fit.model_std - fit.trace_std) > max(_DEVIATION_TOLERANCE * fit.trace_std, noise):
-        misses.append(f"its standard deviation is {fit.model_std:.5g} against {fit.trace_std:.5g}")
+        misses.append(
+            f"its standard deviation is {fit.model_std:.5g} (the trace has {fit.trace_std:.5g})"
+        )
     if misses:
         other = "the method 'auto' or, for a phase-type fit, more states"
         advice = "another method" if automatic else other
-        yield f"The marginal of {name!r} misses the trace: {' and '.join(misses)}. Try {advice}."
+        yield (
+            f"The marginal of {name!r} does not match the trace: {' and '.join(misses)}. "
+            f"Try {advice}."
+        )
 
 
 def _memory(lags: np.ndarray, values: np.ndarray) -> float:
@@ -47,7 +52,7 @@ def _memory(lags: np.ndarray, values: np.ndarray) -> float:
 
 
 def correlation_misses(
-    target: Correlations, reached: Correlations, match: Match, events: int, compact: bool
+    target: BareCorrelation, reached: BareCorrelation, match: Match, events: int, compact: bool
 ) -> Iterator[str]:
     """A sentence on the worst correlation, if it is beyond the tolerance.
 
@@ -62,9 +67,9 @@ def correlation_misses(
     lowest, highest = match.omega.range_around(wanted, a, b)
     too_small = compact and errors.max() > 1.25 * match.errors.max()
     if too_small:
-        cause = "a base of this order comes no closer"
+        cause = "a base process of this order comes no closer"
     elif max(lowest - wanted, wanted - highest) < errors.max() / 4:
-        cause = "no Gaussian base gives these marginals all the correlations at once"
+        cause = "no Gaussian process gives these marginals all the correlations at once"
     else:
         cause = f"these marginals reach only {lowest:.3f} to {highest:.3f}"
     spectrum, directions = np.linalg.eigh(target.values[0])
@@ -76,19 +81,22 @@ def correlation_misses(
     elif too_small:
         advice = "Try a higher order."
     elif "gap" in (names[a], names[b]) and match.couplings["gap"].marginal.cdf(0.0) > 0.5:
-        advice = "Most gaps are 0: if the clock is coarse, read with spread=True (--spread)."
+        advice = (
+            "Most interarrival times are 0: if the clock is coarse, read the trace with "
+            "spread=True (--spread)."
+        )
     elif any(match.couplings[names[i]].is_noisy for i in (a, b)):
-        advice = "The coupling 'quantile' reaches further."
+        advice = "Try coupling='quantile', which reaches stronger correlations."
     elif errors.max() < 2 / np.sqrt(events):
         advice = f"That is within the sampling noise of {events:,} events."
     else:
         advice = "Try fewer lags or variables, or a part of the trace that is stationary."
-    missed = np.count_nonzero(errors > CORRELATION_TOLERANCE)
-    rank = f"the worst of {missed} that miss" if missed > 1 else "the only one that misses"
+    missed = int(np.count_nonzero(errors > CORRELATION_TOLERANCE))
+    others = f" In all, {missed:,} correlations are off by more than {CORRELATION_TOLERANCE}."
     yield (
-        f"The correlation of {place_of(worst, target.lags, names)} is "
-        f"{reached.values[worst]:.3f} against {wanted:.3f}, {rank} by more than "
-        f"{CORRELATION_TOLERANCE}: {cause}. {advice}"
+        f"The correlation of {place_of(worst, target.lags, names)} is {reached.values[worst]:.3f} "
+        f"in the model and {wanted:.3f} in the trace, because {cause}.{others * (missed > 1)} "
+        f"{advice}"
     )
 
 

@@ -36,10 +36,34 @@ _GUIDE_WEIGHT = 0.02  # the lags between the given ones are only guessed
 def correlation_range(
     first: Any, second: Any = None, coupling: str = "quantile"
 ) -> tuple[float, float]:
-    """The lowest and the highest correlation that two variables can have.
+    """The lowest and the highest Pearson correlation that two variables can have.
 
-    Without ``second``, it is that of a variable with itself at another time. No process goes
-    beyond the range of the quantile coupling; the other couplings have narrower ones.
+    Parameters
+    ----------
+    first : distribution
+        The first variable's distribution: one of vcapp's, or a frozen one of ``scipy.stats``.
+    second : distribution, optional
+        The second variable's. By default it is the first variable at another time.
+    coupling : {"quantile", "series", "branch_quantile", "auto"}, default "quantile"
+        How both follow the base process. No process goes beyond the range of the quantile
+        coupling, and the other couplings have narrower ones.
+
+    Returns
+    -------
+    tuple of float
+        The lowest and the highest correlation.
+
+    Raises
+    ------
+    InputError
+        If a distribution is constant, has an infinite variance, or cannot have the coupling.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon
+    >>> from vcapp.process import correlation_range
+    >>> [round(end, 3) for end in correlation_range(expon())]
+    [-0.645, 1.0]
     """
     pair = {"first": first} if second is None else {"first": first, "second": second}
     omega = Omega([couple(name, marginal, coupling) for name, marginal in pair.items()])
@@ -142,8 +166,8 @@ def specify(
             obstacle or f"No closer base than a VARMA{base.order} was found: try a higher order."
         )
         warn(
-            f"The correlation of {place_of(worst, lags, names)} is {reached[worst]:.4f} against "
-            f"{target[worst]:.4f}. {cause}",
+            f"The correlation of {place_of(worst, lags, names)} is {reached[worst]:.4f} in the "
+            f"model, but {target[worst]:.4f} was asked for. {cause}",
             FitWarning,
         )
     return found.couplings, base

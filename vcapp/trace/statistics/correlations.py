@@ -20,16 +20,16 @@ _MOST_CACHED = 1000
 _DIMENSIONS = ("lag", "source", "target")
 
 
-class Correlations(NamedTuple):
+class BareCorrelation(NamedTuple):
     """What `correlation_array` labels. A DataArray costs as much as a step of a small fit."""
 
     values: Floats
     lags: Ints
     names: Sequence[str]
 
-    def at(self, lags: Ints) -> "Correlations":
+    def at(self, lags: Ints) -> "BareCorrelation":
         """Those at some of the lags."""
-        return Correlations(self.values[self.lags.searchsorted(lags)], lags, self.names)
+        return BareCorrelation(self.values[self.lags.searchsorted(lags)], lags, self.names)
 
     def labelled(self) -> xr.DataArray:
         """The same over (lag, source, target)."""
@@ -45,17 +45,28 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
 
     Parameters
     ----------
-    trace
+    trace : Dataset, DataFrame, array_like or list
         What `as_trace` takes, or a list of those. A list is pooled: it has one mean and one
         variance, and no pair of events spans two traces. Data that is backed by Dask is read
         chunk by chunk.
-    lags
+    lags : int or list of int, default 30
         H for the lags 0 to H, or a list of lags, to which 0 is added.
 
     Returns
     -------
     xarray.DataArray
         ``sel(lag=h, source=a, target=b)`` is the correlation of a at t with b at t + h.
+
+    Raises
+    ------
+    InputError
+        If a variable is constant, or the trace is too short for the last lag.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> vcapp.correlation({"size": [40, 1500] * 10}, lags=2).values.ravel().round(2)
+    array([ 1., -1.,  1.])
     """
     traces, lags = as_traces(trace, lazy=True, missing="drop"), lag_list(lags)
     names = [str(name) for name in traces[0].data_vars]
@@ -73,7 +84,7 @@ def correlation(trace: Any, lags: int | Iterable[int] = 30) -> xr.DataArray:
 
 def correlation_of(
     parts: Sequence[Columns], lags: Ints, values: Mapping[str, Any] | None = None
-) -> Correlations:
+) -> BareCorrelation:
     """`correlation` for the checked, numeric columns of some traces. ``values`` name constants."""
     with np.errstate(over="ignore", invalid="ignore"):
         sums = [lagged_sums.chunk(list(part.values()), lags) for part in parts]
@@ -110,7 +121,7 @@ def check_length(lengths: Sequence[int], lags: Ints) -> None:
 
 def from_sums(
     sums: lagged_sums.LaggedSums, lags: Ints, names: Sequence[str], values: Mapping[str, Any]
-) -> Correlations:
+) -> BareCorrelation:
     """The correlations from their sums. The first of a variable's ``values`` names a constant."""
     for name, low, high in zip(names, sums.low, sums.high, strict=True):
         if low == high:
@@ -124,7 +135,7 @@ def from_sums(
                 f"column {name!r} runs from {low:g} to {high:g}, whose squares a float cannot "
                 "hold: rescale it"
             )
-    return Correlations(lagged_sums.finalize(sums), lags, names)
+    return BareCorrelation(lagged_sums.finalize(sums), lags, names)
 
 
 def lag_list(lags: int | Iterable[int]) -> Ints:

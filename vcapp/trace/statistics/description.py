@@ -31,6 +31,11 @@ _MOST_PAIRED, _GROUP = 300, 10
 def describe(trace: Any) -> dict[str, Any]:
     """A trace's statistics as plain data, as ``vcapp describe --json`` prints them.
 
+    Parameters
+    ----------
+    trace : Dataset, DataFrame or array_like
+        The events, or anything else that `as_trace` takes.
+
     Returns
     -------
     dict
@@ -42,6 +47,13 @@ def describe(trace: Any) -> dict[str, Any]:
         ``[a][b][h]`` is that of a at t with b at t + h (beyond 300 variables, only for b = a); and
         ``memory``, with each variable's
         ``hurst`` parameter and ``advice`` on far correlations, trends and cycles.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> facts = vcapp.trace.describe({"gap": [0.5, 1.0, 0.25, 0.25]})
+    >>> facts["events"], facts["duration"], facts["variables"]["gap"]["mean"]
+    (4, 2.0, 0.5)
     """
     trace = as_trace(as_trace(trace).compute()) if is_lazy(trace) else as_trace(trace)
     memory = assess(trace)

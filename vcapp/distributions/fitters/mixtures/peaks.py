@@ -47,16 +47,36 @@ def peaks_of(distribution: Distribution) -> tuple[Floats, Floats]:
 def add_peak(
     distribution: Distribution, values: Any, at: float, within: float | None = None
 ) -> Distribution:
-    """The Erlang mixture with one more branch, where ``values`` call for it most near ``at``.
+    """Add a branch to an Erlang mixture, where the values near a point call for it most.
 
     Parameters
     ----------
-    distribution
-        A fit to ``values`` by the method auto, hyper_erlang, cluster or segments.
-    values
-        The column.
-    at, within
-        The branch's mean is at most ``within`` from ``at``; by default, 5% of ``at``.
+    distribution : Distribution
+        A fit to ``values`` by the method "auto", "hyper_erlang", "cluster" or "segments".
+    values : array_like
+        The numbers that it was fitted to.
+    at : float
+        The place of the new peak.
+    within : float, optional
+        The farthest that the branch's mean may lie from ``at``. By default it is 5% of ``at``.
+
+    Returns
+    -------
+    Distribution
+        A new mixture. Only the branches near ``at`` differ.
+
+    Raises
+    ------
+    InputError
+        If the distribution is not made of Erlang branches, or no value lies near ``at``.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import HyperErlang, add_peak
+    >>> truth = HyperErlang([0.7, 0.3], [2, 400], [2, 80])
+    >>> values = truth.ppf([(i + 0.5) / 200 for i in range(200)])
+    >>> len(add_peak(HyperErlang([1], [1], [0.5]), values, at=5).weights)
+    2
     """
     draft = _Draft(distribution, values)
     at = number(at, "at")
@@ -81,9 +101,34 @@ def add_peak(
 
 
 def remove_peak(distribution: Distribution, values: Any, at: float) -> Distribution:
-    """The Erlang mixture without the branch or the atom nearest to ``at``.
+    """Remove a branch or an atom from an Erlang mixture. Its neighbours take over its values.
 
-    The branches around it take over its values. The arguments are those of `add_peak`.
+    Parameters
+    ----------
+    distribution : Distribution
+        A fit to ``values`` by the method "auto", "hyper_erlang", "cluster" or "segments".
+    values : array_like
+        The numbers that it was fitted to.
+    at : float
+        The branch or atom nearest to this value is removed.
+
+    Returns
+    -------
+    Distribution
+        A new mixture. Only the branches near ``at`` differ.
+
+    Raises
+    ------
+    InputError
+        If the distribution is not made of Erlang branches, or that peak cannot be spared.
+
+    Examples
+    --------
+    >>> from vcapp.distributions import HyperErlang, remove_peak
+    >>> truth = HyperErlang([0.7, 0.3], [2, 400], [2, 80])
+    >>> values = truth.ppf([(i + 0.5) / 200 for i in range(200)])
+    >>> len(remove_peak(truth, values, at=5).weights)
+    1
     """
     draft = _Draft(distribution, values)
     index = int(np.argmin(np.abs(peaks_of(distribution)[0] - number(at, "at"))))
