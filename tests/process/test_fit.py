@@ -123,7 +123,7 @@ def test_awkward_columns_give_a_right_model(columns, assert_sample_agrees):
         (np.ones(100), {}, "constant"),
         ({"gap": X - 1}, {}, "negative"),
         (X, {"lags": -1}, "-1"),
-        (X, {"lags": 5000}, "2,?048"),
+        (X, {"lags": 5000}, "4,?096"),
         (X, {"marginals": "spline"}, "'x0'.*spline"),
         (X, {"marginals": {"y": "auto"}}, "names 'y'"),
         (X, {"order": "large"}, "order"),
