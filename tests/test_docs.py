@@ -81,11 +81,12 @@ def access_log(path):
 
 
 def conversations(path):
-    """Each request repeats the prompt of one of 20 conversations, and adds a block to it."""
-    rng, prompts, rows = np.random.default_rng(0), [[0]] * 20, []
-    for block, at in enumerate(rng.integers(20, size=600), 1):
-        prompts[at] = [*(prompts[at] if rng.random() < 0.8 else [0]), block]
-        rows.append((512 * len(prompts[at]) - rng.integers(512), rng.geometric(0.01), prompts[at]))
+    """Each prompt has the two blocks of one of 20 documents, and then some blocks of its own."""
+    rng, rows = np.random.default_rng(0), []
+    for request, document in enumerate(rng.integers(20, size=600), 1):
+        own = range(100 * request, 100 * request + rng.integers(1, 9))
+        blocks = [2 * document, 2 * document + 1, *own]
+        rows.append((512 * len(blocks) - rng.integers(512), rng.geometric(0.01), blocks))
     log = pd.DataFrame(rows, columns=["input_length", "output_length", "hash_ids"])
     log.insert(0, "timestamp", rng.exponential(1000, 600).cumsum().astype(int))
     log.to_json(path, orient="records", lines=True)
