@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,8 +20,17 @@ import vcapp
 from vcapp._compiled.random_streams import new_key
 from vcapp.distributions import Discrete
 from vcapp.regimes import _kernels as kernels
-from vcapp.regimes.cell_chain import CellChain
-from vcapp.regimes.chain import UNIT, CellChoice, Context, OddsTable, choice_tree, ways
+from vcapp.regimes.cell_chain import CellChain, slopes
+from vcapp.regimes.chain import (
+    TILT_UNIT,
+    UNIT,
+    CellChoice,
+    Context,
+    OddsTable,
+    choice_tree,
+    log_odds,
+    ways,
+)
 from vcapp.regimes.fitting import digest
 from vcapp.regimes.runs import RunSequence
 from vcapp.trace import demo_trace
@@ -57,6 +67,52 @@ def test_the_chain_has_the_probabilities_that_its_tables_state():
     seen = np.bincount(40 * drawn[:-1] + drawn[1:], minlength=1600).reshape(40, 40)
     wanted = np.array([np.prod(way, axis=0) for way in steps]).T * seen.sum(axis=1)[:, None]
     assert stats.chi2(40 * 39).sf(((seen - wanted) ** 2 / wanted).sum()) > 1e-3
+
+
+def test_a_deep_tree_with_many_contexts_has_its_probabilities_too():
+    """200 skewed cells take many pages. Two tables share a context, and the trees read others."""
+    rng, shares = np.random.default_rng(1), 1 / np.arange(1, 201) / np.sum(1 / np.arange(1, 201))
+    choices, nothing = choice_tree(shares), np.zeros(1)
+    lags = [Context("cell", 0, lag) for lag in range(9)]
+    tables = [
+        OddsTable((lags[lag],), rng.integers(-4, 5, (200, 199), np.int8))
+        for lag in (2, 2, 3, 4, 5, 6, 7, 7)
+    ]
+    chain_of_splits = np.array([[0, n, n, ~n, n + 1 if n < 198 else ~199] for n in range(199)])
+    tables += [
+        OddsTable((lags[lag],), rng.integers(-9, 10, (200, 199), np.int8), chain_of_splits)
+        for lag in (1, 8)
+    ]
+    bias, tilt = log_odds(choices, shares), rng.integers(-90, 91, 100)
+    cells = CellChoice(
+        shares, shares, False, 0 * shares, nothing, nothing, choices, bias, tuple(tables), tilt
+    )
+    chain, key = CellChain([cells], RunSequence.blank(1)), new_key(1)
+    drawn = chain.draw(key, 0, chain.start(key), 60_000)[0][0]
+
+    now = np.arange(100, len(drawn))
+    tilted = np.convolve(cells.ranks[drawn], np.r_[0, tilt] / TILT_UNIT)[now].clip(-4, 4)
+    paths = ways(choices)
+    steps = [(t, node, side) for t in now for node, side in paths[drawn[t]]]
+    events, nodes, sides = np.array(steps).T
+    terms = [t.weights[drawn[events - t.contexts[0].lag], nodes] / UNIT for t in tables]
+    terms += [tilted[events - 100] * slopes(cells)[nodes]]
+    chances = special.expit(bias[nodes] + sum(terms))
+    surprise, variance = sides - chances, chances * (1 - chances)
+    for term in terms:  # a term that is lost or misplaced would show in the surprises
+        assert abs(surprise @ term) < 4 * np.sqrt(variance @ term**2)
+    by_node = np.bincount(nodes, surprise) ** 2 / np.bincount(nodes, variance)
+    assert stats.chi2(199).sf(by_node.sum()) > 1e-3
+
+
+def test_the_noise_is_the_logistic_quantiles():
+    noise = np.empty(1 << 20, np.int16)
+    kernel = numba.njit(lambda seeds, out: kernels.fill_noise(seeds, out))
+    kernel(np.random.default_rng(0).integers(2**64, size=32, dtype=np.uint64), noise)
+    odds = np.arange(-2400, 2401)
+    chances = np.sort(noise).searchsorted(odds) / len(noise)
+    wanted = special.expit(odds / kernels.ODDS_UNIT)
+    assert (np.abs(chances - wanted) < 2**-13 + 0.006 * np.sqrt(wanted * (1 - wanted))).all()
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

@@ -43,8 +43,12 @@ class Lanes:
     __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
 
     def __gt__(self, other: Any) -> "Lanes":
-        greater = self.builder.fcmp_ordered(">", self.value, self.like(other).value)
-        return Lanes(self.builder, greater)
+        floats = self.value.type.element == _FLOAT
+        compare = self.builder.fcmp_ordered if floats else self.builder.icmp_signed
+        return Lanes(self.builder, compare(">", self.value, self.like(other).value))
+
+    def __invert__(self) -> "Lanes":
+        return Lanes(self.builder, self.builder.not_(self.value))
 
     def __abs__(self) -> "Lanes":
         return (self.reinterpreted() & (2**63 - 1)).reinterpreted()
@@ -76,32 +80,67 @@ class Lanes:
         change = self.builder.trunc if bits < self.value.type.element.width else grow
         return Lanes(self.builder, change(self.value, kind))
 
+    def recut(self, bits: int) -> "Lanes":
+        """The same bits as integers of another size."""
+        kind = ir.VectorType(ir.IntType(bits), len(self) * self.value.type.element.width // bits)
+        return Lanes(self.builder, self.builder.bitcast(self.value, kind))
+
     def halved(self, times: int) -> "Lanes":
         """Signed integers divided by 2^times, and rounded down."""
         return Lanes(self.builder, self.builder.ashr(self.value, self.like(times).value))
 
     def clipped(self, most: int) -> "Lanes":
         """Signed integers, moved to between -most and most."""
-        lanes = self
-        for beyond, end in (">", most), ("<", -most):
-            outside = self.builder.icmp_signed(beyond, lanes.value, self.like(end).value)
-            lanes = self.like(end).where(Lanes(self.builder, outside), lanes)
-        return lanes
+        high, low = self.like(most), self.like(-most)
+        below = high.where(self > high, self)
+        return low.where(low > below, below)
+
+    def as_float32(self) -> "Lanes":
+        """The bits of the floats that equal these small integers of 32 bits."""
+        floats = self.builder.sitofp(self.value, ir.VectorType(ir.FloatType(), len(self)))
+        return Lanes(self.builder, self.builder.bitcast(floats, self.value.type))
+
+    def nonzero(self) -> "Lanes":
+        """Which integers are not 0."""
+        return Lanes(self.builder, self.builder.icmp_unsigned("!=", self.value, self.like(0).value))
 
     def folded(self) -> "Lanes":
         """The sums of neighbouring lanes, which are half as many."""
         return self.shuffled(range(0, len(self), 2)) + self.shuffled(range(1, len(self), 2))
 
     def lowest_bit(self) -> "Lanes":
-        """The place of the first bit that is set in these words, as one lane. One must be set."""
-        bits = self.builder.bitcast(self.value, ir.IntType(64 * len(self)))
-        place = self.builder.trunc(self.builder.cttz(bits, ir.IntType(1)(1)), _WORD)
-        return _single(self.builder, place)
+        """The place of the first bit that is set in this word. One must be set."""
+        return _single(self.builder, self.builder.cttz(self.scalar(), ir.IntType(1)(1)))
+
+    def highest_bit(self) -> "Lanes":
+        """The place of the last bit that is set in this word. One must be set."""
+        return _single(self.builder, self.builder.ctlz(self.scalar(), ir.IntType(1)(1))) ^ 63
+
+    def picked(self, places: "Lanes") -> "Lanes":
+        """As `shuffled`, for places that are known only when the kernel runs."""
+        result = ir.Constant(ir.VectorType(self.value.type.element, len(places)), None)
+        for lane in map(_PLACE, range(len(places))):
+            place = self.builder.extract_element(places.value, lane)
+            found = self.builder.extract_element(self.value, place)
+            result = self.builder.insert_element(result, found, lane)
+        return Lanes(self.builder, result)
 
     def times(self) -> Iterator["Lanes"]:
         """A compiled loop that counts up to this lane. Python runs its body once, to write it."""
         with cgutils.for_range(self.builder, self.scalar()) as loop:
             yield _single(self.builder, loop.index)
+
+    def few_times(self) -> Iterator["Lanes"]:
+        """As `times`, for a loop so short that unrolling it would cost more than it saves."""
+        module = self.builder.module
+        for index in self.times():
+            yield index
+            last = self.builder.block
+        # LLVM wants a loop's hints in a node whose first entry is the node itself.
+        hint = module.add_metadata(["llvm.loop.unroll.disable"])
+        hints = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+        hints.operands = hints, hint
+        last.terminator.set_metadata("llvm.loop", hints)
 
     def packed(self) -> "Lanes":
         """Truth values as the bits of one integer."""
@@ -151,11 +190,8 @@ class Array:
 
     def rows(self, places: Lanes, width: int) -> list[Lanes]:
         """``load`` for each lane, as ``width`` vectors: all first numbers, all second ..."""
-        parts = [self._load(places.scalar(lane), width) for lane in range(len(places))]
-        while len(parts) > 1:
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [first.shuffled(range(2 * len(first)), second) for first, second in pairs]
-        return [parts[0].shuffled(range(column, len(parts[0]), width)) for column in range(width)]
+        whole = joined([self._load(places.scalar(lane), width) for lane in range(len(places))])
+        return [whole.shuffled(range(column, len(whole), width)) for column in range(width)]
 
     def steps(self, width: int = 1) -> Iterator[Lanes]:
         """A compiled loop that counts the whole vectors."""
@@ -169,25 +205,38 @@ class Array:
         return self._builder.bitcast(self._builder.gep(self._data, [place]), kind)
 
 
+def joined(parts: list[Lanes]) -> Lanes:
+    """Vectors of one width, whose number is a power of 2, as one vector."""
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [first.shuffled(range(2 * len(first)), second) for first, second in pairs]
+    return parts[0]
+
+
 def _single(builder: Any, index: Any) -> Lanes:
     return Lanes(builder, builder.bitcast(builder.zext(index, _WORD), ir.VectorType(_WORD, 1)))
 
 
-def on_lanes(write: Callable[..., None]) -> Any:
-    """A function for kernels, from one that takes arrays as `Array`, and integers as one lane."""
+def on_lanes(write: Callable[..., Lanes | None]) -> Any:
+    """A function for kernels, from one that takes arrays as `Array`, and integers as one lane.
+
+    If it is annotated to return `Lanes`, the kernel gets the first lane as an integer.
+    """
+    returned = types.int64 if write.__annotations__["return"] is Lanes else types.void
 
     def typed(_: Any, *kinds: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             def taken(kind: Any, value: Any) -> Array | Lanes:
                 if isinstance(kind, types.Integer):
                     return _single(builder, value)
                 array = context.make_array(kind)(context, builder, value)
                 return Array(builder, array.data, array.nitems)
 
-            write(*map(taken, kinds, values))
+            result = write(*map(taken, kinds, values))
+            return None if result is None else result.scalar()
 
         assert all(isinstance(kind, types.Integer) or kind.layout == "C" for kind in kinds)
-        return types.void(*kinds), generate
+        return returned(*kinds), generate
 
     own = inspect.signature(write).parameters.values()
     context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD)

@@ -33,13 +33,13 @@ def padded(count: int) -> int:
 @step
 def fill_uniform(stream: State, out: Floats) -> None:
     """Uniform numbers strictly between 0 and 1."""
-    _uniforms(_seeds(stream)[0], out)
+    _uniforms(lane_seeds(stream)[0], out)
 
 
 @step
 def fill_normal(stream: State, out: Floats) -> None:
     """Standard normal numbers."""
-    seeds, stream = _seeds(stream)
+    seeds, stream = lane_seeds(stream)
     sure = np.empty(len(out) // LANES, np.uint8)
     _try_normals(seeds, EDGES, out, sure)
     for group in range(len(sure)):
@@ -52,7 +52,8 @@ def fill_normal(stream: State, out: Floats) -> None:
 
 
 @inline
-def _seeds(stream: State) -> tuple[Words, State]:
+def lane_seeds(stream: State) -> tuple[Words, State]:
+    """The states of ``LANES`` generators, and the stream after it has seeded them."""
     seeds = np.empty(4 * LANES, np.uint64)
     for i in range(len(seeds)):
         word, stream = random_streams.next_word(stream)
@@ -60,14 +61,19 @@ def _seeds(stream: State) -> tuple[Words, State]:
     return seeds, stream
 
 
-def _words(seeds: Array, out: Array) -> Iterator[tuple[Lanes, Lanes]]:
-    """A loop over ``out``: each vector's number, and a random word for each of its lanes."""
+def words_for(seeds: Array, loop: Iterator[Lanes]) -> Iterator[tuple[Lanes, Lanes]]:
+    """Each step of a compiled loop, with a random word for each of ``LANES`` lanes.
+
+    The generators' states are left in ``seeds``, so that a further loop goes on from there.
+    """
     state = [Carried(seeds.load(part * LANES, LANES)) for part in range(4)]
-    for group in out.steps(LANES):
+    for group in loop:
         words, after = random_streams.advanced(tuple(part.get() for part in state))
         for part, value in zip(state, after, strict=True):
             part.set(value)
         yield group, words
+    for part, value in enumerate(state):
+        seeds.store(seeds.size.like(part * LANES), value.get())
 
 
 def _above(low: float, bits: Lanes) -> Lanes:
@@ -77,13 +83,13 @@ def _above(low: float, bits: Lanes) -> Lanes:
 
 @on_lanes
 def _uniforms(seeds: Array, out: Array) -> None:
-    for group, words in _words(seeds, out):
+    for group, words in words_for(seeds, out.steps(LANES)):
         out.store(group * LANES, _above(1.0, words >> 12) - (1 - 2.0**-53))
 
 
 @on_lanes
 def _try_normals(seeds: Array, edges: Array, out: Array, sure: Array) -> None:
-    for group, words in _words(seeds, out):
+    for group, words in words_for(seeds, out.steps(LANES)):
         layers = words & (LAYERS - 1)
         outer, inner = edges.rows(layers, 2)
         x = (_above(2.0, words >> 12) - 3.0) * outer

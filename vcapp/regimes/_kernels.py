@@ -1,13 +1,14 @@
-"""The compiled chain of cells, and the values within them. ``cell_chain`` lays out the arrays."""
+"""The compiled chain of cells, and the values within them. ``pages`` lays out the arrays."""
 
 from functools import reduce
-from operator import add, and_
+from operator import add, or_
 
 import numpy as np
 
 from vcapp._compiled import random_streams
 from vcapp._compiled.jit import bare, kernel
-from vcapp._compiled.lanes import Array, Carried, Lanes, on_lanes
+from vcapp._compiled.lanes import Array, Carried, Lanes, joined, on_lanes
+from vcapp._compiled.random_arrays import LANES, lane_seeds, words_for
 from vcapp._compiled.random_streams import BLOCK
 from vcapp._typing import Floats, Ints, Words
 from vcapp.regimes.chain import (
@@ -32,16 +33,20 @@ SCORE_UNIT, AMOUNT_UNIT, RANK_UNIT = 256, 1024, 64
 ODDS_UNIT, SLOPE_UNIT = 256, 16
 #: A choice's logistic noise is one of 2^NOISE_BITS quantiles.
 NOISE_BITS = 12
-_LEVELS = (np.arange(1 << NOISE_BITS) + 0.5) / (1 << NOISE_BITS)
-NOISE = np.floor(ODDS_UNIT * np.log(_LEVELS / (1 - _LEVELS))).astype(np.int16)
 #: A required mean is classed by its leading bits as a float32, from 2^-14 on in 1/32 octaves.
 BUDGET_SHIFT, FIRST_BUDGET, BUDGET_STEPS = 18, (127 - 14) << 5, 1024
-#: The choices whose log odds are summed at once, and the ranks that are multiplied at once.
-WIDE = 32
-#: A variable's row of ``plan`` has a context's offset and a first row for each table and each input
-#: of the trees, then each tree's first row, the number of choices, and their usual depth.
-FIRST_INPUT, FIRST_TREE = 2 * MOST_TABLES, 2 * (MOST_TABLES + MOST_INPUTS)
-CHOICES, DEPTH = FIRST_TREE + MOST_TREES, FIRST_TREE + MOST_TREES + 1
+#: The choices are decided a *page* at a time: a subtree with at most so many exits and levels.
+WIDE, LEVELS = 64, 8
+#: A page's row of ``plans`` has where each tree's entries begin, where those of the latest cell do,
+#: and the number of further contexts. Then come bits by lane: the page's own lanes, and for each
+#: level those of its choices and of the exits to their right. Last are the offset and the first
+#: entry of each table's context, and of each further one, which only the trees read.
+LATEST, FURTHER, OWN_LANES = range(MOST_TREES, MOST_TREES + 3)
+FIRST_TABLE = OWN_LANES + 1 + 2 * LEVELS
+FIRST_FURTHER = FIRST_TABLE + 2 * MOST_TABLES
+PLAN = FIRST_FURTHER + 2 * MOST_INPUTS
+#: A page's rows of ``lines``. An exit is a cell, or ``MOST_CELLS`` plus the next page.
+BIAS, SLOPE, DEPTH, EXIT = range(4)
 #: The words of one tree's leaves.
 WORDS = MOST_CELLS // 64
 #: The steps of the guide from a probability to a piece.
@@ -53,7 +58,10 @@ _SLOTS, _NUMBERS = len(SLOTS), 4 * MOST_CELLS
 _SOFT = 4
 #: What a run spends beyond its budget passes to the next, up to this many halves of a budget.
 _CARRY = 3
+#: The limits of a required mean, times 2^26.
+_LEAST_MEAN, _MOST_MEAN = np.float32([2**12, 2**44 - 2**24])
 _EXCHANGES = 6
+_POOL = 256  # pages whose noise is drawn at once
 _SHARES = (1 << 16) // (np.maximum(np.arange(256), 1) + _SOFT)
 _FIRST_CLASS = (np.searchsorted(LEFT, np.arange(256)) * BUDGETS).astype(np.uint8)
 
@@ -78,8 +86,7 @@ def _begin_event(row: np.ndarray, v: int, memory: Ints, numbers: np.ndarray) -> 
     left = row[own + _U(BUDGET)]
     row[own + _U(BUDGET)] = _FIRST_CLASS[left]
     mean = (memory[_U(2 * v + AMOUNT)] + _SOFT * _level(row, v, numbers)) * _SHARES[left]
-    least = 1 << 12  # the product is 2^26 times the mean
-    bits = np.float32(min(max(mean, least), (least << 32) - (1 << 24))).view(np.int32)
+    bits = np.float32(min(max(np.float32(mean), _LEAST_MEAN), _MOST_MEAN)).view(np.int32)
     return int(bits >> BUDGET_SHIFT) - (26 << 5) - FIRST_BUDGET
 
 
@@ -157,102 +164,156 @@ def follow_laps(
         lap += 1
 
 
+def _log2(numbers: Lanes) -> Lanes:
+    """The logarithm of whole numbers in units of 2^-15, within 0.001, plus a constant."""
+    linear = numbers.as_float32() >> 8
+    fraction = linear & 0x7FFF
+    arch = fraction * (fraction.like(0x8000) - fraction) >> 15
+    return linear + (arch * (fraction.like(13857) - (fraction * 5217 >> 15)) >> 15)
+
+
 @on_lanes
-def _sum_log_odds(
+def fill_noise(seeds: Array, out: Array) -> None:
+    """Logistic quantiles in ``ODDS_UNIT``, rounded down."""
+    for group, drawn in words_for(seeds, out.steps(4 * LANES)):
+        odd = drawn.recut(16).resized(32) & ((2 << NOISE_BITS) - 1) | 1
+        log_odds = _log2(odd) - _log2(odd.like(2 << NOISE_BITS) - odd)
+        scaled = (log_odds * round(np.log(2) * ODDS_UNIT * 16)).halved(19)
+        out.store(group * len(odd), scaled.resized(16))
+
+
+def _tilted(tilts: Array, ranks: Array, here: Lanes, latest: Lanes) -> Lanes:
+    """The tilt in 64ths. The latest rank is apart, so that the others need not wait for it."""
+    products = Carried(tilts.load(0, WIDE // 2).resized(32).like(0))
+    for part in (tilts.size >> 6).few_times():
+        factors = tilts.load(part * WIDE, WIDE), ranks.load(here + part * WIDE, WIDE)
+        products.set(products.get() + (factors[0].resized(32) * factors[1].resized(32)).folded())
+    total, last = products.get(), tilts.size - 1
+    while (half := len(total) // 2) > 0:
+        total = total.shuffled(range(half)) + total.shuffled(range(half, 2 * half))
+    total += tilts.load(last, 1).resized(32) * latest.resized(32)
+    return total.halved(10).clipped(255).resized(16)
+
+
+def _only_bit(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """The place of the one bit that is set in four words."""
+    odd, high = (each.nonzero().resized(64, signed=False) for each in (b | d, c | d))
+    return (a | c | (b | d)).lowest_bit() + ((odd + 2 * high) << 6)
+
+
+@on_lanes
+def _leave_page(
+    page: Lanes,
     row: Array,
-    plan: Array,
-    masks: Array,
-    weights: Array,
+    plans: Array,
+    entries: Array,
     lines: Array,
-    tilt: Array,
+    tilts: Array,
     ranks: Array,
     here: Lanes,
-    totals: Array,
-) -> None:
-    """The log odds of all of one variable's choices. ``lines`` has their biases, then slopes."""
-    choices = plan.load(CHOICES, 1)
+    latest: Lanes,
+    rank: Lanes,
+    noise: Array,
+    used: Lanes,
+) -> Lanes:
+    """The exit that a page's choices lead to.
 
-    def start(entry: int, width: Lanes | int) -> Lanes:
-        value = row.load(plan.load(entry, 1), 1).resized(64, signed=False)
-        return plan.load(entry + 1, 1) + value * width
-
-    starts = [start(entry, choices) for entry in range(0, FIRST_INPUT, 2)]
-    size = MOST_TREES * WORDS
-    allowed = (masks.load(start(entry, size), size) for entry in range(FIRST_INPUT, FIRST_TREE, 2))
-    leaves = reduce(and_, reversed([*allowed]))  # the first inputs tend to be known last
-    for tree in range(MOST_TREES):
-        leaf = leaves.shuffled(range(tree * WORDS, (tree + 1) * WORDS)).lowest_bit()
-        starts.append(plan.load(FIRST_TREE + tree, 1) + leaf * choices)
-
-    products = Carried(tilt.load(0, WIDE // 2).resized(32).like(0))
-    for part in tilt.steps(WIDE):
-        factors = tilt.load(part * WIDE, WIDE), ranks.load(here + part * WIDE, WIDE)
-        products.set(products.get() + (factors[0].resized(32) * factors[1].resized(32)).folded())
-    tilted = products.get()
-    while (half := len(tilted) // 2) > 0:
-        tilted = tilted.shuffled(range(half)) + tilted.shuffled(range(half, 2 * half))
-    tilted = tilted.halved(10).clipped(255).resized(16).shuffled([0] * WIDE)  # in 64ths
-
-    for part in ((choices + (WIDE - 1)) >> 5).times():
-        place = part * WIDE
-        total = reduce(add, (weights.load(first + place, WIDE).resized(16) for first in starts))
-        line = lines.load(place, WIDE) + (lines.load(place + MOST_CELLS, WIDE) * tilted).halved(2)
-        totals.store(place, (total << 4) + line)
-
-
-@bare
-def _walk(
-    stream: random_streams.State, totals: np.ndarray, children: np.ndarray, depth: int
-) -> tuple[int, random_streams.State]:
-    """The cell that the choices lead to.
-
-    A cell is the node ``MOST_CELLS + cell``, which leads to itself. So the walk can take a fixed
-    number of steps, which the processor foresees, and only seldom needs more.
+    All choices are decided at once, and those of one level share their noise. The exits lie in
+    order, and a choice has the lane of the first exit to its right. If it goes left, adding its bit
+    to the bits of those exits clears them all. The last exit that is left is the one taken.
     """
-    node = _U(0)
-    while node < MOST_CELLS:
-        low, stream = random_streams.next_word(stream)
-        high, stream = random_streams.next_word(stream)
-        for _ in range(depth):
-            both, right = _U(children[node]), totals[node] > NOISE[low & _U(len(NOISE) - 1)]
-            node = both >> _U(16) if right else both & _U(0xFFFF)
-            low = low >> _U(NOISE_BITS) | high << _U(64 - NOISE_BITS)
-            high >>= _U(NOISE_BITS)
-    return int(np.int64(node)) - MOST_CELLS, stream
+
+    def plan(entry: Lanes | int) -> Lanes:
+        return plans.load(page * PLAN + entry, 1)
+
+    def line(number: int) -> Lanes:
+        return lines.load((page * 4 + number) * WIDE, WIDE)
+
+    def chosen(entry: Lanes | int) -> Lanes:
+        return (row.load(plan(entry), 1).resized(64, signed=False) << 7) + plan(entry + 1)
+
+    def weights(place: Lanes) -> Lanes:
+        return entries.load(place, WIDE).resized(16)
+
+    tilt, further = _tilted(tilts, ranks, here, rank), Carried(line(0).resized(8).like(-1))
+    for number in plan(FURTHER).few_times():
+        further.set(further.get() & entries.load(chosen(2 * number + FIRST_FURTHER) + WIDE, WIDE))
+    leaves, total = further.get(), line(0).like(0)
+    for entry in reversed(range(FIRST_TABLE, FIRST_FURTHER, 2)):
+        leaves &= entries.load((place := chosen(entry)) + WIDE, WIDE)
+        total += weights(place)
+
+    # All that waits for the latest cell is done on single words, which is sooner than on vectors.
+    place, words = (latest << 7) + plan(LATEST), leaves.recut(64)
+    left_over = [
+        words.shuffled([i]) & entries.load(place + (WIDE + 8 * i), 8).recut(64)
+        for i in range(len(words))
+    ]
+    found = (plan(n) + _only_bit(*left_over[n * WORDS :][:WORDS]) * WIDE for n in range(MOST_TREES))
+    from_trees = reduce(add, map(weights, found))
+
+    by_level, depths = noise.load(used * LEVELS, LEVELS), line(DEPTH)
+    drawn = joined([by_level.picked(depths.shuffled(range(at, at + 32))) for at in (0, 32)])
+    leaning = (line(SLOPE) * tilt.shuffled([0] * WIDE)).halved(2)
+    needed = (drawn - line(BIAS) - leaning).halved(4)  # in the tables' unit
+    left = ~(from_trees > needed - (total + weights(place))).packed()
+
+    levels = [(plan(entry), plan(entry + 1)) for entry in range(OWN_LANES + 1, FIRST_TABLE, 2)]
+    cleared = reduce(or_, (exits & ~(exits + (left & own)) for own, exits in levels))
+    lane = (plan(OWN_LANES) & ~cleared).highest_bit()
+    return lines.load((page * 4 + EXIT) * WIDE + lane, 1)
 
 
 @bare
 def _choose(
-    stream: random_streams.State,
+    seeds: Words,
+    noise: np.ndarray,
     rows: np.ndarray,
     ranks: np.ndarray,
     memory: Ints,
-    totals: np.ndarray,
     numbers: np.ndarray,
     budgets: np.ndarray,
-    plans: Ints,
-    masks: Words,
-    weights: np.ndarray,
-    lines: np.ndarray,
     tilts: np.ndarray,
-    children: np.ndarray,
+    plans: Words,
+    entries: np.ndarray,
+    lines: np.ndarray,
 ) -> None:
-    """Draw the cells of all rows but the first ``HISTORY``."""
-    here, reach = 0, tilts.shape[1]
+    """Draw the cells of all rows but the first ``HISTORY``. Variable v begins on page v."""
+    here, reach, used = 0, tilts.shape[1], _POOL
+    latest = int(rows[HISTORY - 1, LEADING + _SLOTS * (len(tilts) - 1) + CELL]) + 0
+    rank = int(ranks[reach - 1]) + 0
     for event in range(HISTORY, len(rows)):
         row = rows[_U(event)]
-        for v in range(len(plans)):
+        for v in range(len(tilts)):
             if row[1]:
                 _begin_run(row, v, memory, numbers, _CARRY)
             step = _begin_event(row, v, memory, numbers)
             row[_U(LEADING + _SLOTS * v + BUDGET)] += budgets[_U(v * BUDGET_STEPS + step)]
-        for v in range(len(plans)):
-            own, plan = _U(LEADING + _SLOTS * v + CELL), plans[v]
-            cell = int(row[own]) + 0
-            if plan[CHOICES] and not cell:
-                _sum_log_odds(row, plan, masks, weights, lines[v], tilts[v], ranks, here, totals)
-                cell, stream = _walk(stream, totals, children[v], plan[DEPTH])
-            row[own], ranks[_U(here + reach)] = cell, _remember(memory, v, numbers, cell)
+        for v in range(len(tilts)):
+            own = _U(LEADING + _SLOTS * v + CELL)
+            cell = int(row[own]) or MOST_CELLS + v  # a peak's is known
+            while cell >= MOST_CELLS:
+                if used == _POOL:
+                    fill_noise(seeds, noise)
+                    used = 0
+                page = cell - MOST_CELLS
+                cell = _leave_page(
+                    page,
+                    row,
+                    plans,
+                    entries,
+                    lines,
+                    tilts[v],
+                    ranks,
+                    here,
+                    latest,
+                    rank,
+                    noise,
+                    used,
+                )
+                used += 1
+            latest, rank = cell, _remember(memory, v, numbers, cell)
+            row[own], ranks[_U(here + reach)] = latest, rank
             here += 1
 
 
@@ -261,11 +322,11 @@ def choose_cells(
     key: Words, block: int, rows: np.ndarray, ranks: np.ndarray, memory: Ints, arrays: tuple
 ) -> None:
     """Draw whole blocks into rows that follow their history. ``ranks`` begins with its past."""
-    totals, k = np.zeros(2 * MOST_CELLS, np.int16), len(memory) // 2
+    k, noise = len(memory) // 2, np.empty(_POOL * LEVELS, np.int16)
     for start in range(0, len(rows) - HISTORY, BLOCK):
-        stream = random_streams.seed(key, block + start // BLOCK, 0)
+        seeds, _ = lane_seeds(random_streams.seed(key, block + start // BLOCK, 0))
         part = rows[start : start + HISTORY + BLOCK]
-        _choose(stream, part, ranks[start * k :], memory, totals, *arrays)
+        _choose(seeds, noise, part, ranks[start * k :], memory, *arrays)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The fast and the slow part together, as the flat arrays that the kernels read."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +11,18 @@ from vcapp.regimes import _kernels as kernels
 from vcapp.regimes.chain import (
     HISTORY,
     MOST_CELLS,
-    MOST_INPUTS,
-    MOST_TABLES,
-    MOST_TREES,
     CellChoice,
     Context,
     row_width,
     side_sums,
     ways,
 )
+from vcapp.regimes.pages import lay_out
 from vcapp.regimes.runs import RunSequence
 
 _WARM_UP = 256  # events that are drawn before the first, so that it has a past
 _ROW_BYTES = 1 << 19  # that are drawn at a time, and so stay in the cache
 _LARGEST_BIAS = 15.0  # with all tables and the tilt at their largest, the sum fits 16 bits
-#: The plan's entry for a table or an input that is not there. It reads a slot that is 0 or 1.
-_UNUSED = [1, 0]
 
 
 class ChainState(NamedTuple):
@@ -45,19 +41,15 @@ class CellChain:
 
     def __init__(self, variables: Sequence[CellChoice], runs: RunSequence) -> None:
         self.runs, k = runs, len(variables)
-        self._reach = max(-(-len(own.tilt) // kernels.WIDE) for own in variables) * kernels.WIDE
+        longest = max(1, *(len(own.tilt) for own in variables))
+        self._reach = 1 + -(-(longest - 1) // kernels.WIDE) * kernels.WIDE
         tilts = np.zeros((k, self._reach), np.int16)
-        lines = np.zeros((k, 2, MOST_CELLS), np.int16)
-        children = np.tile(np.arange(2 * MOST_CELLS, dtype=np.uint32) * 0x10001, (k, 1))
         for v, own in enumerate(variables):
-            size = len(own.choices)
             tilts[v, ::-1][: len(own.tilt)] = own.tilt
-            nodes = np.where(own.choices < 0, MOST_CELLS + ~own.choices, own.choices)
-            children[v, :size] = nodes @ [1, 0x10000]
-            lines[v, :, :size] = log_odds_lines(own)
         budgets = np.concatenate([budget_classes(own.budget_edges) for own in variables])
-        tables = _lay_out_tables(variables, runs)
-        self.arrays = bookkeeping(variables), budgets, *tables, lines, tilts, children
+        odds = [log_odds_lines(own) for own in variables]
+        pages = lay_out(variables, odds, lambda context: context_size(context, variables, runs))
+        self.arrays = bookkeeping(variables), budgets, tilts, *pages
 
     def start(self, key: Words, event: int | None = None) -> ChainState:
         """The state at an event of the first lap, by default at a random one."""
@@ -123,46 +115,10 @@ def slopes(own: CellChoice) -> Floats:
 
 
 def usual_depth(own: CellChoice) -> int:
-    """The number of choices that decides nearly all events, as far as two random words go."""
+    """The number of choices that decides nearly all events. The C++ sampler walks that far."""
     depths = np.array([len(way) for way in ways(own.choices)])
     reached = np.cumsum(np.bincount(depths, own.shares[: len(depths)]))
     return min(int(np.searchsorted(reached, 0.9 * reached[-1])), 128 // kernels.NOISE_BITS)
-
-
-def _lay_out_tables(variables: Sequence[CellChoice], runs: RunSequence) -> tuple[Any, ...]:
-    """The plans, the trees' masks and the tables' weights. Both begin with rows that do nothing."""
-    k, plans = len(variables), []
-    weights = [np.zeros(2 * MOST_CELLS, np.int8)]
-    everything = np.full((MOST_CELLS, MOST_TREES, kernels.WORDS), ~np.uint64(0))
-    masks = [everything[:2].ravel()]
-
-    def appended(parts: list[np.ndarray], part: np.ndarray) -> int:
-        parts.append(part.ravel())
-        return sum(map(len, parts[:-1]))
-
-    for own in variables:
-        trees = [table for table in own.tables if len(table.splits)]
-        plain = [
-            [table.contexts[0].offset(k), appended(weights, table.weights)]
-            for table in own.tables
-            if not len(table.splits)
-        ]
-        inputs = []
-        for context in dict.fromkeys(context for tree in trees for context in tree.contexts):
-            allowed = everything[: context_size(context, variables, runs)].copy()
-            for number, tree in enumerate(trees):
-                if context in tree.contexts:
-                    found = tree.possible_leaves[tree.contexts.index(context)]
-                    allowed[:, number] = found[: len(allowed)]
-            inputs.append([context.offset(k), appended(masks, allowed)])
-        plain += [_UNUSED] * (MOST_TABLES - len(plain))
-        inputs += [_UNUSED] * (MOST_INPUTS - len(inputs))
-        roots = [appended(weights, tree.weights) for tree in trees] + [0] * MOST_TREES
-        plans.append(
-            [*np.ravel(plain + inputs), *roots[:MOST_TREES], len(own.choices), usual_depth(own)]
-        )
-    weights.append(np.zeros(kernels.WIDE, np.int8))  # whole vectors are read
-    return np.array(plans, np.int64), np.concatenate(masks), np.concatenate(weights)
 
 
 def context_size(context: Context, variables: Sequence[CellChoice], runs: RunSequence) -> int:
