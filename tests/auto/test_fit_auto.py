@@ -1,5 +1,8 @@
 """What fit_auto chooses, and that it is usable on traces of any shape."""
 
+import threading
+
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from click.testing import CliRunner
 from scipy import signal, stats
 
 import vcapp
+from vcapp.auto import selection
 from vcapp.auto.independence import is_dependent
 from vcapp.auto.scoring import Scorer
 from vcapp.cli import main
@@ -66,6 +70,27 @@ def test_the_command_and_the_function_read_a_file_with_no_options(tmp_path, monk
     sample = stored.sample(40_000, rng=1)
     assert sample.equals(model.sample(40_000, rng=1)) and (sample["gap"] > 0).mean() > 0.99
     assert sample["size"].isnull().mean() == pytest.approx(size.isna().mean(), abs=0.01)
+
+
+def test_the_model_does_not_depend_on_the_number_of_threads(tmp_path, monkeypatch):
+    """With four, sizes are fitted ahead that do not come next."""
+    fits, fit = [], selection.fit_digest
+
+    def recorded(*arguments):
+        fits.append(threading.current_thread())
+        return fit(*arguments)
+
+    monkeypatch.setattr(selection, "fit_digest", recorded)
+    monkeypatch.setattr(selection, "_GOOD", 0)
+    monkeypatch.setattr(selection, "_VALUES", 130_000)
+    trace, files = demo_trace(500), []
+    for workers in 1, 4:
+        fits.clear()
+        with dask.config.set(num_workers=workers):
+            vcapp.save(model := vcapp.fit_auto(trace), tmp_path / "m.json")
+        files.append((tmp_path / "m.json").read_text())
+        assert (len(set(fits)) > 1) == (workers > 1) and len(model.selection) == 5
+    assert files[0] == files[1]
 
 
 def wide(n=600, k=30):

@@ -1,14 +1,16 @@
 """Fit candidates from the simplest on, and choose the simplest whose score is nearly the best."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vcapp._progress import progress
+from vcapp._scheduling import in_task, run_in_stages, worker_count
 from vcapp._warnings import warn
 from vcapp.auto.independence import is_dependent
 from vcapp.auto.scoring import Errors, Scorer
@@ -62,14 +64,8 @@ def select(traces: list[xr.Dataset]) -> Model:
     """The best stationary model, with its ``selection``."""
     search = _Search(traces)
     with progress(None, "trying models", "models") as bar:
-        tried = [search.independent(), search.vcapp()]
-        dependent = search.is_dependent(tried[0])
-        bar.update(len(tried))
-        for size in search.sizes(tried):
-            tried.append(search.regimes(size))
-            bar.update()
-            if not dependent or min(c.rank - _TIE * c.complexity for c in tried) <= _GOOD:
-                break
+        search.run(bar.update)
+        tried, dependent = search.tried, search.dependent
         chosen = search.best(tried) if dependent else tried[0]
     if not dependent:
         chosen.note = "the trace shows no dependence"
@@ -77,7 +73,7 @@ def select(traces: list[xr.Dataset]) -> Model:
     if search.scorer.is_clear(chosen.errors, _EASILY_TOLD):
         warn(
             f"Even the best model is easy to tell from the trace: the detection test has an AUC "
-            f"of {chosen.errors.detection:.2f}, where 0.5 is a coin toss. Leave out columns that "
+            f"of {chosen.errors.detection:.2f}, where 0.5 is guessing. Leave out columns that "
             "count or identify rows, and see vcapp.compare for what differs.",
             FitWarning,
         )
@@ -100,7 +96,40 @@ class _Search:
         self.length = len(next(iter(self.events.values())))
         self.values = self.length * len(self.events)
         self.held_out = np.arange(self.length) // 64 % 8 == 3
-        self._fitted = cache(self._fit)
+        self._fitted, self._scored = cache(self._fit), cache(self.regimes)
+        self.tried: list[_Candidate] = []
+        self.dependent = True
+
+    def run(self, count: Callable[[int], object]) -> None:
+        """Try the candidates in order, and ``count`` them.
+
+        Spare threads fit the sizes that are likely to come next. A size counts only once it does
+        come next, so the result is the same for any number of threads.
+        """
+
+        def fit_simple() -> None:
+            simple.extend([self.independent(), self.vcapp()])
+            self.dependent = self.is_dependent(simple[0])
+
+        def take_simple() -> None:
+            self.tried += simple
+            count(len(simple))
+
+        def fit(size: Size) -> None:
+            if size in self._next_sizes():
+                self._scored(size)
+
+        def take(size: Size) -> None:
+            if self._next_sizes()[:1] == [size]:
+                self.tried.append(self._scored(size))
+                count(1)
+
+        simple: list[_Candidate] = []
+        while sizes := self._next_sizes()[: worker_count()]:
+            stages = [] if self.tried else [(fit_simple, take_simple)]
+            stages += [(partial(fit, size), partial(take, size)) for size in sizes]
+            calls = [partial(copy_context().run, in_task, call) for call, _ in stages]
+            run_in_stages(calls, [sequel for _, sequel in stages], on_threads=True)
 
     def independent(self) -> _Candidate:
         model = without_dependence(self.marginals, self.missing, self.rules)
@@ -129,20 +158,27 @@ class _Search:
         found = is_dependent([*self.data.excerpt.values()], labelled)
         return found or self.scorer.is_clear(independent.errors, 0.55)
 
-    def sizes(self, tried: list[_Candidate]) -> Iterator[Size]:
-        """The usual size, and then one change at a time to the best so far."""
-        yield (usual := Size.usual(self.data))
+    def _next_sizes(self) -> list[Size]:
+        """The sizes that are left, if none of them proves better than the best so far.
+
+        The usual size comes first. Each further one makes one change to the best before it.
+        """
+        usual, fitted = Size.usual(self.data), [c for c in self.tried if c.size]
+        if fitted and (
+            not self.dependent or min(c.rank - _TIE * c.complexity for c in self.tried) <= _GOOD
+        ):
+            return []
         changes = [
+            {},
             {"cells": max(usual.cells * 7 // 10, 3)},
             {"run_length": usual.run_length // 2},
             {"run_length": usual.run_length * 2},
             {"cells": usual.cells * 5 // 4},
         ]
         affordable = _VALUES // (self.values + _FIXED_COST * len(self.events))
-        for change in changes[: max(affordable - 1, 1)]:
-            best = min((c for c in tried if c.size), key=lambda candidate: candidate.score).size
-            assert best is not None
-            yield best._replace(**change)
+        best = min(fitted, key=lambda candidate: candidate.score).size if fitted else usual
+        assert best is not None
+        return [best._replace(**change) for change in changes[len(fitted) : max(affordable, 2)]]
 
     def best(self, tried: list[_Candidate]) -> _Candidate:
         """The first in rank that memorises nothing."""
