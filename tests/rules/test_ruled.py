@@ -11,6 +11,7 @@ from vcapp import FitWarning, InputError
 from vcapp.distributions import Discrete
 from vcapp.models import Independent
 from vcapp.models.sampler import BlockSampler, Drawn, Position
+from vcapp.regimes.model import without_dependence
 from vcapp.rules import Bounds, Follows, MultipleOf, Order, Ruled, RulesSampler, broken, find_rules
 
 FREE = Independent(
@@ -180,3 +181,12 @@ def test_a_new_marginal_drops_the_bound_of_the_old():
     model = Ruled(inner, ["0 <= a <= 1", "a has 3 decimals"])
     with pytest.warns(FitWarning, match="drops '0 <= a <= 1'"):
         assert stated(model.with_marginal("a", stats.expon())) == ["a has 3 decimals"]
+
+
+@pytest.mark.parametrize("added", [["a < b", "b < a"], ["a < b", "b < c", "c < a"]])
+def test_a_contradiction_is_not_kept_by_leaving_a_variable_empty(added):
+    holed = without_dependence(FREE.marginals, {"a": 0.3})
+    sample = holed.with_rules(*added[:-1]).sample(20_000, rng=0)
+    assert sample["a"].isnull().mean() == pytest.approx(0.3, abs=0.02)
+    with pytest.raises(InputError, match="keep all of these rules"):
+        holed.with_rules(*added)

@@ -18,6 +18,8 @@ from vcapp.rules.values import Bounds, MultipleOf, SetRule
 from vcapp.trace.dataset import Columns
 
 _MOST_CELLS = 1 << 24
+#: Mending could lose fewer complete events than this by chance.
+_FEWEST_TESTED = 50
 
 
 def derivations(rules: Sequence[Rule]) -> dict[str, Rule]:
@@ -91,7 +93,10 @@ class Group:
                 self._labels[name] = _extended(self._keys[name], factorized(trial[name])[1])
         x, _ = self._encoded(trial)
         self._program = _Compiler(self, domains, x).compiled(rules)
-        if not mend(self._program, x, None, np.zeros(4, np.uint64), 0, stream):
+        tested = self._tested(x)
+        kept = mend(self._program, x, None, np.zeros(4, np.uint64), 0, stream)
+        # A missing value keeps any comparison, so rules may seem to be kept by emptying a variable.
+        if not kept or ((tested >= _FEWEST_TESTED) & (self._tested(x) == 0)).any():
             own = [rule for name in self.names for rule in domains[name].rules]
             raise contradiction(list(dict.fromkeys([*rules, *own])))
         self._spare = x[:, 0].copy()
@@ -113,6 +118,11 @@ class Group:
             changed = np.flatnonzero(values.view(np.int64) != before[name].view(np.int64))
             codes = np.fmin(values[changed], len(labels[name])).astype(np.intp)
             columns[name][changed] = np.array([*labels[name], None], dtype=object)[codes]
+
+    def _tested(self, x: Floats) -> np.ndarray:
+        """For each rule about numbers, the events that have all of its variables."""
+        rows = [[*map(self.names.index, rule.variables)] for rule in self._rules if as_sum(rule)]
+        return np.array([np.count_nonzero(~np.isnan(x[own]).any(axis=0)) for own in rows])
 
     def _encoded(self, columns: Columns) -> tuple[Floats, dict[str, list[Any]]]:
         x = np.empty((len(self.names) + len(self._derived), len(columns[self.names[0]])))
