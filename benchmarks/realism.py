@@ -20,6 +20,8 @@ SERVICES = {
     "nasa-ipsc.swf.gz": "run_time",
     "desktop.pcap": "length",
 }
+#: In each fifth of the first variable's values, the mean of the second is compared.
+BY_FIFTH = {"azure-llm-conv.csv": ("ContextTokens", "GeneratedTokens")}
 EVENTS = 1_000_000
 
 
@@ -40,12 +42,22 @@ def run() -> Iterator[Result]:
             f"{yardstick['copied'](trace, sample):.2%} copied; {file_size(model) / 1000:.0f} kB"
         )
         yield Result(f"detection, `{name}`", detection(trace, sample), "≤ 0.58", detail)
+        if name in BY_FIFTH:
+            yield means_by_fifth(trace, sample, *BY_FIFTH[name])
 
         first, second = trace[: len(trace) // 2], trace[len(trace) // 2 :]
         unseen = detection(second, frame(vcapp.fit_auto(first).sample(EVENTS, rng=1)))
         own = detection(second, first)
         target, detail = f"≤ {max(0.62, own + 0.05):.3f}", f"the first half itself: {own:.3f}"
         yield Result("the same, fitted to one half and judged by the other", unseen, target, detail)
+
+
+def means_by_fifth(trace: pd.DataFrame, sample: pd.DataFrame, by: str, of: str) -> Result:
+    edges = trace[by].quantile([0.2, 0.4, 0.6, 0.8]).to_numpy()
+    real, drawn = (f[of].groupby(edges.searchsorted(f[by])).mean() for f in (trace, sample))
+    detail = " against ".join(", ".join(f"{mean:.0f}" for mean in each) for each in (drawn, real))
+    name = f"largest error of the mean `{of}` in a fifth of `{by}`"
+    return Result(name, (drawn / real - 1).abs().max(), "≤ 0.05", detail)
 
 
 def frame(trace: object) -> pd.DataFrame:
