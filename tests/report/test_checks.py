@@ -194,7 +194,7 @@ def test_a_tail_differs_if_the_shares_on_either_side_of_it_do(place, status):
     assert findings(shares | {"tail": [4950, 1.19 * 4995]})["tail", "gap"].status == "matches"
     found = findings(shares | {"tail": [4950, 1.21 * 4995]})["tail", "gap"]
     assert (found.status, found.error) == (status, pytest.approx(0.21))
-    assert found.text.startswith("The value that 1 “gap” in 1,000 exceeds is 21% too high")
+    assert found.text.startswith("The 99.9th percentile of “gap” is 21% too high")
 
 
 def test_a_tail_is_judged_from_five_values_on():
@@ -267,7 +267,7 @@ def test_a_real_error_is_told_rather_than_a_larger_one_within_chance(first):
         ("correlation", (0, 1, 0), 0.3, 0, "“kind” with “gap” in the same event is 0.30 in the"),
         ("correlation", (1, 0, 0), 0.126, 1, "itself in the next event is 0.13 in the model, and"),
         ("correlation", (2, 1, 0), -1e-3, 2000, "later is 0.00 in the model, and -0.10 in the"),
-        ("mean_in_system", 1, 6, 0.8, "At load 0.8, the mean queue is 20% too high: 6 jobs"),
+        ("mean_in_system", 1, 6, 0.8, "At load 0.8, the mean queue length is 20% too high: 6 jobs"),
         ("wait_quantile", 1, 15, 0.8, "is 50% too high: 15 s against the trace's 10 s."),
         ("loss", 0, 0.02, 0.5, "At load 0.5, the model loses 2.0% of its jobs, and the trace 0.1%"),
     ],

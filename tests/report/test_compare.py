@@ -69,7 +69,7 @@ def test_bad_arguments(model):
         ((trace, {"trace": model}), {}, "another name"),
         ((trace, model), {"holdout": 0.5}, "needs a new fit"),
         ((trace,), {"holdout": 30}, "between 0 and 1"),
-        ((trace, model), {"lags": 90}, "too far"),
+        ((trace, model), {"lags": 90}, "too large"),
     ]:
         with pytest.raises(vcapp.InputError, match=message):
             vcapp.compare(*arguments, **options)
@@ -134,7 +134,7 @@ def test_a_model_that_is_too_bursty_is_not_told_to_remember_longer():
     slow = vcapp.VCAPP.from_correlation({"x": vcapp.HyperErlang([1], [1], [1])}, [1, 0.99])
     values = np.random.default_rng(0).exponential(size=20_000)
     remedies = vcapp.compare({"x": values}, slow, queue=False)._remedies("model")
-    assert "end sooner" in remedies[-1].text
+    assert "shorter than the model's" in remedies[-1].text
 
 
 def test_a_few_gaps_that_carry_the_variance_are_pointed_out():
@@ -162,9 +162,9 @@ def test_the_headline_names_what_is_known_and_what_is_open():
 
     assert told({"shape": "matches", "loss": "matches"}) == "The model matches the trace."
     assert told({"queue length": "matches", "loss": "cannot tell"}) == (
-        "The model has the trace's mean queue. "
-        "The trace cannot tell if the errors in loss are real."
+        "The model reproduces the trace's mean queue length. "
+        "The trace is too short to judge the loss."
     )
     assert told({"shape": "cannot tell", "loss": "differs"}).startswith(
-        "The model misses the trace's queue."
+        "The model does not reproduce the trace's queue."
     )

@@ -81,7 +81,7 @@ def test_a_dependence_that_no_correlation_shows_is_detected_and_the_way_out_is_n
     assert not comparison.matches
     assert "detection" in differing(comparison)
     assert not {"distributions", "correlations"} & differing(comparison)
-    assert "A classifier tells its events from real ones." in comparison.verdict
+    assert "A classifier can tell its events from real ones." in comparison.verdict
     assert comparison.verdict.endswith("Try vcapp.fit_auto (--model auto).")
     finding = comparison.checks.query("model == 'model' and check == 'detection'").finding.item()
     assert "how “prompt” goes with “output”" in finding
@@ -229,3 +229,15 @@ def test_a_released_comparison_keeps_the_topics_that_it_has():
     assert "detection" not in set(comparison.checks.topic)
     with pytest.raises(vcapp.InputError, match="compare again"):
         vcapp.report.plot_detection(comparison)
+
+
+def test_a_series_is_judged_with_its_holes_and_gets_no_advice_meant_for_events():
+    times = pd.date_range("2024-01-01", periods=1440, freq="h", name="time")
+    wave = 1.5 * np.sin(times.hour.to_numpy() * np.pi / 12)
+    rain = (wave + vcapp.VARMA([0.7], None, 0.5).sample(1440, 0)[:, 0]).clip(0)
+    model = vcapp.fit(pd.DataFrame({"rain": rain}, times), lags=2, cycle="1D")
+    rain = model.sample(1440, rng=1)["rain"].values
+    holed = np.where(np.random.default_rng(0).random(1440) < 0.25, np.nan, rain)
+    comparison = vcapp.compare(pd.DataFrame({"rain": holed}, times), model)
+    assert comparison.events == 1440 and (rain == 0).any()
+    assert comparison.matches and not comparison.notes, comparison

@@ -1,6 +1,5 @@
 """The queue by which a workload is judged (Kriege and Buchholz 2016, section 4)."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from vcapp import _checks
 from vcapp._immutable import Immutable
-from vcapp._progress import progress
 from vcapp._typing import Floats, Seed
 from vcapp.errors import InputError
 from vcapp.queueing.result import CONFIDENCE, FIGURES, queue_result
@@ -21,19 +19,27 @@ class Queue(Immutable):
 
     Parameters
     ----------
-    load : number or numbers
-        The mean service time over the mean gap, for each server: 1 is saturation.
-    waiting_room : int or None
-        The places beside those in service; a job that finds none is lost. None is unlimited.
+    load : float or list of float, default (0.3, 0.5, 0.8)
+        The offered load of each server: the mean service time over the mean interarrival time,
+        divided by the number of servers. At 1 the queue is saturated.
+    waiting_room : int or None, default 50
+        The number of jobs that can wait, not counting those in service. A job that finds the room
+        full is lost. None means no limit.
     service : str, optional
         The variable that service times are proportional to. By default they are exponential.
-    servers : int
+    servers : int, default 1
         The number of servers, which share the waiting room.
-    exponential : bool
-        ``service`` gives the mean of an exponential time, in place of the time itself.
+    exponential : bool, default False
+        If true, ``service`` sets the mean of an exponential service time, not the time itself.
+
+    Raises
+    ------
+    InputError
+        If a load is not positive, or is 1 or more with an unlimited waiting room.
 
     Examples
     --------
+    >>> from vcapp import Queue
     >>> from vcapp.trace import demo_trace
     >>> result = Queue([0.3, 0.8], waiting_room=50, service="size").run(demo_trace())
     >>> result.mean_in_system.dims
@@ -83,18 +89,18 @@ class Queue(Immutable):
 
         Parameters
         ----------
-        trace_or_model
+        trace_or_model : Dataset, DataFrame, list, Model or Distribution
             What ``as_trace`` takes, a list of those, a model, or a distribution of independent
             gaps. The arrivals are ``gap``, or the only variable.
-        rng
-            With one seed, all loads and all sources get the same random service times.
-        events : int
+        rng : int or Generator, optional
+            With the same seed, all loads and all sources get the same random service times.
+        events : int, default 4000000
             The length of a model's run. A trace with random service is replayed, up to 64 times,
             to come to as many events. A model with a cycle runs on to the end of one, and a
             schedule that ends is run up to 64 times.
         reference : trace or model, optional
-            Its means turn the loads into service times. Give the trace, to run a model on the
-            trace's very server. By default the source's own means do.
+            The source whose means turn the loads into service times. Give the trace, to run a model
+            with the same server speed as the trace. By default, the source's own means are used.
 
         Returns
         -------
@@ -104,8 +110,22 @@ class Queue(Immutable):
             ``utilisation``, and ``wait_quantile`` over ``quantile``. Each has its 95% confidence
             interval in ``<name>_low`` and ``<name>_high``. ``queue_length`` and ``in_system`` are
             the shares of the time with each number of ``jobs`` waiting and in the system.
+
+        Raises
+        ------
+        InputError
+            If the source has no arrivals, lacks the variable ``service``, or has negative values.
+
+        Examples
+        --------
+        An M/M/1 queue at load 0.5 has one job in the system on average.
+
+        >>> import vcapp
+        >>> result = vcapp.Queue(0.5, None).run(vcapp.MAP.poisson(1), rng=0, events=100_000)
+        >>> result.mean_in_system.values.round(1)
+        array([1.])
         """
-        from vcapp.queueing.simulation import BATCHES, Station
+        from vcapp.queueing.simulation import BATCHES, run_stations
 
         events, random = _checks.whole_number(events, "events", least=1), _checks.generator(rng)
         source, events = whole_cycles(trace_or_model, events, random)
@@ -113,24 +133,8 @@ class Queue(Immutable):
         if reference is None and source is not trace_or_model:
             reference = trace_or_model
         means = (workload if reference is None else Workload(reference, self.service)).means
-        length = workload.length or events
-        batches = min(BATCHES, length)
-        edges = np.array([length * batch // batches for batch in range(batches + 1)])
-        stations = [Station(load, self.servers, self.waiting_room, batches) for load in self.load]
-        with progress(None if workload.length else events, "running the queue") as bar:
-            for jobs in workload.jobs(events, means, self.exponential, random):
-                cuts = np.clip(edges - jobs.position, 0, len(jobs.gaps)).tolist()
-                for station in stations:
-                    if jobs.fresh:
-                        station.empty()
-                    for batch, (start, stop) in enumerate(pairwise(cuts)):
-                        if start < stop:
-                            station.serve(jobs.gaps[start:stop], jobs.work[start:stop], batch)
-                bar.update(len(jobs.gaps))
-
+        stations = run_stations(self, workload, means, events, random, BATCHES)
         in_system = [station.in_system() for station in stations]
-        if not all(map(len, in_system)):
-            raise InputError(f"no time passed in {length:,} event(s): ask for more events")
         mean_service = self.load * self.servers * means[0]
         found = [station.figures() for station in stations]
         figures = {name: np.column_stack([one[name] for one in found]) for name in FIGURES}
@@ -145,7 +149,7 @@ class Queue(Immutable):
             in_system,
             quantiles * mean_service[:, None],
             queue=in_words(self),
-            events=length,
+            events=workload.length or events,
             confidence=CONFIDENCE,
         )
 
@@ -165,16 +169,20 @@ class Queue(Immutable):
 
         Parameters
         ----------
-        trace_or_model, rng, reference
-            As for `run`.
+        trace_or_model : Dataset, DataFrame, list, Model or Distribution
+            The source of the jobs, as for `run`.
+        rng : int or Generator, optional
+            The seed of a model's events and of random service times.
         cycle : Timedelta, str or float, optional
             The period. By default it is the model's, or the one found in the trace. For a schedule
             that does not repeat it is the length of a run, by default up to its last time.
         step : Timedelta, str or float, optional
             By default an hour for a cycle of whole days, and otherwise a 24th.
-        events : int
+        events : int, default 1000000
             A model runs for as many whole cycles as have about so many events, from 1 to 2,000.
             A schedule is run from empty up to 200 times.
+        reference : trace or model, optional
+            The source whose means turn the loads into service times, as for `run`.
 
         Returns
         -------
@@ -190,7 +198,7 @@ class Queue(Immutable):
 
         Examples
         --------
-        >>> from vcapp import MAP
+        >>> from vcapp import MAP, Queue
         >>> rush = MAP.poisson(1).with_schedule({0: 1, "1h": 3}, repeat="2h")
         >>> Queue(0.5).by_time(rush, 0, step="1h").utilisation.values.round(2)
         array([[0.25, 0.75]])
@@ -204,7 +212,18 @@ class Queue(Immutable):
         return result.assign_attrs(servers=self.servers, queue=in_words(self))
 
     def replace(self, **changes: Any) -> "Queue":
-        """The same queue with some arguments changed, as in ``queue.replace(load=0.9)``."""
+        """Make a copy of the queue with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values of the arguments of `Queue`, such as ``load=0.9``.
+
+        Returns
+        -------
+        Queue
+            The new queue.
+        """
         return Queue(**arguments_of(self) | changes)
 
     def __eq__(self, other: object) -> bool:

@@ -6,14 +6,19 @@ neighbouring batches widens the interval as it would for an AR(1) series. A quan
 that of the share of waits below it, read back through the distribution (Woodruff 1952).
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from vcapp._progress import progress
 from vcapp._typing import Floats, Ints
+from vcapp.errors import InputError
 from vcapp.queueing import _kernels as kernels
 from vcapp.queueing.result import CONFIDENCE, QUANTILES
+from vcapp.queueing.workload import Workload
 
 BATCHES = 20
 
@@ -99,6 +104,34 @@ class Station:
         spans = np.array([_ratio(below[:, place], below[:, -1], 1) for place in places]).T
         levels = np.clip(QUANTILES + spans - spans[0], 0, 1)
         return _waits_at(shares, levels)
+
+
+def run_stations(
+    queue: Any,
+    workload: Workload,
+    means: Sequence[float],
+    events: int,
+    random: np.random.Generator,
+    batches: int = 1,
+) -> list[Station]:
+    """A `Queue` at each of its loads, after it has served the workload."""
+    length = workload.length or events
+    batches = min(batches, length)
+    edges = np.array([length * batch // batches for batch in range(batches + 1)])
+    stations = [Station(load, queue.servers, queue.waiting_room, batches) for load in queue.load]
+    with progress(None if workload.length else events, "running the queue") as bar:
+        for jobs in workload.jobs(events, means, queue.exponential, random):
+            cuts = np.clip(edges - jobs.position, 0, len(jobs.gaps)).tolist()
+            for station in stations:
+                if jobs.fresh:
+                    station.empty()
+                for batch, (start, stop) in enumerate(pairwise(cuts)):
+                    if start < stop:
+                        station.serve(jobs.gaps[start:stop], jobs.work[start:stop], batch)
+            bar.update(len(jobs.gaps))
+    if not all(len(station.in_system()) for station in stations):
+        raise InputError(f"no time passed in {length:,} event(s): ask for more events")
+    return stations
 
 
 class Sweep:

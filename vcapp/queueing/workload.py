@@ -30,16 +30,19 @@ class Jobs:
 
 
 class Workload:
-    """A source of arrivals, and of the variable ``service`` if one is named."""
+    """A source of arrivals, and of the variable ``service`` if one is named.
 
-    def __init__(self, source: Any, service: str | None) -> None:
+    A source that is ``checked`` is known to be a trace.
+    """
+
+    def __init__(self, source: Any, service: str | None, checked: bool = False) -> None:
         self._service = service
         self.model = as_model(source)
-        self.traces = as_traces(source) if self.model is None else []
+        self.traces = [source] if checked else as_traces(source) if self.model is None else []
         names = self.traces[0].data_vars if self.model is None else self.model._sampler.dtypes
         self._names = queue_variables([str(name) for name in names], service)
         #: The number of events of a trace; None for a model.
-        self.length = sum(part.sizes["event"] for part in self.traces) or None
+        self.length = sum(len(part[self._names[0]]) for part in self.traces) or None
         #: The mean of the gaps and of the service variable, which is 1 if there is none.
         self.means = (*map(self._mean, self._names), 1.0)[:2]
 

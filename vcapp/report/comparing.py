@@ -1,6 +1,6 @@
 """``compare``: check the arguments, choose the defaults, and gather the evidence."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from vcapp._typing import Seed
 from vcapp.cycles.fitting.calendar import Timed
 from vcapp.errors import InputError
 from vcapp.models import Model, ModelCollection
-from vcapp.process import VCAPP, fit
+from vcapp.process import VCAPP, SeasonalVCAPP, fit
 from vcapp.queueing import Queue
 from vcapp.report import defaults, reading
 from vcapp.report.checks import measurements, statistics
@@ -41,38 +41,40 @@ def compare(
     holdout: float | None = None,
     rng: Seed = 0,
 ) -> Comparison:
-    """Hold one model or several against a trace, beside independent draws and a block bootstrap.
+    """Check how well one or more models reproduce a trace.
 
-    The checks are of distributions, a cycle, correlations, rank correlations, burstiness, queues, a
-    classifier's detection test, the trace's rules, copied runs, and the hits of caches.
+    The checks cover the marginal distributions, cycles, correlations, rank correlations,
+    burstiness, queues, cache hits, the trace's rules, copied events, and whether a classifier can
+    tell synthetic events from real ones. Independent draws and a block bootstrap are the baselines.
 
     Parameters
     ----------
-    trace
-        What ``as_trace`` takes, or a list of those. Its missing values are kept if a model has
-        some, and a coarse clock is spread if a model's is fine, as `fit_auto` reads a trace.
-    model
-        A model, a list of models, or ``{name: model}``. In a model's place may stand a function
-        that fits one to a trace; the default is ``vcapp.fit``. The variables that all models have
-        are compared. What ``fit_many`` gives is one model if the trace has its key as a variable,
-        and else a model for each stream.
-    queue : Queue or bool
-        The queue to judge by, or False for none. By default it is the one that a model was
-        calibrated on, or else one server with a waiting room of 50 at the loads 0.3, 0.5 and 0.8.
-        Its service is then proportional to the variable beside ``gap``, if just one can be a size,
-        and else exponential.
+    trace : Dataset, DataFrame, array_like or list
+        Anything that `as_trace` takes, or a list of such traces. It is read as the models' own data
+        was. Missing values are kept if a model has some or is a regular time series. Events that
+        share a tick of a coarse clock are spread out if a model's are.
+    model : Model, callable, list or dict, optional
+        A model, a list of models, or ``{name: model}``. A function that fits a model to a trace can
+        replace any model, and the default is `vcapp.fit`. The variables that all models have are
+        compared. A result of `fit_many` counts as one model if the trace has its key as a variable,
+        and otherwise as one model for each stream.
+    queue : Queue or bool, default True
+        The queue to simulate, or False for none. True chooses the queue that a model was calibrated
+        on, or else one server with a waiting room of 50 at the loads 0.3, 0.5 and 0.8. Its service
+        time is proportional to the one variable that can be a size, or else exponential.
     lags : int or list, optional
-        By default 0 to 30 and those that the models were fitted to, up to a quarter of the trace.
+        The largest lag to check, or a list of lags. By default, 0 to 30 and those that the models
+        were fitted to, up to a quarter of the trace's length.
     holdout : float, optional
-        Fit on the start of the trace, and judge on this share at its end. Give functions that
-        fit, since a finished model may have seen the end.
-    rng
-        The default is a fixed seed, so that the same input gives the same report.
+        The share at the end of the trace that is held out for the checks. The models are fitted to
+        the rest, so give functions that fit them: a finished model may have seen the end.
+    rng : int, Generator or None, default 0
+        The seed of the models' samples. With the default, the same input gives the same report.
 
     Returns
     -------
     Comparison
-        ``matches`` is true if no check is off by more than both its tolerance and chance.
+        Its ``matches`` is true unless an error exceeds both its tolerance and the sampling error.
 
     Raises
     ------
@@ -84,7 +86,7 @@ def compare(
     >>> import vcapp
     >>> trace = vcapp.trace.demo_trace(5000)
     >>> model = vcapp.fit(trace)
-    >>> compare(model.sample(5000, rng=1), model).matches
+    >>> vcapp.compare(model.sample(5000, rng=1), model).matches
     True
     """
     finished = [each for each in _each(model) if isinstance(each, Model)]
@@ -96,7 +98,9 @@ def compare(
     whole = _joined(parts)
     events = whole.sizes["event"]
     if events < _FEWEST_EVENTS:
-        raise InputError(f"{events} event(s) are too few to judge by: it takes {_FEWEST_EVENTS}")
+        raise InputError(
+            f"{events} event(s) are too few: a comparison needs at least {_FEWEST_EVENTS}"
+        )
     if model is None:
         check_variables(len(whole), "compare")
     models = _fitted(_named(model, whole), training, holdout is not None)
@@ -156,6 +160,7 @@ def compare(
         queue_given=isinstance(queue, Queue),
         timed=timed,
         period=period,
+        holes=any(map(reading.has_step, models.values())),
     )
     found, bootstrap = _measure(recording, sources, names)
     fitted_on = None if holdout is None else sum(part.sizes["event"] for part in training)
@@ -220,10 +225,10 @@ def _named(model: Any, trace: xr.Dataset) -> dict[str, Any]:
         return {"model": fit if model is None else model}
     named = {str(name): each for name, each in model.items()}
     if not named or len(named) < len(model):
-        raise InputError("give at least one model, and each under a name of its own")
+        raise InputError("give at least one model, and a different name for each")
     for name in RESERVED:
         if name in named:
-            raise InputError(f"every comparison has its own {name!r}: give that model another name")
+            raise InputError(f"the name {name!r} is reserved: give that model another name")
     return named
 
 
@@ -274,11 +279,18 @@ def _variables(
 
 
 def _notes(
-    trace: xr.Dataset, probe: measurements.Probe, parts: int, models: Iterable[Model], cyclic: bool
+    trace: xr.Dataset,
+    probe: measurements.Probe,
+    parts: int,
+    models: Collection[Model],
+    cyclic: bool,
 ) -> list[str]:
     compared = trace[list(probe.variables)].reset_coords(drop=True)
     service = probe.queue.service if probe.queue else None
-    if not cyclic:
+    seasonal = any(isinstance(reading.unruled(model), SeasonalVCAPP) for model in models)
+    if not probe.queue and (seasonal or any(map(reading.has_step, models))):
+        notes = []  # its rows are readings, of which 0 is one like any other
+    elif not cyclic:
         notes = quirks(compared, probe.arrivals, service)
     else:  # its nights are no pauses to be cut off
         notes = quirks(rest, None, service) if (rest := compared.drop_vars("gap")) else []
@@ -286,8 +298,9 @@ def _notes(
         for name in probe.missing:
             compared[name] = compared[name].copy(data=statistics.filled(compared[name].values))
         compared = compared[[n for n in compared if not missing_mask(compared[n]).any()]]
-        # A cycle has a section of its own, and explains what would be noted here.
-        advice = stationarity.assess(compared).advice if compared and not cyclic else ()
+        # A cycle and seasons have sections of their own, and explain what would be noted here.
+        steady = compared and not (cyclic or seasonal)
+        advice = stationarity.assess(compared).advice if steady else ()
         # More lags help only a VCAPP that has not been given them.
         far = probe.lags[-1] > defaults.LAGS or not any(
             isinstance(model, VCAPP) for model in models

@@ -12,11 +12,20 @@ from vcapp.report.topics import TOPICS
 
 
 class Comparison(Results):
-    """Models held against a trace. ``print`` gives the verdict, and ``to_html`` the whole report.
+    """The result of `vcapp.compare`: how well some models reproduce a trace.
 
-    Tables have a column for ``"trace"``, one for each model, and one for ``"independent"``: the
-    first model's distributions with no correlation. The ``plot_`` functions of ``vcapp.report``
-    take a comparison.
+    ``print`` gives the verdict, and `to_html` writes the whole report. The ``plot_`` functions of
+    ``vcapp.report`` take a comparison.
+
+    The tables have a column for ``"trace"``, one for each model, and one for ``"independent"``.
+    That baseline has the first model's marginal distributions, and no dependence.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> list(comparison.moments.columns)
+    ['trace', 'model', 'independent']
     """
 
     _topics = TOPICS
@@ -26,7 +35,20 @@ class Comparison(Results):
     @overload
     def to_html(self, path: str | os.PathLike[str], *, title: str = "") -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None, *, title: str = "") -> str | None:
-        """Write the report, one page that needs no other file; with no ``path``, return it."""
+        """Write the report as one HTML page, which needs no other file.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            The file to write. Without it, the page is returned.
+        title : str, optional
+            The title of the page, such as the name of the trace.
+
+        Returns
+        -------
+        str or None
+            The page if there is no ``path``, and otherwise None.
+        """
         from vcapp.report.page import page
 
         if path is None:

@@ -60,7 +60,7 @@ def queue_for(
     if isinstance(queue, Queue):
         gaps, *_ = queue_variables(names, queue.service)
         if not arrivals:
-            raise InputError(f"a queue needs arrivals, and {gaps!r} cannot be the gaps between any")
+            raise InputError(f"a queue needs arrivals, but {gaps!r} cannot be interarrival times")
         return queue
     if not queue or not arrivals or _can_be_negative(arrivals, models):
         return None
@@ -77,7 +77,7 @@ def lags_for(lags: int | Iterable[int] | None, models: Iterable[Model], events: 
         chosen = lag_list(lags)
         if chosen[-1] > max(events // 2, 1):
             raise InputError(
-                f"lag {chosen[-1]:,} is too far to judge: give at most {events // 2:,}"
+                f"lag {chosen[-1]:,} is too large for this trace: give at most {events // 2:,}"
             )
         return chosen
     chosen = lag_list(LAGS)

@@ -18,6 +18,10 @@ from vcapp.report.results import Results
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_NAMED = 8
+_STATUSES = (
+    "A check matches if its error is small. It differs if the error is large and chance cannot "
+    "explain it. If the trace is too short to decide, the check cannot tell."
+)
 
 
 def page(comparison: Results, title: str = "") -> str:
@@ -64,7 +68,7 @@ def _style(more: str = "") -> Html:
 def _opening(comparison: Results, links: bool) -> Iterator[Html]:
     first, stop, rest = comparison.verdict.partition(". ")
     yield tag("h1", first, stop, tag("span", rest))
-    yield tag("p.quiet", _scope(comparison))
+    yield tag("p.quiet", _scope(comparison), f" {_STATUSES}" * links)
     answers = {name: verdict.answers(found) for name, found in comparison._findings.items()}
     several = len(comparison._names) > 1
     if several:
@@ -97,7 +101,7 @@ def _scope(comparison: Results) -> str:
     names = comparison.variables
     what = listed(map(quoted, names)) if len(names) <= _MOST_NAMED else f"{len(names)} variables"
     if comparison.fitted_on is None:
-        return f"Judged on {comparison.events:,} events of {what}."
+        return f"Checked against {comparison.events:,} events of {what}."
     return (
         f"Fitted to the first {comparison.fitted_on:,} events of {what}, and judged on the "
         f"{comparison.events:,} that follow."
@@ -110,7 +114,9 @@ def _answer(
     name = tag("b", topic.name.capitalize())
     sentences = [tag("p", sentence) for sentence in answer.sentences]
     if baseline and baseline.status == DIFFERS and topic.name != "distributions":
-        sentences.append(tag("p.small", f"Independent draws are off by up to {baseline.figure}."))
+        sentences.append(
+            tag("p.small", f"For comparison, independent draws are off by up to {baseline.figure}.")
+        )
     return tag(
         "div.answer",
         tag(

@@ -18,6 +18,8 @@ from vcapp.cycles import Profiled
 from vcapp.errors import InputError, TraceWarning
 from vcapp.models import Model
 from vcapp.models.sampler import BlockSampler, FunctionSampler
+from vcapp.process import VCAPP, SeasonalVCAPP
+from vcapp.rules import Ruled
 from vcapp.trace import as_traces, make_trace, missing_mask, spread_events
 from vcapp.trace.dataset import Columns, keeps_missing
 from vcapp.trace.parsing.coarse_clock import ADVICE, coarse_tick, spread_within_ticks
@@ -35,6 +37,21 @@ def missing_in(model: Model) -> set[str]:
     """The variables that a model leaves empty at times."""
     stated = {name for name, share in getattr(model, "missing", {}).items() if share}
     return stated | {name for name, values in glimpse(model).items() if missing_mask(values).any()}
+
+
+def unruled(model: Model) -> Model:
+    """The model inside a `Ruled`, or else the model itself."""
+    return model.model if isinstance(model, Ruled) else model
+
+
+def has_step(model: Model) -> bool:
+    """Whether a model is of a regular series, in which a missing value is a reading not taken."""
+    return isinstance(inner := unruled(model), VCAPP | SeasonalVCAPP) and bool(inner.step)
+
+
+def needs_missing(model: Model) -> bool:
+    """Whether the trace must keep its incomplete rows. A series needs each row in its place."""
+    return has_step(model) or bool(missing_in(model))
 
 
 def has_fine_clock(model: Model) -> bool:
@@ -59,7 +76,7 @@ def unadvised(models: Iterable[Model]) -> Iterator[list[xr.Dataset]]:
 def read_for(trace: Any, models: list[Model]) -> tuple[list[xr.Dataset], float | None]:
     """The trace's parts, and the tick within which their events were spread, if they were."""
     with unadvised(models) as parts:
-        parts += as_traces(trace, missing="keep" if any(map(missing_in, models)) else None)
+        parts += as_traces(trace, missing="keep" if any(map(needs_missing, models)) else None)
     if "gap" not in parts[0] or not any(map(has_fine_clock, models)):
         return parts, None
     ticks = [coarse_tick(part["gap"].values.astype(np.float64)) for part in parts]
@@ -84,8 +101,8 @@ def as_read(
     notes = []
     if tick:
         notes.append(
-            f"The trace's clock ticks only every {seconds(tick)}, and a model's is finer. So its "
-            "events were spread at random within their ticks, as fit_auto does."
+            f"The trace's clock ticks only every {seconds(tick)}, but a model has finer times. So "
+            "the trace's events were spread at random within their ticks, as fit_auto does."
             + (f" So were those of {listed(map(quoted, coarse))}." if coarse else "")
         )
     if partial:

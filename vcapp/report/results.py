@@ -85,7 +85,7 @@ class Results(Immutable):
 
     @property
     def matches(self) -> bool:
-        """Whether no given model is shown to differ. Some checks may be unable to tell."""
+        """Whether no check shows that a model differs. Some checks may still be undecided."""
         findings = (found for name in self._names for found in self._findings[name].values())
         return not {f.status for found in findings for f in found} & {DIFFERS, TRADED}
 
@@ -226,7 +226,9 @@ class Results(Immutable):
         """All that ``Queue.run`` gives, with the further dimension ``model``."""
         results = [found.queue for found in self._evidence.values() if found.queue is not None]
         if not results:
-            raise InputError("this comparison has no queue: it takes a trace and models with 'gap'")
+            raise InputError(
+                "this comparison has no queue: that needs a trace and models with 'gap'"
+            )
         joined = xr.concat(
             results, "model", coords="minimal", compat="override", join="outer", fill_value=0.0
         )

@@ -15,7 +15,7 @@ from vcapp.report.results import Results
 def all_sections(comparison: Results) -> Iterator[Html]:
     """Each section that has something to show."""
     parts = [
-        ("rivals", "Rivals", _rivals),
+        ("rivals", "Against simpler methods", _rivals),
         ("course", "At a glance", _course),
         ("pairs", "Pairs of variables", _pairs),
         *((anchor(t.name), t.name.capitalize(), t.section) for t in comparison._applied),
@@ -33,10 +33,11 @@ def _rivals(comparison: Results) -> Iterator[Html]:
         return
     yield tag(
         "p.quiet",
-        "Two ways to make a workload with no model of its dependence. Independent draws have the "
-        f"distributions and nothing else. The {BOOTSTRAP} strings together copied stretches of "
-        "the trace: it is hard to beat, but it makes nothing new, and gives the trace away. Lower "
-        "is better in every column, and an AUC of 0.5 is a coin toss.",
+        "The model's errors beside those of two simpler ways to make a workload. Independent draws "
+        f"have the right distributions and nothing else. The {BOOTSTRAP} joins copied stretches "
+        "of the trace: it is hard to beat, but it makes nothing new and reveals the trace. A "
+        '"room" column is the error of the mean queue length with that waiting room. Lower is '
+        "better in every column, and a detection score of 0.5 is perfect.",
     )
     yield table(["", *shown.columns], shown.itertuples(name=None))
 
@@ -46,7 +47,7 @@ def _course(comparison: Results) -> Iterator[Html]:
         return
     yield tag(
         "p.quiet",
-        "The trace beside one sample of the model. They should look alike in kind, not spike for "
+        "The trace beside one sample of the model. They should look similar, but not spike for "
         "spike. The independent draws have the model's distributions but no correlation: they are "
         "what a simple generator would give.",
     )
@@ -57,7 +58,7 @@ def _pairs(comparison: Results) -> Iterator[Html]:
     chosen, k = pairs.telling_pairs(comparison), len(comparison.variables)
     yield tag(
         "p.quiet",
-        "A correlation is one number, and a cloud of events can show a pattern that it misses. ",
+        "A correlation is one number, and a scatter plot can show a pattern that it misses. ",
         f"These are the {len(chosen)} pairs that depend on each other most, or that a model gets "
         "most wrong. " * (len(chosen) < k * (k - 1) // 2),
         "Missing values are left out." * bool(comparison._probe.missing),
@@ -106,10 +107,10 @@ def _method(comparison: Results) -> Iterator[Html]:
     count = len(comparison._evidence[INDEPENDENT].samples["correlation"])
     yield tag(
         "p.quiet",
-        "A check matches if the model is within the tolerance below. Beyond it, the trace is held "
-        f"against {count} of the model's own samples, and against its own sampling error. If "
-        "either explains the error, the check cannot tell: that is no match, and only a longer "
-        "trace can say more. If neither does, the model differs.",
+        "A check matches if its error is within the tolerance below. A larger error may still be "
+        f"chance, so it is compared with the variation among {count} samples of the model, and "
+        "with the trace's own sampling error. If either explains it, the status is \"cannot "
+        'tell", which is not a match: only a longer trace can decide. Otherwise the model differs.',
     )
     tolerances = [
         [
@@ -129,7 +130,7 @@ def _method(comparison: Results) -> Iterator[Html]:
             for f in found
         ]
         yield folded(
-            f"All {len(rows)} checks{of}", table(["Check", "", "At its worst"], rows, texts=3)
+            f"All {len(rows)} checks{of}", table(["Check", "", "Largest error"], rows, texts=3)
         )
         if (record := comparison.models[name].diagnostics) and (notes := record.notes):
             yield folded(f"Notes from the fit{of}", tag("ul.small", (tag("li", n) for n in notes)))

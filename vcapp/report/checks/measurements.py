@@ -17,6 +17,9 @@ from vcapp.errors import InputError
 from vcapp.models import Independent, Model
 from vcapp.process import VCAPP
 from vcapp.queueing import Queue
+from vcapp.queueing.result import QUANTILES
+from vcapp.queueing.simulation import run_stations
+from vcapp.queueing.workload import Workload
 from vcapp.report.checks import statistics
 from vcapp.rules import Ruled
 from vcapp.rules.base import factorized
@@ -26,11 +29,12 @@ from vcapp.trace.dataset import Columns, present
 #: Statistics by name. Those of one variable have the key (name, variable).
 Figures: TypeAlias = dict[Any, Any]
 
-#: The length of a queue's run with a model, or with a trace whose service is random.
-QUEUE_EVENTS = 2_000_000
+#: The longest run of a queue. A run of so many times a short trace has little error beside its own.
+QUEUE_EVENTS, _QUEUE_LAPS = 2_000_000, 200
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 50
 _SAMPLED_VALUES = 250_000
 _SHORTEST_QUEUE_RUN = 10_000
+_LONG_WAIT = 0.99
 #: Independent draws have no memory, so shorter runs tell as much.
 _INDEPENDENT_EVENTS, _INDEPENDENT_QUEUE_EVENTS = 20_000, 500_000
 #: Counts in windows are only plotted, and are taken of about so many events.
@@ -70,6 +74,11 @@ class Probe:
     def sample_length(self) -> int:
         """The length of the samples that show the reach of chance."""
         return sample_length(self.events, len(self.variables))
+
+    @property
+    def queue_events(self) -> int:
+        """The length of a queue's run with a model, or with a trace whose service is random."""
+        return int(np.clip(_QUEUE_LAPS * self.events, QUEUE_EVENTS // 20, QUEUE_EVENTS))
 
     def columns(self, events: xr.Dataset, names: Sequence[str]) -> dict[str, np.ndarray]:
         """The variables, which ``events`` has under ``names``, with text as codes."""
@@ -165,6 +174,19 @@ class Recording:
     #: When each trace's events came, if they have a gap, and the seconds of their cycle, if any.
     timed: Sequence[Timed] = ()
     period: float | None = None
+    #: Whether missing values are holes in a regular series, which no model is meant to draw.
+    holes: bool = False
+
+    def with_holes(self, sample: Columns) -> Columns:
+        """A sample that lacks the readings that the trace lacks, so that the two are alike."""
+        result = dict(sample)
+        for name, values in sample.items() if self.holes else ():
+            own, labels = self.columns[name][: len(values)], self.probe.labels.get(name, ())
+            if name in self.probe.missing and not np.isnan(values).any():
+                result[name] = np.where(np.isnan(own), np.nan, values)
+            elif NO_LABEL in labels and (none := labels.index(NO_LABEL)) not in values:
+                result[name] = np.where(own == none, none, values)
+        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +244,7 @@ def of_trace(trace: Recording) -> Measurements:
     result = None
     if probe.queue:
         jobs = probe.jobs(columns)
-        result = probe.queue.run(jobs, probe.seed, events=QUEUE_EVENTS)
+        result = probe.queue.run(jobs, probe.seed, events=probe.queue_events)
         figures |= _queue_figures(result, jobs)
     return Measurements(columns, figures, {}, result, {})
 
@@ -245,6 +267,7 @@ def draws_of(model: Model, names: Sequence[str], trace: Recording) -> Draws:
         ahead = ahead_of(model, trace)
         sources = [model._shifted(np.array([[0.0, begin + ahead]])) for begin in begins]
     samples = [probe.columns(source.sample(length, random), names) for source in sources]
+    samples = [trace.with_holes(sample) for sample in samples]
     return Draws(samples, independent=independent, model=model, begins=begins)
 
 
@@ -280,11 +303,14 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
     probe, result = trace.probe, None
     if probe.queue:
         reference = probe.jobs(trace.columns)
-        events = _INDEPENDENT_QUEUE_EVENTS if draws.independent else QUEUE_EVENTS
+        events = probe.queue_events
+        if draws.independent:
+            events = min(events, _INDEPENDENT_QUEUE_EVENTS)
         source: Any = model
         long_enough = 2 * draws.length * len(draws.samples) >= events
         if long_enough and not draws.begins:
-            source = xr.concat([probe.jobs(each) for each in draws.samples], "event")
+            needed = {probe.arrivals, probe.queue.service} & set(probe.variables)
+            source = probe.jobs({n: np.concatenate([s[n] for s in draws.samples]) for n in needed})
         result = probe.queue.run(source, probe.seed, events=events, reference=reference)
     rows: list[Figures] = []
     random = np.random.default_rng([probe.seed, 3])
@@ -293,10 +319,8 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
         filled = list(probe.filled(columns).values())
         row["correlation"] = statistics.correlations(filled, probe.lags)
         if probe.queue:
-            jobs = probe.jobs(columns)
             with suppress(InputError):  # a short sample may have no time or no work in it
-                run = probe.queue.run(jobs, random, events=max(draws.length, _SHORTEST_QUEUE_RUN))
-                row |= _queue_figures(run, jobs)
+                row |= _queue_of_sample(probe.queue, probe.jobs(columns), random)
         rows.append(row)
     keys = dict.fromkeys(key for row in rows for key in row)
     samples = {key: np.array([row[key] for row in rows if key in row]) for key in keys}
@@ -329,10 +353,28 @@ def _mean(rows: Floats) -> Floats:
 
 def _queue_figures(result: xr.Dataset, jobs: xr.Dataset) -> Figures:
     """The figures that are judged, and the logarithm of the work that is offered in unit time."""
-    gap, *size = (float(values.values.mean()) for values in jobs.values())
     return {
         "mean_in_system": result["mean_in_system"].values,
-        "wait_quantile": result["wait_quantile"].sel(quantile=0.99).values,
+        "wait_quantile": result["wait_quantile"].sel(quantile=_LONG_WAIT).values,
         "loss": result["loss"].values,
-        "offered": np.log([(size[0] if size else 1.0) / gap if gap and all(size) else 1.0]),
+        "offered": _offered(*(float(values.values.mean()) for values in jobs.values())),
     }
+
+
+def _queue_of_sample(queue: Queue, jobs: xr.Dataset, random: np.random.Generator) -> Figures:
+    """The same figures, without the cost of confidence intervals and of a Dataset."""
+    workload = Workload(jobs, queue.service, checked=True)
+    stations = run_stations(queue, workload, workload.means, _SHORTEST_QUEUE_RUN, random)
+    found = [station.by_batch() for station in stations]
+    figures = {name: np.array([each[name][0] for each in found]) for name in found[0]}
+    mean_service = queue.load * queue.servers * workload.means[0]
+    return {
+        "mean_in_system": figures["mean_in_system"],
+        "wait_quantile": figures["wait_quantile"][:, QUANTILES.index(_LONG_WAIT)] * mean_service,
+        "loss": figures["loss"],
+        "offered": _offered(*workload.means),
+    }
+
+
+def _offered(gap: float, size: float = 1.0) -> Floats:
+    return np.log([size / gap if gap and size else 1.0])

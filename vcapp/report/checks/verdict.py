@@ -15,8 +15,8 @@ from vcapp.sessions import SessionModel
 Findings: TypeAlias = Mapping[ReportTopic, Sequence[Finding]]
 
 FIT_AUTO = Remedy(
-    "Let vcapp choose the kind of model. It also tries regime models, which keep more of the "
-    "dependence than correlations can, and it keeps the trace's rules and missing values.",
+    "Let vcapp choose the kind of model. It also tries regime models, which capture dependence "
+    "that correlations miss, and it keeps the trace's rules and missing values.",
     "vcapp.fit_auto(...)",
     "--model auto",
 )
@@ -43,7 +43,7 @@ def answers(findings: Findings) -> dict[ReportTopic, Answer]:
         if status == MATCHES:
             sentences = [topic.agreement(found)]
         elif status == WITHIN_CHANCE:
-            sentences = [sentences[0], "A trace of this length cannot tell that from chance."]
+            sentences = [sentences[0], "The trace is too short to tell whether that is chance."]
         elif (more := len(sentences) - _MOST_SENTENCES) > 0:
             rest = "One more check differs." if more == 1 else f"{more} more checks differ."
             sentences[_MOST_SENTENCES:] = [rest]
@@ -78,17 +78,17 @@ def headline(findings: Findings, subject: str = "The model") -> str:
     if not (wrong or unsure or traded or faults):
         return f"{subject} matches the trace."
     if right:
-        claim = f"has the trace's {listed(right)}"
+        claim = f"reproduces the trace's {listed(right)}"
         claim += f", but not its {listed(wrong, 'or')}" if wrong else ""
     elif wrong:
-        claim = f"misses the trace's {listed(wrong)}"
+        claim = f"does not reproduce the trace's {listed(wrong, 'or')}"
     else:
         claim = "differs from the trace" if faults else "may or may not match the trace"
     sentences = [f"{subject} {claim}.", *faults]
     if traded:
-        sentences.append(f"Its {listed(traded)} were traded for the queue.")
+        sentences.append(f"Calibration gave up its {listed(traded)} to improve the queue.")
     if unsure and not (wrong or faults):
-        sentences.append(f"The trace cannot tell if the errors in {listed(unsure)} are real.")
+        sentences.append(f"The trace is too short to judge the {listed(unsure)}.")
     return " ".join(sentences)
 
 
@@ -106,16 +106,16 @@ def remedies(model: Model, findings: Findings, probe: Probe, holdout: bool) -> l
     if shifted and (holdout or (fitted_elsewhere and not probe.missing)):
         text = (
             "These events are distributed differently from those that the model was fitted to, so "
-            "the workload changes, and no one model stands for all of it. Fit the period that you "
-            "care about, such as the busiest."
+            "the workload changes over time, and no single model describes all of it. Fit the "
+            "period that you care about, such as the busiest."
         )
         return [Remedy(text)]
     own = [each for topic, found in wrong.items() for each in topic.remedies(model, found, probe)]
     if model.selection is None and not isinstance(model, SessionModel):  # its parts are chosen
         return [FIT_AUTO, *own]
-    text = (
-        "This is the best model that fit_auto found. Allow for these errors in what you conclude, "
-        "or fit the period or the variables that you care about by themselves."
+    text = "This is the best model that fit_auto found. " * (model.selection is not None) + (
+        "Keep these errors in mind when you use the model, or fit only the period or the "
+        "variables that you care about."
     )
     return own or [Remedy(text)]
 

@@ -30,9 +30,39 @@ def plot_correlation(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The correlation of ``source`` with ``target`` (by default itself) at each later event.
+    """Plot the Pearson correlation of two variables against the lag.
 
-    The band is the trace's 95% confidence interval.
+    The grey band is the trace's 95% confidence interval.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    source : str, optional
+        The variable in the earlier event. By default, the first variable.
+    target : str, optional
+        The variable in the later event. By default it is ``source``, which gives the
+        autocorrelation.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_correlation(comparison, "gap", "size")
     """
     source = variable_of(comparison, source)
     target, ax = variable_of(comparison, target or source), style.prepare(ax)
@@ -46,7 +76,35 @@ def plot_correlation(
 def plot_correlation_grid(
     comparison: "Results", variables: "Sequence[str] | None" = None, *, ax: Any = None
 ) -> np.ndarray:
-    """Each variable (a row) with each variable later (a column). ``ax`` is a k by k array."""
+    """Plot the correlation against the lag for every pair of variables.
+
+    A row is the variable in the earlier event, and a column is the one in the later event.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variables : list of str, optional
+        The k variables to plot. By default, all of them.
+    ax : array of Axes, optional
+        A k by k array of axes to draw on. By default, pyplot makes new ones.
+
+    Returns
+    -------
+    numpy.ndarray of Axes
+        The grid of axes.
+
+    Raises
+    ------
+    InputError
+        If a variable is not in the comparison, or ``ax`` has the wrong shape.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> axes = vcapp.report.plot_correlation_grid(comparison)
+    """
     names = [variable_of(comparison, name) for name in variables or comparison.variables]
     k = len(names)
     if ax is None:
@@ -121,9 +179,37 @@ def plot_burstiness(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The index of dispersion across scales: of a variable's sums, or else of the arrivals' counts.
+    """Plot the index of dispersion against the time scale.
 
-    It stays flat where events are independent, and rises as far as their spells reach.
+    The curve is flat for independent events. It rises up to the length of the longest bursts.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variable : str, optional
+        The variable whose sums over consecutive events are measured. By default, the counts of
+        arrivals in windows of time are measured.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_burstiness(comparison)
     """
     probe = comparison._probe
     if variable is None and probe.arrivals:
@@ -156,9 +242,35 @@ def plot_sequence(
     of: str = TRACE,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The course of the trace or of a sample: its rate of events, or a variable's running mean.
+    """Plot the arrival rate, or a variable's moving average, along the trace or a sample.
 
-    ``of`` is ``"trace"``, a model's name or ``"independent"``; all get the same vertical axis.
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variable : str, optional
+        The variable to average. By default, the arrival rate is plotted if there are arrivals.
+    of : str, default "trace"
+        Whose events to plot: ``"trace"``, a model's name or ``"independent"``. All get the same
+        axis limits.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable or the model is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_sequence(comparison, of="model")
     """
     of, probe = _checks.one_of(of, "of", comparison._evidence), comparison._probe
     rate = variable is None and probe.arrivals is not None

@@ -29,9 +29,37 @@ def plot_density(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The share of the events in each bin, or with each of a few values or labels.
+    """Plot a variable's histogram in the trace and in each model.
 
-    A log axis has no place for zeros, so their shares are given beneath it.
+    Labels, and numbers with few distinct values, get one bar each. A logarithmic axis cannot show
+    zeros, so their share is written beneath it.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variable : str, optional
+        The variable to plot. By default, the first one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_density(comparison, "size")
     """
     name, ax = variable_of(comparison, variable), style.prepare(ax)
     values, title = present(comparison._evidence[TRACE].columns[name]), style.literal(name)
@@ -77,7 +105,37 @@ def plot_tail(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The share of the events above each value, on log axes unless values are negative."""
+    """Plot a variable's complementary cdf: the share of the events above each value.
+
+    The axes are logarithmic unless there are negative values.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variable : str, optional
+        A numeric variable. By default, the first one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is text, or is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_tail(comparison, "size")
+    """
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
     values = present(comparison._evidence[TRACE].columns[name])
     low, high = float(values.min()), float(values.max())
@@ -107,7 +165,37 @@ def plot_qq(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """Each model's quantiles against the trace's. A perfect model lies on the diagonal."""
+    """Plot each model's quantiles against the trace's (a Q-Q plot).
+
+    A perfect model lies on the diagonal.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    variable : str, optional
+        A numeric variable. By default, the first one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is text, or is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_qq(comparison, "size")
+    """
     name, ax = variable_of(comparison, variable, numeric=True), style.prepare(ax)
     values = present(comparison._evidence[TRACE].columns[name])
     odds = np.log(min(len(values) / 2, 1e5))
@@ -132,10 +220,40 @@ def plot_joint(
     of: str = TRACE,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A scatter of two variables in the same event, or of one variable against its next value.
+    """Draw a scatter plot of two variables, or of one variable against its next value.
 
-    ``of`` is ``"trace"``, a model's name or ``"independent"``; all get the same axes. Whole numbers
-    and labels are spread a little, and on a log axis zeros lie at the edge.
+    Whole numbers and labels are jittered. On a logarithmic axis, zeros lie at the edge.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    x : str, optional
+        The variable on the horizontal axis. By default, the first one.
+    y : str, optional
+        The variable on the vertical axis. By default, the first other one. If it is ``x``, its
+        value in the next event is plotted.
+    of : str, default "trace"
+        Whose events to plot: ``"trace"``, a model's name or ``"independent"``. All get the same
+        axis limits.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If a variable or the model is not in the comparison.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_joint(comparison, "gap", "size", of="model")
     """
     x = variable_of(comparison, x)
     y = variable_of(comparison, y or next((n for n in comparison.variables if n != x), x))

@@ -35,20 +35,34 @@ def telling_pairs(comparison: "Results") -> list[tuple[str, str]]:
 def plot_pairs(
     comparison: "Results", pairs: Sequence[tuple[str, str]] | None = None, *, ax: Any = None
 ) -> np.ndarray:
-    """A row of scatters for each pair of variables: the trace, and then each model.
+    """Draw a row of scatter plots for each pair of variables: the trace, then each model.
 
     Parameters
     ----------
     comparison : Comparison
+        The result of `vcapp.compare`.
     pairs : list of (str, str), optional
-        By default the six that depend on each other most, or that a model gets most wrong. A
-        variable that is paired with itself is shown against its next value.
+        The pairs to plot. By default, the six that depend on each other most, or that a model
+        gets most wrong. A variable that is paired with itself is plotted against its next
+        value.
     ax : array of Axes, optional
-        A row for each pair, and a column for the trace and each model.
+        The axes to draw on: a row for each pair, and a column for the trace and for each model.
 
     Returns
     -------
-    array of Axes
+    numpy.ndarray of Axes
+        The grid of axes.
+
+    Raises
+    ------
+    InputError
+        If ``pairs`` is not a list of pairs of variables, or ``ax`` has the wrong shape.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> axes = vcapp.report.plot_pairs(comparison, [("gap", "size")])
     """
     chosen = telling_pairs(comparison) if pairs is None else list(pairs)
     if not chosen or any(isinstance(pair, str) or len(pair) != 2 for pair in chosen):

@@ -24,7 +24,38 @@ def plot_queue(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """One of the queue's figures at each load, with the trace's 95% confidence intervals."""
+    """Plot one result of the queue against the load.
+
+    The grey bars are the trace's 95% confidence intervals.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    figure : str, default "mean_in_system"
+        The result to plot: ``"mean_in_system"``, ``"mean_waiting"``, ``"mean_wait"``,
+        ``"mean_response"``, ``"loss"`` or ``"utilisation"``.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the comparison has no queue, or the result is unknown.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500))
+    >>> ax = vcapp.report.plot_queue(comparison, "mean_wait")
+    """
     results = comparison.queue_results.sortby("load")
     figure, ax = _checks.one_of(figure, "figure", FIGURES), style.prepare(ax)
     loads, trace = results["load"].values, results.sel(model=TRACE)
@@ -46,7 +77,35 @@ def plot_queue_length(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The share of the time with each number of jobs waiting, by default at the middle load."""
+    """Plot the distribution of the number of waiting jobs, as shares of the time.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    load : float, optional
+        One of the queue's loads. By default, the middle one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the comparison has no queue, or the queue does not have this load.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500))
+    >>> ax = vcapp.report.plot_queue_length(comparison, 0.8)
+    """
     results = comparison.queue_results
     loads = np.sort(results["load"].values)
     wanted = loads[len(loads) // 2] if load is None else load
@@ -72,7 +131,37 @@ def plot_calibration(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The error of a calibrated model's queue at each load, before and after its calibration."""
+    """Plot the error of a model's queue against the load, before and after calibration.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    model : str, optional
+        The name of a calibrated model. By default, the first one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If no model is calibrated.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> trace = vcapp.trace.demo_trace(500)
+    >>> model = vcapp.fit(trace, lags=2, calibrate=vcapp.Queue(0.5))  # doctest: +SKIP
+    >>> comparison = vcapp.compare(trace, model)  # doctest: +SKIP
+    >>> ax = vcapp.report.plot_calibration(comparison)  # doctest: +SKIP
+    """
     records = {
         n: found for n in comparison._names if (found := calibration_of(comparison.models[n]))
     }

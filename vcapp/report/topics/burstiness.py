@@ -31,7 +31,7 @@ class BurstinessTopic(ReportTopic):
     """The index of dispersion."""
 
     name = "burstiness"
-    question = "Are long busy and quiet spells as strong?"
+    question = "Are the busy and quiet periods as pronounced?"
     checks = (BURSTINESS,)
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
@@ -39,7 +39,7 @@ class BurstinessTopic(ReportTopic):
 
     def agreement(self, found: Sequence[Finding]) -> str:
         error = within(found, BURSTINESS)
-        return f"Totals over many events spread as in the trace, within {error}."
+        return f"Totals over many events vary as much as in the trace, within {error}."
 
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
         if isinstance(model, VCAPP):
@@ -52,9 +52,9 @@ class BurstinessTopic(ReportTopic):
             return
         yield tag(
             "p.quiet",
-            "How much totals vary, from a few events to many. A line rises for as long as busy and "
-            "quiet spells last. Where the model's levels off below the trace's, its output is too "
-            "even at that scale.",
+            "The index of dispersion shows how much totals vary, over a few events or many. A "
+            "curve rises up to the length of the longest busy and quiet periods. Where the model's "
+            "curve is below the trace's, its output is too smooth at that time scale.",
         )
         yield key(comparison)
         yield grid(
@@ -85,7 +85,7 @@ def _remedy(model: Model, wrong: Sequence[Finding]) -> Remedy:
     run, excess = int(max(f.at or 0 for f in wrong)), wrong[0].excess
     if excess and (calibration := calibration_of(model)) and calibration.moved:
         return Remedy(
-            "Calibration added slow swings for the queue's sake. If long totals matter more to you "
+            "Calibration added slow variation to improve the queue. If long totals matter more "
             "than the queue, fit without it, or limit it with max_move."
         )
     if run <= 2 * fitted_lag(model):
@@ -94,9 +94,9 @@ def _remedy(model: Model, wrong: Sequence[Finding]) -> Remedy:
             "check them against the plots of burstiness."
         )
     far = [lag for power in range(9) for step in (1, 2, 5) if (lag := step * 10**power) <= run]
-    how = "end sooner than the model's" if excess else "last longer than the model remembers"
+    how = "shorter" if excess else "longer"
     return Remedy(
-        f"The trace's spells {how}. Fit lags as far as {run:,}.",
+        f"The trace's busy and quiet periods are {how} than the model's. Fit lags up to {run:,}.",
         f"vcapp.fit(..., lags={far}, order='auto')",
         f"--lags {','.join(map(str, far))} --order auto",
     )

@@ -18,7 +18,7 @@ from vcapp.report.html.markup import Html, table, tag
 from vcapp.report.names import TRACE
 from vcapp.report.results import Results
 
-COPYING = Check("copying", 0.01, "the share of runs that stand in the trace, above chance")
+COPYING = Check("copying", 0.01, "the share of runs that are copies of the trace, above chance")
 _WINDOW = 8
 _EVENTS = 100_000
 
@@ -46,9 +46,9 @@ class CopyingTopic(ReportTopic):
         copied, excess = model["copied"], np.array([model["excess"]])
         samples = judge.chance.about(np.zeros(1), None)
         real = judge.chance.exceeded(excess, samples, least_error=model["error"])
-        text = f"No run of {_WINDOW} events stands in the trace."
+        text = f"No run of {_WINDOW} consecutive events is a copy of the trace."
         if copied:
-            text = f"Of the model's runs of {_WINDOW} events, {percent(copied)} stand in the trace"
+            text = f"Of the model's runs of {_WINDOW} events, {percent(copied)} occur in the trace"
             text += f", and chance would give {percent(repeated)}." if repeated else "."
         yield worst(COPYING, None, excess, real, lambda _: text)
 
@@ -60,10 +60,10 @@ class CopyingTopic(ReportTopic):
         repeated = figures.pop(TRACE)["repeated"]
         yield tag(
             "p.quiet",
-            f"The share of the runs of {_WINDOW} events that stand in the trace, value for value. "
-            "A copy passes every other check, but it adds nothing, and may give private data "
-            "away. Where there are few different values, chance repeats runs too: as often as the "
-            "trace repeats its own.",
+            f"The share of the runs of {_WINDOW} consecutive events that also occur in the trace, "
+            "value for value. A copy passes every other check, but it adds nothing new and may "
+            "leak private data. If there are few distinct values, some runs recur by chance, about "
+            "as often as the trace repeats itself.",
         )
         rows = [[who, percent(found["copied"])] for who, found in figures.items()]
         yield table(["", "copied runs"], [*rows, ["chance", percent(repeated)]])

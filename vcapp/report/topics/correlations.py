@@ -40,7 +40,7 @@ class CorrelationsTopic(ReportTopic):
     """What a VCAPP is fitted to."""
 
     name = "correlations"
-    question = "Do nearby events depend on each other alike?"
+    question = "Are the autocorrelations and cross-correlations right?"
     checks = CORRELATION, LABEL_MEANS
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
@@ -73,8 +73,9 @@ class CorrelationsTopic(ReportTopic):
         names, values = list(comparison.variables), comparison.correlation.values
         yield tag(
             "p.quiet",
-            "How a value goes with the values of later events, from −1 (opposed) through 0 "
-            "(unrelated) to 1 (in step). The grey band is the trace's own uncertainty, at 95%.",
+            "Pearson's correlation between a value and the values of later events. It is 0 if they "
+            "are unrelated, and 1 or −1 if they move exactly together or in opposite directions. "
+            "The grey band is the trace's 95% confidence interval.",
             " Labels count by their place in the model's order." * bool(comparison._probe.labels),
         )
         yield key(comparison)
@@ -164,20 +165,22 @@ def as_traded(finding: Finding, calibration: Calibration | None) -> Finding:
     before, after = calibration.correlation_error_before, calibration.correlation_error_after
     if before > CORRELATION.tolerance or finding.error > 1.01 * after:
         return finding
-    text = f"{finding.text} Calibration gave that up for the queue."
+    text = f"{finding.text} Calibration caused this error to improve the queue."
     return replace(finding, status=TRADED, text=text)
 
 
 def _remedy(model: VCAPP, lag: int) -> Remedy:
     if calibration_of(model):
         return Remedy(
-            "Calibration moved the correlations for the queue's sake. If they matter more to you "
+            "Calibration moved the correlations to improve the queue. If they matter more to you "
             "than the queue, fit without it."
         )
     if lag > fitted_lag(model) or not model.diagnostics:
         reach = max(lag, 30)
         return Remedy(
-            "Fit the correlations further out.", f"vcapp.fit(..., lags={reach})", f"--lags {reach}"
+            "Fit the correlations at larger lags.",
+            f"vcapp.fit(..., lags={reach})",
+            f"--lags {reach}",
         )
     repaired = model.diagnostics.repair > CORRELATION.tolerance
     if not repaired and any(kind != "quantile" for kind in model.coupling.values()):

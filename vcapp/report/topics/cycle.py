@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SHAPE = Check("cycle's shape", 0.05, "the share of events at another time of the cycle")
-PEAKS = Check("busiest times", 0.15, "the count that 1% of the hours exceed, relative")
+PEAKS = Check("busiest times", 0.15, "the 99th percentile of the events in an hour, relative")
 #: The time scales at which counts are shown, with a window's length in slots and the most windows.
 _SCALES = {"fine": (1 / BINS_A_SLOT, 288), "medium": (1, 168), "coarse": (SLOTS, 120)}
 _BEYOND_CHANCE = 2  # times the distance that the trace's own noise gives on average
@@ -97,7 +97,7 @@ class CycleTopic(ReportTopic):
             peak, samples = np.array([trace["peak"]]), np.sqrt(model["peaks"])[:, None]
             real = judge.chance.exceeded(np.sqrt(peak), samples, least_error=0.25)
             window = seconds(trace["period"] / len(trace["rates"]))
-            what = f"The count that 1% of the windows of {window} exceed"
+            what = f"The 99th percentile of the number of events in {window}"
             errors = relative(np.array([model["peak"]]), peak, 1.0)
             yield worst(PEAKS, None, errors, real, lambda _: against(what, model["peak"], peak[0]))
 
@@ -107,7 +107,7 @@ class CycleTopic(ReportTopic):
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
         for period in (Period(found.at) for found in wrong if found.check == SHAPE):
             if not isinstance(model, Profiled) or model.profile.period != period.seconds:
-                text = f"The trace has {period.name}. Give it to the model."
+                text = f"The trace has {period.name}. Fit a model with that cycle."
                 yield Remedy(text, f'vcapp.fit(..., cycle="{period}")', f"--cycle {period}")
 
     def section(self, comparison: Results) -> Iterator[Html]:
@@ -115,7 +115,7 @@ class CycleTopic(ReportTopic):
         yield tag(
             "p.quiet",
             f"The rate has {Period(known['period']).name}. The first plot shows its mean over all "
-            "cycles. The others count the events from the trace's start, in short, middling and "
+            "cycles. The others count the events from the trace's start, in short, medium and "
             "long windows. A sample should vary as much as the trace, but not on the same days.",
         )
         yield key(comparison)
@@ -145,12 +145,33 @@ def _figures(comparison: Results) -> dict[str, Any]:
 
 
 def plot_cycle(comparison: Results, *, ax: "Axes | None" = None, legend: bool = True) -> "Axes":
-    """The mean rate of events over the cycle, of the trace and of each model.
+    """Plot the mean arrival rate over the cycle, for the trace and each model.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------
     InputError
         If neither the trace nor a model has a cycle.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.MAP.poisson(1).with_schedule({0: 1, 100: 4}, repeat=200)
+    >>> comparison = vcapp.compare(model.sample(2000, rng=1), model, queue=False)
+    >>> ax = vcapp.report.plot_cycle(comparison)
     """
     figures, ax = _figures(comparison), style.prepare(ax)
     period, rates = figures[TRACE]["period"], figures[TRACE]["rates"]
@@ -165,15 +186,36 @@ def plot_cycle(comparison: Results, *, ax: "Axes | None" = None, legend: bool = 
 def plot_counts(
     comparison: Results, scale: str = "medium", *, ax: "Axes | None" = None, legend: bool = True
 ) -> "Axes":
-    """The events in successive windows of time, in the trace and in a sample of each model.
+    """Plot the number of events in consecutive windows of time, for the trace and each model.
 
-    For a daily or weekly cycle, a window of the ``scale`` "fine" is five minutes, "medium" an hour,
-    and "coarse" a day.
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `vcapp.compare`.
+    scale : {"fine", "medium", "coarse"}, default "medium"
+        The length of a window. For a daily or weekly cycle, these are five minutes, an hour and
+        a day.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------
     InputError
         If neither the trace nor a model has a cycle.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.MAP.poisson(1).with_schedule({0: 1, 100: 4}, repeat=200)
+    >>> comparison = vcapp.compare(model.sample(2000, rng=1), model, queue=False)
+    >>> ax = vcapp.report.plot_counts(comparison)
     """
     slots, _ = _SCALES[_checks.one_of(scale, "scale", _SCALES)]
     figures, ax = _figures(comparison), style.prepare(ax)

@@ -22,7 +22,7 @@ from vcapp.report.results import Results
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-DETECTION = Check("detection", 0.10, "a classifier's AUC, above a coin toss's 0.5", share=False)
+DETECTION = Check("detection", 0.10, "a classifier's AUC, above the 0.5 of guessing", share=False)
 _WINDOW = 4
 #: With fewer events, the classifier's trees have too few runs to learn from.
 _FEWEST_EVENTS = 400
@@ -36,9 +36,9 @@ class DetectionTopic(ReportTopic):
     """Boosted trees that tell runs of real events from the model's."""
 
     name = "detection"
-    question = "Can a classifier tell its events from real ones?"
+    question = "Can a classifier tell synthetic events from real ones?"
     checks = (DETECTION,)
-    fault = "A classifier tells its events from real ones."
+    fault = "A classifier can tell its events from real ones."
     praised = False
 
     def of_trace(self, trace: Recording) -> Any:
@@ -70,12 +70,12 @@ class DetectionTopic(ReportTopic):
         error, model = judge.trace.figures[self.name]["error"], judge.model.figures[self.name]
         auc = model["auc"]
         text = (
-            f"A classifier of {_WINDOW} successive events has an AUC of {auc:.2f}, where 0.5 is a "
-            "coin toss and 1 is certainty."
+            f"A classifier that sees {_WINDOW} consecutive events has an AUC of {auc:.2f}, where "
+            "0.5 is guessing and 1 is always right."
         )
         if model["pair"]:
             a, b = (quoted(judge.probe.variables[place]) for place in model["pair"])
-            text += f" The model is furthest off in how {a} goes with {'the next ' * (a == b)}{b}."
+            text += f" The largest error is in how {a} goes with {'the next ' * (a == b)}{b}."
         # The stand-ins are as long as the classifier needs, however long the trace is.
         chance = replace(judge.chance, shorter=1.0)
         samples = chance.about(np.array([0.5]), model["stand-ins"])
@@ -94,10 +94,10 @@ class DetectionTopic(ReportTopic):
     def section(self, comparison: Results) -> Iterator[Html]:
         yield tag(
             "p.quiet",
-            f"Boosted trees learn to tell {_WINDOW} successive real events from as many of the "
-            "model's, and are tested on others. Their score is the area under the ROC curve "
-            "(AUC). Values are first put into 32 cells, so that rounding gives nothing away. In "
-            "the grey band, the score is that of a coin toss.",
+            f"A classifier (boosted trees) learns to tell {_WINDOW} consecutive real events from "
+            "synthetic ones, and is tested on other events. Its score is the area under the ROC "
+            "curve (AUC), and lower is better. Values are first put into 32 quantile bins, so that "
+            "rounding gives nothing away. A score in the grey band is no better than guessing.",
         )
         yield tag("div.grid.two", panel(plot_detection, comparison))
 
@@ -107,18 +107,33 @@ def _detector(trace: Recording) -> Detector:
 
 
 def plot_detection(comparison: Results, *, ax: "Axes | None" = None) -> "Axes":
-    """How well a classifier tells the events of each model and each rival from the trace's.
+    """Plot how well a classifier tells each model's events from the trace's.
+
+    The score is the AUC. A classifier that only guesses scores within the grey band 95% of the
+    time.
 
     Parameters
     ----------
     comparison : Comparison
-    ax : Axes, optional
-        Where to draw. By default pyplot makes new axes.
+        The result of `vcapp.compare`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
 
     Returns
     -------
-    Axes
-        The band is where 95% of the scores of a coin toss lie.
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the comparison was saved by a version of vcapp that had no detection test.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_detection(comparison)
     """
     if not (figures := comparison._measured(DetectionTopic, rivals=True)):
         raise InputError("this comparison was stored with no detection test: compare again")
@@ -132,4 +147,4 @@ def plot_detection(comparison: Results, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_xticks(range(len(figures)), names, usetex=False)
     ax.set_ylim(min(0.45, *(found["auc"] for found in figures.values())), 1.05)
     style.scale(ax, "y")
-    return style.finish(ax, "Told from the trace", "", "AUC", legend=False)
+    return style.finish(ax, "Real or synthetic: the classifier's score", "", "AUC", legend=False)

@@ -41,7 +41,7 @@ class DistributionsTopic(ReportTopic):
     """The marginals."""
 
     name = "distributions"
-    question = "Does each value occur as often?"
+    question = "Does each variable have the right distribution?"
     checks = SHAPE, MEAN, SPREAD, TAIL, MISSING
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
@@ -53,14 +53,14 @@ class DistributionsTopic(ReportTopic):
     def agreement(self, found: Sequence[Finding]) -> str:
         shapes = within(found, SHAPE)
         if any(finding.check == MEAN for finding in found):
-            return f"Shapes agree within {shapes}, and means within {within(found, MEAN)}."
+            return f"The cdfs agree within {shapes}, and the means within {within(found, MEAN)}."
         return f"Each label's share is within {shapes} of the trace's."
 
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
         names = list(dict.fromkeys(str(f.variable) for f in wrong if f.check != MISSING))
         if names and isinstance(model, VCAPP):
             yield Remedy(
-                f"Take the trace's own distribution of {listed(map(quoted, names))}.",
+                f"Use the empirical distribution of {listed(map(quoted, names))}.",
                 f"vcapp.fit(..., marginals={dict.fromkeys(names, 'empirical')!r})",
                 " ".join(f"--marginal {shlex.quote(f'{name}=empirical')}" for name in names),
             )
@@ -172,7 +172,7 @@ def _numbers(judge: Judge, name: str) -> Iterator[Finding]:
             relative(model_high, high, yardstick),
             real[around[0]] | real[around[1]],
             lambda i: against(
-                f"The value that 1 {quoted(name)} in {1 / (1 - levels[i]):,.0f} exceeds",
+                f"The {100 * levels[i]:g}th percentile of {quoted(name)}",
                 model_high[i],
                 high[i],
             ),

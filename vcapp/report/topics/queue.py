@@ -28,7 +28,7 @@ from vcapp.report.plots import queues
 from vcapp.report.results import Results
 
 QUEUE_LENGTH = Check("queue length", 0.10, "the mean number of jobs in the system, relative")
-LONG_WAITS = Check("long waits", 0.20, "the wait that 1% of the jobs exceed, relative")
+LONG_WAITS = Check("long waits", 0.20, "the 99th percentile of the wait, relative")
 LOSS = Check("loss", 0.25, "the share of jobs lost, relative to at least 0.4%")
 _SMALL_LOSS = 0.004
 _MOST_LOADS = 6
@@ -40,7 +40,7 @@ class QueueTopic(ReportTopic):
     name = "queue"
     question = "Would a server see the same waiting and loss?"
     checks = QUEUE_LENGTH, LONG_WAITS, LOSS
-    main_part = "mean queue"
+    main_part = "mean queue length"
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
         if judge.probe.queue:
@@ -48,7 +48,7 @@ class QueueTopic(ReportTopic):
 
     def agreement(self, found: Sequence[Finding]) -> str:
         error = within(found, QUEUE_LENGTH)
-        return f"The mean queue is within {error} of the trace's at every load."
+        return f"The mean queue length is within {error} of the trace's at every load."
 
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
         if probe.queue and isinstance(model, VCAPP):
@@ -65,8 +65,8 @@ class QueueTopic(ReportTopic):
             f"The values of {quoted(str(gaps))} are taken for the times between jobs. "
             * (gaps != "gap"),
             "The load is the share of the time that the trace's work would keep the servers "
-            "busy, and every model meets the very same servers. Grey bars are the trace's 95% "
-            "intervals.",
+            "busy, and the servers have the same speed for every model. Grey bars are the trace's "
+            "95% confidence intervals.",
         )
         yield key(comparison)
         figures = ["mean_in_system", "mean_wait", *["loss"] * (queue.waiting_room is not None)]
@@ -77,7 +77,7 @@ class QueueTopic(ReportTopic):
             panel(queues.plot_queue_length, comparison, load, legend=False) for load in shown
         )
 
-        names = FIGURES | {"wait_99%": "wait that 1% exceed"}
+        names = FIGURES | {"wait_99%": "99th percentile of the wait"}
         forms = dict.fromkeys(["mean_wait", "mean_response", "wait_99%"], seconds)
         forms |= dict.fromkeys(["loss", "utilisation"], percent)  # type: ignore[arg-type]
         found = comparison.queues
@@ -89,7 +89,7 @@ class QueueTopic(ReportTopic):
             ]
             for (figure, load), *row in found.itertuples(name=None)
         ]
-        yield folded("The queue in figures", table(["", "load", *found.columns], rows))
+        yield folded("The queue's results as a table", table(["", "load", *found.columns], rows))
 
 
 def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
@@ -103,7 +103,9 @@ def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
         None,
         relative(model, trace),
         other_load | judge.chance.exceeded(np.log(trace), np.log(samples)),
-        lambda i: against(f"At load {loads[i]:.3g}, the mean queue", model[i], trace[i], " jobs"),
+        lambda i: against(
+            f"At load {loads[i]:.3g}, the mean queue length", model[i], trace[i], " jobs"
+        ),
         loads,
     )
 
@@ -116,7 +118,7 @@ def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
         relative(model_waits, waits, service),
         other_load | judge.chance.exceeded(np.log(waits + service), np.log(samples + service)),
         lambda i: (
-            f"At load {loads[i]:.3g}, the wait that 1% of jobs exceed is "
+            f"At load {loads[i]:.3g}, the 99th percentile of the wait is "
             f"{off_by(model_waits[i], waits[i])}: {seconds(model_waits[i])} against the "
             f"trace's {seconds(waits[i])}."
         ),
@@ -144,8 +146,8 @@ def _remedy(model: Model, queue: Queue) -> Remedy:
     calibration = calibration_of(model)
     if calibration and calibration.queue == queue:
         return Remedy(
-            "The model is calibrated on this queue already, and this is what remains. Allow for "
-            "it in what you conclude, or calibrate at only the load that you care about."
+            "The model is calibrated on this queue already, and this error remains. Keep it in "
+            "mind, or calibrate at only the load that you care about."
         )
     room = "unlimited" if queue.waiting_room is None else queue.waiting_room
     options = [f"--load {','.join(f'{load:.6g}' for load in queue.load)} --waiting-room {room}"]

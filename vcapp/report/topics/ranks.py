@@ -34,7 +34,7 @@ class RanksTopic(ReportTopic):
     """Spearman's correlations. A missing value has the middle rank."""
 
     name = "rank correlations"
-    question = "Does that hold for usual values, and not only for the largest?"
+    question = "Is the dependence right for typical values, not just the largest?"
     checks = (RANK_CORRELATION,)
 
     def of_trace(self, trace: Recording) -> Any:
@@ -80,8 +80,8 @@ class RanksTopic(ReportTopic):
         shown = [divmod(int(place), len(names)) for place in sorted(order[:_MOST_PLOTS])]
         yield tag(
             "p.quiet",
-            "The correlations of the values' ranks. A few huge values can carry Pearson's "
-            "correlation, but not this one. The grey band is the trace's own uncertainty, at 95%.",
+            "Spearman's correlation is that of the values' ranks. Unlike Pearson's, it cannot be "
+            "dominated by a few huge values. The grey band is the trace's 95% confidence interval.",
             f" These are the {len(shown)} pairs with the largest errors."
             * (len(order) > len(shown)),
         )
@@ -101,21 +101,39 @@ def plot_rank_correlation(
     ax: "Axes | None" = None,
     legend: bool = True,
 ) -> "Axes":
-    """The rank correlation of ``source`` with ``target`` (by default itself) at each later event.
+    """Plot Spearman's rank correlation of two variables against the lag.
+
+    The grey band is the trace's 95% confidence interval.
 
     Parameters
     ----------
     comparison : Comparison
-    source, target : str, optional
-        By default the first variable.
-    ax : Axes, optional
-        Where to draw. By default pyplot makes new axes.
-    legend : bool
+        The result of `vcapp.compare`.
+    source : str, optional
+        The variable in the earlier event. By default, the first variable.
+    target : str, optional
+        The variable in the later event. By default it is ``source``, which gives the
+        autocorrelation.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
 
     Returns
     -------
-    Axes
-        The band is the trace's 95% confidence interval.
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the variable is not in the comparison, or no rank correlation was measured.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500), queue=False)
+    >>> ax = vcapp.report.plot_rank_correlation(comparison, "gap")
     """
     if not (figures := comparison._measured(RanksTopic)):
         raise InputError("this comparison has no rank correlations: compare again, with lags")

@@ -11,7 +11,7 @@ import numpy as np
 
 from vcapp import _checks
 from vcapp._display import style
-from vcapp._display.wording import percent
+from vcapp._display.wording import listed, percent
 from vcapp._typing import Floats
 from vcapp.errors import InputError
 from vcapp.queueing import Queue, in_words
@@ -48,9 +48,9 @@ class RoomsTopic(ReportTopic):
     """One queue at four loads and with three waiting rooms."""
 
     name = "waiting rooms"
-    question = "Do small and large buffers fill as far?"
+    question = "Are queues right with both small and large buffers?"
     checks = tuple(ROOMS.values())
-    noun = "use of waiting rooms"
+    noun = "buffer occupancy"
 
     def of_trace(self, trace: Recording) -> Any:
         if trace.probe.queue is None:
@@ -94,7 +94,7 @@ class RoomsTopic(ReportTopic):
         ):
             j = int(np.argmax(ratios[i] * (real[i] if real[i].any() else 1)))
             text = against(
-                f"With a waiting room of {room}, at load {LOADS[j]:g}, the mean queue",
+                f"With a waiting room of {room}, at load {LOADS[j]:g}, the mean queue length",
                 lengths[i, j],
                 trace[i, j],
                 " jobs",
@@ -105,8 +105,10 @@ class RoomsTopic(ReportTopic):
 
     def agreement(self, found: Sequence[Finding]) -> str:
         errors = {finding.check: percent(max(finding.error, 0.001)) for finding in found}
-        first, *others = (f"{errors[check]} with {room}" for room, check in ROOMS.items())
-        return f"Over four loads, the mean queue is off by {first} places, {' and '.join(others)}."
+        return (
+            f"With waiting rooms of {listed(map(str, ROOMS))}, the mean queue length is off by "
+            f"{listed(errors[check] for check in self.checks)}, on average over four loads."
+        )
 
     def figure(self, found: Sequence[Finding]) -> str:
         return percent(max(finding.error for finding in found))
@@ -121,8 +123,9 @@ class RoomsTopic(ReportTopic):
         yield tag(
             "p.quiet",
             f"A queue with {in_words(queue.replace(waiting_room=small))}, and the same with "
-            f"{' and '.join(map(str, larger))} places. A small room feels short bursts, and a "
-            "large one long busy spells. Grey bars are the trace's 95% intervals.",
+            f"{' and '.join(map(str, larger))} places. The waiting room is the buffer. A "
+            "small one is sensitive to short bursts, and a large one to long busy periods. Grey "
+            "bars are the trace's 95% confidence intervals.",
             " Choose another variable with service= (--service)."
             * (comparison.queue is not None and queue.service != comparison.queue.service),
         )
@@ -178,23 +181,39 @@ def _errors(model: Floats, trace: Floats) -> Floats:
 def plot_waiting_room(
     comparison: Results, room: int = 500, *, ax: "Axes | None" = None, legend: bool = True
 ) -> "Axes":
-    """The mean number of jobs in the system at each load, for one size of waiting room.
+    """Plot the mean number of jobs in the system against the load, for one waiting room.
+
+    The grey bars are the trace's 95% confidence intervals.
 
     Parameters
     ----------
     comparison : Comparison
-    room : {10, 50, 500}
-    ax : Axes, optional
-        Where to draw. By default pyplot makes new axes.
-    legend : bool
+        The result of `vcapp.compare`.
+    room : {10, 50, 500}, default 500
+        The number of places in the waiting room.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot makes new ones.
+    legend : bool, default True
+        Whether to draw a legend.
 
     Returns
     -------
-    Axes
-        The bars are the trace's 95% confidence intervals.
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the comparison has no queue, or the room has another size.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> comparison = vcapp.compare(vcapp.trace.demo_trace(500))
+    >>> ax = vcapp.report.plot_waiting_room(comparison, 50)
     """
     if not (figures := comparison._measured(RoomsTopic)):
-        raise InputError("this comparison has no queue: it takes a trace and models with 'gap'")
+        raise InputError("this comparison has no queue: that needs a trace and models with 'gap'")
     rooms = [str(each) for each in ROOMS]
     place, ax = rooms.index(_checks.one_of(str(room), "room", rooms)), style.prepare(ax)
     trace, reach = figures[TRACE]["lengths"][place], figures[TRACE]["reach"][place]

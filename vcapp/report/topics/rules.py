@@ -28,9 +28,9 @@ class RulesTopic(ReportTopic):
     """What `find_rules` finds in the trace."""
 
     name = "rules"
-    question = "Is every event one that could occur?"
+    question = "Does every event follow the rules found in the trace?"
     checks = (RULE,)
-    fault = "It makes events that break the trace's rules."
+    fault = "It generates events that break the trace's rules."
     praised = False
 
     def of_trace(self, trace: Recording) -> Any:
@@ -58,7 +58,7 @@ class RulesTopic(ReportTopic):
             text += (
                 f"Of the model's events, {percent(share)} break that."
                 if share
-                else "So it is in the model."
+                else "The model keeps that rule."
             )
             variable = ", ".join(rule.variables)
             yield worst(
@@ -68,7 +68,7 @@ class RulesTopic(ReportTopic):
     def agreement(self, found: Sequence[Finding]) -> str:
         rules = "rule" if len(found) == 1 else counted(len(found), "rule")
         if share := max(finding.error for finding in found):
-            return f"The model keeps the trace's {rules}, but for {percent(share)} of its events."
+            return f"The model keeps the trace's {rules}, except in {percent(share)} of its events."
         return f"Every event keeps the trace's {rules}."
 
     def scores(self, known: Any, measured: Any) -> dict[str, tuple[float, str]]:

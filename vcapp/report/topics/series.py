@@ -93,7 +93,7 @@ class SeasonsTopic(ReportTopic):
             yield worst(SEASONS, name, errors, real, texts.__getitem__)
 
     def agreement(self, found: Sequence[Finding]) -> str:
-        return f"The seasons' means are within {self.figure(found)} standard deviations."
+        return f"The seasonal means are within {self.figure(found)} standard deviations."
 
     def remedies(self, model: Any, wrong: Sequence[Finding], probe: Any) -> Iterator[Remedy]:
         if not isinstance(model, SeasonalVCAPP):
