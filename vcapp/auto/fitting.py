@@ -19,28 +19,31 @@ from vcapp.trace.pooling import check_variables
 
 
 def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> Model:
-    """Find the model whose samples are most like the trace. It needs no options.
+    """Fit several kinds of model to a trace, and return the most realistic one.
 
-    It keeps missing values, makes later times durations, spreads the events of a coarse clock, and
-    finds the rules that every row keeps. Then it fits independent draws, a VCAPP and regime models
-    of several sizes, and holds a short sample of each against the trace. The simplest model wins a
-    tie. Of a web log it also reads the methods and the paths, which a load test needs, and of
-    a file of LLM requests with ``hash_ids``, how they share prefixes.
+    It needs no options. It keeps missing values, turns later timestamps into durations, spreads out
+    events that share a tick of a coarse clock, and finds the rules that hold in every row. Then it
+    fits independent draws, a VCAPP and regime models of several sizes, and compares a short sample
+    of each with the trace. The simplest model wins a tie. From a web log it also reads the methods
+    and paths, and from LLM requests with ``hash_ids`` it reads how they share prefixes.
 
-    For a regular series it finds the seasons, and returns a VCAPP that can forecast.
+    For a regular time series it finds the seasons, and returns a VCAPP that can forecast.
+
+    The candidates are fitted on Dask's threads. The result does not depend on their number, which
+    ``dask.config.set(num_workers=1)`` limits.
 
     Parameters
     ----------
-    trace
-        The path of a file that `read_trace` can read, or what `as_trace` takes, or a list of
-        either, which are pooled. To choose the columns, pass the result of `read_trace`.
-    missing : {"keep", "drop"}
-        Whether an empty field is part of the data, or its row is dropped.
-    cycle : "auto", Timedelta, str or None
-        The period with which the rate varies. By default it is sought, and a steady trace has
-        none. With one, the candidates are fitted to the trace without its cycle, and the result is
-        a `vcapp.cycles.Profiled`. A cycle that was only found is left out if the model is much
-        closer to the trace without it.
+    trace : path-like, Dataset, DataFrame, array_like or list
+        A file that `read_trace` can read, anything that `as_trace` takes, or a list of either,
+        which is pooled. To choose the columns, pass the result of `read_trace`.
+    missing : {"keep", "drop"}, default "keep"
+        Whether an empty field is modelled as part of the data, or its row is dropped.
+    cycle : "auto", Timedelta, str or None, default "auto"
+        The period with which the rate varies, such as "1D". "auto" looks for one. With a cycle, the
+        candidates are fitted to the trace with the cycle removed, and the result is a
+        `vcapp.cycles.Profiled`. A cycle that "auto" found is left out if the model is much closer
+        to the trace without it.
 
     Returns
     -------
@@ -60,8 +63,8 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
 
     Examples
     --------
-    >>> from vcapp.trace import demo_trace
-    >>> model = fit_auto(demo_trace(3000))
+    >>> import vcapp
+    >>> model = vcapp.fit_auto(vcapp.trace.demo_trace(200))
     >>> model.selection["chosen"].sum().item()
     1
     """

@@ -52,27 +52,30 @@ def fit_sessions(
 
     Parameters
     ----------
-    trace
+    trace : path-like, Dataset, DataFrame or list
         The path of a file that `read_trace` can read, or what `as_trace` takes, or a list of
         either, which are pooled. It must have times. A web log also gives its ``method`` and its
         ``path``, with ids folded.
-    by : str
+    by : str, default "user"
         The column that names each event's user or session, such as "client" in a web log.
     idle : float, str or Timedelta, optional
         A longer pause ends a session, such as "30min". By default each user has one session.
-    columns, time
-        The variables to keep and the time column, as for `as_trace`.
+    columns : str or list of str, optional
+        The columns to keep as variables, as for `as_trace`.
+    time : str or list of str, optional
+        The time column, as for `as_trace`. By default it is detected.
     step : str or list of str, optional
         The variables whose values tell the steps apart. By default, the text variables and the
         whole numbers with few values, as far as the trace is long enough for their combinations.
     classes : int, optional
         The most classes of session, such as light and heavy. By default the data decides.
-    cycle : "auto", Timedelta, str or None
+    cycle : "auto", Timedelta, str or None, default "auto"
         The period with which sessions start, as for `fit_auto`.
 
     Returns
     -------
     SessionModel
+        The model. Its ``notes`` say how closely it follows the trace's sessions.
 
     Raises
     ------
@@ -87,6 +90,7 @@ def fit_sessions(
 
     Examples
     --------
+    >>> from vcapp import fit_sessions
     >>> from vcapp.sessions import demo_shop
     >>> model = fit_sessions(demo_shop(40), by="user")
     >>> list(model.sample(100, rng=1))

@@ -84,6 +84,8 @@ def copied(trace: Sequence[np.ndarray], sample: Sequence[np.ndarray], window: in
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.measures import copied
     >>> trace = np.arange(100.0)
     >>> copied([trace], [trace[20:60]]), copied([trace], [trace[::-1]])
     (1.0, 0.0)

@@ -108,6 +108,8 @@ def detection(trace: Sequence[np.ndarray], sample: Sequence[np.ndarray], rng: Se
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.measures import detection
     >>> tour = np.tile([1.0, 2.0, 3.0], 400)
     >>> detection([tour], [tour[::-1]])
     1.0

@@ -20,6 +20,8 @@ class PairTables:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.measures.pairs import PairTables
     >>> x = np.tile([0.0, 0.0, 1.0, 1.0], 100)
     >>> tables = PairTables([x, x], [False, False])
     >>> tables.pairs[0], float(tables.dependence[0]), float(tables.distances([x, 1 - x])[0])

@@ -17,6 +17,8 @@ def ranks(values: np.ndarray) -> Floats:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.measures import ranks
     >>> ranks(np.array([7, 1, np.nan, 7, 9])).tolist()
     [0.0, -0.375, 0.0, 0.0, 0.375]
     """
@@ -43,6 +45,8 @@ def rank_correlations(columns: Sequence[np.ndarray], lags: int | Iterable[int] =
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.measures import rank_correlations
     >>> x = np.arange(100.0)
     >>> rank_correlations([x, np.exp(-x)], 0).round(9).tolist()
     [[[1.0, -1.0], [-1.0, 1.0]]]

@@ -11,7 +11,14 @@ import xarray as xr
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegimeDiagnostics:
-    """How closely a regime model follows its trace. ``print`` gives a short table."""
+    """How closely a regime model follows its trace. ``print`` gives a short table.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> vcapp.fit_regimes(vcapp.trace.demo_trace(500)).diagnostics.events
+    500
+    """
 
     #: The number of events in the trace.
     events: int

@@ -47,7 +47,7 @@ class RegimeModel(ModelWithRules):
     runs : RunSequence
         The sequence of regimes.
     rules : list of Rule
-        What every event keeps.
+        The rules that every event keeps.
     diagnostics : RegimeDiagnostics, optional
         The record of the fit that made the model.
 
@@ -55,6 +55,13 @@ class RegimeModel(ModelWithRules):
     ------
     InputError
         If the parts do not fit together.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.fit_regimes(vcapp.trace.demo_trace(500))
+    >>> model.with_rate(100).sample(1000, rng=1).sizes["event"]
+    1000
     """
 
     cells: Mapping[str, CellChoice]
@@ -126,18 +133,19 @@ class RegimeModel(ModelWithRules):
         return self._having(variable, marginal.scaled(factor)).with_rules_adapted(variable, factor)
 
     def with_marginal(self, variable: str, marginal: Any) -> "RegimeModel":
-        """The model with another distribution for one variable, and the same ranks.
+        """Replace one variable's marginal distribution, and keep the dependence of its ranks.
 
         Parameters
         ----------
         variable : str
+            The name of the variable.
         marginal : distribution
-            Ours, or a frozen one of ``scipy.stats``. For text, it is a `Discrete` with labels.
+            One of vcapp's, or a frozen one of ``scipy.stats``. Text needs a `Discrete` with labels.
 
         Returns
         -------
         RegimeModel
-            It has the rules that the new values can keep, and warns of the others.
+            The new model. Rules that its values cannot keep are dropped, with a warning.
         """
         old = self._marginals[_checks.one_of(variable, "variable", self.variables)]
         new = checked_marginals({variable: marginal})[variable]
@@ -149,13 +157,22 @@ class RegimeModel(ModelWithRules):
     def independent(self) -> Model:
         """The same marginals and shares of missing values, with no dependence.
 
-        Only the rules about single variables stay.
+        Returns
+        -------
+        Model
+            A model of independent events. It keeps only the rules about single variables.
         """
         rules = [rule for rule in self.rules if isinstance(rule, ValueRule)]
         return without_dependence(self._marginals, self.missing, rules)
 
     def summary(self) -> Summary:
-        """The model's distributions, largest regimes, rules and fit, as text and as HTML."""
+        """The model's distributions, largest regimes, rules and fit, as text and as HTML.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         summary = super().summary()
         names = {"Largest correlation error": "Rank correlation error"}
         summary = replace(summary, facts={names.get(k, k): v for k, v in summary.facts.items()})
@@ -178,13 +195,14 @@ class RegimeModel(ModelWithRules):
         Parameters
         ----------
         variables : list of str, optional
-            By default the first six.
-        rng : int or Generator
+            The variables to plot. By default, the first six.
+        rng : int or Generator, default 0
             The seed of the sample.
 
         Returns
         -------
-        Figure
+        matplotlib.figure.Figure
+            The figure, with the regimes at the top and a row for each variable.
         """
         from vcapp.models.plot import plot_model
         from vcapp.regimes.plot import plot_regimes

@@ -13,10 +13,20 @@ from vcapp.rules.base import ROUNDING, Rule, amount, several
 
 @dataclass(frozen=True, repr=False)
 class Order(Rule):
-    """One variable is at most another, or with ``strict``, below it.
+    """The rule that one variable is at most another.
+
+    Parameters
+    ----------
+    smaller : str
+        The name of the smaller variable.
+    larger : str
+        The name of the larger variable.
+    strict : bool, default False
+        Whether equal values break the rule.
 
     Examples
     --------
+    >>> from vcapp.rules import Order
     >>> print(Order("cached", "input"))
     cached <= input
     """
@@ -42,10 +52,18 @@ class Order(Rule):
 
 @dataclass(frozen=True, repr=False)
 class SumLimit(Rule):
-    """The sum of some variables is at most ``limit``, which is a number or another variable.
+    """The rule that the sum of some variables does not exceed a limit.
+
+    Parameters
+    ----------
+    parts : list of str
+        The variables that are added, at least two.
+    limit : float or str
+        A number, or the name of another variable.
 
     Examples
     --------
+    >>> from vcapp.rules import SumLimit
     >>> print(SumLimit(["input", "output"], 4096))
     input + output <= 4096
     """
@@ -71,20 +89,23 @@ class SumLimit(Rule):
 
 @dataclass(frozen=True, repr=False)
 class Sum(Rule):
-    """A variable, or a fixed number, is the sum of some variables.
+    """The rule that a variable, or a fixed number, is the sum of some variables.
 
     Parameters
     ----------
     total : str or float
+        The name of the variable that holds the sum, or the fixed sum.
     parts : list of str
-    offset : float
+        The variables that are added.
+    offset : float, default 0
         A constant that is added to the parts, such as the size of a header.
-    tolerance : float
-        The difference that is allowed beyond that of float arithmetic, for columns that were each
-        rounded by themselves.
+    tolerance : float, default 0
+        The difference that is allowed beyond floating-point error, for columns that were
+        rounded separately.
 
     Examples
     --------
+    >>> from vcapp.rules import Sum
     >>> print(Sum("total", ["input", "output"]))
     total = input + output
     """
@@ -127,7 +148,19 @@ class Sum(Rule):
 
 @dataclass(frozen=True, repr=False)
 class OneHot(Rule):
-    """Exactly one of these variables is 1, and the others are 0."""
+    """The rule that exactly one of some variables is 1, and the others are 0.
+
+    Parameters
+    ----------
+    columns : list of str
+        The names of the variables, at least two.
+
+    Examples
+    --------
+    >>> from vcapp.rules import OneHot
+    >>> OneHot(["get", "put"]).holds({"get": [1, 1], "put": [0, 1]}).tolist()
+    [True, False]
+    """
 
     columns: Sequence[str]
 

@@ -23,9 +23,15 @@ _LISTED = 6
 
 
 class Rule(ABC):
-    """A statement that is true of every event. ``str(rule)`` gives it in words.
+    """The base class of statements that are true of every event.
 
-    Rules are immutable, and equal if they say the same.
+    ``str(rule)`` gives a rule in words. Rules are immutable, and equal if they say the same.
+
+    Examples
+    --------
+    >>> from vcapp.rules import Order
+    >>> Order("a", "b").holds({"a": [1, 5], "b": [2, 4]}).tolist()
+    [True, False]
     """
 
     @property
@@ -42,10 +48,12 @@ class Rule(ABC):
         Parameters
         ----------
         columns : dict of arrays, DataFrame or Dataset
+            The rows to check. They must have the rule's variables.
 
         Returns
         -------
-        array of bool
+        numpy.ndarray of bool
+            True for each row that keeps the rule.
         """
         if absent := [name for name in self.variables if name not in columns]:
             raise InputError(f"the rule '{self}' needs the variable {absent[0]!r}, which is absent")

@@ -27,13 +27,21 @@ Pairs = tuple[tuple[Value, Value], ...]
 
 @dataclass(frozen=True, repr=False)
 class Follows(Rule):
-    """A variable follows from another, as a country does from a city.
+    """The rule that one variable is determined by another, as a country is by a city.
 
-    ``table`` maps each value of ``source`` to that of ``variable``, and is kept as sorted pairs.
-    The rule says nothing of a value that the table lacks.
+    Parameters
+    ----------
+    variable : str
+        The variable that is determined.
+    source : str
+        The variable that determines it.
+    table : dict
+        The value of ``variable`` for each value of ``source``. It is stored as sorted pairs.
+        The rule says nothing about a value that the table lacks.
 
     Examples
     --------
+    >>> from vcapp.rules import Follows
     >>> print(Follows("country", "city", {"Lyon": "FR", "Paris": "FR", "Rome": "IT"}))
     country follows from city
     """
@@ -70,21 +78,25 @@ class Follows(Rule):
 
 @dataclass(frozen=True, repr=False)
 class When(Rule):
-    """For certain labels, a variable always has one value, or never has it, or has it only then.
+    """The rule that for certain labels, a variable always, never or only then has a value.
 
     Parameters
     ----------
     source : str
         The variable that has the labels.
     labels : value or list of values
-        None stands for a missing value.
+        The labels for which the rule applies. None stands for a missing value.
     variable : str
-    value : text, number or None
-        None stands for a missing value.
-    how : {"always", "never", "only"}
+        The variable that the rule restricts.
+    value : str, number or None
+        The value in question. None stands for a missing value.
+    how : {"always", "never", "only"}, default "always"
+        Whether the variable always has the value with these labels, never has it with them, or
+        has it with no other label.
 
     Examples
     --------
+    >>> from vcapp.rules import When
     >>> print(When("status", 304, "size", 0))
     size is 0 where status is 304
     >>> print(When("method", ["POST", "PUT"], "body", None, "never"))
@@ -131,10 +143,20 @@ class When(Rule):
 
 @dataclass(frozen=True, repr=False)
 class Never(Rule):
-    """These pairs of labels of two variables never occur together.
+    """The rule that certain pairs of labels never occur in the same event.
+
+    Parameters
+    ----------
+    first : str
+        The name of the first variable.
+    second : str
+        The name of the second variable.
+    pairs : list of tuple
+        The forbidden pairs of their labels.
 
     Examples
     --------
+    >>> from vcapp.rules import Never
     >>> print(Never("system", "browser", [("Linux", "Safari")]))
     (system, browser) is never ('Linux', 'Safari')
     """

@@ -34,6 +34,13 @@ class ModelWithRules(Model):
     A subclass gives `variables` and `sampler_without_rules`, and stores its rules with
     ``self._set(rules=tuple(rules))``. Where it scales a variable or replaces its marginal, it makes
     the new model with the old rules, and returns that model's `with_rules_adapted`.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> model = vcapp.fit_regimes(vcapp.trace.demo_trace(500), rules=None)
+    >>> model.with_rules("size <= 1000").rules
+    (<Bounds: size <= 1000>,)
     """
 
     #: The rules that every event keeps.
@@ -56,6 +63,11 @@ class ModelWithRules(Model):
             Text such as ``"a <= b"``, ``"a + b <= 4096"`` or ``"total = a + b"`` is parsed, and
             never evaluated.
 
+        Returns
+        -------
+        Model
+            A new model of the same kind, whose events keep the old rules and the new ones.
+
         Raises
         ------
         InputError
@@ -67,7 +79,17 @@ class ModelWithRules(Model):
         return model
 
     def without_rules(self, *rules: Rule | str) -> Self:
-        """The same model without some rules, given as objects or as text. With none, without all.
+        """The same model without some of its rules.
+
+        Parameters
+        ----------
+        *rules : Rule or str
+            The rules to drop. If none is given, all are dropped.
+
+        Returns
+        -------
+        Model
+            A new model of the same kind.
 
         Raises
         ------
@@ -87,11 +109,23 @@ class ModelWithRules(Model):
         return self._with(rule for rule in self.rules if rule not in dropped)
 
     def with_rules_adapted(self, variable: str, factor: float | None = None) -> Self:
-        """This model, in which one variable has just changed, with the rules that still fit it.
+        """Adapt the rules after one variable has changed. This is a helper for subclasses.
 
-        With a ``factor``, the variable was scaled, and the bounds, steps and values that rules name
-        are scaled along. Without one, it got another marginal. A sum is kept by deriving its total.
-        A rule that would undo the change or move a marginal is dropped, with a `FitWarning`.
+        A sum is kept by deriving its total. A rule that would undo the change or move a marginal is
+        dropped, with a `FitWarning`.
+
+        Parameters
+        ----------
+        variable : str
+            The variable that has changed.
+        factor : float, optional
+            The factor by which it was scaled. The bounds, steps and values in the rules are scaled
+            too. Without a factor, the variable is taken to have a new marginal distribution.
+
+        Returns
+        -------
+        Model
+            This model with the rules that still apply.
         """
         if factor == 1 or not any(variable in rule.variables for rule in self.rules):
             return self
@@ -167,7 +201,9 @@ class Ruled(ModelWithRules):
     Parameters
     ----------
     model : Model
+        The model that draws the events.
     rules : list of Rule or str
+        The rules that its events are made to keep.
 
     Raises
     ------
@@ -178,6 +214,7 @@ class Ruled(ModelWithRules):
     --------
     >>> from scipy import stats
     >>> from vcapp.models import Independent
+    >>> from vcapp.rules import Ruled
     >>> model = Ruled(Independent({"a": stats.expon(), "b": stats.gamma(2)}), ["a <= b"])
     >>> sample = model.sample(10_000, rng=1)
     >>> bool((sample.a <= sample.b).all())
@@ -217,14 +254,33 @@ class Ruled(ModelWithRules):
         )
 
     def with_marginal(self, variable: str, *arguments: Any, **options: Any) -> "Ruled":
-        """The result of the inner model's ``with_marginal``, with the rules that still fit it."""
+        """Replace one variable's marginal distribution, and keep the rules that still apply.
+
+        Parameters
+        ----------
+        variable : str
+            The name of the variable.
+        *arguments, **options
+            The other arguments of the inner model's ``with_marginal``, such as the distribution.
+
+        Returns
+        -------
+        Ruled
+            The new model. Rules that its values cannot keep are dropped, with a warning.
+        """
         if not hasattr(self.model, "with_marginal"):
             raise InputError(f"the marginals of {self.model.name} cannot be replaced: use scaled")
         changed = self.model.with_marginal(variable, *arguments, **options)
         return self._around(changed).with_rules_adapted(variable)
 
     def independent(self) -> Model:
-        """The same marginals with no dependence. Only the rules about single variables stay."""
+        """The same marginal distributions with no dependence.
+
+        Returns
+        -------
+        Model
+            A model of independent events. It keeps only the rules about single variables.
+        """
         own = [rule for rule in self.rules if isinstance(rule, ValueRule)]
         return Ruled(super().independent(), own) if own else super().independent()
 

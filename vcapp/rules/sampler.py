@@ -30,11 +30,19 @@ class RulesSampler(BlockSampler):
     inner : BlockSampler
         The arrays that it draws are mended in place, unless it hands out the same ones again.
     rules : list of Rule
+        The rules that every event must keep.
 
     Raises
     ------
     InputError
         If a rule does not fit the variables, or no event can keep them all.
+
+    Examples
+    --------
+    >>> import vcapp
+    >>> from vcapp.rules import Bounds, RulesSampler
+    >>> RulesSampler(vcapp.MAP.poisson(1).sampler(), [Bounds("gap", high=2)]).rules
+    (<Bounds: gap <= 2>,)
     """
 
     def __init__(self, inner: BlockSampler, rules: Iterable[Rule]) -> None:

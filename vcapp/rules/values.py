@@ -38,10 +38,20 @@ class ValueRule(Rule):
 
 @dataclass(frozen=True, repr=False)
 class Bounds(ValueRule):
-    """A variable stays between ``low`` and ``high``, both included. Either may be None.
+    """The rule that a variable stays within a range, both ends included.
+
+    Parameters
+    ----------
+    variable : str
+        The name of the variable.
+    low : float, optional
+        The smallest value. By default there is no lower bound.
+    high : float, optional
+        The largest value. By default there is no upper bound.
 
     Examples
     --------
+    >>> from vcapp.rules import Bounds
     >>> print(Bounds("load", 0, 100))
     0 <= load <= 100
     """
@@ -88,10 +98,18 @@ def _end(limit: float, outward: float) -> tuple[str, str]:
 
 @dataclass(frozen=True, repr=False)
 class MultipleOf(ValueRule):
-    """A variable is a whole multiple of ``step``: 1 for whole numbers, or 0.01 for two decimals.
+    """The rule that a variable is a whole multiple of a step.
+
+    Parameters
+    ----------
+    variable : str
+        The name of the variable.
+    step : float
+        The step, such as 1 for whole numbers or 0.01 for two decimals.
 
     Examples
     --------
+    >>> from vcapp.rules import MultipleOf
     >>> print(MultipleOf("price", 0.01))
     price has 2 decimals
     """
@@ -144,10 +162,18 @@ class SetRule(ValueRule):
 
 @dataclass(frozen=True, repr=False)
 class OneOf(SetRule):
-    """A variable takes only these values, as a status or a port does.
+    """The rule that a variable takes only certain values, as a status or a port does.
+
+    Parameters
+    ----------
+    variable : str
+        The name of the variable.
+    values : list
+        The values that are allowed.
 
     Examples
     --------
+    >>> from vcapp.rules import OneOf
     >>> print(OneOf("status", [200, 404, 304]))
     status is 200, 304 or 404
     """
@@ -170,7 +196,21 @@ class OneOf(SetRule):
 
 @dataclass(frozen=True, repr=False)
 class Boolean(SetRule):
-    """A variable is true or false. Samples have it as bool, or as floats if it can be missing."""
+    """The rule that a variable is true or false.
+
+    Samples have it as bool, or as floats if it can be missing.
+
+    Parameters
+    ----------
+    variable : str
+        The name of the variable.
+
+    Examples
+    --------
+    >>> from vcapp.rules import Boolean
+    >>> print(Boolean("cached"))
+    cached is true or false
+    """
 
     def __post_init__(self) -> None:
         self._store()
@@ -188,7 +228,23 @@ class Boolean(SetRule):
 
 @dataclass(frozen=True, repr=False)
 class Category(SetRule):
-    """A variable is a pandas categorical with these categories, and samples have it as one."""
+    """The rule that a variable is a pandas categorical. Samples have it as one too.
+
+    Parameters
+    ----------
+    variable : str
+        The name of the variable.
+    categories : list
+        The categories, in their order.
+    ordered : bool, default False
+        Whether the categorical is ordered.
+
+    Examples
+    --------
+    >>> from vcapp.rules import Category
+    >>> Category("tier", ["free", "paid"]).holds({"tier": ["paid", "trial"]}).tolist()
+    [True, False]
+    """
 
     categories: Sequence[Any]
     ordered: bool = False

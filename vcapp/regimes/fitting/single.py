@@ -62,19 +62,19 @@ def fit_regimes(
     missing: Missing = None,
     cycle: Any = None,
 ) -> RegimeModel | Any:
-    """Fit a model whose samples are hard to tell from the trace, and copy none of it.
+    """Fit a regime model, whose samples resemble the trace closely without copying it.
 
     It keeps dependence that is not monotone, dependence in the tails, the direction of time and
     long memory. `fit_auto` also tries other sizes and other kinds of model.
 
     Parameters
     ----------
-    trace
+    trace : Dataset, DataFrame, array_like or list
         What `as_trace` takes, or a list of such traces, which are pooled. Data that is backed by
         Dask is read chunk by chunk.
-    marginals : choice or {name: choice}, optional
-        A choice is a distribution, or a method of `fit_distribution`. By default each marginal
-        follows the trace closely, in a few hundred uniform pieces and atoms.
+    marginals : str, distribution or dict, optional
+        A distribution or a method of `fit_distribution`, for all variables or by name. By default
+        each marginal follows the trace closely, in a few hundred uniform pieces and atoms.
     states : int or {name: int}, optional
         The size of the marginals, for the methods that take one.
     cells : int, optional
@@ -85,8 +85,8 @@ def fit_regimes(
         of values.
     regimes : int, optional
         The most regimes, up to 256. By default up to 48.
-    rules : "auto", None, or a list of Rule or str
-        What every sampled event keeps. By default, what `vcapp.rules.find_rules` finds.
+    rules : "auto", None, or a list of Rule or str, default "auto"
+        The rules that every sampled event keeps. "auto" uses `vcapp.rules.find_rules`.
     missing : {"drop", "keep"}, optional
         As for `as_trace`. Missing values that are kept are modelled, with their dependence.
     cycle : Timedelta, str or "auto", optional
@@ -109,8 +109,8 @@ def fit_regimes(
 
     Examples
     --------
-    >>> from vcapp.trace import demo_trace
-    >>> fit_regimes(demo_trace(5000)).sample(1000, rng=1).sizes["event"]
+    >>> import vcapp
+    >>> vcapp.fit_regimes(vcapp.trace.demo_trace(500)).sample(1000, rng=1).sizes["event"]
     1000
     """
     sizes = {"cells": (cells, 2, 128), "regimes": (regimes, 1, MOST_CELLS)}
@@ -147,7 +147,9 @@ def fit_marginals(data: Digest, marginals: Any = None, states: Any = None) -> di
             if not isinstance(choice, str):
                 fitted[name] = in_order_of(labels, as_distribution(choice))
                 if bool(fitted[name].labels) != bool(labels):
-                    raise InputError("text, and only text, needs a Discrete with labels")
+                    raise InputError(
+                        "text needs a Discrete with labels, and a number must have none"
+                    )
             elif labels or not (name in named or sizes[name]):
                 fitted[name] = marginal_of(_groups(data, name), labels)
             else:

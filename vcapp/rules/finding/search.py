@@ -30,7 +30,7 @@ def find_rules(trace: Any) -> tuple[Rule, ...]:
 
     Parameters
     ----------
-    trace
+    trace : Dataset, DataFrame, array_like or list
         A trace, what `as_trace` takes, or a list of those, which are pooled. It may have missing
         values, and be in Dask chunks.
 
@@ -41,6 +41,8 @@ def find_rules(trace: Any) -> tuple[Rule, ...]:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from vcapp.rules import find_rules
     >>> a, b = np.random.default_rng(0).normal(size=(2, 500))
     >>> find_rules({"a": a, "b": b, "total": a + b})
     (<Sum: total = a + b>,)
@@ -71,11 +73,18 @@ def broken(rules: Iterable[Rule | str], trace: Any) -> dict[Rule, float]:
     Parameters
     ----------
     rules : list of Rule or str
-    trace
+        The rules to check.
+    trace : Dataset, DataFrame, array_like or list
         A trace or a sample, what `as_trace` takes, or a list of those.
+
+    Returns
+    -------
+    dict
+        The share of the rows that break each rule, by rule.
 
     Examples
     --------
+    >>> from vcapp.rules import broken
     >>> broken(["a <= b"], {"a": [1, 5, 2, 3], "b": [2, 4, 7, 3]})
     {<Order: a <= b>: 0.25}
     """
