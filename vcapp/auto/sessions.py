@@ -131,7 +131,10 @@ def with_users(
         table = _with_routes(table)
         columns, clock = _variables(table, users, time, time_unit)
         if others := [n for n in table.usual or table.columns if n not in (*columns, *clock)]:
-            note = f"Left out {listed(others)}, which columns= (--columns) can name."
+            note = (
+                f"Left out {listed(others)}, which the fit cannot use or finds constant. To choose "
+                "the variables yourself, give columns= (--columns)."
+            )
             table = replace(table, notes=(*table.notes, note))
     numbers = pd.Series(np.where(users < 0, np.nan, users) if users.min() < 0 else users)
     kinds = {name: kind for name, kind in table.kinds.items() if name != by}
@@ -149,7 +152,7 @@ def _with_routes(table: Table) -> Table:
     folding, routes = Folding.of(paths), each(paths, route_of).value_counts().index
     if len(routes) > MOST_PATHS:
         kept = routes[: max(MOST_PATHS, _most_steps(table))]
-        note = "In 'path', ids became {id}" + (
+        note = "In 'path', queries were left out and ids became {id}" + (
             f", and all but the {len(kept):,} commonest paths were folded into others."
             if len(kept) < len(routes)
             else "."

@@ -47,7 +47,7 @@ class Folding:
         )
         routes = routes.sort_values("n", ascending=False, kind="stable")
         fixed = (routes["spellings"] == 1) & (routes["n"] >= _FIXED)
-        fixed &= routes["path"].str.fullmatch(r"/[^;#]*")
+        fixed &= routes["path"].str.fullmatch(r"/[^;#/][^;#]*")
         labels = routes["path"].where(fixed, routes.index)
         note = "In 'path', queries were left out and ids became {id}."
         if len(routes) <= MOST_PATHS:

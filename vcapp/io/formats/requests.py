@@ -20,6 +20,8 @@ _ID = re.compile(
     rf"(?<=/)(?:\d+|{_HEX}{{8}}(?:-{_HEX}{{4}}){{3}}-{_HEX}{{12}}|(?=[a-fA-F]*\d){_HEX}{{12,}})"
     r"(?=/|$|\.[a-zA-Z]\w*$)"
 )
+#: A year and a month, perhaps with a day, as in a blog's or an upload's address. They are no ids.
+_DATE = re.compile(r"(/(?:19|20)\d\d/(?:0[1-9]|1[0-2])(?:/[0-3]\d)?(?=/|$))")
 _REQUEST_LINE = re.compile(r"([A-Z]{3,16}) (\S*)")
 _LONGEST_SECONDS = 1e9
 
@@ -32,8 +34,12 @@ def route_of(target: str) -> str:
     >>> from vcapp.io.formats.requests import route_of
     >>> route_of("https://example.com/item/42/reviews?page=2")
     '/item/{id}/reviews'
+    >>> route_of("//users/7/uploads/2024/03/15/42.png")
+    '/users/{id}/uploads/2024/03/15/{id}.png'
     """
-    return _ID.sub("{id}", re.split(r"[?#;]", _path_of(target), maxsplit=1)[0]) or "/"
+    parts = _DATE.split(re.split(r"[?#;]", _path_of(target), maxsplit=1)[0])
+    parts[::2] = [_ID.sub("{id}", part) for part in parts[::2]]
+    return re.sub("^/+", "/", "".join(parts)) or "/"  # servers merge leading slashes too
 
 
 def _path_of(target: str) -> str:
