@@ -138,3 +138,22 @@ def test_an_interrupted_replay_keeps_its_latencies(server):
             time.sleep(0.05)
         process.send_signal(signal.SIGTERM)
     assert process.returncode == 143 and set(pd.read_csv("a.csv")["status"]) == {200}
+
+
+def test_a_short_or_scheduled_test_of_sessions_says_how_it_differs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = vcapp.sessions.demo_shop(300)
+    vcapp.save(vcapp.fit_sessions(log), "m.json")
+    Path("ramp.csv").write_text("time,rate\n0,1\n60,5\n")
+    export = "export", "m.json", "--to", "k6", "--url", "http://127.0.0.1:9", "-o", "a.js"
+
+    def said_and_logins(*options):
+        said = vcapp_(*export, "--seed", 0, *options).stderr
+        return said, pd.read_csv("a.js.tsv", sep="\t")["path"].isin(["/", "/login"]).mean()
+
+    share = log["path"].isin(["/", "/login"]).mean()
+    said, found = said_and_logins("--duration", "30s", "--rate", 50)
+    assert "short beside its sessions" in said and found > 1.5 * share
+    said, found = said_and_logins("--duration", "1h")
+    assert "sessions:" not in said and "delay" not in said and found < 1.2 * share
+    assert "mean delay" in said_and_logins("--duration", "1h", "--schedule", "ramp.csv")[0]

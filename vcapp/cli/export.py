@@ -16,7 +16,7 @@ from vcapp.cli.options.common import (
     seed_option,
 )
 from vcapp.cli.options.help import subcommand
-from vcapp.cli.options.requests import request_arguments, request_options
+from vcapp.cli.options.requests import request_arguments, request_options, tell_of_lag
 from vcapp.cli.options.timing import check_extent, paced, timing_options
 
 
@@ -101,6 +101,7 @@ def _load_test(
         check_output(file, path, *inputs, *filter(None, [options["schedule"]]))
     model = paced(load_model(path), start, **options)
     test = export(model, output, to, url, n=events, duration=duration, rng=seed, **arguments)
+    tell_of_lag(model, test.seconds)
     click.echo(
         f"Wrote {test.script} and {test.data}: {counted(test.requests, 'request')} in "
         f"{seconds(test.seconds)}, with {test.sources}.\nRun it with: {test.command}",

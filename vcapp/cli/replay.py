@@ -12,7 +12,7 @@ import vcapp
 from vcapp._warnings import warn
 from vcapp.cli.options.common import FILE, Count, check_output, load_model, refuse, seed_option
 from vcapp.cli.options.help import subcommand
-from vcapp.cli.options.requests import REQUEST_KEYS, request_arguments, request_options
+from vcapp.cli.options.requests import REQUEST_KEYS, request_arguments, request_options, tell_of_lag
 from vcapp.cli.options.timing import paced, timing_options
 from vcapp.errors import TraceWarning
 
@@ -145,6 +145,7 @@ def _send(
     sender = Sender(Replay(model, seed, **extent), maker, target, given["wait"])
     if not quiet:
         click.echo(f"Sending to {target.url}, with {maker}.", err=True)
+        tell_of_lag(model, extent["duration"])
     stop: BaseException | None = None
     try:
         sender.run()

@@ -136,8 +136,8 @@ def export(
             table.write("\t".join([f"{seconds:.6f}", *cells]).encode("ascii") + b"\n")
         if not count:
             raise InputError(
-                "the sample has no event, so nothing was written: give a longer duration, a higher "
-                "rate or another start"
+                "the sample has no event, so nothing was written: give a longer duration or a "
+                "higher rate or, if the model has a cycle, a start in one of its busy hours"
             )
         settings = asdict(target) | {"wait": bool(wait), "data": data.name, "seconds": seconds}
         code.write(_script(to, settings).encode("ascii"))

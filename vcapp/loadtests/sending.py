@@ -76,8 +76,8 @@ class Sender:
         """The requests that have ended, in the order in which they were sent."""
         if not self._outcomes:
             raise InputError(
-                "no request was made, so there are no latencies: give a longer duration, a higher "
-                "rate or another start"
+                "no request was made, so there are no latencies: give a longer duration or a "
+                "higher rate or, if the model has a cycle, a start in one of its busy hours"
             )
         values = zip(*sorted(self._outcomes), strict=True)
         columns = {

@@ -32,6 +32,8 @@ _RESERVED = ("gap", "time", "event", SESSION)
 _TRIED_EVENTS = 1 << 18
 #: The default warm-up is the time after a session's start within which this share of events come.
 _WARM = 0.998
+#: The share of a sample's events that may belong to sessions which its start has cut short.
+_CUT = 0.1
 _BYTES_A_VALUE = 48  # of a waiting event, while the events are sorted
 
 
@@ -290,6 +292,24 @@ class SessionModel(ModelWithRules):
             The figure.
         """
         return super().plot(self.variables[:6] if variables is None else variables, rng)
+
+    def _lag_notes(self, seconds: float | None) -> Iterator[str]:
+        """How a sample of this length differs from what was asked, because sessions take time."""
+        ages = self._tried[1]
+        if seconds and (share := np.minimum(ages / seconds, 1).mean()) > _CUT and self.warm_up:
+            yield (
+                f"This test is short beside its sessions: {share:.0%} of its requests belong to "
+                "users who were already there at the start. They too begin with their first step, "
+                "so early steps are more frequent than in the trace, and late ones rarer. A test "
+                f"of {wording.seconds(float(f'{ages.mean() / _CUT:.2g}'))} or more has about the "
+                "trace's mix."
+            )
+        if self.profile and not self.profile.period and ages.mean() > 1:
+            yield (
+                "The schedule sets when sessions start, so the rate of requests follows it with a "
+                f"mean delay of {wording.seconds(float(f'{ages.mean():.2g}'))}. Take the rate that "
+                "was reached from the test's results, or hold each rate several times that long."
+            )
 
     def _sampler_from(self, starts: Model) -> SessionSampler:
         parts = starts._sampler, self.ranks._sampler, self.chain, self.think, self.values

@@ -60,6 +60,14 @@ def request_options(url: str) -> Decorator:
     )
 
 
+def tell_of_lag(model: Any, seconds: float | None) -> None:
+    """Say how long sessions keep a load test of this length from its mix and its schedule."""
+    from vcapp.sessions import SessionModel
+
+    for sentence in model._lag_notes(seconds) if isinstance(model, SessionModel) else ():
+        click.echo(sentence, err=True)
+
+
 def request_arguments(options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Take the values of `REQUEST_KEYS` out of ``options``. Also gives the files that they read."""
     arguments = {key: options.pop(key) for key in REQUEST_KEYS}
