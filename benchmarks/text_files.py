@@ -77,7 +77,8 @@ def _times(cores: int, kinds: tuple[str, ...]) -> dict:
             for suffix, (write, read) in rivals.items():
                 ours, theirs = Path(folder, f"ours.{suffix}"), Path(folder, f"theirs.{suffix}")
                 times[kind, f"write {FORMATS[suffix]}"] = _in_turns(
-                    partial(vcapp.write_trace, trace, ours), partial(_synced, write, theirs)
+                    partial(_anew, partial(vcapp.write_trace, trace), ours),
+                    partial(_anew, partial(_synced, write), theirs),
                 )
                 times[kind, f"read {FORMATS[suffix]}"] = _in_turns(
                     partial(vcapp.read_trace, ours), partial(_dated, read, ours, kind)
@@ -95,6 +96,11 @@ def _dated(read, path: Path, kind: str) -> None:
     if kind == "dates":
         mark = frame["time"][0][10]
         frame["time"].str.to_datetime(f"%Y-%m-%d{mark}%H:%M:%S%.9f", time_unit="ns", cache=False)
+
+
+def _anew(write, path: Path) -> None:
+    path.unlink(missing_ok=True)
+    write(path)
 
 
 def _synced(write, path: Path) -> None:

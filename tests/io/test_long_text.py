@@ -36,7 +36,8 @@ def both(monkeypatch):
     """The results of a call when all text counts as short, and when it counts as long."""
     monkeypatch.setattr(regular, "PIECE", 4000)
     monkeypatch.setattr(regular, "HEAD", 8000)
-    monkeypatch.setattr(printing, "_SLICE", 250)
+    monkeypatch.setattr(printing, "_SLICE", 1700)
+    monkeypatch.setattr(printing, "_TASK", 1)
 
     def results(call):
         for size in 1 << 40, 0:

@@ -4,14 +4,17 @@ import bz2
 import gc
 import gzip
 import lzma
+import weakref
 
 import dask
+import pandas as pd
 import pytest
 import zstandard
 
 import vcapp
 from vcapp.io import chunked_reading
 from vcapp.io.files import unpacked
+from vcapp.trace.chunked import garbage
 
 pytestmark = pytest.mark.usefixtures("short_head")
 
@@ -76,3 +79,29 @@ def test_a_compressed_file_is_as_large_as_its_content(text, tmp_path, monkeypatc
     for limit, large in (5 * len(text), True), (12 * len(text), False):
         monkeypatch.setattr(chunked_reading, "_LARGE_BYTES", limit)
         assert chunked_reading.is_large([path]) == large
+
+
+def test_the_chunks_of_a_capture_do_not_wait_for_a_collection(tmp_path):
+    vcapp.write_trace(vcapp.trace.demo_trace(6000), tmp_path / "a.pcap", "pcap-headers")
+    gc.collect()
+    before = _long_columns()
+    gc.disable()
+    try:
+        vcapp.read_trace(tmp_path / "a.pcap", chunks=1500).compute()
+        assert _long_columns() <= before
+    finally:
+        gc.enable()
+
+
+def test_cycles_are_collected_before_a_long_chunk(monkeypatch):
+    monkeypatch.setattr(garbage, "_due", 0.0)
+    column = pd.Series(["a"])
+    column.attrs["itself"] = column
+    left = weakref.ref(column)
+    del column
+    garbage.collect_before(1_000_000)
+    assert left() is None
+
+
+def _long_columns():
+    return sum(type(each) is pd.Series and len(each) > 1000 for each in gc.get_objects())

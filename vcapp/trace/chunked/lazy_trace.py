@@ -156,8 +156,7 @@ def lazy_trace(
             del model.attrs["step"]
             if columns is None:
                 doubts.append(
-                    f"The times in {reading.clock!r} are evenly spaced at first, but not "
-                    "throughout: "
+                    f"The times in {reading.clock!r} are even at first, but not throughout: "
                     "to model the gaps, name 'gap' among the columns (--columns)."
                 )
     trace = _assembled(reading, partitions, scans)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from vcapp._typing import Floats
 from vcapp.errors import InputError
+from vcapp.trace.chunked.garbage import collect_before
 from vcapp.trace.dataset import factorize, is_text
 from vcapp.trace.kinds import merged
 from vcapp.trace.parsing.builder import SOURCE
@@ -106,6 +107,7 @@ class Reading:
     def read_clock(self, table: Table) -> Clock | None:
         """The times in a part, or None if it has none."""
         assert self.clock is not None
+        collect_before(len(table))
         if WHOLE_TIME in table.columns:
             whole = {self.clock: table.columns[WHOLE_TIME]}
             return read_clock(Table(whole, table.locate, time_zone=self.time_zone), self.clock)

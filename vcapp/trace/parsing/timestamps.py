@@ -114,7 +114,8 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
         column, doubt = _parse_text(column.astype(str).str.strip(), table, name, known)
     elif column.dtype.kind in "iu" and unit is None:
         column = _compact_dates(column, name)
-    if column.dtype.kind == "M" and column.dt.tz is None:
+    # ``column.dt`` would tie the column into a cycle, which keeps it in memory until a collection.
+    if column.dtype.kind == "M" and getattr(column.dtype, "tz", None) is None:
         if table.time_zone is None:
             doubt = doubt or dates.clock_change_doubt(column, name)
         else:
@@ -125,7 +126,7 @@ def read_clock(table: Table, name: str, unit: str | None = None) -> Clock:
         ticks, tick = index.asi8, UNITS[index.unit][1]
         if column.dtype.kind == "m":
             return Clock(name, ticks, tick, known, "date", "clock times", doubt)
-        zone = column.dt.tz and _zone(table, name, column.dt.tz)
+        zone = index.tz and _zone(table, name, index.tz)
         reading = "dates with no year" if is_cyclic(table, name) else "dates"
         return Clock(name, ticks, tick, known, "date", reading, doubt, datetime(1970, 1, 1), zone)
     if column.dtype.kind not in "iuf":

@@ -121,7 +121,7 @@ def read_part(content: Content, place: Place, stop: int) -> Table:
 def _table(runs: list[_Packets], before: int) -> Table:
     offsets, times, lengths = (np.concatenate([_NONE, *(r[at] for r in runs)]) for at in range(3))
     columns = {
-        "time": pd.Series(times.view("datetime64[ns]"), copy=False).dt.tz_localize("UTC"),
+        "time": pd.Series(pd.DatetimeIndex(times.view("datetime64[ns]")).tz_localize("UTC")),
         "length": pd.Series(lengths, copy=False),
     }
 

@@ -12,12 +12,13 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from vcapp._scheduling import run_in_stages
+from vcapp._scheduling import run_in_stages, worker_count
 from vcapp.io.files.engines import polars_for
 from vcapp.io.formats.tables.arrow import with_nulls
 from vcapp.trace.dataset import factorize
 
-_SLICE = 1 << 16
+#: The most values in a slice, and the fewest that are worth a task.
+_SLICE, _TASK = 1 << 20, 1 << 16
 _BYTES_A_VALUE = 16
 #: pyarrow and Polars take to exponents at different sizes. Both are made to do so outside these.
 _SMALL, _LARGE = 1e-5, 1e10
@@ -94,17 +95,20 @@ def _write(
     rows = len(columns[0][0] if isinstance(columns[0], Labels | IsoDates) else columns[0])
     polars = polars_for(_BYTES_A_VALUE * rows * len(columns))
     engine = partial(by_polars, polars) if polars else by_arrow
+    step = max(_SLICE // len(columns), 1)
+    if polars and (workers := worker_count()) > 1:  # so that writing overlaps with printing
+        step = min(step, max(-(-rows // (2 * workers)), _TASK // len(columns), 1))
     printed: dict[int, Sequence[Any]] = {}
 
     def make(start: int) -> None:
-        printed[start] = engine([_sliced(piece, slice(start, start + _SLICE)) for piece in pieces])
+        printed[start] = engine([_sliced(piece, slice(start, start + step)) for piece in pieces])
 
     def write(start: int) -> None:
         for text in printed.pop(start):
             file.write(text)
 
-    starts = range(0, rows, _SLICE)
-    calls, writes = ([partial(step, start) for start in starts] for step in (make, write))
+    starts = range(0, rows, step)
+    calls, writes = ([partial(stage, start) for start in starts] for stage in (make, write))
     run_in_stages(calls, writes, on_threads=polars is not None)
 
 
