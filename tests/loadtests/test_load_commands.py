@@ -157,3 +157,17 @@ def test_a_short_or_scheduled_test_of_sessions_says_how_it_differs(tmp_path, mon
     said, found = said_and_logins("--duration", "1h")
     assert "sessions:" not in said and "delay" not in said and found < 1.2 * share
     assert "mean delay" in said_and_logins("--duration", "1h", "--schedule", "ramp.csv")[0]
+
+
+def test_a_log_is_read_with_the_paths_that_a_session_model_keeps(tmp_path):
+    line = '10.0.0.1 - - [03/Mar/2025:09:00:00 +0000] "GET /page-{} HTTP/1.1" 200 5\n'
+    lines = [
+        line.format(i % 150).replace("09:00:00", f"09:{i // 60:02}:{i % 60:02}") for i in range(600)
+    ]
+    (tmp_path / "a.log").write_text("".join(lines))
+    kept = [f"/page-{i}" for i in range(150)]
+    assert len(set(vcapp.read_trace(tmp_path / "a.log", paths=True)["path"].values)) <= MOST_PATHS
+    for chunks in None, 200:
+        trace = vcapp.read_trace(tmp_path / "a.log", paths=kept, chunks=chunks)
+        assert set(trace["path"].values) == set(kept)
+    assert any("also has 'client'" in note for note in vcapp.trace.provenance(trace))

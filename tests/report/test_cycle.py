@@ -51,3 +51,15 @@ def test_a_steady_trace_has_no_such_section():
     assert on_cycle(comparison).empty
     with pytest.raises(vcapp.InputError, match="has a cycle"):
         plot_cycle(comparison)
+
+
+def test_the_cycle_of_a_session_model_is_aligned_with_a_log_that_begins_at_noon():
+    day = {f"{hour}h": 0.004 + 0.003 * np.sin(hour * np.pi / 12) for hour in range(24)}
+    starts = vcapp.MAP.poisson(1).with_schedule(day, repeat="1D").sample(duration="6D", rng=0)
+    seconds = starts["time"].values[starts["time"].values > 12 * 3600]
+    times = pd.to_datetime(np.add.outer(seconds, [0, 5, 20]).ravel(), unit="s", origin="2025-03-03")
+    log = pd.DataFrame({"time": times, "user": np.arange(len(times)) // 3}).sort_values("time")
+    sessions = vcapp.fit_sessions(log)
+    assert sessions.cycle == pd.Timedelta("1D")
+    found = on_cycle(vcapp.compare(log[["time"]], sessions, queue=False))
+    assert found["error"].iloc[0] < 0.05

@@ -171,3 +171,17 @@ def test_tabs_split_fields_that_hold_spaces(tmp_path, header):
     )
     trace = read_trace(path)
     assert len(trace) == 2 and np.array_equal(trace["gap"], 100 * np.diff(START[:12]))
+
+
+def test_a_temperature_is_no_time_and_a_gas_no_identifier():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"T": rng.uniform(0, 30, 300), "S4(NO2)": rng.permutation(900)[:300]})
+    assert list(vcapp.as_trace(frame)) == ["T", "S4(NO2)"]
+    assert "gap" in vcapp.as_trace(frame.sort_values("T"))
+
+
+def test_a_pause_that_is_nearly_all_of_the_time_is_noted():
+    times = np.random.default_rng(0).exponential(1, 400).cumsum()
+    joined = vcapp.as_trace({"time": times + 1e6 * (np.arange(400) >= 100)})
+    assert any("before event 100," in note for note in vcapp.trace.provenance(joined))
+    assert not any("pause" in n for n in vcapp.trace.provenance(vcapp.as_trace({"time": times})))

@@ -151,14 +151,7 @@ def _with_routes(table: Table) -> Table:
         return table
     folding, routes = Folding.of(paths), each(paths, route_of).value_counts().index
     if len(routes) > MOST_PATHS:
-        kept = routes[: max(MOST_PATHS, _most_steps(table))]
-        note = "In 'path', queries were left out and ids became {id}" + (
-            f", and all but the {len(kept):,} commonest paths were folded into others."
-            if len(kept) < len(routes)
-            else "."
-        )
-        common = {**dict(zip(kept, kept, strict=True)), **folding.common}
-        folding = replace(folding, common=common, note=note)
+        folding = folding.keeping(routes[: max(MOST_PATHS, _most_steps(table))], paths)
     return folding.applied(table)
 
 

@@ -90,7 +90,7 @@ def _load_test(
     seed: int | None,
     **options: Any,
 ) -> None:
-    from vcapp._display.wording import counted, seconds
+    from vcapp._display.wording import counted, number, seconds
     from vcapp.loadtests.scripts import data_file, export
 
     if url is None:
@@ -102,8 +102,9 @@ def _load_test(
     model = paced(load_model(path), start, **options)
     test = export(model, output, to, url, n=events, duration=duration, rng=seed, **arguments)
     tell_of_lag(model, test.seconds)
+    rate = f" ({number(test.requests / test.seconds)} a second)" if test.seconds else ""
     click.echo(
         f"Wrote {test.script} and {test.data}: {counted(test.requests, 'request')} in "
-        f"{seconds(test.seconds)}, with {test.sources}.\nRun it with: {test.command}",
+        f"{seconds(test.seconds)}{rate}, with {test.sources}.\nRun it with: {test.command}",
         err=True,
     )

@@ -131,6 +131,7 @@ def _send(
     **given: Any,
 ) -> None:
     """Send the requests, and write their latencies even if the run is interrupted."""
+    from vcapp._display.wording import number
     from vcapp.io import write_batches
     from vcapp.io.formats.registry import writer_for
     from vcapp.loadtests.requests import RequestMaker
@@ -145,6 +146,9 @@ def _send(
     sender = Sender(Replay(model, seed, **extent), maker, target, given["wait"])
     if not quiet:
         click.echo(f"Sending to {target.url}, with {maker}.", err=True)
+        if extent["duration"]:
+            expected = model._expected(extent["duration"] * extent["speed"]) / extent["duration"]
+            click.echo(f"The expected rate is {number(expected)} requests a second.", err=True)
         tell_of_lag(model, extent["duration"])
     stop: BaseException | None = None
     try:

@@ -1,5 +1,6 @@
 """``vcapp report``."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ def command(
     them, and coarse timestamps are spread if a model's are fine.
     """
     from vcapp.io.files.streams import open_output
-    from vcapp.report.reading import missing_in, unadvised
+    from vcapp.report.reading import needs_missing, unadvised
     from vcapp.reuse.variables import has_prefixes, key_names
 
     if no_queue:
@@ -78,10 +79,10 @@ def command(
     queue, path = make_queue(options), options["path"]
     check_output(output, path, *models)
     loaded = _load(models)
-    if options["missing"] is None and any(map(missing_in, loaded.values())):
+    if options["missing"] is None and any(map(needs_missing, loaded.values())):
         options["missing"] = "keep"
     variables = dict.fromkeys(name for model in loaded.values() for name in model.variables)
-    options["paths"] = "path" in variables
+    options["paths"] = _paths_of(loaded.values()) or "path" in variables
     if options["prefixes"] is None and has_prefixes(variables):
         options["prefixes"] = "auto"
     if options["keys"] is None:
@@ -106,6 +107,14 @@ def command(
     click.echo("\n" * bool(notes) + str(comparison), err=piped)
     if not piped:
         click.echo(f"\nWrote {output}")
+
+
+def _paths_of(models: Iterable[Any]) -> list[str]:
+    """The paths that session models tell apart, which are more than a log's usual labels."""
+    from vcapp.sessions import SessionModel
+
+    web = (m for m in models if isinstance(m, SessionModel) and "path" in m.steps)
+    return [path for model in web for path in model.steps["path"] if isinstance(path, str)]
 
 
 def _load(paths: tuple[str, ...]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from vcapp.io.files.support import Hints
 from vcapp.io.formats.fixed_fields import Choices
 from vcapp.io.formats.logs.llm_requests import HASH_IDS
 from vcapp.io.formats.logs.pattern import as_format
-from vcapp.io.formats.paths import parts_with_paths, with_paths
+from vcapp.io.formats.paths import Paths, parts_with_paths, with_paths
 from vcapp.io.formats.registry import WRITERS, reader_for, writer_for
 from vcapp.io.reuse_reading import Prefixes, trace_with_reuse
 from vcapp.reuse.keys import Keys, key_columns
@@ -52,7 +52,7 @@ def read_trace(
     spread: Spread = False,
     missing: Missing = None,
     durations: bool = False,
-    paths: bool = False,
+    paths: Paths = False,
     format: str | None = None,
     pattern: str | re.Pattern[str] | None = None,
     decimal: str | None = None,
@@ -98,9 +98,10 @@ def read_trace(
         Whether every later time in a row, such as ``end``, becomes a variable ``until_end``, the
         seconds from the event to that time. Otherwise only times that are plain numbers do, and
         dates are left out.
-    paths : bool, default False
+    paths : bool or list of str, default False
         Whether a web log's ``method`` and ``path`` are variables too, unless ``columns`` is given.
         Ids in the paths become ``{id}``, and rare paths are merged to leave at most 100 labels.
+        A list names further paths that keep their own labels, such as those of a session model.
     format : str, optional
         For a table: csv, tsv, gfit, jsonl, parquet, excel, netcdf or zarr. For a service's log:
         access-log, haproxy, syslog or ping. For recorded requests: k6, jmeter, gatling, har,
@@ -166,7 +167,7 @@ def read_trace(
             table = replace(table, **dates).with_missing(missing)
             keys = key_columns(table, keys)
             if paths and columns is None and "path" not in keys:
-                table = with_paths(table)
+                table = with_paths(table, paths)
             reading = columns, time, time_unit, spread
             return trace_with_reuse(table, contents, hints, prefixes, keys, *reading)
         from vcapp.trace.chunked.lazy_trace import head_of, lazy_trace
@@ -176,7 +177,7 @@ def read_trace(
             raise InputError(f"{'keys' if keys else 'prefixes'} can be kept only with {_WHOLE}")
         if columns is None and (paths or prefixes):
             head = head_of(parts)[0]
-            parts = parts_with_paths(parts, head) if paths else parts
+            parts = parts_with_paths(parts, head, paths) if paths else parts
             if prefixes and HASH_IDS in head.columns:
                 warn(f"Shared prefixes were left out, since they need {_WHOLE}.", TraceWarning)
         return lazy_trace(parts, columns, time, time_unit, spread, chunks, missing, **dates)

@@ -146,6 +146,7 @@ def compare(
         queue=chosen,
         seed=seed,
         missing=tuple(name for name in numbers if name in empty),
+        codes=tuple(name for name in numbers if whole[name].attrs.get("kind") == "code"),
     )
     columns = probe.columns(whole, variables)
     timed = [Timed.of(part) for part in parts if arrivals == "gap"]

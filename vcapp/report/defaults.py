@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._typing import Ints
-from vcapp.cycles import Profiled, find_cycle
+from vcapp.cycles import find_cycle
 from vcapp.cycles.fitting.calendar import Timed
 from vcapp.cycles.fitting.detection import TWO_CYCLES
 from vcapp.errors import InputError
 from vcapp.models import Model
 from vcapp.queueing import Queue
 from vcapp.queueing.workload import queue_variables
-from vcapp.report.names import calibration_of
+from vcapp.report.names import calibration_of, clock_of
 from vcapp.trace import is_text, lag_list
 from vcapp.trace.dataset import gap_variable, present
 
@@ -95,6 +95,6 @@ def period_of(
         return None
     if found := find_cycle(parts).period:
         return found.length()
-    periods = (model.profile.period for model in models if isinstance(model, Profiled))
+    periods = (clock.profile.period for clock in map(clock_of, models) if clock)
     twice = (p for p in periods if p and TWO_CYCLES <= sum(t.cycles(p) for t in timed) < 10_000)
     return max(twice, default=None)

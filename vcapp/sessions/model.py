@@ -353,6 +353,13 @@ class SessionModel(ModelWithRules):
         moved = self.starts._starting(start)
         return self if moved is self.starts else self._replaced(starts=moved)
 
+    def _shifted(self, shifts: Floats) -> Self:
+        """The model whose starts have these `Profiled.shifts`."""
+        assert isinstance(self.starts, Profiled)
+        moved = self._replaced(starts=self.starts._shifted(shifts))
+        moved._set(_tried=self._tried)
+        return moved
+
     def _expected(self, seconds: float) -> float:
         return self.starts._expected(seconds) * self.events_per_session
 

@@ -1,10 +1,10 @@
 """A web log's ``method`` and ``path`` as variables, with few enough labels for a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from posixpath import splitext
-from typing import Self
+from typing import Self, TypeAlias
 
 import pandas as pd
 
@@ -14,9 +14,12 @@ from vcapp.trace import Table
 from vcapp.trace.parsing.columns import MOST_CATEGORIES
 from vcapp.trace.parsing.table import Opener
 
+#: Whether to read paths, or the paths that must not be merged.
+Paths: TypeAlias = bool | Collection[str]
 MOST_PATHS = 100
 #: A path with an id is kept as it is if it has so many requests, and its route has no other.
 _FIXED = 5
+_NOTE = "In 'path', queries were left out and ids became {id}."
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Folding:
         fixed = (routes["spellings"] == 1) & (routes["n"] >= _FIXED)
         fixed &= routes["path"].str.fullmatch(r"/[^;#/][^;#]*")
         labels = routes["path"].where(fixed, routes.index)
-        note = "In 'path', queries were left out and ids became {id}."
+        note = _NOTE
         if len(routes) <= MOST_PATHS:
             return cls(labels.to_dict(), {None: labels.iloc[0]}, note)
         common = MOST_PATHS * 3 // 4
@@ -66,6 +69,13 @@ class Folding:
             f"were merged into {len(stand_ins) - 1} of them, by first folder and extension."
         )
         return cls(labels.iloc[:common].to_dict(), stand_ins, note)
+
+    def keeping(self, routes: Iterable[str], paths: pd.Series) -> Self:
+        """The folding in which these routes have labels of their own too."""
+        common = {**{route: route for route in routes}, **self.common}
+        share = 1 - each(paths.dropna(), route_of).isin(common).mean()
+        rare = f" Rare paths ({share:.1%} of the requests) were merged into similar ones."
+        return replace(self, common=common, note=_NOTE + rare * bool(share))
 
     def label(self, path: str) -> str:
         """The label of any path, seen before or not."""
@@ -85,17 +95,24 @@ class Folding:
         return replace(table, columns=columns, usual=usual, required=tuple(added), notes=notes)
 
 
-def with_paths(table: Table) -> Table:
+def with_paths(table: Table, kept: Paths = True) -> Table:
     """A web log with its paths as a variable. Any other table stays as it is."""
-    return Folding.of(table.columns["path"]).applied(table) if _hides_paths(table) else table
+    return _folding(table, kept).applied(table) if _hides_paths(table) else table
 
 
-def parts_with_paths(parts: Sequence[Opener], head: Table) -> Sequence[Opener]:
+def parts_with_paths(parts: Sequence[Opener], head: Table, kept: Paths) -> Sequence[Opener]:
     """The same for a log in parts, whose ``head`` decides which paths are rare."""
     if not _hides_paths(head):
         return parts
-    folding = Folding.of(head.columns["path"])
+    folding = _folding(head, kept)
     return [partial(_opened, part, folding) for part in parts]
+
+
+def _folding(table: Table, kept: Paths) -> Folding:
+    folding = Folding.of(paths := table.columns["path"])
+    if not isinstance(kept, Collection):
+        return folding
+    return folding.keeping([kept] if isinstance(kept, str) else kept, paths)
 
 
 def _opened(part: Opener, folding: Folding) -> Table:

@@ -21,8 +21,10 @@ from vcapp.queueing.result import QUANTILES
 from vcapp.queueing.simulation import run_stations
 from vcapp.queueing.workload import Workload
 from vcapp.report.checks import statistics
+from vcapp.report.names import clock_of
 from vcapp.rules import Ruled
 from vcapp.rules.base import factorized
+from vcapp.sessions import SessionModel
 from vcapp.trace import make_trace
 from vcapp.trace.dataset import Columns, present
 
@@ -64,6 +66,13 @@ class Probe:
     seed: int
     #: The numeric variables that the trace or a model leaves empty at times. They hold NaN.
     missing: tuple[str, ...] = ()
+    #: The numeric variables that are codes, such as a status. Their means and sums say nothing.
+    codes: tuple[str, ...] = ()
+
+    @property
+    def amounts(self) -> list[str]:
+        """The numeric variables that are no codes."""
+        return [name for name in self.points if name not in self.codes]
 
     @property
     def labelled(self) -> list[bool]:
@@ -261,10 +270,11 @@ def draws_of(model: Model, names: Sequence[str], trace: Recording) -> Draws:
     if independent := _is_independent(model):
         length = min(length, max(_INDEPENDENT_EVENTS, 5 * int(probe.runs[-1]), 4 * probe.lags[-1]))
     sources, begins = [model] * count, []
-    if isinstance(model, Profiled) and model.profile.period and trace.timed:
+    if (clock := clock_of(model)) and clock.profile.period and trace.timed:
+        assert isinstance(model, Profiled | SessionModel)
         times = np.concatenate([each.times - each.gaps for each in trace.timed])
         begins = times[np.arange(count) * len(times) // count * (length < len(times))].tolist()
-        ahead = ahead_of(model, trace)
+        ahead = ahead_of(clock, trace)
         sources = [model._shifted(np.array([[0.0, begin + ahead]])) for begin in begins]
     samples = [probe.columns(source.sample(length, random), names) for source in sources]
     samples = [trace.with_holes(sample) for sample in samples]

@@ -54,7 +54,8 @@ def _quiet_start(gaps: np.ndarray) -> list[str]:
         f"{percent(length / times[-1])} of its time. Events then come "
         f"{number(before[best] / after[best])} times as fast. A model spreads such lulls over all "
         "its output, and every load on this page understates the busy part's. Unless the lull is "
-        f"typical, cut it off and fit again: trace.isel(event=slice({events}, None))."
+        f"typical, fit again without those events: trace.isel(event=slice({events}, None)), or "
+        "remove their lines from the file."
     ]
 
 

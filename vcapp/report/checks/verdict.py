@@ -20,6 +20,12 @@ FIT_AUTO = Remedy(
     "vcapp.fit_auto(...)",
     "--model auto",
 )
+_WITHOUT_SESSIONS = Remedy(
+    "If the order of a user's steps does not matter, or the log does not tell users apart (as "
+    "behind a proxy), a model without sessions may follow the merged events more closely.",
+    "vcapp.fit_auto(...)",
+    "--model auto",
+)
 _MOST_SENTENCES = 3
 
 
@@ -111,11 +117,13 @@ def remedies(model: Model, findings: Findings, probe: Probe, holdout: bool) -> l
         )
         return [Remedy(text)]
     own = [each for topic, found in wrong.items() for each in topic.remedies(model, found, probe)]
-    if model.selection is None and not isinstance(model, SessionModel):  # its parts are chosen
+    if isinstance(model, SessionModel):
+        return [*own, _WITHOUT_SESSIONS]
+    if model.selection is None:
         return [FIT_AUTO, *own]
-    text = "This is the best model that fit_auto found. " * (model.selection is not None) + (
-        "Keep these errors in mind when you use the model, or fit only the period or the "
-        "variables that you care about."
+    text = (
+        "This is the best model that fit_auto found. Keep these errors in mind when you use it, "
+        "or fit only the period or the variables that you care about."
     )
     return own or [Remedy(text)]
 

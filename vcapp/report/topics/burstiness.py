@@ -35,7 +35,7 @@ class BurstinessTopic(ReportTopic):
     checks = (BURSTINESS,)
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
-        return (_burstiness(judge, name) for name in judge.probe.points)
+        return (_burstiness(judge, name) for name in judge.probe.amounts)
 
     def agreement(self, found: Sequence[Finding]) -> str:
         error = within(found, BURSTINESS)
@@ -47,7 +47,7 @@ class BurstinessTopic(ReportTopic):
 
     def section(self, comparison: Results) -> Iterator[Html]:
         names: list[str | None] = [None] * bool(comparison._probe.arrivals)
-        names += comparison._probe.points
+        names += comparison._probe.amounts
         if not names:
             return
         yield tag(

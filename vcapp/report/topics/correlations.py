@@ -49,7 +49,7 @@ class CorrelationsTopic(ReportTopic):
             errors = judge.trace.figures["correlation error"]
             found = worst_correlation(CORRELATION, judge, (trace, errors), model, samples)
             yield as_traded(found, judge.calibration)
-        for label, name in product(judge.probe.labels, judge.probe.points):
+        for label, name in product(judge.probe.labels, judge.probe.amounts):
             if (finding := _label_means(judge, label, name)).status == DIFFERS:
                 yield finding
 

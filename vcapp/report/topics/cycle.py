@@ -21,7 +21,7 @@ from vcapp.report.checks.measurements import Draws, Probe, Recording, ahead_of
 from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.html.markup import Html, grid, panel, tag
 from vcapp.report.html.parts import key
-from vcapp.report.names import INDEPENDENT, TRACE
+from vcapp.report.names import INDEPENDENT, TRACE, clock_of
 from vcapp.report.plots.drawing import line
 from vcapp.report.results import Results
 
@@ -73,9 +73,12 @@ class CycleTopic(ReportTopic):
             watched += np.bincount(places, None, slots)
             each.append(counts)
         rates = np.full(slots, 1 / np.mean(draws.samples[0]["gap"]))
-        if isinstance(model := draws.model, Profiled) and _repeats_in(model, known["period"]):
-            edges = ahead_of(model, trace) % known["period"] + np.arange(slots + 1) * width
-            rates = np.diff(model.profile.expected(edges)) / width
+        clock, model = clock_of(draws.model), draws.model
+        # The events of sessions follow their starts with a delay, which only samples show.
+        exact = clock is model or not watched.all()
+        if clock and model and exact and _repeats_in(clock, known["period"]):
+            edges = ahead_of(clock, trace) % known["period"] + np.arange(slots + 1) * width
+            rates = np.diff(clock.profile.expected(edges)) / width * model.rate / clock.rate
         elif watched.all():
             rates = totals / watched / width
         return {
@@ -106,7 +109,7 @@ class CycleTopic(ReportTopic):
 
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
         for period in (Period(found.at) for found in wrong if found.check == SHAPE):
-            if not isinstance(model, Profiled) or model.profile.period != period.seconds:
+            if not (clock := clock_of(model)) or clock.profile.period != period.seconds:
                 text = f"The trace has {period.name}. Fit a model with that cycle."
                 yield Remedy(text, f'vcapp.fit(..., cycle="{period}")', f"--cycle {period}")
 

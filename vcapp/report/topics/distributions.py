@@ -74,7 +74,7 @@ class DistributionsTopic(ReportTopic):
         )
         yield key(comparison, baseline=False)
         for name in comparison._probe.points:
-            views = plot_density, plot_tail, plot_qq
+            views = [plot_density, *[plot_tail, plot_qq] * (name not in comparison._probe.codes)]
             yield grid(panel(view, comparison, name, legend=False) for view in views)
         if comparison._probe.labels:
             yield grid(
@@ -140,6 +140,9 @@ def _numbers(judge: Judge, name: str) -> Iterator[Finding]:
             f"the model's events, and in {percent(below[i])} of the trace's."
         ),
     )
+
+    if name in judge.probe.codes:
+        return
 
     trace, model, samples = judge.figures(("moments", name))
     signed = values.min() < 0  # a mean near 0 is then no yardstick

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vcapp._display.wording import counted
+from vcapp._display.wording import counted, seconds
 from vcapp._notes import Note, Topic
 from vcapp._warnings import warn
 from vcapp.errors import InputError, TraceWarning
@@ -29,6 +29,9 @@ from vcapp.trace.parsing.selection import listed
 from vcapp.trace.parsing.table import Table
 from vcapp.trace.parsing.time_column import UNTIL, is_later_time, never_falls, time_until, timeline
 from vcapp.trace.parsing.timestamps import clock_columns, read_clock
+
+#: A gap is a pause if it is this share of the time of at least so many events.
+_PAUSE, _EVENTS_AROUND_A_PAUSE = 0.9, 200
 
 #: The attribute of a variable that names its column, if that has another name.
 SOURCE = "column"
@@ -97,6 +100,7 @@ class Draft:
             self.rows = later
             self.variables["gap"] = Column(gaps, np.isnan(gaps) if untimed else None)
             self.notes.append(f"{source} became gap, in seconds.")
+            self._note_pause(line.gaps)
         if clock.doubt:
             self.warn(clock.doubt)
         if line.out_of_order:
@@ -109,6 +113,21 @@ class Draft:
                 f"Dropped {counted(untimed, 'row')} with no time in {name!r} (first: {first}).",
                 Topic.ROWS_DROPPED,
             )
+
+    def _note_pause(self, gaps: np.ndarray) -> None:
+        longest = np.fmax.reduce(gaps, initial=0)
+        if len(gaps) >= _EVENTS_AROUND_A_PAUSE and longest > _PAUSE * np.sum(gaps, where=gaps > 0):
+            self.notes.append(
+                f"One pause, before event {np.nanargmax(gaps) + 1:,}, lasts {seconds(longest)}, "
+                "which is nearly all of the trace's time. A model would repeat it. If the file "
+                "joins two recordings, or that time is wrong, fit the parts as separate traces."
+            )
+
+    def name_the_others(self) -> None:
+        """Note the columns of a known format that are no variables unless they are asked for."""
+        usual = {*(self.table.usual or ()), *self.time_columns}
+        if others := [name for name in self.table.columns if name not in usual]:
+            self.notes.append(f"The file also has {listed(others)}, which are read on request.")
 
     def require(self, name: str) -> np.ndarray:
         """Make a column a variable, or say why it cannot be one."""

@@ -138,6 +138,14 @@ def holds_durations(name: str, column: pd.Series) -> bool:
     return durations([str(value).strip() for value in column.iloc[:20].dropna()]) is not None
 
 
+def as_numbers(cells: pd.Series) -> pd.Series:
+    """The cells as numbers, with NaN for those that are none."""
+    try:
+        return pd.to_numeric(cells.astype(object), errors="coerce")
+    except OverflowError:  # a whole number beyond every float, which as text becomes infinite
+        return pd.to_numeric(cells.astype(str), errors="coerce")
+
+
 def is_counter(name: str, values: np.ndarray) -> bool:
     """Whether the numbers count the rows, or rise in any other equal steps."""
     least = 2 if suggests_identifier(name) else ENOUGH_ROWS
@@ -220,6 +228,8 @@ def _from_objects(
     if not any(isinstance(value, str | bytes) for value in distinct):
         try:
             numbers = pd.to_numeric(column.infer_objects(), dtype_backend="numpy_nullable")
+        except OverflowError:
+            raise Unusable("holds a whole number that is too large for a float") from None
         except (TypeError, ValueError):
             raise Unusable(f"holds objects of the type {type(distinct[0]).__name__}") from None
         return _from_numbers(numbers, table, name)

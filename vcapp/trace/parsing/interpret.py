@@ -17,6 +17,7 @@ from vcapp.trace.parsing.coarse_clock import (
     coarse_tick,
     spread_within_ticks,
 )
+from vcapp.trace.parsing.columns import as_numbers
 from vcapp.trace.parsing.date_parts import with_split_times
 from vcapp.trace.parsing.names import (
     is_unnamed,
@@ -90,6 +91,8 @@ def table_to_trace(
             draft.add(name)
         elif name not in draft.time_columns:
             draft.consider(name, timed=bool(clock), time_is_open=time is None)
+    if table.usual and not wanted:
+        draft.name_the_others()
     if wanted:
         draft.variables = {name: draft.variables[name] for name in wanted}
     gap = None if own_gap or spread else draft.variables.get("gap")
@@ -161,7 +164,7 @@ def _is_no_gap(table: Table, gap: str, time: str) -> bool:
         clock = read_clock(head, time)
     except InputError:
         return False
-    own = pd.to_numeric(head.columns[gap], errors="coerce").to_numpy(float, na_value=np.nan)
+    own = as_numbers(head.columns[gap]).to_numpy(float, na_value=np.nan)
     own, steps = (
         own[clock.known][np.argsort(clock.ticks, kind="stable")],
         np.diff(np.sort(clock.ticks)),

@@ -180,7 +180,8 @@ def are_a_pair(day: str, clock: str) -> bool:
 def suggests_identifier(name: str) -> bool:
     """Whether the name is like ``id``, ``request_id`` or ``No.``."""
     words = _words(name)
-    return bool(words) and words[-1] in _IDENTIFIERS
+    formula = re.search(r"NO\d\W*$", name)  # such as NO2
+    return bool(words) and words[-1] in _IDENTIFIERS and not formula
 
 
 def suggests_code(name: str) -> bool:

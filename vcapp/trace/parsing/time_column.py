@@ -9,7 +9,14 @@ import pandas as pd
 from vcapp._typing import Floats, Ints
 from vcapp.errors import InputError
 from vcapp.trace.parsing import names
-from vcapp.trace.parsing.columns import ENOUGH_ROWS, Column, Unusable, holds_durations, is_counter
+from vcapp.trace.parsing.columns import (
+    ENOUGH_ROWS,
+    Column,
+    Unusable,
+    as_numbers,
+    holds_durations,
+    is_counter,
+)
 from vcapp.trace.parsing.date_parts import is_numbered, split_times
 from vcapp.trace.parsing.dates import (
     holds_dates,
@@ -231,9 +238,9 @@ def _numbers(column: pd.Series) -> np.ndarray | None:
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     elif column.dtype.kind == "O":
-        if pd.to_numeric(column.iloc[:50].astype(object), errors="coerce").notna().mean() < 0.5:
+        if as_numbers(column.iloc[:50]).notna().mean() < 0.5:
             return None
-        column = pd.to_numeric(column.astype(object), errors="coerce")
+        column = as_numbers(column)
     if column.dtype.kind not in "iuf":
         return None
     return np.asarray(column.dropna() if column.hasnans else column)
@@ -247,7 +254,7 @@ def _is_named_time(name: str, values: np.ndarray) -> bool:
         return False
     if names.means_instant(name) or epoch_unit(low, high):
         return True
-    if not names.means_time(name):
+    if not names.means_time(name) or name == "T":  # which may be a temperature
         return _mostly_ordered(values)
     # A bare "time" may be how long each event took. Durations are skewed; arrivals are spread.
     return (
