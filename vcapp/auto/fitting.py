@@ -10,6 +10,7 @@ from vcapp.auto.selection import select
 from vcapp.auto.series import select_series
 from vcapp.cycles import Profiled, fit_with_cycle
 from vcapp.cycles.periods import as_periods
+from vcapp.io.best_reading import BEST_FILE_READING, BEST_READING
 from vcapp.io.traces import is_large, read_trace
 from vcapp.models import Model
 from vcapp.process.fitting.stretches import as_series
@@ -79,13 +80,13 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
-    best: dict[str, Any] = {"missing": missing, "spread": "auto", "durations": True}
+    own = {"missing": missing}
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(_is_path(path, alone=paths is not data) for path in paths):
         chunks = "auto" if is_large(paths) else None
-        data = [read_trace(p, chunks=chunks, paths=True, prefixes="auto", **best) for p in paths]
+        data = [read_trace(p, chunks=chunks, **BEST_FILE_READING | own) for p in paths]
         data = data if len(data) > 1 else data[0]
-    return as_traces(data, lazy=True, **best)
+    return as_traces(data, lazy=True, **BEST_READING | own)
 
 
 def _is_path(item: Any, alone: bool) -> bool:

@@ -10,9 +10,10 @@ from vcapp._files import as_path
 from vcapp._warnings import collected
 from vcapp.errors import InputError, VcappError
 from vcapp.io import read_trace
+from vcapp.io.best_reading import BEST_FILE_READING
 from vcapp.process import VCAPP
 from vcapp.studio.session import Session
-from vcapp.studio.settings import BEST_FILE_READING, Origin
+from vcapp.studio.settings import Origin
 
 
 class Studio:

@@ -14,11 +14,12 @@ from vcapp.distributions import Distribution
 from vcapp.distributions.fitters.mixtures.peaks import peaks_of
 from vcapp.errors import InputError
 from vcapp.io import save, write_trace
+from vcapp.io.best_reading import BEST_READING
 from vcapp.process import VCAPP
 from vcapp.queueing import Queue
 from vcapp.studio import choices
 from vcapp.studio.script import script
-from vcapp.studio.settings import BEST_READING, KINDS, SIZE_ARGUMENT, Edit, Origin, Recipe, Settings
+from vcapp.studio.settings import KINDS, SIZE_ARGUMENT, Edit, Origin, Recipe, Settings
 from vcapp.studio.workbench import Workbench
 from vcapp.trace import as_trace, is_text
 from vcapp.trace.dataset import gap_variable

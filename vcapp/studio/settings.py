@@ -9,9 +9,6 @@ from vcapp.queueing import Queue
 
 #: The kinds of model, with what a sentence calls each.
 KINDS = {"auto": "the automatic model", "regimes": "a regime model", "vcapp": "a VCAPP"}
-#: The arguments with which ``fit_auto`` reads data, and a file.
-BEST_READING = {"missing": "keep", "spread": "auto", "durations": True}
-BEST_FILE_READING = BEST_READING | {"paths": True, "prefixes": "auto"}
 
 #: For each method that has a size, the argument of ``fit_distribution`` that takes it.
 SIZE_ARGUMENT = {

@@ -5,6 +5,7 @@ from typing import Any
 from vcapp.cli.fit.fitter import Fitter
 from vcapp.cli.fit.regimes import listed_rules
 from vcapp.cli.options.help import together
+from vcapp.io.best_reading import BEST_FILE_READING
 
 
 def choice(model: Any) -> list[str]:
@@ -28,11 +29,5 @@ FITTER = Fitter(
     lambda *_, **__: {},
     "fit_auto",
     choice,
-    reading={
-        "missing": "keep",
-        "spread": "auto",
-        "durations": True,
-        "paths": True,
-        "prefixes": "auto",
-    },
+    reading=BEST_FILE_READING,
 )

@@ -21,7 +21,7 @@ from vcapp.errors import InputError
 class Block(NamedTuple):
     """A feedback-Erlang block: a line of equal phases, whose last may lead back to its first.
 
-    Parameters
+    Attributes
     ----------
     length : int
         The number of phases (b).
@@ -60,7 +60,7 @@ class SignedForm(NamedTuple):
     It describes a distribution if its density is nowhere negative. ``markovian`` turns it into a
     ``PhaseType``, and the generator ``acceptance_rejection`` draws from it as it is.
 
-    Parameters
+    Attributes
     ----------
     alpha : array_like
         The initial vector, of length n. Its entries sum to 1.

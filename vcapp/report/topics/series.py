@@ -1,5 +1,6 @@
 """What a regular series is judged by: its seasons, and how long it stays above a threshold."""
 
+import calendar
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from vcapp._display import style
 from vcapp._display.wording import number, quoted
 from vcapp._typing import Floats, Ints
-from vcapp.cycles.periods import WEEK, YEAR, Period
+from vcapp.cycles.periods import DAY, HOUR, WEEK, WEEKDAYS, YEAR, Period
 from vcapp.process import SeasonalVCAPP
 from vcapp.process.fitting.stretches import SeriesPart, as_series
 from vcapp.process.seasonal.finding import find_cycles
@@ -43,6 +44,16 @@ def _numbers(sample: Any, trace: Recording) -> Floats:
     return np.array([np.asarray(sample[name]) for name in trace.probe.points], float)
 
 
+def _place(period: Period, phase: float, dated: bool) -> str:
+    """Such as "At 07:00 on Mon"."""
+    days, hours = divmod(round(phase * period.length() / HOUR), 24)
+    if dated and period.seconds == YEAR:
+        return f"In {calendar.month_name[round(12 * phase) + 1]}"
+    if dated and period.seconds in (DAY, WEEK):
+        return f"At {hours:02}:00" + f" on {WEEKDAYS[days]}" * (period.seconds == WEEK)
+    return f"{phase:.0%} of the way through {period.name}"
+
+
 class SeasonsTopic(ReportTopic):
     """Each variable's mean over each cycle that the trace has."""
 
@@ -73,8 +84,10 @@ class SeasonsTopic(ReportTopic):
 
     def findings(self, judge: Judge) -> Iterator[Finding]:
         known, model = judge.trace.figures[self.name], judge.model.figures[self.name]
-        cycles = [
-            c for c, n in zip(known["cycles"], known["counts"], strict=True) for _ in range(n)
+        places = [
+            _place(period, i / n, known["grid"].is_dated)
+            for period, n in zip(known["cycles"], known["counts"], strict=True)
+            for i in range(n)
         ]
         for j, name in enumerate(judge.probe.points):
             wanted, found = known["means"][j], model["means"][j]
@@ -86,7 +99,7 @@ class SeasonsTopic(ReportTopic):
             errors = np.abs(swings[1].mean(axis=0) - swings[0]) / (known["scale"][j] or 1)
             real = judge.chance.exceeded(swings[0], swings[1])
             texts = [
-                f"At one point of {cycles[i].name}, the mean of {quoted(name)} is "
+                f"{places[i]}, the mean of {quoted(name)} is "
                 f"{number(found[i])} against the trace's {number(wanted[i])}."
                 for i in both
             ]
