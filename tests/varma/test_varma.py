@@ -12,6 +12,7 @@ from vcapp import VARMA, InputError
 from vcapp._compiled import random_streams
 from vcapp.varma.fitting.repair import TIGHT, is_valid, repair
 from vcapp.varma.fitting.yule_walker import yule_walker
+from vcapp.varma.spectral import first_covariances
 from vcapp.varma.state_space import block_toeplitz, square_root
 
 
@@ -210,6 +211,14 @@ def test_repair_adapts_its_penalty_and_so_ends_early(slope):
 
     assert is_valid(repair(start, slope * start, link))
     assert len(steps) < 200  # half of those allowed
+
+
+def test_the_impulse_response_gives_the_covariances_of_a_stable_process_only():
+    base = yule_walker(repair(start := noisy(3, 9, 0.1), start, identity))
+    covariances, reach = first_covariances(base.ar, base.cov)
+    np.testing.assert_allclose(covariances, base.covariance(8), atol=1e-11)
+    assert base.spectral_radius**reach < 1e-15
+    assert first_covariances(np.array([[[0.5, 0.9], [0.9, 0.5]]]), np.eye(2)) is None
 
 
 def noisy(k, lags, size):

@@ -145,7 +145,7 @@ class VARMA(Immutable):
 
     def _check_stationary(self) -> None:
         process = self.state_space
-        if process.all_covariances is not None:
+        if process.without_poles:
             return
         if len(process.transition) > MAX_DENSE_STATES and not process.is_history:
             raise InputError(

@@ -62,7 +62,7 @@ class BlockFilter:
         if not (process.is_history and n >= PANEL):
             rows.append(state)
         panels = to_panels(np.vstack(rows))
-        reach = None if process.all_covariances is None else 2 * len(process.all_covariances)
+        reach = process.without_poles[1] if process.without_poles else None
         root = square_root(process.state_covariance)
         return cls(panels, width, root, process.transition, k, reach)
 

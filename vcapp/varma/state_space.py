@@ -14,10 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from vcapp._typing import Floats, Ints
-from vcapp.varma.spectral import autocovariances
+from vcapp.varma.spectral import autocovariances, first_covariances
 
 #: An autoregression with more numbers in its state goes by its spectrum, if it can.
 LONG_STATE = 256
+#: Beyond this, one whose spectrum is too large goes by its impulse response, if it can.
+_VERY_LONG_STATE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +92,26 @@ class StateSpace:
     @cached_property
     def all_covariances(self) -> Floats | None:
         """Those at every lag that has any, if this is a long autoregression and surely stable."""
-        k, n = self.output.shape
-        if not self.is_history or n <= LONG_STATE:
+        if not self.is_history or len(self.transition) <= LONG_STATE:
             return None
-        return autocovariances(self.output.reshape(k, -1, k).transpose(1, 0, 2)[::-1], self.cov)
+        return autocovariances(self._ar, self.cov)
+
+    @cached_property
+    def without_poles(self) -> tuple[Floats, int] | None:
+        """The first covariances and the lag that is forgotten, if neither needs the poles.
+
+        The process is then surely stable.
+        """
+        if (known := self.all_covariances) is not None:
+            return known, 2 * len(known)
+        if not self.is_history or len(self.transition) <= _VERY_LONG_STATE:
+            return None
+        return first_covariances(self._ar, self.cov)
+
+    @property
+    def _ar(self) -> Floats:
+        k = len(self.cov)
+        return self.output.reshape(k, -1, k).transpose(1, 0, 2)[::-1]
 
     @cached_property
     def _triangular(self) -> "tuple[Floats, StateSpace] | None":
@@ -104,7 +122,7 @@ class StateSpace:
         """
         from scipy.linalg import schur
 
-        if self.all_covariances is not None:
+        if self.without_poles:
             return None
         if not np.tril(self.transition, -2).any() or np.sum(np.abs(1 - self.poles) < 0.05) < 2:
             return None
@@ -116,8 +134,8 @@ class StateSpace:
         """(n, n): the stationary covariance P of the state. It may be singular."""
         from scipy.linalg import solve_discrete_lyapunov
 
-        if (known := self.all_covariances) is not None:
-            return block_toeplitz(known[: len(self.transition) // len(self.cov)])
+        if known := self.without_poles:
+            return block_toeplitz(known[0][: len(self.transition) // len(self.cov)])
         if self._triangular:
             basis, process = self._triangular
             return basis @ process.state_covariance @ basis.T
