@@ -162,7 +162,7 @@ def test_independent_has_no_correlation():
     ("change", "message"),
     [
         (lambda: MODEL.with_rate(0), "rate must be positive"),
-        (lambda: VCAPP({"a": TWO, "b": TWO}, BASE).with_rate(1), "needs the variable 'gap'"),
+        (lambda: VCAPP({"a": TWO, "b": TWO}, BASE).with_rate(1), "the variable 'gap'"),
         (lambda: MODEL.scaled("weight", 2), "'weight'"),
         (lambda: MODEL.scaled("gap", "2 * x"), "factor"),
         (lambda: MODEL.with_marginal("gap", stats.norm()), "never negative"),

@@ -12,6 +12,7 @@ from vcapp._typing import Floats
 _LARGE_SHAPE = 1e4
 #: A term whose bound is this many powers of e below the largest cannot change a sum.
 _NEGLIGIBLE = 46.0
+_FEW_TERMS = 400  # are summed in less time than it takes to find the negligible ones
 
 
 def log_peak(shapes: Floats) -> Floats:
@@ -39,8 +40,10 @@ def tail(x: Floats, shapes: Floats, rates: Floats, upper: bool) -> Floats:
     """P(X > x) if ``upper``, else P(X ≤ x), for x ≥ 0. The arguments broadcast."""
     from scipy.special import gammainc, gammaincc
 
-    shapes, scaled = np.broadcast_arrays(shapes, x * rates)
     exact = gammaincc if upper else gammainc
+    if np.asarray(shapes).max(initial=0) <= _LARGE_SHAPE:
+        return exact(shapes, x * rates)
+    shapes, scaled = np.broadcast_arrays(shapes, x * rates)
     far = (shapes > _LARGE_SHAPE) & (np.abs(scaled - shapes) > 4 * np.sqrt(shapes))
     if not far.any():
         return exact(shapes, scaled)
@@ -72,6 +75,8 @@ def mixture_tail(x: Floats, weights: Floats, shapes: Floats, rates: Floats, uppe
     Chernoff's bound, exp(-deviance), tells which branches count as wholly in or out at a point.
     Most narrow ones do, and cost no incomplete gamma function.
     """
+    if len(x) * len(weights) <= _FEW_TERMS:
+        return weights @ tail(x, shapes[:, None], rates[:, None], upper)
     ratio = np.outer(rates / shapes, x)
     whole = ratio < 1 if upper else ratio > 1
     log_weights = np.log(weights)[:, None]

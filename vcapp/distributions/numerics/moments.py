@@ -122,7 +122,7 @@ def rounded_mean_and_variance(
     means, variances = shapes / rates + offset, shapes / rates**2 + 1 / 12
     with np.errstate(divide="ignore", over="ignore"):
         ripples = np.exp(-shapes / 2 * np.log1p((2 * np.pi / rates) ** 2))
-        for branch in np.flatnonzero(ripples * (1 + rates) > 1e-11 * np.sqrt(variances)):
+        for branch in np.flatnonzero(ripples * (1 + rates) > 1e-9 * np.sqrt(variances)):
             nodes, weights = rounded_rule(shapes[branch], rates[branch], offset)
             means[branch] = weights @ nodes
             variances[branch] = weights @ (nodes - means[branch]) ** 2

@@ -116,13 +116,13 @@ class Omega:
         for _ in range(100):
             values, slopes = self.with_slope(rho)
             error = (values - target) * wanted
-            if (done := np.abs(error) < 1e-13).all():
+            if not np.count_nonzero(moving := np.abs(error) >= 1e-13):
                 break
-            low, high = np.where(error < 0, rho, low), np.where(error > 0, rho, high)
+            np.copyto(low, rho, where=error < 0)
+            np.copyto(high, rho, where=error > 0)
             step = rho - error / np.maximum(slopes, 1e-300)
-            rho = np.where(
-                done, rho, np.where((low < step) & (step < high), step, (low + high) / 2)
-            )
+            np.copyto(step, (low + high) / 2, where=(step <= low) | (high <= step))
+            np.copyto(rho, step, where=moving)
         return rho
 
     def _beyond_series(self, rho: Floats) -> np.ndarray:

@@ -1,6 +1,6 @@
 """``fit_many``: a model for each stream of a table."""
 
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +22,7 @@ from vcapp.models.collection import ModelCollection, Outcome
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.fitting.marginals import marginal_choices
 from vcapp.process.fitting.single import fit_quietly, fit_summary
+from vcapp.process.fitting.stages import Stages, in_step
 from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, gather_columns
 from vcapp.process.solving.base_order import Order, checked_order
 from vcapp.trace import as_trace, lag_list, make_trace
@@ -40,10 +41,12 @@ _EVENTS_FOR_THREADS = 200_000
 _TASKS_PER_WORKER = 16
 _SERIES_OPTIONS = {"cycle", "method"}
 _MOST_STREAMS_IN_A_TASK = 16
+_EVENTS_IN_A_GROUP = 50_000
 _CROWDED = 1.25  # the merged rate over the log's, from which the user is told
 #: The other kinds of model, whose packages build on this one, by the top-level name of their fit.
 _OTHER_FITS = {"regimes": "fit_regimes", "auto": "fit_auto"}
 
+_Group = list[tuple[Hashable, pd.DataFrame]]
 #: Each stream with the time that it ran, and the number of rows that have no key.
 _Batch = tuple[list[tuple[Outcome, Span]], int]
 
@@ -226,14 +229,31 @@ class _Job:
 
     def fit_all(self, frame: pd.DataFrame) -> _Batch:
         """Fit the streams in ``frame``."""
-        fitted = [self.fit_one(key, rows) for key, rows in self.streams.split(frame)]
+        fitted = [pair for group in self.groups(frame) for pair in self.fit_group(group)]
         return fitted, int(frame[self.streams.by].isna().sum())
 
-    def fit_one(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
-        """Fit one stream, with no tasks of its own."""
-        return in_task(self._fit, key, rows)
+    def groups(self, frame: pd.DataFrame) -> Iterator[_Group]:
+        """The streams in ``frame``. Short ones that get a plain VCAPP come several at a time."""
+        group: _Group = []
+        events = 0
+        for key, rows in self.streams.split(frame):
+            group.append((key, rows))
+            events += len(rows) if self._is_plain else _EVENTS_IN_A_GROUP
+            if events >= _EVENTS_IN_A_GROUP or len(group) == _MOST_STREAMS_IN_A_TASK:
+                yield group
+                group, events = [], 0
+        if group:
+            yield group
 
-    def _fit(self, key: Hashable, rows: pd.DataFrame) -> tuple[Outcome, Span]:
+    def fit_group(self, group: _Group) -> list[tuple[Outcome, Span]]:
+        """Fit some streams, with no tasks of their own."""
+        return in_task(in_step, [self._fit(key, rows) for key, rows in group])
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.model == "vcapp" and not _SERIES_OPTIONS & self.fixed.keys()
+
+    def _fit(self, key: Hashable, rows: pd.DataFrame) -> Stages[tuple[Outcome, Span]]:
         events = len(rows)
         try:
             if self.series is not None and (outcome := self._fit_series(key, rows)):
@@ -259,16 +279,18 @@ class _Job:
                 raise InputError(f"all its variables are constant: {constants}")
             if "gap" in variables:
                 check_gaps(variables["gap"])
-            model, misses = self._model({n: v for n, v in variables.items() if n not in constants})
+            yield
+            varying = {n: v for n, v in variables.items() if n not in constants}
+            model, misses = yield from self._model(varying)
         except Exception as error:  # whatever it is, the other streams go on
             known = isinstance(error, VcappError)
             return Outcome(key, events, reason=str(error) if known else repr(error)), None
         return Outcome(key, events, model, None, constants, (*notes, *misses)), span
 
-    def _model(self, columns: dict[str, np.ndarray]) -> tuple[Model, list[str]]:
+    def _model(self, columns: dict[str, np.ndarray]) -> Stages[tuple[Model, list[str]]]:
         """The model of a stream's variables, and what it misses."""
         choices = self._choices(columns)
-        if self.model == "vcapp" and not _SERIES_OPTIONS & self.fixed.keys():
+        if self._is_plain:
             # Labelling the columns and checking them again would take as long as the fit.
             check_variables(len(columns), "fit")
             lags, methods, sizes = (
@@ -278,7 +300,8 @@ class _Job:
             )
             order = checked_order(self.fixed["order"], lags, len(columns))
             evidence = gather_columns([columns], lags, methods, sizes)
-            return fit_summary(evidence, lags, order, methods, sizes, choices["coupling"])
+            yield
+            return (yield from fit_summary(evidence, lags, order, methods, sizes, choices["coupling"]))
         trace = make_trace(columns)
         trace.attrs["time_column"] = ""  # its columns have their meaning
         if self.model == "vcapp":
@@ -337,8 +360,9 @@ def _fit_in_batches(job: _Job, frame: pd.DataFrame) -> list[_Batch]:
         is_scheduler_set() or len(frame) >= _EVENTS_FOR_THREADS * len(keys)
     )
     if not as_tasks:
-        calls = [partial(job.fit_one, key, rows) for key, rows in job.streams.split(frame)]
-        return [(run_all(calls, "fitting streams", "streams", False), int((codes < 0).sum()))]
+        calls = [partial(job.fit_group, group) for group in job.groups(frame)]
+        groups = run_all(calls, "fitting streams", "groups", as_tasks=False)
+        return [([pair for group in groups for pair in group], int((codes < 0).sum()))]
     count = max(_TASKS_PER_WORKER * worker_count(), len(keys) // _MOST_STREAMS_IN_A_TASK)
     # Dealt out by length, so that the batches take about equally long.
     ranks = np.argsort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"))

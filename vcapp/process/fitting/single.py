@@ -18,6 +18,7 @@ from vcapp.process.couplings.omega import process_correlation
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.fitting import series
 from vcapp.process.fitting.marginals import fit_marginals, judge_marginals, marginal_choices
+from vcapp.process.fitting.stages import Stages, in_step
 from vcapp.process.fitting.stretches import read_for_fit
 from vcapp.process.fitting.ties import lost_ties
 from vcapp.process.fitting.trace_summary import FEWEST_EVENTS, TraceSummary, gather, gather_series
@@ -179,7 +180,7 @@ def fit_quietly(
         evidence, _ = gather_series(stretches, asked, choices, sizes)
     else:
         evidence = gather(traces, asked, choices, sizes)
-    model, misses = fit_summary(evidence, asked, chosen, choices, sizes, kinds)
+    ((model, misses),) = in_step([fit_summary(evidence, asked, chosen, choices, sizes, kinds)])
     if calibrate is not None:
         traces = [stretch.complete() for stretch in stretches] if holes else traces
         model, queue_misses = tuning.calibrate(model, traces, calibrate, max_move)
@@ -194,22 +195,25 @@ def fit_summary(
     choices: dict[str, Any],
     sizes: Mapping[str, Any],
     kinds: Mapping[str, str],
-) -> tuple[VCAPP, list[str]]:
+) -> Stages[tuple[VCAPP, list[str]]]:
     """The model of a trace's bins and correlations, and what it misses, from checked arguments."""
     events, target = sum(evidence.lengths), evidence.correlation.at(lags)
     fitted = fit_marginals(evidence, choices, sizes)
+    yield
     first = couple_all(fitted, kinds)
     wanted = _wanted(evidence.correlation, lags, evidence.lengths)
     free = [name for name in fitted if kinds[name] == "auto"]
     quick = events < _QUICK_BELOW_EVENTS or len(fitted) >= _QUICK_FROM_VARIABLES
+    yield
     found, base = solve(first, wanted, order, free, widen=True, quick=quick)
     compact = base.order != (lags[-1], 0)
     solved = base.order == order == (len(lags) - 1, 0) and not compact  # by Yule-Walker
     base_correlation = found.base_correlation if solved else base.state_space.correlation(lags)
     reached = target._replace(values=process_correlation(found.omega, base_correlation))
-
+    yield
     fits, misses = judge_marginals(evidence, fitted, found.couplings, choices)
     misses += correlation_misses(target, reached, found, events, compact)
+    yield
     if len(next(iter(evidence.events.values()))) >= FEWEST_EVENTS:
         misses += lost_ties(evidence.events, VCAPP._assemble(found.couplings, base, None))
     notes = (*_changes(first, found), *misses)

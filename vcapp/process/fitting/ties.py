@@ -37,7 +37,7 @@ def lost_ties(events: Columns, model: VCAPP) -> Iterator[str]:
     """A sentence if the model breaks what holds in all ``events``, whose labels are codes."""
     labels = {name: m.labels for name, m in model.marginals.items() if m.labels is not None}
     numbers = {name: values for name, values in events.items() if name not in labels}
-    if not (ties := _functions(events, numbers) | _formulas(numbers)):
+    if len(events) < 2 or not (ties := _functions(events, numbers) | _formulas(numbers)):
         return
     sample = with_codes(model.sample(_SAMPLED, rng=0), labels)
     drawn = {name: sample[name].values for name in events}

@@ -24,6 +24,7 @@ _ROW = 16  # events in a row of the matrix products
 _DIRECT_LIMIT = 200  # multiplications a value, beyond which the FFT is faster
 _MOST_SPECTRA = 1 << 22  # numbers in the cross-spectra that are held at once
 _MANY_VARIABLES = 16  # from which one matrix product for each lag is faster than the FFT
+_FEW_TERMS = 100_000  # values times lags, up to which planning would take longer than the sums
 _FFT_BATCH = 1 << 16  # events transformed at once, to stay in the cache
 
 
@@ -105,6 +106,8 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
             f"{k:,} variables at {len(lags):,} lags have {len(lags) * k * k:,} correlations, above "
             f"the limit of {MOST_CORRELATIONS:,}: use fewer columns or lags"
         )
+    if k * len(lags) * n <= _FEW_TERMS and lags[-1] < n:
+        return _short_sums(columns, centre, lags)
     near = lags[lags < n]
     reach = int(near[-1])
     shifts = np.union1d(near // _ROW, -(-near // _ROW))
@@ -133,6 +136,17 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
             some = slice(first, first + step)
             products[: len(near), some] = _by_fft(rows, near, some)
     return [np.maximum(n - lags, 0), sources, targets, products]
+
+
+def _short_sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.ndarray]:
+    """All sums from one product of the columns, and a row of ones, with their shifted copies."""
+    n, k = len(columns[0]), len(columns)
+    padded = np.zeros((k + 1, n + lags[-1]))
+    padded[:k, :n], padded[k, :n] = np.subtract(columns, centre[:, None]), 1
+    shape, strides = (lags[-1] + 1, k + 1, n), (padded.itemsize, *padded.strides)
+    shifted = np.ndarray(shape, padded.dtype, padded, 0, strides)[lags]
+    sums = (shifted.reshape(-1, n) @ padded[:, :n].T).reshape(-1, k + 1, k + 1).swapaxes(1, 2)
+    return [n - lags, sums[:, :k, k], sums[:, k, :k], sums[:, :k, :k].copy()]
 
 
 def _centred_rows(columns: Sequence[np.ndarray], centre: Floats, width: int) -> Floats:
