@@ -107,16 +107,24 @@ class Bins:
     @cached_property
     def count(self) -> int:
         """The number of values."""
-        return round(self.counts.sum())
+        return round(self._total)
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.counts.sum())
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        return self.sums / self.counts
 
     @cached_property
     def means(self) -> Floats:
         """Each cell's mean."""
-        return self.lows + self.sums / self.counts
+        return self.lows + self._offsets
 
     def above(self, origin: float) -> Floats:
         """Each cell's mean less ``origin``, with all its digits however close the two are."""
-        return self.lows - origin + self.sums / self.counts
+        return self.lows - origin + self._offsets
 
     @cached_property
     def exact(self) -> np.ndarray:
@@ -126,15 +134,15 @@ class Bins:
     @cached_property
     def mean(self) -> float:
         """The mean of the values."""
-        return float(self.counts @ self.means / self.counts.sum())
+        return float(self.counts.dot(self.means) / self._total)
 
     @cached_property
     def std(self) -> float:
         """The standard deviation of the values, with their number as the divisor."""
         if len(self.counts) == 1 and self.exact[0]:
             return 0.0
-        between = self.counts @ self.above(self.mean) ** 2
-        return float(np.sqrt((self.squares.sum() + between) / self.counts.sum()))
+        between = self.counts.dot(self.above(self.mean) ** 2)
+        return float(np.sqrt((self.squares.sum() + between) / self._total))
 
     def moment(self, k: int, origin: float = 0.0) -> float:
         """The k-th moment about ``origin``, to second order in the width of a cell."""
@@ -153,7 +161,7 @@ class Bins:
         group[starts[1:]] = 1
         group = group.cumsum()
         counts, lows = np.add.reduceat(self.counts, starts), self.lows[starts]
-        distances = self.lows - lows[group] + self.sums / self.counts
+        distances = self.lows - lows[group] + self._offsets
         sums = np.add.reduceat(self.counts * distances, starts)
         between = self.counts * (distances - (sums / counts)[group]) ** 2
         squares = np.add.reduceat(self.squares + between, starts)

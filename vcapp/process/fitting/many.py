@@ -38,9 +38,9 @@ from vcapp.trace.statistics.reductions import complete_events
 
 # Shorter streams hold the GIL for most of their fit, so Dask's default threads would slow them.
 _EVENTS_FOR_THREADS = 200_000
-_TASKS_PER_WORKER = 16
+_TASKS_PER_WORKER = 12
 _SERIES_OPTIONS = {"cycle", "method"}
-_MOST_STREAMS_IN_A_TASK = 16
+_MOST_STREAMS_IN_A_TASK = 50
 _EVENTS_IN_A_GROUP = 50_000
 _CROWDED = 1.25  # the merged rate over the log's, from which the user is told
 #: The other kinds of model, whose packages build on this one, by the top-level name of their fit.

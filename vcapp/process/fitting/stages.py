@@ -1,7 +1,7 @@
 """Work that pauses between its stages, so that many small fits can take each stage together.
 
-A small fit runs much code once. Doing one stage for a dozen streams before the next keeps that code
-in the processor's caches.
+A small fit runs much code once. Doing one stage for dozens of streams before the next keeps that
+code in the processor's caches.
 """
 
 from collections.abc import Generator, Iterable

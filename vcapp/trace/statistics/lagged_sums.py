@@ -24,7 +24,7 @@ _ROW = 16  # events in a row of the matrix products
 _DIRECT_LIMIT = 200  # multiplications a value, beyond which the FFT is faster
 _MOST_SPECTRA = 1 << 22  # numbers in the cross-spectra that are held at once
 _MANY_VARIABLES = 16  # from which one matrix product for each lag is faster than the FFT
-_FEW_TERMS = 100_000  # values times lags, up to which planning would take longer than the sums
+_FEW_TERMS = 200_000  # events times lags, up to which planning would take longer than the sums
 _FFT_BATCH = 1 << 16  # events transformed at once, to stay in the cache
 
 
@@ -106,7 +106,7 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
             f"{k:,} variables at {len(lags):,} lags have {len(lags) * k * k:,} correlations, above "
             f"the limit of {MOST_CORRELATIONS:,}: use fewer columns or lags"
         )
-    if k * len(lags) * n <= _FEW_TERMS and lags[-1] < n:
+    if k <= 3 and (lags[-1] + 1) * n <= _FEW_TERMS and lags[-1] < n:
         return _short_sums(columns, centre, lags)
     near = lags[lags < n]
     reach = int(near[-1])
@@ -139,13 +139,12 @@ def _sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.
 
 
 def _short_sums(columns: Sequence[np.ndarray], centre: Floats, lags: Ints) -> list[np.ndarray]:
-    """All sums from one product of the columns, and a row of ones, with their shifted copies."""
+    """All sums by correlating each pair of the columns and a row of ones."""
     n, k = len(columns[0]), len(columns)
     padded = np.zeros((k + 1, n + lags[-1]))
     padded[:k, :n], padded[k, :n] = np.subtract(columns, centre[:, None]), 1
-    shape, strides = (lags[-1] + 1, k + 1, n), (padded.itemsize, *padded.strides)
-    shifted = np.ndarray(shape, padded.dtype, padded, 0, strides)[lags]
-    sums = (shifted.reshape(-1, n) @ padded[:, :n].T).reshape(-1, k + 1, k + 1).swapaxes(1, 2)
+    pairs = [[np.correlate(later, first[:n]) for later in padded] for first in padded]
+    sums = np.array(pairs).transpose(2, 0, 1)[lags]
     return [n - lags, sums[:, :k, k], sums[:, k, :k], sums[:, :k, :k].copy()]
 
 

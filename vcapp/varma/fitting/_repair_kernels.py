@@ -13,7 +13,10 @@ QUARTIC_FROM = 0.002
 def newton_step(
     base: Floats, reached: Floats, slopes: Floats, target: Floats, anchor: Floats, pulls: Floats
 ) -> None:
-    """A Gauss-Newton step on each entry's loss + pulls[lag] (base - anchor)² / 2, in place."""
+    """A Gauss-Newton step on each entry's loss + pulls[lag] (base - anchor)² / 2.
+
+    ``base`` changes in place, and ``reached`` follows it along the slopes.
+    """
     lags, k, _ = base.shape
     for lag in range(lags):
         for a in range(k):
@@ -23,9 +26,11 @@ def newton_step(
                 gradient = slope * error * (1 + steepness)
                 gradient += pulls[lag] * (base[lag, a, b] - anchor[lag, a, b])
                 step = gradient / (slope * slope * (1 + 3 * steepness) + pulls[lag])
-                base[lag, a, b] = max(min(base[lag, a, b] - max(min(step, 0.2), -0.2), 1.0), -1.0)
+                moved = max(min(base[lag, a, b] - max(min(step, 0.2), -0.2), 1.0), -1.0)
+                reached[lag, a, b] += slope * (moved - base[lag, a, b])
+                base[lag, a, b] = moved
                 if not lag:
-                    base[0, b, a] = base[0, a, b]
+                    base[0, b, a] = moved
 
 
 @kernel

@@ -29,7 +29,7 @@ _RELAXATION = 1.7
 _STEPS = 120
 _SETTLED = 0.01  # the residuals, as a share of the whole move
 _LARGE, _TASKS = 20, 4  # from so many variables, the frequencies are dealt out to so many tasks
-_ROUND = 3  # steps between looks at the residuals
+_ROUND = 3  # steps between looks at the residuals, and between calls of the link
 
 
 def repair_on_grid(start: Floats, target: Floats, link: Link, floor: float) -> tuple[Floats, float]:
@@ -48,7 +48,7 @@ def repair_on_grid(start: Floats, target: Floats, link: Link, floor: float) -> t
     penalty, valid = np.ones(lags), start
     for step in range(1, _STEPS + 1) if k <= 2 else _shown_steps():
         parts_below(halves, floor, below)
-        dual = (backward @ flat_below).reshape(lags, k, k)
+        dual = backward.dot(flat_below).reshape(lags, k, k)
         valid, previous = state - dual, valid
         kept = 1.0  # of the dual, which is scaled by the penalty
         if step % _ROUND == 0:
@@ -60,12 +60,14 @@ def repair_on_grid(start: Floats, target: Floats, link: Link, floor: float) -> t
                 penalty /= kept
                 dual *= kept
         anchor = valid - dual
-        kernels.newton_step(base, *link(base * free), target, anchor, penalty)
+        if step % _ROUND == 1 or step < _ROUND:
+            reached, slopes = link(base * free)
+        kernels.newton_step(base, reached, slopes, target, anchor, penalty)
         change = _RELAXATION * (base - anchor)
         state = valid + (1 - _RELAXATION) * dual + change
         flat_below *= (kept * (1 - _RELAXATION) - 1) / 2
         flat_halves += flat_below
-        flat_halves += forward @ change.reshape(lags, -1)
+        flat_halves += forward.dot(change.reshape(lags, -1))
     deviations = np.sqrt(valid[0].diagonal())
     valid /= deviations * deviations[:, None]
     valid[0] = (valid[0] + valid[0].T) / 2

@@ -55,7 +55,7 @@ def repair(
     lags, k, _ = start.shape
     floor = margin if lags > 1 else TIGHT  # without lags, nothing can ring
     if _is_above(start, -10 * floor):
-        floor = max(-np.linalg.eigvalsh(block_toeplitz(start))[0] / 10, 2 * _LEAST_EIGENVALUE)
+        floor = max(-_least_eigenvalue(start) / 10, 2 * _LEAST_EIGENVALUE)
     if quick and 1 < lags <= _MOST_GRID_LAGS:
         found, lines = repair_on_grid(start, target, link, 0.75 * floor)
         if lines <= _MOST_IN_LINES or lags * k > _LARGEST_EXACT:
@@ -73,7 +73,7 @@ def repair(
 
 def _is_above(correlation: Floats, floor: float) -> bool:
     """Whether all eigenvalues of the block-Toeplitz matrix are."""
-    from scipy.linalg.lapack import dpotrf
+    from scipy.linalg import lapack
 
     if correlation[1:].size > _CORNER_FROM and not _is_above(
         correlation[: len(correlation) // 2], floor
@@ -81,7 +81,14 @@ def _is_above(correlation: Floats, floor: float) -> bool:
         return False
     matrix = block_toeplitz(correlation)
     matrix.flat[:: len(matrix) + 1] -= floor
-    return not dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)[1]
+    return not lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)[1]
+
+
+def _least_eigenvalue(correlation: Floats) -> float:
+    from scipy.linalg import lapack
+
+    matrix = block_toeplitz(correlation).T
+    return float(lapack.dsyevr(matrix, compute_v=0, range="I", il=1, iu=1, overwrite_a=1)[0][0])
 
 
 def _towards(valid: Floats, start: Floats, floor: float) -> Floats:
@@ -132,7 +139,7 @@ def _part_below(matrix: Floats, floor: float) -> Floats:
 
 def _shrink_to_floor(correlation: Floats, floor: float) -> Floats:
     """Mix in as little white noise as lifts the smallest eigenvalue to ``floor``."""
-    least = np.linalg.eigvalsh(block_toeplitz(correlation))[0]
+    least = _least_eigenvalue(correlation)
     shrunk = correlation * (1.0 if least >= floor else (1 - floor) / (1 - least))
     np.fill_diagonal(shrunk[0], 1)
     return shrunk

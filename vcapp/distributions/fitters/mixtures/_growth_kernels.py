@@ -21,6 +21,8 @@ _SUMMED_TAIL = 300
 @bare
 def _least_shape(mean: float, ceiling: float) -> float:
     """The shape that keeps a branch below the ceiling, by the normal score of the cube root."""
+    if ceiling == math.inf:
+        return 1.0
     root = _CLEARANCE / 3 / max((ceiling / mean) ** (1 / 3) - 1, 1e-6)
     return min(max(root * root, 1.0), _MOST_SHAPE)
 
@@ -120,21 +122,25 @@ def tail_error(checks: Floats, branches: Floats) -> tuple[float, int]:
     """The worst error of the upper tail's log probability over its goal, and which check has it.
 
     Each row of ``checks`` has two points, between which the tail should have a probability, then
-    that probability and the goal.
+    that probability and the goal. The last row of ``branches`` is scratch space.
     """
     worst, where = -math.inf, 0
+    for b in range(branches.shape[1]):
+        branches[3, b] = branches[2, b] ** (-1 / 3)
     for check in range(len(checks)):
         for side in range(2):
-            total = 0.0
+            total, root = 0.0, checks[check, side] ** (1 / 3)
             for b in range(branches.shape[1]):
                 shape, ratio = branches[1, b], checks[check, side] / branches[2, b]
-                if shape < _SUMMED_TAIL:
+                score = (root * branches[3, b] - 1 + 1 / (9 * shape)) * math.sqrt(4.5 * shape)
+                if abs(score) > 6:
+                    tail = 0.0 if score > 0 else 1.0
+                elif shape < _SUMMED_TAIL:
                     tail, term = 0.0, math.exp(-ratio * shape)
-                    for n in range(int(shape) if term > 0 else 0):
+                    for n in range(int(shape)):
                         tail += term
                         term *= ratio * shape / (n + 1)
                 else:
-                    score = (ratio ** (1 / 3) - 1 + 1 / (9 * shape)) * math.sqrt(4.5 * shape)
                     tail = 0.5 * math.erfc(score)
                 total += branches[0, b] * tail
             error = math.log(min(max(total / checks[check, 2], 0.01), 100.0)) / checks[check, 3]

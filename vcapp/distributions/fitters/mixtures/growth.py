@@ -75,6 +75,7 @@ class Growth:
         coarse = coarsen(bins, origin, _CELLS, by_width=0.3)
         cells = Cells.of(coarse, origin, _blur(coarse, origin, ceiling))
         self.table = np.array([cells.weights, *cells.features[1:], cells.variances])
+        self.least_weight = 0.01 * cells.weights.min()
         self.unit = unit = cells.unit
         margin, count, variance = bins.integer / 2, bins.count, (bins.std / unit) ** 2
         #: What rounding adds to a wide branch's variance (Sheppard's correction).
@@ -116,7 +117,8 @@ class Growth:
         """Some EM steps. A branch that loses all its values is dropped."""
         room = np.empty((2, shares.shape[1]))
         kernels.em_steps(self.table, shares, _EM_STEPS, self.within, self.ceiling, room)
-        return shares[shares.sum(axis=1) > 0.01 * self.table[0].min()]
+        alive = shares.sum(axis=1) > self.least_weight
+        return shares if np.count_nonzero(alive) == len(shares) else shares[alive]
 
     def _judge(self, shares: Floats) -> Mixture:
         """The mixture with the shares' moments."""
