@@ -135,12 +135,12 @@ def _peak() -> float:
 
 
 def _two_cores() -> Result:
-    frame = streams(1000)
+    frame = streams(2000)
     fit = partial(vcapp.fit_many, frame, "key")
     one = best_time(fit, 1)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=2, **options):
-        vcapp.fit_many(frame[frame["key"] < 64], "key")  # the workers load the kernels
+        vcapp.fit_many(frame[frame["key"] < 100], "key")  # the workers load the kernels
         two = best_time(fit, 2)
     detail = f"{two:.1f} s on two worker processes against {one:.1f} s with no scheduler"
-    return Result("two cores over one, `fit_many` on 1,000 streams", one / two, "≥ 1.7", detail)
+    return Result("two cores over one, `fit_many` on 2,000 streams", one / two, "≥ 1.7", detail)

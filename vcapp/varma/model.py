@@ -71,22 +71,26 @@ class VARMA(Immutable):
     ar: Floats
     ma: Floats
     cov: Floats
-    state_space: StateSpace
 
     def __init__(self, ar: ArrayLike | None, ma: ArrayLike | None, cov: ArrayLike) -> None:
         cov = _covariance_matrix(cov)
         ar, ma = _coefficients(ar, "ar", len(cov)), _coefficients(ma, "ma", len(cov))
         states = max(len(ar), len(ma), 1) * len(cov)
         _checks.whole_number(states, "a base's order times its variables", most=MAX_STATES)
-        self._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
+        self._set(ar=ar, ma=ma, cov=cov)
         self._check_stationary()
 
     @staticmethod
     def _stable(ar: Floats, cov: Floats) -> "VARMA":
         """An autoregression that is known to be stationary, and so needs no checks."""
-        process, ar, ma = VARMA.__new__(VARMA), ar.copy(), np.empty((0, *cov.shape))
-        process._set(ar=ar, ma=ma, cov=cov, state_space=StateSpace.from_polynomials(ar, ma, cov))
+        process = VARMA.__new__(VARMA)
+        process._set(ar=ar.copy(), ma=np.empty((0, *cov.shape)), cov=cov)
         return process
+
+    @cached_property
+    def state_space(self) -> StateSpace:
+        """The process in state-space form, which is far larger than its coefficients."""
+        return StateSpace.from_polynomials(self.ar, self.ma, self.cov)
 
     @staticmethod
     def from_state_space(process: StateSpace) -> "VARMA":
@@ -267,6 +271,8 @@ class VARMA(Immutable):
 
 class StateSpaceVARMA(VARMA):
     """A VARMA that is held as a state-space form. ``VARMA.from_state_space`` makes one."""
+
+    state_space: StateSpace = None  # type: ignore[assignment]  # given, and so kept in a pickle
 
     def __init__(
         self, transition: ArrayLike, gain: ArrayLike, output: ArrayLike, cov: ArrayLike

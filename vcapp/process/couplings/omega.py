@@ -111,8 +111,8 @@ class Omega:
 
     def _newton(self, target: Floats, limit: float, wanted: np.ndarray | bool) -> Floats:
         """Newton's method for the ``wanted`` entries, kept inside a bracket within ±``limit``."""
-        high, rho = np.full(target.shape, limit), np.zeros(target.shape)
-        low = -high
+        high = np.full(target.shape, limit)
+        low, rho = -high, self._guess(target) * wanted
         for _ in range(100):
             values, slopes = self.with_slope(rho)
             error = (values - target) * wanted
@@ -124,6 +124,12 @@ class Omega:
             np.copyto(step, (low + high) / 2, where=(step <= low) | (high <= step))
             np.copyto(rho, step, where=moving)
         return rho
+
+    def _guess(self, target: Floats) -> Floats:
+        """The root of the series' first two terms, or a value near it, within ±0.8."""
+        first, second = (np.outer(terms, terms) for terms in self._first.T[:2])
+        root = np.sqrt(np.maximum(first * first + 4 * second * target, 0))
+        return np.maximum(np.minimum(2 * target / (np.abs(first) + root + 1e-300), 0.8), -0.8)
 
     def _beyond_series(self, rho: Floats) -> np.ndarray:
         size, unexplained = np.abs(rho), np.sqrt(np.abs(self._left_out[1].diagonal()))

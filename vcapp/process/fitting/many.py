@@ -301,7 +301,9 @@ class _Job:
             order = checked_order(self.fixed["order"], lags, len(columns))
             evidence = gather_columns([columns], lags, methods, sizes)
             yield
-            return (yield from fit_summary(evidence, lags, order, methods, sizes, choices["coupling"]))
+            return (
+                yield from fit_summary(evidence, lags, order, methods, sizes, choices["coupling"])
+            )
         trace = make_trace(columns)
         trace.attrs["time_column"] = ""  # its columns have their meaning
         if self.model == "vcapp":
