@@ -112,9 +112,9 @@ class Lanes:
         """The place of the first bit that is set in this word. One must be set."""
         return _single(self.builder, self.builder.cttz(self.scalar(), ir.IntType(1)(1)))
 
-    def highest_bit(self) -> "Lanes":
-        """The place of the last bit that is set in this word. One must be set."""
-        return _single(self.builder, self.builder.ctlz(self.scalar(), ir.IntType(1)(1))) ^ 63
+    def leading_zeros(self) -> "Lanes":
+        """The number of bits after the last one that is set in this word. One must be set."""
+        return _single(self.builder, self.builder.ctlz(self.scalar(), ir.IntType(1)(1)))
 
     def picked(self, places: "Lanes") -> "Lanes":
         """As `shuffled`, for places that are known only when the kernel runs."""
@@ -183,6 +183,11 @@ class Array:
     def load(self, place: Lanes | int, width: int) -> Lanes:
         """Consecutive numbers from this place on."""
         return self._load(self.size.like(place).scalar(), width)
+
+    def after(self, skipped: Lanes) -> "Array":
+        """The array without its first numbers."""
+        data = self._builder.gep(self._data, [skipped.scalar()])
+        return Array(self._builder, data, (self.size - skipped).scalar())
 
     def store(self, place: Lanes, lanes: Lanes) -> None:
         """Write numbers from this place on."""

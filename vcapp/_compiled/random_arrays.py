@@ -72,8 +72,8 @@ def words_for(seeds: Array, loop: Iterator[Lanes]) -> Iterator[tuple[Lanes, Lane
         for part, value in zip(state, after, strict=True):
             part.set(value)
         yield group, words
-    for part, value in enumerate(state):
-        seeds.store(seeds.size.like(part * LANES), value.get())
+    for number, part in enumerate(state):
+        seeds.store(seeds.size.like(number * LANES), part.get())
 
 
 def _above(low: float, bits: Lanes) -> Lanes:

@@ -46,6 +46,7 @@ FIRST_TABLE = OWN_LANES + 1 + 2 * LEVELS
 FIRST_FURTHER = FIRST_TABLE + 2 * MOST_TABLES
 PLAN = FIRST_FURTHER + 2 * MOST_INPUTS
 #: A page's rows of ``lines``. An exit is a cell, or ``MOST_CELLS`` plus the next page.
+#: That row runs from the last lane to the first.
 BIAS, SLOPE, DEPTH, EXIT = range(4)
 #: The words of one tree's leaves.
 WORDS = MOST_CELLS // 64
@@ -59,7 +60,7 @@ _SOFT = 4
 #: What a run spends beyond its budget passes to the next, up to this many halves of a budget.
 _CARRY = 3
 #: The limits of a required mean, times 2^26.
-_LEAST_MEAN, _MOST_MEAN = np.float32([2**12, 2**44 - 2**24])
+_LEAST_MEAN, _MOST_MEAN = np.float32(2**12), np.float32(2**44 - 2**24)
 _EXCHANGES = 6
 _POOL = 256  # pages whose noise is drawn at once
 _SHARES = (1 << 16) // (np.maximum(np.arange(256), 1) + _SOFT)
@@ -195,12 +196,6 @@ def _tilted(tilts: Array, ranks: Array, here: Lanes, latest: Lanes) -> Lanes:
     return total.halved(10).clipped(255).resized(16)
 
 
-def _only_bit(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
-    """The place of the one bit that is set in four words."""
-    odd, high = (each.nonzero().resized(64, signed=False) for each in (b | d, c | d))
-    return (a | c | (b | d)).lowest_bit() + ((odd + 2 * high) << 6)
-
-
 @on_lanes
 def _leave_page(
     page: Lanes,
@@ -243,13 +238,14 @@ def _leave_page(
         leaves &= entries.load((place := chosen(entry)) + WIDE, WIDE)
         total += weights(place)
 
-    # All that waits for the latest cell is done on single words, which is sooner than on vectors.
-    place, words = (latest << 7) + plan(LATEST), leaves.recut(64)
-    left_over = [
-        words.shuffled([i]) & entries.load(place + (WIDE + 8 * i), 8).recut(64)
-        for i in range(len(words))
-    ]
-    found = (plan(n) + _only_bit(*left_over[n * WORDS :][:WORDS]) * WIDE for n in range(MOST_TREES))
+    # The latest cell comes from a register, which is sooner than from its row.
+    place = (latest << 7) + plan(LATEST)
+    words = (leaves & entries.load(place + WIDE, WIDE)).recut(64)
+    taken, found = words.nonzero().packed().resized(64, signed=False), []
+    for tree in range(MOST_TREES):
+        word = (taken >> tree * WORDS).lowest_bit()
+        leaf = (word << 6) + words.picked(word + tree * WORDS).lowest_bit()
+        found.append(plan(tree) + leaf * WIDE)
     from_trees = reduce(add, map(weights, found))
 
     by_level, depths = noise.load(used * LEVELS, LEVELS), line(DEPTH)
@@ -260,8 +256,8 @@ def _leave_page(
 
     levels = [(plan(entry), plan(entry + 1)) for entry in range(OWN_LANES + 1, FIRST_TABLE, 2)]
     cleared = reduce(or_, (exits & ~(exits + (left & own)) for own, exits in levels))
-    lane = (plan(OWN_LANES) & ~cleared).highest_bit()
-    return lines.load((page * 4 + EXIT) * WIDE + lane, 1)
+    from_last = (plan(OWN_LANES) & ~cleared).leading_zeros()
+    return lines.after((page * 4 + EXIT) * WIDE).load(from_last, 1)
 
 
 @bare

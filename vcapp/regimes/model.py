@@ -17,13 +17,13 @@ from vcapp.distributions import Discrete, Distribution
 from vcapp.errors import InputError
 from vcapp.models import Independent, Model, Summary
 from vcapp.models.base import checked_marginals
-from vcapp.models.sampler import Position
+from vcapp.models.sampler import BlockSampler, Position
 from vcapp.regimes.chain import CellChoice, choice_tree, log_odds
 from vcapp.regimes.diagnostics import RegimeDiagnostics
 from vcapp.regimes.runs import RunSequence
 from vcapp.regimes.sampler import RegimeSampler
 from vcapp.regimes.validation import check_parts
-from vcapp.rules import ModelWithRules, Rule, Ruled
+from vcapp.rules import ModelWithRules, Rule, Ruled, RulesSampler
 from vcapp.rules.values import ValueRule
 
 if TYPE_CHECKING:
@@ -123,6 +123,12 @@ class RegimeModel(ModelWithRules):
             for name, marginal in self._marginals.items()
         }
         return pd.concat([table, pd.DataFrame(values)], axis=1).rename_axis("regime")
+
+    def sampler(self) -> BlockSampler:
+        if not any("gap" in rule.variables for rule in self.rules):
+            return super().sampler()
+        untimed = RegimeSampler(self._marginals, self.cells, self.runs, timed=False)
+        return RulesSampler(untimed, self.rules)
 
     def sampler_without_rules(self) -> RegimeSampler:
         return RegimeSampler(self._marginals, self.cells, self.runs)

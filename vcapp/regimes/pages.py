@@ -5,7 +5,7 @@ first exit to its right. Small pages share a vector.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,8 @@ def lay_out(
 
     ``odds`` has each variable's biases and slopes. ``size`` counts the values of a context.
     """
-    k, entries = len(variables), []
+    k = len(variables)
+    entries: list[np.ndarray] = []
     plans: dict[int, list[int]] = {}
     lines: dict[int, np.ndarray] = {}
     for v, own in enumerate(variables):
@@ -95,9 +96,13 @@ def lay_out(
             exits = [~each if each < 0 else MOST_CELLS + numbers[each] for each in page.exits]
             lines[number] = np.zeros((4, WIDE), np.uint16)
             lines[number][:, lanes] = np.array([*terms[:, page.choices], page.depths, exits], int)
+            lines[number][kernels.EXIT] = lines[number][kernels.EXIT, ::-1]
     order = sorted(plans)
-    in_order = np.array([plans[n] for n in order], np.uint64), np.array([lines[n] for n in order])
-    return tuple(map(_aligned, (in_order[0], np.concatenate(entries), in_order[1])))
+    return (
+        _aligned(np.array([plans[page] for page in order], np.uint64)),
+        _aligned(np.concatenate(entries)),
+        _aligned(np.array([lines[page] for page in order])),
+    )
 
 
 class _Tables:
@@ -125,12 +130,11 @@ class _Tables:
         self.blank = np.zeros((firsts[-1], WIDE), np.int8)
         self.blank[1 : firsts[len(contexts)] : 2] = -1
         masks = self.blank.view("<u8").reshape(len(self.blank), MOST_TREES, kernels.WORDS)
-        masks[firsts[0] + 1 : firsts[1] : 2, len(trees) :] = np.arange(kernels.WORDS) == 0
         for number, tree in enumerate(trees):
             for context, allowed in zip(tree.contexts, tree.possible_leaves, strict=True):
                 at = contexts.index(context)
                 masks[firsts[at] + 1 : firsts[at + 1] : 2, number] = allowed[: sizes[at] // 2]
-        spans = [np.arange(*firsts[skipped + at :][:2], 2) for at in range(len(plain))]
+        spans = [np.arange(a, b, 2) for a, b in pairwise(firsts[skipped:][: len(plain) + 1])]
         #: The lines that hold weights, and those weights, with a last column for no choice.
         self.lines = np.concatenate([*spans, np.arange(firsts[len(contexts)], firsts[-1])])
         rows = [np.empty((0, len(own.choices)), np.int8), *(t.weights for t in plain + trees)]

@@ -18,14 +18,19 @@ from vcapp.regimes.runs import RunSequence
 
 
 class RegimeSampler(BlockSampler):
-    """``cells`` is in drawing order, and ``marginals`` in that of a sample's variables."""
+    """``cells`` is in drawing order, and ``marginals`` in that of a sample's variables.
+
+    Unless it is ``timed``, it leaves the times to a sampler around it that changes the gaps.
+    """
 
     def __init__(
         self,
         marginals: Mapping[str, Distribution],
         cells: Mapping[str, CellChoice],
         runs: RunSequence,
+        timed: bool = True,
     ) -> None:
+        self._timed = timed and "gap" in marginals
         self.chain, self._marginals = CellChain([*cells.values()], runs), dict(marginals)
         self._places = {name: v for v, name in enumerate(cells)}
         self.tables = {name: value_tables(marginals[name], cells[name]) for name in marginals}
@@ -50,7 +55,7 @@ class RegimeSampler(BlockSampler):
             labels = marginal.labels
             columns[name] = np.array([*labels, None], object)[values] if labels else values
         time = None
-        if "gap" in columns:
+        if self._timed:
             running_sum(columns["gap"], at.clock, time := np.empty(n))
         return Drawn(columns, time, at.after(n, state, time))
 

@@ -36,7 +36,7 @@ def _rivals(comparison: Results) -> Iterator[Html]:
         "The model's errors beside those of two simpler ways to make a workload. Independent draws "
         f"have the right distributions and nothing else. The {BOOTSTRAP} joins copied stretches "
         "of the trace: it is hard to beat, but it makes nothing new and reveals the trace. A "
-        '"room" column is the error of the mean queue length with that waiting room. Lower is '
+        "“room” column is the error of the mean queue length with that waiting room. Lower is "
         "better in every column, and a detection score of 0.5 is perfect.",
     )
     yield table(["", *shown.columns], shown.itertuples(name=None))
@@ -109,8 +109,8 @@ def _method(comparison: Results) -> Iterator[Html]:
         "p.quiet",
         "A check matches if its error is within the tolerance below. A larger error may still be "
         f"chance, so it is compared with the variation among {count} samples of the model, and "
-        "with the trace's own sampling error. If either explains it, the status is \"cannot "
-        'tell", which is not a match: only a longer trace can decide. Otherwise the model differs.',
+        "with the trace's own sampling error. If either explains it, the status is “cannot "
+        "tell”, which is not a match: only a longer trace can decide. Otherwise the model differs.",
     )
     tolerances = [
         [

@@ -319,7 +319,7 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
         source: Any = model
         long_enough = 2 * draws.length * len(draws.samples) >= events
         if long_enough and not draws.begins:
-            needed = {probe.arrivals, probe.queue.service} & set(probe.variables)
+            needed = [n for n in probe.variables if n in (probe.arrivals, probe.queue.service)]
             source = probe.jobs({n: np.concatenate([s[n] for s in draws.samples]) for n in needed})
         result = probe.queue.run(source, probe.seed, events=events, reference=reference)
     rows: list[Figures] = []

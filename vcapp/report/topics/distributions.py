@@ -53,7 +53,7 @@ class DistributionsTopic(ReportTopic):
     def agreement(self, found: Sequence[Finding]) -> str:
         shapes = within(found, SHAPE)
         if any(finding.check == MEAN for finding in found):
-            return f"The cdfs agree within {shapes}, and the means within {within(found, MEAN)}."
+            return f"Distributions agree within {shapes}, and means within {within(found, MEAN)}."
         return f"Each label's share is within {shapes} of the trace's."
 
     def remedies(self, model: Model, wrong: Sequence[Finding], probe: Probe) -> Iterator[Remedy]:
