@@ -1,6 +1,7 @@
 """``compare``: check the arguments, choose the defaults, and gather the evidence."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -23,6 +24,7 @@ from vcapp.report.checks.trace_notes import quirks
 from vcapp.report.comparison import Comparison
 from vcapp.report.names import INDEPENDENT, RESERVED, TRACE
 from vcapp.report.topics import TOPICS
+from vcapp.report.topics.queue import is_beyond_tolerance
 from vcapp.reuse.variables import is_about_reuse
 from vcapp.trace import is_text, missing_mask
 from vcapp.trace.dataset import present
@@ -177,13 +179,15 @@ def _measure(
     known = {topic: figures for topic in TOPICS if (figures := topic.of_trace(trace)) is not None}
     found[TRACE].figures.update({topic.name: figures for topic, figures in known.items()})
 
+    is_off = partial(is_beyond_tolerance, found[TRACE])
+
     def by_topic(draws: measurements.Draws) -> measurements.Figures:
         return {topic.name: topic.of_model(trace, known[topic], draws) for topic in known}
 
     with progress(len(models), "comparing", "models") as bar:
         for name, model in models.items():
             draws = measurements.draws_of(model, names[name], trace)
-            found[name] = measurements.of_model(model, names[name], trace, draws)
+            found[name] = measurements.of_model(model, names[name], trace, draws, is_off)
             found[name].figures.update(by_topic(draws))
             bar.update()
     return found, by_topic(measurements.block_bootstrap(trace))

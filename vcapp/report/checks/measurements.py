@@ -1,6 +1,6 @@
 """Measure a trace, and each model in the same way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -308,9 +308,19 @@ def block_bootstrap(trace: Recording) -> Draws:
     return Draws(samples, judged=False)
 
 
-def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws) -> Measurements:
-    """Measure a model and its samples."""
-    probe, result = trace.probe, None
+def of_model(
+    model: Model,
+    names: Sequence[str],
+    trace: Recording,
+    draws: Draws,
+    is_off: Callable[[Figures], bool],
+) -> Measurements:
+    """Measure a model and its samples.
+
+    Each sample gets a queue of its own, which shows what chance gives, only if the model's queue
+    ``is_off`` by more than a tolerance.
+    """
+    probe, result, of_queue = trace.probe, None, {}
     if probe.queue:
         reference = probe.jobs(trace.columns)
         events = probe.queue_events
@@ -322,13 +332,15 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
             needed = [n for n in probe.variables if n in (probe.arrivals, probe.queue.service)]
             source = probe.jobs({n: np.concatenate([s[n] for s in draws.samples]) for n in needed})
         result = probe.queue.run(source, probe.seed, events=events, reference=reference)
+        of_queue = _queue_figures(result, probe.jobs(draws.samples[-1]))
+    doubtful = bool(of_queue) and is_off(of_queue)
     rows: list[Figures] = []
     random = np.random.default_rng([probe.seed, 3])
     for columns in draws.samples:
         row = probe.measure(columns, windows=len(rows) * draws.length < _COUNTED_EVENTS)
         filled = list(probe.filled(columns).values())
         row["correlation"] = statistics.correlations(filled, probe.lags)
-        if probe.queue:
+        if probe.queue and doubtful:
             with suppress(InputError):  # a short sample may have no time or no work in it
                 row |= _queue_of_sample(probe.queue, probe.jobs(columns), random)
         rows.append(row)
@@ -349,10 +361,12 @@ def of_model(model: Model, names: Sequence[str], trace: Recording, draws: Draws)
     if alike and complete and type(model).correlation is not Model.correlation:
         exact = model.correlation(probe.lags.tolist())
         figures["correlation"] = exact.sel(source=list(names), target=list(names)).values
-    if result is not None:
-        figures |= _queue_figures(result, probe.jobs(columns))
-    if draws.length < probe.sample_length:  # the plots show a whole one
-        columns = probe.columns(model.sample(probe.sample_length, random), names)
+    figures |= of_queue
+    if draws.length < probe.sample_length:  # they are independent, and the plots show a whole one
+        columns = {
+            name: np.concatenate([each[name] for each in draws.samples])[: probe.sample_length]
+            for name in columns
+        }
     return Measurements(columns, figures, samples, result, marginals, draws.length)
 
 

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from vcapp._typing import Floats, Ints
+from vcapp.report.checks._kernels import count_in_windows, mean_squared_sums
 from vcapp.trace.statistics import lagged_sums
 
 #: The upper quantiles by which a tail is judged.
@@ -75,17 +76,13 @@ def run_lengths(events: int) -> Ints:
 
 def dispersion_of_sums(values: np.ndarray, lengths: Ints) -> Floats:
     """The index of dispersion for intervals; 1 for a constant."""
-    variance = values.var()
-    if not variance:
+    centred = values - values.mean(dtype=np.float64)
+    if not (variance := centred @ centred / len(values)):
         return np.ones(len(lengths))
-    running = np.concatenate([[0.0], np.cumsum(values - values.mean())])
-    result = []
-    for length in lengths:
-        step = max(1, length // _STARTS_A_WINDOW)
-        sums = running[length::step] - running[:-length:step]
-        unbiased = 1 - (length - 1) / (len(values) - 1)  # centring takes some of the variance
-        result.append(np.mean(sums**2) / (length * variance * unbiased))
-    return np.array(result)
+    squares = np.empty(len(lengths))
+    mean_squared_sums(centred, lengths, np.maximum(lengths // _STARTS_A_WINDOW, 1), squares)
+    unbiased = 1 - (lengths - 1) / (len(values) - 1)  # centring takes some of the variance
+    return np.asarray(squares / (lengths * variance * unbiased))
 
 
 def dispersion_of_counts(gaps: np.ndarray, windows: Floats) -> Floats:
@@ -95,7 +92,7 @@ def dispersion_of_counts(gaps: np.ndarray, windows: Floats) -> Floats:
     for index, window in enumerate(windows):
         count = int(min(times[-1] / window, 4 * len(gaps)))
         if count >= 4:
-            counts = np.bincount((times[times < count * window] / window).astype(int), None, count)
+            count_in_windows(times, float(window), counts := np.zeros(count, np.int64))
             result[index] = counts.var(ddof=1) / (counts.mean() or np.nan)
     return result
 

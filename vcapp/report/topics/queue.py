@@ -19,7 +19,7 @@ from vcapp.report.checks.findings import (
     within,
     worst,
 )
-from vcapp.report.checks.measurements import Probe
+from vcapp.report.checks.measurements import Figures, Measurements, Probe
 from vcapp.report.checks.topic import Remedy, ReportTopic
 from vcapp.report.html.markup import Html, folded, grid, panel, table, tag
 from vcapp.report.html.parts import key
@@ -92,16 +92,40 @@ class QueueTopic(ReportTopic):
         yield folded("The queue's results as a table", table(["", "load", *found.columns], rows))
 
 
+def is_beyond_tolerance(trace: Measurements, model: Figures) -> bool:
+    """Whether any figure of a model's queue is so far off that chance must be asked."""
+    return any((error > check.tolerance).any() for check, error in _errors(trace, model).items())
+
+
+def _errors(trace: Measurements, model: Figures) -> dict[Check, Floats]:
+    assert trace.queue is not None
+    return {
+        check: relative(model[key], trace.figures[key], least)
+        for check, key, least in (
+            (QUEUE_LENGTH, "mean_in_system", 0.0),
+            (LONG_WAITS, "wait_quantile", trace.queue["mean_service"].values),
+            (LOSS, "loss", _SMALL_LOSS),
+        )
+    }
+
+
+def _figures(judge: Judge, key: str) -> tuple[Floats, Floats, Floats]:
+    """As `Judge.figures`. A queue that is within its tolerances has no samples."""
+    model = judge.model.figures[key]
+    return judge.trace.figures[key], model, judge.chance.about(model, judge.model.samples.get(key))
+
+
 def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
     """Samples ran at their own means' loads, so a difference in the means is judged apart."""
-    offered, _, samples = judge.figures("offered")
+    errors = _errors(judge.trace, judge.model.figures)
+    offered, _, samples = _figures(judge, "offered")
     other_load = judge.chance.exceeded(offered, samples)
 
-    trace, model, samples = judge.figures("mean_in_system")
+    trace, model, samples = _figures(judge, "mean_in_system")
     yield worst(
         QUEUE_LENGTH,
         None,
-        relative(model, trace),
+        errors[QUEUE_LENGTH],
         other_load | judge.chance.exceeded(np.log(trace), np.log(samples)),
         lambda i: against(
             f"At load {loads[i]:.3g}, the mean queue length", model[i], trace[i], " jobs"
@@ -109,13 +133,13 @@ def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
         loads,
     )
 
-    waits, model_waits, samples = judge.figures("wait_quantile")
+    waits, model_waits, samples = _figures(judge, "wait_quantile")
     assert judge.trace.queue is not None
     service = judge.trace.queue["mean_service"].values
     yield worst(
         LONG_WAITS,
         None,
-        relative(model_waits, waits, service),
+        errors[LONG_WAITS],
         other_load | judge.chance.exceeded(np.log(waits + service), np.log(samples + service)),
         lambda i: (
             f"At load {loads[i]:.3g}, the 99th percentile of the wait is "
@@ -126,13 +150,13 @@ def _queue(judge: Judge, loads: Floats) -> Iterator[Finding]:
     )
 
     if judge.probe.queue and judge.probe.queue.waiting_room is not None:
-        lost, model_lost, samples = judge.figures("loss")
+        lost, model_lost, samples = _figures(judge, "loss")
         clumps = 2 / np.sqrt(judge.probe.events)  # jobs are lost many at a time
         real = judge.chance.exceeded(np.sqrt(lost), np.sqrt(samples), least_error=clumps)
         yield worst(
             LOSS,
             None,
-            relative(model_lost, lost, _SMALL_LOSS),
+            errors[LOSS],
             other_load | real,
             lambda i: (
                 f"At load {loads[i]:.3g}, the model loses {percent(model_lost[i])} of "
