@@ -28,6 +28,8 @@ YARDSTICK = runpy.run_path(str(TRACES.parent / "yardstick.py"))
 def run() -> Iterator[Result]:
     with warnings.catch_warnings(action="ignore"):
         traces = {name: frame(vcapp.read_trace(TRACES / name)) for name in SERVICES}
+        for fit in automatic, gaussian_base:  # so that no time includes compiling
+            fit(traces["desktop.pcap"])()
     for name, (fit, package) in METHODS.items():
         if not find_spec(package):
             yield Result(f"detection, {name}", np.nan, "none", f"{package} is not installed")

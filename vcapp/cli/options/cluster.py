@@ -63,7 +63,7 @@ def running(workers: int | None, address: str | None, processes: bool = False) -
         # On Ctrl-C the command stops the workers, each of which would print a traceback.
         deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
         settings = {"scheduler": kind, "num_workers": count, "multiprocessing.initializer": deaf}
-        with dask.config.set(settings), _one_thread_each():
+        with dask.config.set(settings), _thread_limits(1 if processes else count):
             yield
     else:
         yield
@@ -90,10 +90,11 @@ def _connected(address: str) -> Iterator[None]:
 
 
 @contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """Keep the linear algebra of new processes from competing for the cores."""
-    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
+def _thread_limits(polars: int) -> Iterator[None]:
+    """Keep Polars, and the linear algebra of new processes, from competing for the cores."""
+    limits = dict.fromkeys(_THREAD_LIMITS, "1") | {"POLARS_MAX_THREADS": str(polars)}
+    unset = {name: value for name, value in limits.items() if name not in os.environ}
+    os.environ.update(unset)
     try:
         yield
     finally:
