@@ -80,13 +80,14 @@ def fit_auto(trace: Any, *, missing: Missing = "keep", cycle: Any = "auto") -> M
 
 
 def _traces(data: Any, missing: Missing) -> list[xr.Dataset]:
-    own = {"missing": missing}
+    of_file: dict[str, Any] = BEST_FILE_READING | {"missing": missing}
+    of_data: dict[str, Any] = BEST_READING | {"missing": missing}
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(_is_path(path, alone=paths is not data) for path in paths):
         chunks = "auto" if is_large(paths) else None
-        data = [read_trace(p, chunks=chunks, **BEST_FILE_READING | own) for p in paths]
+        data = [read_trace(p, chunks=chunks, **of_file) for p in paths]
         data = data if len(data) > 1 else data[0]
-    return as_traces(data, lazy=True, **BEST_READING | own)
+    return as_traces(data, lazy=True, **of_data)
 
 
 def _is_path(item: Any, alone: bool) -> bool:
