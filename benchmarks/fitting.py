@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import dask
 import numpy as np
 from statsmodels.tsa.api import VAR
 
@@ -10,6 +11,11 @@ from benchmarks.harness import TRACES, Result, best_time
 
 
 def run() -> Iterator[Result]:
+    with dask.config.set(num_workers=1):  # a long fit would use every core
+        yield from _on_one_core()
+
+
+def _on_one_core() -> Iterator[Result]:
     source = vcapp.fit(vcapp.read_trace(TRACES / "bellcore-100k.TL"))
     long = source.sample(10_000_000, rng=0)
     trace = long.isel(event=slice(1_000_000))
