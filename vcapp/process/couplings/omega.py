@@ -91,7 +91,10 @@ class Omega:
         values, slopes = _series(self._hermite, rho)
         near = np.abs(rho) > 0.99
         power = 4 * TERMS
-        rest = np.where(rho < 0, *self._left_out)[near] * np.abs(rho[near]) ** power
+        rest = (
+            np.where(rho < 0, self._left_out[0], self._left_out[1])[near]
+            * np.abs(rho[near]) ** power
+        )
         values[near] += rest
         slopes[near] += power * rest / rho[near]
         return values, slopes

@@ -349,7 +349,7 @@ class _Job:
         constants |= {"gap": model.step} if "gap" in reading.sources else {}
         return Outcome(key, len(rows), model, None, constants, tuple(notes))
 
-    def _choices(self, variables: Container[str]) -> dict[str, Any]:
+    def _choices(self, variables: Container[Hashable]) -> dict[str, Any]:
         return {
             argument: {name: choice for name, choice in given.items() if name in variables}
             for argument, given in self.choices.items()

@@ -64,7 +64,7 @@ def correlation_misses(
     worst = _, a, b = np.unravel_index(errors.argmax(), errors.shape)
     names = list(match.couplings)
     wanted = target.values[worst]
-    lowest, highest = match.omega.range_around(wanted, a, b)
+    lowest, highest = match.omega.range_around(wanted, int(a), int(b))
     too_small = compact and errors.max() > 1.25 * match.errors.max()
     if too_small:
         cause = "a base process of this order comes no closer"
