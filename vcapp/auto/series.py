@@ -8,7 +8,6 @@ import pandas as pd
 from vcapp._warnings import warn
 from vcapp.errors import FitWarning
 from vcapp.models import Model
-from vcapp.process import SeasonalVCAPP
 from vcapp.process.fitting.single import fit_quietly
 from vcapp.process.fitting.stretches import FitInput
 from vcapp.process.regular.keeping import can_keep
@@ -32,7 +31,7 @@ def select_series(data: FitInput, cycle: Any) -> Model:
     scores = [
         np.ma.masked_invalid(m.surprise(last).values).mean() for m in (model.independent(), model)
     ]
-    found = [str(period) for period in model.cycles] if isinstance(model, SeasonalVCAPP) else []
+    found = [str(period) for period in model.cycles]
     seasons = f"its seasons are {', '.join(found)}" if found else "it has no seasons"
     table = pd.DataFrame(
         {
@@ -43,4 +42,4 @@ def select_series(data: FitInput, cycle: Any) -> Model:
         pd.Index(["independent", "seasonal VCAPP" if found else "VCAPP"], name="model"),
     )
     rules = tuple(rule for rule in find_rules(data.traces) if can_keep(rule, model.marginals))
-    return model._with(_rules=rules).with_selection(table)
+    return model._replaced(_rules=rules).with_selection(table)

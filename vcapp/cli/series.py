@@ -99,17 +99,31 @@ def forecast(
     type=Count(least=1),
     help="Write this many independent imputations. The default is one.",
 )
+@click.option(
+    "--add-rows", is_flag=True, help="Also add and fill a row for each step that DATA lacks."
+)
 @_SHARED
 def impute(
-    path: str, data: str, replications: int | None, output: str, seed: int | None, **dates: Any
+    path: str,
+    data: str,
+    replications: int | None,
+    add_rows: bool,
+    output: str,
+    seed: int | None,
+    **dates: Any,
 ) -> None:
     """Fill in the missing values of a table.
 
     MODEL is a VCAPP from `vcapp fit`. Each empty field of DATA is drawn from the model, given all
     the known values before, beside and after it.
     """
+    from vcapp.models import ModelCollection
+
     model, table = _inputs(path, data, output, dates)
-    _write(model.impute(table, replications, seed), output)
+    if add_rows and isinstance(model, ModelCollection):
+        raise InputError(f"{path} holds several models, but --add-rows needs one: leave it out")
+    options = {"add_rows": True} if add_rows else {}
+    _write(model.impute(table, replications, seed, **options), output)
 
 
 def _inputs(path: str, data: str, output: str, dates: dict[str, Any]) -> tuple[Any, Any]:

@@ -1,8 +1,8 @@
 """The vector correlated acyclic phase-type process (Kriege and Buchholz 2016, section 3)."""
 
-import copy
 import html
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -13,6 +13,7 @@ import xarray as xr
 
 from vcapp import _checks
 from vcapp._typing import Seed
+from vcapp.cycles.periods import Period
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
 from vcapp.models import Model, Summary
@@ -25,11 +26,12 @@ from vcapp.process.couplings.omega import Omega, process_correlation
 from vcapp.process.diagnostics import Diagnostics
 from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.inference import Inference
-from vcapp.process.regular.keeping import KeepingSampler
+from vcapp.process.regular.keeping import KeepingSampler, rules_table
+from vcapp.process.regular.noise import NoisySampler
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.solving.base_order import Order
 from vcapp.process.solving.specification import checked_correlation, specify, telling_lags
-from vcapp.rules import Rule
+from vcapp.rules import Rule, Ruled
 from vcapp.trace import correlation_array, lag_list
 from vcapp.varma import VARMA
 
@@ -89,6 +91,7 @@ class VCAPP(Model):
     _grid: TimeGrid = TimeGrid()
     _seasons: Seasons | None = None
     _rules: tuple[Rule, ...] = ()
+    _noise: Mapping[str, float] = {}
 
     def __init__(
         self,
@@ -174,21 +177,20 @@ class VCAPP(Model):
         model._set(_couplings=couplings, base=base, diagnostics=diagnostics)
         return model
 
-    def _with(self, **fields: Any) -> Self:
-        """A copy in which these fields are replaced."""
-        model = copy.copy(self)  # without what is cached
-        model._set(**fields)
-        return model
+    _with = Model._replaced
 
     def _rebuilt(
         self, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
     ) -> Self:
-        """A copy with new couplings and base. It keeps the rules on unchanged marginals."""
+        """A copy with new couplings and base. Unchanged marginals keep their rules and noise."""
         same = {
             name for name, c in self._couplings.items() if couplings[name].marginal is c.marginal
         }
         rules = tuple(rule for rule in self._rules if same.issuperset(rule.variables))
-        return self._with(_couplings=couplings, base=base, diagnostics=diagnostics, _rules=rules)
+        noise = {name: deviation for name, deviation in self._noise.items() if name in same}
+        return self._replaced(
+            _couplings=couplings, base=base, diagnostics=diagnostics, _rules=rules, _noise=noise
+        )
 
     @property
     def step(self) -> float | None:
@@ -196,9 +198,23 @@ class VCAPP(Model):
         return self._grid.step
 
     @property
+    def cycles(self) -> tuple[Period, ...]:
+        """The periods of the seasons, if any. ``str(period)`` is a valid value for ``cycle=``."""
+        return self._seasons.periods if self._seasons else ()
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The bounds, decimals and inequalities that `vcapp.fit_auto` found in a regular series."""
+        return self._rules
+
+    @property
     def name(self) -> str:
-        """The model in the papers' notation, such as ``CHEP(3, 5, 3)``: states, then p and q."""
-        return notation.model_name(self._couplings, self.base.order)
+        """The model in the papers' notation, such as ``CHEP(3, 5, 3)``: states, then p and q.
+
+        Any cycles follow, in words.
+        """
+        name = notation.model_name(self._couplings, self.base.order)
+        return name + notation.with_cycles(self.cycles)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -275,6 +291,9 @@ class VCAPP(Model):
         return self._keeping(CoupledSampler(self._couplings, self.base))
 
     def _keeping(self, sampler: SeekingSampler) -> BlockSampler:
+        """The sampler with the noise and the rules."""
+        if self._noise:
+            sampler = NoisySampler(sampler, self._noise, self.marginals)
         return KeepingSampler(sampler, self._rules) if self._rules else sampler
 
     def summary(self) -> Summary:
@@ -293,12 +312,20 @@ class VCAPP(Model):
         }
         if self.step:
             facts["Step"] = self._grid.in_words()
+        if self._noise:
+            noise = pd.Series(self._noise).reindex(list(self.variables))
+            summary.tables["Marginal distributions"]["noise"] = noise
+        tables = {}
         if self._rules:
-            facts["Rules"] = "; ".join(map(str, self._rules))
-        tuned = self.diagnostics and self.diagnostics.calibration
-        return summary.adding(
-            facts, {"Mean number in system, by load": tuned.table} if tuned else {}
-        )
+            facts["Rules"], tables["Rules"] = f"{len(self._rules):,}", rules_table(self._rules)
+        if tuned := self.diagnostics and self.diagnostics.calibration:
+            tables["Mean number in system, by load"] = tuned.table
+        summary = summary.adding(facts, tables)
+        if not (self.step or self.cycles):
+            return summary
+        terms = notation.series_terms(self._couplings, self.base.order, bool(self._noise))
+        title = f"Time series model{notation.with_cycles(self.cycles)}"
+        return replace(summary, title=title, notes=(*summary.notes, *terms))
 
     def scaled(self, variable: str, factor: float) -> "VCAPP":
         """Multiply one variable by a factor, and keep the base.
@@ -317,7 +344,8 @@ class VCAPP(Model):
         """
         old = self._couplings[_checks.one_of(variable, "variable", self.variables)]
         new = couple(variable, old.marginal.scaled(_checks.positive(factor, "factor")), old.kind)
-        return self._rebuilt(self._couplings | {variable: new}, self.base)
+        noise = {n: each * (factor if n == variable else 1) for n, each in self._noise.items()}
+        return self._rebuilt(self._couplings | {variable: new}, self.base)._replaced(_noise=noise)
 
     def with_marginal(
         self, variable: str, marginal: Any, coupling: str = "auto", *, keep: str = "correlation"
@@ -414,7 +442,29 @@ class VCAPP(Model):
             A model with the same marginals, whose values are independent draws.
         """
         base = VARMA(None, None, np.eye(len(self._couplings)))
-        return VCAPP._assemble(self._couplings, base)._with(_grid=self._grid)
+        return VCAPP._assemble(self._couplings, base)._replaced(
+            _grid=self._grid, _noise=self._noise
+        )
+
+    def without_rules(self, *rules: Rule | str) -> Self:
+        """Drop some of the model's `rules`, or all.
+
+        Parameters
+        ----------
+        *rules : Rule or str
+            The rules to drop. By default all are dropped.
+
+        Returns
+        -------
+        VCAPP
+            A new model.
+
+        Raises
+        ------
+        InputError
+            If the model has no such rule.
+        """
+        return self._replaced(_rules=Ruled(self, self._rules).without_rules(*rules).rules)
 
     def forecast(
         self, history: Any, steps: int, replications: int = 1000, rng: Seed = None
@@ -455,19 +505,28 @@ class VCAPP(Model):
         """
         return self._inference.forecast(history, steps, replications, rng)
 
-    def impute(self, data: Any, replications: int | None = None, rng: Seed = None) -> xr.Dataset:
+    def impute(
+        self,
+        data: Any,
+        replications: int | None = None,
+        rng: Seed = None,
+        *,
+        add_rows: bool = False,
+    ) -> xr.Dataset:
         """Fill in missing values by drawing them, given all the known values.
 
         Parameters
         ----------
         data : DataFrame or Dataset
-            The model's variables at its step, with NaN for each missing value. To fill absent rows
-            too, add them as empty rows.
+            The model's variables at its step, with NaN for each missing value.
         replications : int, optional
             The number of independent draws, along the dimension ``replication``. By default there
             is one, and no such dimension.
         rng : int or numpy.random.Generator, optional
             The seed or random generator. By default each call gives different values.
+        add_rows : bool, default False
+            Whether to add and fill a row for each step that has none. The result is then in order
+            of time, and the rows that were given keep their own times.
 
         Returns
         -------
@@ -490,13 +549,14 @@ class VCAPP(Model):
         >>> filled["load"].notnull().values.tolist()
         [True, True, True]
         """
-        return self._inference.impute(data, replications, rng)
+        return self._inference.impute(data, replications, rng, add_rows)
 
     def loglike(self, data: Any) -> float:
         """Compute the log-likelihood of the data, which is minus the sum of `surprise`.
 
-        An atom (a point mass) or a whole number counts with its probability, and any other value
-        with its density. With atoms or a series coupling, the result is an approximation.
+        An atom (a point mass) or a whole number counts with its probability, and any other value,
+        or one with measurement noise, with its density. With atoms, noise or a series coupling, the
+        result is an approximation.
 
         Parameters
         ----------
@@ -560,7 +620,9 @@ class VCAPP(Model):
     @cached_property
     def _inference(self) -> Inference:
         events = self.diagnostics.events if self.diagnostics else None
-        return Inference(self._couplings, self.base, self._grid, self._seasons, events)
+        return Inference(
+            self._couplings, self.base, self._grid, self._seasons, events, self._rules, self._noise
+        )
 
     @cached_property
     def _omega(self) -> Omega:

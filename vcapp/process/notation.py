@@ -1,10 +1,12 @@
-"""A model's name in the papers' notation, and the table that is shown under it."""
+"""A model's name in the papers' notation, the table under it, and its terms in plain words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from vcapp._display.wording import counted, listed
+from vcapp.cycles.periods import Period
 from vcapp.distributions import ErlangMixture, HyperErlang
 from vcapp.models.summary import described
 from vcapp.process.couplings.kinds import Coupling
@@ -23,6 +25,28 @@ def model_name(couplings: Mapping[str, Coupling], order: tuple[int, int]) -> str
     else:
         family = "CHEP" if isinstance(parts[0].marginal, HyperErlang | ErlangMixture) else "CAPP"
     return f"{family}({', '.join(map(str, [*sizes, *order]))})"
+
+
+def with_cycles(cycles: Sequence[Period]) -> str:
+    """The end of a name, such as " with a daily cycle"."""
+    return f" with {listed(period.name for period in cycles)}" if cycles else ""
+
+
+def series_terms(
+    couplings: Mapping[str, Coupling], order: tuple[int, int], noisy: bool
+) -> list[str]:
+    """Sentences that explain the summary of a regular series' model."""
+    past = f"the {counted(max(order), 'row')} before it" if any(order) else "no other row"
+    terms = [
+        f"An event is a row. The base is a Gaussian process in which each row depends on {past}. "
+        "The nearer its largest pole is to 1, the longer a deviation lasts.",
+        "The coupling maps the base to each variable's own distribution, in which an atom is a "
+        "single value and a piece is a range. The KS distance is the largest difference between "
+        "its cumulative distribution and the data's.",
+        f"In the literature, this model is called {model_name(couplings, order)}.",
+    ]
+    noise = "The noise is the standard deviation of the readings around a smooth course."
+    return [noise] * noisy + terms
 
 
 def variables_table(couplings: Mapping[str, Coupling]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.fitting.trace_summary import gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.regular import observations
+from vcapp.process.regular.noise import steady
 from vcapp.process.seasonal.estimate import fit_damping, fit_seasons
 from vcapp.process.seasonal.finding import find_cycles
 from vcapp.process.seasonal.model import SeasonalVCAPP
@@ -73,7 +74,7 @@ def fit_series(
     smooth = {name: marginal for name, marginal in found.items() if marginal}
     fitted = fit_marginals(evidence, choices | dict.fromkeys(free, "empirical") | smooth, sizes)
     couplings = couple_all(fitted, kinds)
-    model = _model(couplings, stretches, values, cycles, lags, order)
+    model = _model(couplings, {}, stretches, values, cycles, lags, order)
     fits, _ = judge_marginals(evidence, fitted, couplings, choices)
     others = {name: marginal for name, marginal in fitted.items() if name not in smooth}
     _, missed = judge_marginals(evidence, others, couplings, choices)
@@ -86,7 +87,7 @@ def fit_series(
     ]
     notes = (*smoothed, *_seen_once(cycles, model.step or 1.0, events), *misses, *missed)
     diagnostics = Diagnostics(events, fits, target, _reached(model, events, lags), 0.0, notes)
-    return model._with(diagnostics=diagnostics), misses + missed
+    return model._replaced(diagnostics=diagnostics), misses + missed
 
 
 def _reached(model: VCAPP, events: int, lags: Ints) -> xr.DataArray:
@@ -146,6 +147,7 @@ def _seen_once(cycles: Sequence[Period], step: float, rows: int) -> list[str]:
 
 def _model(
     couplings: Mapping[str, Coupling],
+    noise: dict[str, float],
     stretches: Sequence[SeriesPart],
     values: list[Floats],
     periods: Sequence[Period],
@@ -153,27 +155,41 @@ def _model(
     order: tuple[int, int] | Literal["auto"],
 ) -> VCAPP:
     """The model of each stretch's (k, T) ``values``, with no diagnostics."""
-    joined, columns = np.hstack(values), []
+    joined, columns, guesses = np.hstack(values), [], []
     for own, (name, coupling) in zip(joined, couplings.items(), strict=True):
         if (wrong := observations.impossible(own, coupling.marginal, len(own))).any():
             raise InputError(
                 f"{name!r} has the value {own[wrong][0]:g}, which its marginal cannot have: choose "
                 "another marginal"
             )
-        columns.append(observations.evidence_of(own, coupling, len(own)))
+        columns.append(observations.evidence_of(own, coupling, len(own), noise.get(name, 0.0)))
+        guesses.append(
+            observations.evidence_of(steady(own), coupling, len(own))
+            if name in noise
+            else columns[-1]
+        )
     seasons = None
     if periods:
-        seasons = fit_seasons(columns, periods, [(s.grid, s.length) for s in stretches])
+        grids = [(s.grid, s.length) for s in stretches]
+        seasons = fit_seasons(columns, periods, grids, [name in noise for name in couplings])
         at = np.concatenate([seasons.at(s.grid, np.arange(s.length)) for s in stretches], axis=2)
-        columns = [seasons.removed(j, column, *at[:, j]) for j, column in enumerate(columns)]
-    base = _base(Evidence.side_by_side(columns), [s.length for s in stretches], lags, order)
-    model = VCAPP._assemble(dict(couplings), base)._with(_grid=stretches[0].grid)
+        columns, guesses = (
+            [seasons.removed(j, column, *at[:, j]) for j, column in enumerate(each)]
+            for each in (columns, guesses)
+        )
+    guess = Evidence.side_by_side(guesses).moments()[0]
+    base = _base(Evidence.side_by_side(columns), guess, [s.length for s in stretches], lags, order)
+    model = VCAPP._assemble(dict(couplings), base)._replaced(_grid=stretches[0].grid, _noise=noise)
     damping = fit_damping(periods, model.step or 1.0, joined.shape[1])
     return SeasonalVCAPP(model, seasons, damping) if seasons else model
 
 
 def _base(
-    evidence: Evidence, lengths: list[int], lags: Ints, order: tuple[int, int] | Literal["auto"]
+    evidence: Evidence,
+    guess: Floats,
+    lengths: list[int],
+    lags: Ints,
+    order: tuple[int, int] | Literal["auto"],
 ) -> VARMA:
     """A VAR by its likelihood. Any other order then matches the completed values' correlations."""
     from scipy.stats import norm
@@ -184,7 +200,8 @@ def _base(
         spans = [part for span in spans for part in _spread(*span, share, least)]
     plain = order != "auto" and order[1] == 0
     p = order[0] if order != "auto" and plain else unbroken_to(with_guides(lags))
-    base, completed = fit_var([evidence.between(*span) for span in spans], p)
+    guesses = [guess[start:stop] for start, stop in spans]
+    base, completed = fit_var([evidence.between(*span) for span in spans], p, guesses)
     if plain:
         return base
     guided = with_guides(lags)

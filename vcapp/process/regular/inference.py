@@ -1,6 +1,6 @@
 """Forecasts, imputations and likelihoods of a VCAPP, from a user's data to labelled results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,12 @@ from vcapp.models.timing import memory_size
 from vcapp.process.couplings.kinds import Coupling
 from vcapp.process.regular import observations
 from vcapp.process.regular.grid import TimeGrid
+from vcapp.process.regular.keeping import Keeper, beyond_the_trace
+from vcapp.process.regular.noise import with_noise
 from vcapp.process.regular.readings import Readings
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.regular.values import values_at
+from vcapp.rules import Rule
 from vcapp.varma import VARMA
 from vcapp.varma.conditioning.autoregression import Autoregression
 from vcapp.varma.conditioning.evidence import Evidence
@@ -40,6 +43,9 @@ class Inference:
     seasons: Seasons | None
     #: The length of the trace, if the model was fitted.
     events: int | None
+    rules: Sequence[Rule]
+    #: The deviation of the measurement noise, for the variables that have any.
+    noise: Mapping[str, float]
 
     def forecast(self, history: Any, steps: Any, replications: Any, rng: Seed) -> xr.Dataset:
         """See `VCAPP.forecast`."""
@@ -61,13 +67,13 @@ class Inference:
 
         scores = self._scores([*np.moveaxis(z, 2, 0)], seasons, [slice(-steps, None)] * len(values))
         drawn = {
-            name: (("replication", "event"), values_at(own, coupling, generator))
-            for (name, coupling), own in zip(self.couplings.items(), scores, strict=True)
+            name: self._values(name, own, generator)
+            for name, own in zip(self.couplings, scores, strict=True)
         }
         coords: dict[str, Any] = {"replication": np.arange(count)}
         if seen.grid.step and "gap" not in self.couplings:
             coords["time"] = "event", seen.grid.times(rows[-steps:]), seen.grid.time_attrs
-        paths = self._described(xr.Dataset(drawn, coords), seen)
+        paths = self._described(xr.Dataset(self._kept(drawn), coords), seen)
         if "gap" not in self.couplings:
             return paths
         since = paths["gap"].variable.cumsum("event")
@@ -77,9 +83,10 @@ class Inference:
         time.attrs = seen.grid.time_attrs
         return paths.assign_coords(time=time)
 
-    def impute(self, data: Any, replications: Any, rng: Seed) -> xr.Dataset:
+    def impute(self, data: Any, replications: Any, rng: Seed, add_rows: bool) -> xr.Dataset:
         """See `VCAPP.impute`."""
         seen, generator = self._read(data, "data"), _checks.generator(rng)
+        seen = seen.with_absent_rows() if add_rows else seen
         count = self._replications(1 if replications is None else replications, len(seen.rows))
         values, _ = self._numbers(seen, strict=True)
         holes = [np.flatnonzero(np.isnan(column[seen.rows])) for column in values]
@@ -92,14 +99,16 @@ class Inference:
         own = [z[:, np.searchsorted(wanted, each)] for each in cells]
         scores = self._scores(own, seasons, [seen.rows[each] for each in holes])
 
-        columns: dict[str, Any] = {n: ("event", c.to_numpy()) for n, c in seen.columns.items()}
-        for j, (name, coupling) in enumerate(self.couplings.items()):
-            drawn, known = values_at(scores[j], coupling, generator), seen.columns[name]
+        filled: dict[str, np.ndarray] = {}
+        for j, name in enumerate(self.couplings):
+            drawn, known = self._values(name, scores[j], generator), seen.columns[name]
             if drawn.dtype != object:
                 known = pd.to_numeric(known).fillna(0)
-            filled = np.tile(known.to_numpy(drawn.dtype), (count, 1))
-            filled[:, holes[j]] = drawn
-            columns[name] = ("replication", "event"), filled
+            filled[name] = np.tile(known.to_numpy(drawn.dtype), (count, 1))
+            filled[name][:, holes[j]] = drawn
+        empty = np.tile(np.isnan(values[:, seen.rows]), count)
+        columns: dict[str, Any] = {n: ("event", c.to_numpy()) for n, c in seen.columns.items()}
+        columns |= self._kept(filled, dict(zip(filled, empty, strict=True)))
         result = self._described(xr.Dataset(columns, _time_of(seen)), seen)
         if replications is None:
             return result.isel(replication=0)
@@ -179,8 +188,8 @@ class Inference:
 
     def _evidence(self, values: Floats, seasons: Floats) -> Evidence:
         columns = [
-            observations.evidence_of(own, coupling, self._events)
-            for own, coupling in zip(values, self.couplings.values(), strict=True)
+            observations.evidence_of(own, coupling, self._events, self.noise.get(name, 0.0))
+            for own, (name, coupling) in zip(values, self.couplings.items(), strict=True)
         ]
         if self.seasons:
             at = zip(columns, *seasons, strict=True)
@@ -192,6 +201,22 @@ class Inference:
         if not self.seasons:
             return z
         return [self.seasons.scores(j, z[j], *seasons[:, j, at]) for j, at in enumerate(rows)]
+
+    def _values(self, name: str, scores: Floats, rng: np.random.Generator) -> np.ndarray:
+        coupling, noise = self.couplings[name], self.noise.get(name, 0.0)
+        return with_noise(values_at(scores, coupling, rng), noise, coupling.marginal, rng)
+
+    def _kept(
+        self, paths: dict[str, np.ndarray], drawn: dict[str, np.ndarray] | None = None
+    ) -> dict[str, Any]:
+        """The variables of a result, with the rules kept by all values or by those ``drawn``."""
+        marginals = {name: coupling.marginal for name, coupling in self.couplings.items()}
+        rules = beyond_the_trace(self.rules, marginals) if self.rules else []
+        keeper = Keeper(rules, {name: own.dtype for name, own in paths.items()})
+        flat = keeper.mended({name: own.ravel() for name, own in paths.items()}, drawn)
+        return {
+            n: (("replication", "event"), flat[n].reshape(own.shape)) for n, own in paths.items()
+        }
 
     def _local(self, seen: Readings) -> TimeGrid:
         """The readings' grid on the clock of the model's trace."""

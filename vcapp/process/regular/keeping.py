@@ -1,12 +1,14 @@
-"""The rules of a trace that a sample of a regular series keeps: bounds, decimals and orders.
+"""The rules of a trace that a regular series' model keeps: bounds, decimals and orders.
 
 `vcapp.rules` mends an order by swapping values between rows, which would tear a series and move
 values out of their season. Here each row is mended alone, by the least change.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from vcapp._typing import Words
 from vcapp.distributions import Distribution
@@ -14,6 +16,8 @@ from vcapp.errors import InputError
 from vcapp.models.sampler import Drawn, Position, SeekingSampler
 from vcapp.rules import Bounds, MultipleOf, Order, Rule
 from vcapp.rules.repair.domain import Domain
+
+_Columns = dict[str, np.ndarray]
 
 
 def can_keep(rule: Rule, marginals: Mapping[str, Distribution]) -> bool:
@@ -33,17 +37,71 @@ def checked_rules(rules: Iterable[Rule], marginals: Mapping[str, Distribution]) 
     return rules
 
 
-class KeepingSampler(SeekingSampler):
-    """Another sampler's rows, with each value rounded, and lowered if it must be below another."""
+def rules_table(rules: Iterable[Rule]) -> pd.DataFrame:
+    """A row for each variable that has rules of its own, and one for each inequality."""
+    texts: dict[str, list[str]] = {}
+    for rule in rules:
+        texts.setdefault(", ".join(rule.variables), []).append(str(rule))
+    return pd.DataFrame({"every sampled row keeps": map("; ".join, texts.values())}, list(texts))
 
-    def __init__(self, inner: SeekingSampler, rules: Sequence[Rule]) -> None:
-        self._inner, self._orders = inner, [rule for rule in rules if isinstance(rule, Order)]
+
+def beyond_the_trace(rules: Iterable[Rule], marginals: Mapping[str, Distribution]) -> list[Rule]:
+    """The rules for new data. It may set a record, so only the marginals' own bounds hold."""
+    ends = {name: np.array(marginal.support(), float) for name, marginal in marginals.items()}
+    return [rule for rule in rules if not isinstance(rule, Bounds) or rule.holds(ends).all()]
+
+
+class Keeper:
+    """Rounds each value, and moves it if it is on the wrong side of another."""
+
+    def __init__(self, rules: Sequence[Rule], dtypes: Mapping[str, Any]) -> None:
+        self._orders = [rule for rule in rules if isinstance(rule, Order)]
         self._domains = {
             name: Domain(name, [r for r in rules if r.variables == (name,)], np.dtype(dtype))
-            for name, dtype in inner.dtypes.items()
+            for name, dtype in dtypes.items()
             if any(name in rule.variables for rule in rules)
         }
-        self.dtypes = {**inner.dtypes, **{name: d.dtype for name, d in self._domains.items()}}
+        self.dtypes = {**dtypes, **{name: d.dtype for name, d in self._domains.items()}}
+
+    def mended(self, columns: _Columns, drawn: _Columns | None = None) -> _Columns:
+        """Flat columns that keep the rules. With masks in ``drawn``, only those values change."""
+        for name, domain in self._domains.items():
+            own = columns[name] = np.require(columns[name], domain.dtype, ["C", "W"])
+            if drawn is None:
+                domain.enforce(own)
+            elif len(part := own[drawn[name]]):
+                domain.enforce(part)
+                own[drawn[name]] = part
+        for _ in self._orders:  # a chain of orders takes a pass for each link
+            moved = [self._moved(rule, -1, columns, drawn) for rule in self._orders]
+            if drawn is not None:
+                moved += [self._moved(rule, 1, columns, drawn) for rule in self._orders]
+            if not any(moved):
+                break
+        return columns
+
+    def _moved(self, rule: Order, way: int, columns: _Columns, drawn: _Columns | None) -> bool:
+        """Where the rule is broken, lower the smaller value (-1) or raise the larger (1) enough."""
+        name, other = rule.variables[::-way]
+        broken, domain = ~rule.holds(columns), self._domains[name]
+        if len(rows := np.flatnonzero(broken if drawn is None else broken & drawn[name])):
+            limits = columns[other][rows]
+            values = limits.astype(domain.dtype)
+            domain.enforce(values)
+            still = ~rule.holds({name: values, other: limits})
+            step = way * float(domain.step)
+            values[still] = (values + step if step else np.nextafter(values, way * np.inf))[still]
+            domain.enforce(values)
+            columns[name][rows] = values
+        return bool(len(rows))
+
+
+class KeepingSampler(SeekingSampler):
+    """Another sampler's rows, mended by a `Keeper`."""
+
+    def __init__(self, inner: SeekingSampler, rules: Sequence[Rule]) -> None:
+        self._inner, self._keeper = inner, Keeper(rules, inner.dtypes)
+        self.dtypes = self._keeper.dtypes
 
     @property
     def memory(self) -> int:
@@ -56,32 +114,9 @@ class KeepingSampler(SeekingSampler):
         return self._inner.positions(key, events)
 
     def values(self, at: Position, n: int, names: Sequence[str]) -> dict[str, np.ndarray]:
-        columns = self._mended(self._inner.values(at, n, list(self.dtypes)))
+        columns = self._keeper.mended(self._inner.values(at, n, list(self.dtypes)))
         return {name: columns[name] for name in names}
 
     def draw(self, at: Position, n: int) -> Drawn:
         drawn = self._inner.draw(at, n)
-        return drawn._replace(columns=self._mended(drawn.columns)) if n else drawn
-
-    def _mended(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        for name, domain in self._domains.items():
-            columns[name] = np.require(columns[name], domain.dtype, ["C", "W"])
-            domain.enforce(columns[name])
-        for _ in self._orders:  # a chain of orders takes a pass for each link
-            if not sum(self._lowered(rule, columns) for rule in self._orders):
-                break
-        return columns
-
-    def _lowered(self, rule: Order, columns: dict[str, np.ndarray]) -> bool:
-        """Give the smaller variable the highest value that the rule allows, where it is broken."""
-        rows, domain = np.flatnonzero(~rule.holds(columns)), self._domains[rule.smaller]
-        if len(rows):
-            limits = columns[rule.larger][rows]
-            values = limits.astype(domain.dtype)
-            domain.enforce(values)
-            over = ~rule.holds({rule.smaller: values, rule.larger: limits})
-            lower = values - float(domain.step) if domain.step else np.nextafter(values, -np.inf)
-            values[over] = lower[over]
-            domain.enforce(values)
-            columns[rule.smaller][rows] = values
-        return bool(len(rows))
+        return drawn._replace(columns=self._keeper.mended(drawn.columns)) if n else drawn

@@ -1,7 +1,8 @@
 """What a variable's values tell about the standard normal scores that its coupling got.
 
 A quantile coupling gives the score itself, or an interval of scores for an atom or a whole number.
-A series coupling gives the interval of each series, weighted by that series' likelihood.
+A series coupling gives the interval of each series, weighted by that series' likelihood. A value
+with measurement noise gives the intervals around it, weighted by the density of the noise.
 
 A fitted marginal knows only its trace, and later data brings values between its atoms and new
 records. Those count as the nearest score, and as half an event of the trace.
@@ -16,6 +17,7 @@ from vcapp.distributions import DiscretePhaseType, Distribution, PhaseType, Scip
 from vcapp.distributions.numerics.series import Series
 from vcapp.process.couplings.kinds import Coupling
 from vcapp.process.couplings.transfer import Transfer
+from vcapp.process.regular.noise import EDGES, LOG_DENSITIES
 from vcapp.varma.conditioning.evidence import Evidence
 
 _FARTHEST, _EDGE = 37.0, 6.0  # the scores of a far tail, and of the support's very end
@@ -74,7 +76,9 @@ def impossible(values: Floats, marginal: Distribution, events: int | None) -> np
     return np.asarray(wrong)
 
 
-def evidence_of(values: Floats, coupling: Coupling, events: int | None) -> Evidence:
+def evidence_of(
+    values: Floats, coupling: Coupling, events: int | None, noise: float = 0.0
+) -> Evidence:
     """The evidence of one variable's values, none of which is impossible."""
     rows, marginal = np.flatnonzero(~np.isnan(values)), coupling.marginal
     x, back = np.unique(values[rows], return_inverse=True)
@@ -94,6 +98,14 @@ def evidence_of(values: Floats, coupling: Coupling, events: int | None) -> Evide
 
     if coupling.is_noisy:
         pieces = _series_pieces(x, coupling)
+    elif noise:
+        borders = x[:, None] + noise * EDGES
+        ends = _score(marginal.cdf(borders), marginal.sf(borders))
+        weights = np.where(ends[:, :-1] < ends[:, 1:], LOG_DENSITIES - np.log(noise), -np.inf)
+        pieces, unseen = (
+            np.stack([ends[:, :-1], ends[:, 1:], weights], axis=-1),
+            np.zeros_like(unseen),
+        )
     else:
         mass = np.where(lumped, np.exp(logs), 0)
         low, high = _score(below - mass, above + mass), _score(below, above)

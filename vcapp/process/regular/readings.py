@@ -78,6 +78,20 @@ class Readings:
         """The number of the grid's rows up to the last reading."""
         return int(self.rows.max()) + 1
 
+    def with_absent_rows(self) -> "Readings":
+        """In order of time, and with an empty row at each step that has none."""
+        if self.time is None or not self.grid.step:
+            return self
+        rows, order = np.arange(self.length), np.argsort(self.rows)
+        before = order[np.searchsorted(self.rows[order], rows, "right") - 1]
+        even = self.grid.times(rows)  # a new row is as early or late as the reading before it
+        times = self.time.values[before] + (even - even[self.rows[before]])
+        columns = {
+            n: c.set_axis(pd.Index(self.rows)).reindex(rows) for n, c in self.columns.items()
+        }
+        time = xr.Variable("event", times, self.time.attrs)
+        return replace(self, columns=columns, rows=rows, time=time)
+
     def place(self, row: int) -> str:
         """One of the n rows, in the user's terms."""
         return f"row {row}" if self.time is None else f"time {_shown(self.time, row)}"

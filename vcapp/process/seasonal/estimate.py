@@ -27,9 +27,16 @@ _MANY_YEARS, _LEAST_KEPT = 10, 0.01
 
 
 def fit_seasons(
-    columns: Sequence[Evidence], periods: Sequence[Period], grids: Sequence[tuple[TimeGrid, int]]
+    columns: Sequence[Evidence],
+    periods: Sequence[Period],
+    grids: Sequence[tuple[TimeGrid, int]],
+    even: Sequence[bool],
 ) -> Seasons:
-    """From each variable's evidence over all stretches, and each stretch's grid and length."""
+    """From each variable's evidence over all stretches, and each stretch's grid and length.
+
+    A variable that is marked ``even`` gets the same spread at all times. The spread scales its
+    steps too, and those of a smooth series are no larger at times when its days differ more.
+    """
     phases = np.hstack([grid.phases(periods, np.arange(length)) for grid, length in grids])
     rows, step = np.arange(phases.shape[1]), grids[0][0].step or 1.0
     smoothers = [Smoother(p, step, own, rows) for p, own in zip(periods, phases, strict=True)]
@@ -39,7 +46,8 @@ def fit_seasons(
         for period, smoother in zip(periods, smoothers, strict=True)
     ]
     profiles, tables = zip(
-        *(_fit_one(column, smoothers, widest) for column in columns), strict=True
+        *(_fit_one(*each, smoothers, widest) for each in zip(columns, even, strict=True)),
+        strict=True,
     )
     by_period = [np.stack(parts, axis=1) for parts in zip(*profiles, strict=True)]
     return Seasons(periods, by_period, np.stack(tables, axis=1))
@@ -55,7 +63,7 @@ def fit_damping(periods: Sequence[Period], step: float, rows: int) -> Damping | 
 
 
 def _fit_one(
-    seen: Evidence, smoothers: Sequence[Smoother], widest: Sequence[float]
+    seen: Evidence, even: bool, smoothers: Sequence[Smoother], widest: Sequence[float]
 ) -> tuple[list[Floats], Floats]:
     """One variable's (2, knots) profiles, and its table."""
     present = ~np.isnan(seen.exact[:, 0]) | (np.diff(seen.starts) > 0)
@@ -84,6 +92,8 @@ def _fit_one(
                 else:
                     squares = np.maximum(present @ (z * z + left) / present.sum(), 1e-6)
                     profiles[0][1] += np.log(squares) / 2
+                    if even:
+                        continue
                     weights, steps = (
                         1.0 * present,
                         np.minimum(((z * z + left) / squares - 1) / 2, 8),

@@ -4,7 +4,7 @@ A cycle shows as lines in the periodogram, at its frequency and the multiples of
 held against the frequencies around it, so that slow drifts and long memory are not taken for one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ _CHANCE = 1e-4  # that a series with no such cycle shows it
 _LEAST_SHARE = 0.005  # of some variable's variance
 _FEWEST_STEPS, _FEWEST_CYCLES, _FEWEST_OF_UNKNOWN = 3, 2, 4
 _HARMONICS, _NEIGHBOURS, _MULTIPLES = 6, 16, 7
+# A steady wave's standard error is 0.4 cycles at a line as high as its noise. Real waves vary.
+_LINE_ERROR, _MOST_LINE_ERROR, _CLOSE = 4.0, 2.0, 3
 # A year that was seen once must explain this much of a variable, and of its 12 slowest waves.
 _ONE_YEAR, _SHARE_OF_ONE_YEAR, _SLOW_SHARE_OF_ONE_YEAR, _SLOW_WAVES = 0.95, 0.25, 0.9, 12
 
@@ -37,8 +39,9 @@ def find_cycles(values: Floats, grid: TimeGrid) -> tuple[Period, ...]:
         _has_lines(x, YEAR / step, []) or (years < 3 and _has_one_wave(x, YEAR / step))
     )
     if not found:
-        lengths = [n for n in _other_lengths(x) if not yearly or n * step < YEAR / 15]
-        found = [Period(n * step) if grid.step else Period(steps=n) for n in lengths]
+        usual = {seconds / step: seconds for seconds in (HOUR, DAY, WEEK) if grid.step}
+        lengths = [n for n in _other_lengths(x, usual) if not yearly or n * step < YEAR / 15]
+        found = [Period(usual.get(n, n * step)) if grid.step else Period(steps=n) for n in lengths]
     return (*found, *[Period(YEAR)] * bool(yearly))
 
 
@@ -84,8 +87,11 @@ def _has_one_wave(x: Floats, length: float) -> bool:
     return bool((slow[..., 0] > needed).all(axis=0).any())
 
 
-def _other_lengths(x: Floats) -> Iterator[float]:
-    """The steps in the cycle of the strongest line, and in a multiple that has lines of its own."""
+def _other_lengths(x: Floats, usual: Iterable[float]) -> Iterator[float]:
+    """The steps in the cycle of the strongest line, and in a multiple that has lines of its own.
+
+    A line that cannot be told from one of the ``usual`` lengths is taken for that.
+    """
     steps, white = x.shape[1], _shares(_whitened(x))
     around = ndimage.median_filter(white, (1, 4 * _NEIGHBOURS + 1), mode="mirror") / np.log(2)
     clear = white > 1.5 * np.log(white.size / _CHANCE) * around
@@ -96,10 +102,22 @@ def _other_lengths(x: Floats) -> Iterator[float]:
     frequencies = (line + _FEWEST_OF_UNKNOWN + np.linspace(-1, 1, 101)) / steps
     sizes = [abs(x[variable] @ np.exp(2j * np.pi * f * np.arange(steps))) for f in frequencies]
     length = float(1 / frequencies[np.argmax(sizes)])
-    if abs(round(length) - length) * steps / length < 0.15 * length:
+    reach = _uncertainty(x[variable], length)
+    if near := [n for n in usual if abs(steps / n - steps / length) < reach]:
+        length = near[0]
+    elif abs(round(length) - length) * steps / length < 0.15 * length:
         length = float(round(length))
     if length < _FEWEST_STEPS:
         return
     yield length
     longer = [length * m for m in range(2, _MULTIPLES + 1) if _has_lines(x, length * m, [length])]
     yield from longer[:1]
+
+
+def _uncertainty(x: Floats, length: float) -> float:
+    """How far the number of cycles may be off: less, the more the line exceeds what is near it."""
+    wave = np.exp(2j * np.pi * np.arange(len(x)) / length)
+    fitted = (2 * (x @ wave.conj()) / len(x) * wave).real
+    line = round(len(x) / length)
+    around = _shares((x - fitted)[None])[0, max(line - _CLOSE, 1) : line + _CLOSE + 1].mean()
+    return float(min(_LINE_ERROR * np.sqrt(around / fitted.var()), _MOST_LINE_ERROR))

@@ -8,9 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from vcapp._compiled.random_streams import BLOCK
-from vcapp._display.wording import listed
 from vcapp._typing import Words
-from vcapp.cycles.periods import Period
 from vcapp.distributions.base import dtype_of
 from vcapp.errors import InputError
 from vcapp.models import Model, Summary
@@ -68,16 +66,6 @@ class SeasonalVCAPP(VCAPP):
             **model.__getstate__()
             | {"_seasons": seasons, "_damping": damping and damping.checked()}
         )
-
-    @property
-    def cycles(self) -> tuple[Period, ...]:
-        """The periods of the seasons. ``str(period)`` is a valid value for ``cycle=``."""
-        return self._seasons.periods
-
-    @property
-    def name(self) -> str:
-        """The model in the papers' notation, with its cycles."""
-        return f"{super().name} with {listed(period.name for period in self.cycles)}"
 
     def correlation(self, lags: int | Sequence[int] = 30) -> xr.DataArray:
         """Estimate the correlations, with the seasons included, from a long sample.
@@ -144,7 +132,7 @@ class SeasonalVCAPP(VCAPP):
             return self
         own: Any = self._grid.start
         local = start.tz_convert(own.tz) if start.tz and own.tz else start
-        return self._with(_grid=self._grid.starting(local))
+        return self._replaced(_grid=self._grid.starting(local))
 
     def _dated(self, sample: xr.Dataset, start: pd.Timestamp | None, first: int) -> xr.Dataset:
         own = self._grid.start

@@ -31,10 +31,15 @@ _VARIANCE_MISS = 0.5
 _NUDGE, _NEWTON_STEPS, _MOST_CHANGE = 1e-5, 4, 0.02
 
 
-def fit_var(parts: Sequence[Evidence], order: int) -> tuple[VARMA, list[Floats]]:
-    """The base for these separate stretches, and each of them completed by one draw."""
+def fit_var(
+    parts: Sequence[Evidence], order: int, guesses: Sequence[Floats] = ()
+) -> tuple[VARMA, list[Floats]]:
+    """The base for these separate stretches, and each of them completed by one draw.
+
+    The search starts from ``guesses`` at the values, or else from what each cell tells alone.
+    """
     rng = np.random.default_rng(0)
-    paths = [part.moments()[0][None] for part in parts]
+    paths = [path[None] for path in guesses or [part.moments()[0] for part in parts]]
     if hidden := float(np.mean(np.concatenate([np.isnan(p.exact) for p in parts]), axis=0).max()):
         draws = int(np.clip(_STEPS_TO_DRAW // sum(len(p.exact) for p in parts), 1, _MOST_DRAWS))
         rounds = 2 + round(_LOW_ROUNDS * hidden), 1 + round(_FULL_ROUNDS * hidden)
