@@ -20,7 +20,7 @@ _UNUSED = 1
 _CACHE_LINE = 64
 
 
-class Page(NamedTuple):
+class Subtree(NamedTuple):
     """A subtree. Its lists go by lane, and the first lane has no choice."""
 
     #: Its first lane. At 0, it begins a new vector.
@@ -41,12 +41,12 @@ class Page(NamedTuple):
         return [word << self.lane for word in words]
 
 
-def pages(choices: Ints) -> list[Page]:
+def pages(choices: Ints) -> list[Subtree]:
     """The pages of a tree, the root's first. Each takes the highest choices that fit."""
     children, roots = choices.tolist(), [0 if len(choices) else ~0]
     found, lane = [], 0
 
-    def add(node: int, depths: dict[int, int], page: Page) -> int:
+    def add(node: int, depths: dict[int, int], page: Subtree) -> int:
         """Put a subtree into the page, and count its exits."""
         if node not in depths:
             page.exits.append(node if node < 0 else len(roots))
@@ -66,7 +66,7 @@ def pages(choices: Ints) -> list[Page]:
                 depths[node] = depth
                 waiting += [(child, depth + 1) for child in children[node]]
         lane = lane if lane + len(depths) < WIDE else 0
-        found.append(Page(lane, [], [-1], [0], [0]))
+        found.append(Subtree(lane, [], [-1], [0], [0]))
         lane += add(root, depths, found[-1])
     return found
 
@@ -142,7 +142,7 @@ class _Tables:
         self._roots = [*[*firsts[len(contexts) : -1], *[0] * MOST_TREES][:MOST_TREES], firsts[0]]
         self._contexts = [(c.offset(k), firsts[at]) for at, c in enumerate(contexts)][1:]
 
-    def plan(self, start: int, page: Page) -> list[int]:
+    def plan(self, start: int, page: Subtree) -> list[int]:
         """The row of ``plans`` for a page whose entries begin at this byte."""
         contexts = [*self._contexts, *[(_UNUSED, 0)] * MOST_TABLES]
         further = max(len(self._contexts) - MOST_TABLES, 0)
