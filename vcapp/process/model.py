@@ -177,8 +177,6 @@ class VCAPP(Model):
         model._set(_couplings=couplings, base=base, diagnostics=diagnostics)
         return model
 
-    _with = Model._replaced
-
     def _rebuilt(
         self, couplings: dict[str, Coupling], base: VARMA, diagnostics: Diagnostics | None = None
     ) -> Self:

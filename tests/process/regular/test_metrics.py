@@ -79,3 +79,16 @@ def test_the_summary_is_in_words_and_narrow(model):
     lines = str(model.summary()).splitlines()
     assert lines[0].strip() == "Time series model" and max(map(len, lines)) < 100
     assert "used <= held" in str(model.summary())
+
+
+def test_whole_seconds_are_written_without_decimals(frame, model, tmp_path):
+    vcapp.save(model, path := tmp_path / "model.json")
+    frame.to_csv(data := tmp_path / "metrics.csv", index_label="time")
+    for command in (
+        f"sample {path} --start 2025-06-02 -n 5",
+        f"forecast {path} {data} --steps 2",
+        f"impute {path} {data} --add-rows",
+    ):
+        done = CliRunner().invoke(main, f"{command} -o {tmp_path / 'out.csv'}")
+        assert done.exit_code == 0, done.output
+        assert not pd.read_csv(tmp_path / "out.csv")["time"].str.contains(".", regex=False).any()

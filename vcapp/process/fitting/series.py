@@ -19,7 +19,8 @@ from vcapp.process.fitting.stretches import SeriesPart
 from vcapp.process.fitting.trace_summary import gather_series
 from vcapp.process.model import VCAPP
 from vcapp.process.regular import observations
-from vcapp.process.regular.noise import steady
+from vcapp.process.regular.noise import find_noise, steady
+from vcapp.process.seasonal.calming import calmed
 from vcapp.process.seasonal.estimate import fit_damping, fit_seasons
 from vcapp.process.seasonal.finding import find_cycles
 from vcapp.process.seasonal.model import SeasonalVCAPP
@@ -74,7 +75,10 @@ def fit_series(
     smooth = {name: marginal for name, marginal in found.items() if marginal}
     fitted = fit_marginals(evidence, choices | dict.fromkeys(free, "empirical") | smooth, sizes)
     couplings = couple_all(fitted, kinds)
-    model = _model(couplings, {}, stretches, values, cycles, lags, order)
+    numbers = [n for n in choices if kinds[n] == "quantile" and n not in evidence.labelled]
+    noise = {name: deviation for name in numbers if (deviation := find_noise(pooled[name]))}
+    model = _model(couplings, noise, stretches, values, cycles, lags, order)
+    model = calmed(model, {name: pooled[name] for name in noise})
     fits, _ = judge_marginals(evidence, fitted, couplings, choices)
     others = {name: marginal for name, marginal in fitted.items() if name not in smooth}
     _, missed = judge_marginals(evidence, others, couplings, choices)

@@ -185,7 +185,7 @@ def fit_quietly(
         traces = [stretch.complete() for stretch in stretches] if holes else traces
         model, queue_misses = tuning.calibrate(model, traces, calibrate, max_move)
         misses += queue_misses
-    return model._with(_grid=stretches[0].grid) if stretches else model, misses
+    return model._replaced(_grid=stretches[0].grid) if stretches else model, misses
 
 
 def fit_summary(

@@ -129,8 +129,14 @@ def _table(
 
 def write_delimited(batches: Iterable[xr.Dataset], file: BinaryIO, delimiter: str) -> None:
     """A header, then a row for each event: its time if it has one, and its variables in full."""
+    finer: set[str] = set()  # the columns in which a date has had a fraction of a second
     for number, batch in enumerate(batches):
         columns = stored_columns(batch)
+        for name in [n for n, v in columns.items() if v.dtype.kind == "M" and n not in finer]:
+            if np.array_equal(whole := columns[name].astype("M8[s]"), columns[name], True):
+                columns[name] = whole
+            else:
+                finer.add(name)
         if number == 0:
             header = io.StringIO()
             writer = csv.writer(header, delimiter=delimiter, lineterminator="\n")

@@ -16,6 +16,7 @@ from vcapp.process import VCAPP, Diagnostics, SeasonalVCAPP
 from vcapp.process.couplings.kinds import KINDS
 from vcapp.process.regular.grid import TimeGrid
 from vcapp.process.regular.keeping import checked_rules
+from vcapp.process.regular.noise import checked_noise
 from vcapp.process.regular.readings import start_in
 from vcapp.process.regular.seasons import Seasons
 from vcapp.process.seasonal.damping import Damping
@@ -87,6 +88,7 @@ def _vcapp_parts(model: VCAPP) -> dict[str, Any]:
         "base": model.base,
         "series": series,
         "rules": rules_as_data(model._rules) or None,
+        "noise": [{"name": n, "deviation": d} for n, d in model._noise.items()] or None,
         "diagnostics": diagnostics,
     }
 
@@ -97,6 +99,7 @@ def _build(
     series: TimeGrid | None = None,
     rules: Sequence[Rule] = (),
     diagnostics: Diagnostics | None = None,
+    noise: dict[str, Any] | None = None,
 ) -> VCAPP:
     if diagnostics and set(diagnostics.fits) != set(variables):
         raise InputError(
@@ -107,16 +110,20 @@ def _build(
     coupling = {name: variable["coupling"] for name, variable in variables.items()}
     model = VCAPP(marginals, base, coupling, diagnostics=diagnostics)
     if rules:
-        model = model._with(_rules=checked_rules(rules, model.marginals))
-    return model._with(_grid=series.checked(variables)) if series else model
+        model = model._replaced(_rules=checked_rules(rules, model.marginals))
+    if noise:
+        deviations = {name: each["deviation"] for name, each in noise.items()}
+        model = model._replaced(_noise=checked_noise(deviations, model.marginals))
+    return model._replaced(_grid=series.checked(variables)) if series else model
 
 
 _VARIABLES = fields.variables_with({"coupling": _coupling, "marginal": fields.nested(Distribution)})
 _FIELDS = {"variables": _VARIABLES, "base": fields.nested(VARMA), "diagnostics": _diagnostics}
+_NOISE = fields.variables_with({"deviation": fields.finite})
 CODEC = Codec(
     VCAPP,
-    _FIELDS | {"series": _read_grid, "rules": read_rules},
-    {"diagnostics", "series", "rules"},
+    _FIELDS | {"series": _read_grid, "rules": read_rules, "noise": _NOISE},
+    {"diagnostics", "series", "rules", "noise"},
     _vcapp_parts,
     _build,
 )
@@ -133,8 +140,8 @@ def _damping(value: Any, place: str) -> Damping:
 
 def _seasonal_parts(model: SeasonalVCAPP) -> dict[str, Any]:
     seasons = model._seasons
-    plain = VCAPP._assemble(model._couplings, model.base, model.diagnostics)._with(
-        _grid=model._grid, _rules=model._rules
+    plain = VCAPP._assemble(model._couplings, model.base, model.diagnostics)._replaced(
+        _grid=model._grid, _rules=model._rules, _noise=model._noise
     )
     cycles = [
         {"period": str(period), "mean": mean, "spread": spread}
