@@ -48,6 +48,8 @@ def findings(changes=(), *, trace=(), scatter=0.0, values=VALUES, **options):
         "labels": {"kind": ("read", "write")},
         "points": {"gap": np.array([10.0, 20, 4950, 4995, 6000])},
         "missing": (),
+        "codes": (),
+        "amounts": ["gap"],
         "lags": np.array([0, 1, 2000]),
         "runs": np.array([1, 10, 1000]),
         "queue": Queue([0.5, 0.8]),

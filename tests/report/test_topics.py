@@ -241,3 +241,13 @@ def test_a_series_is_judged_with_its_holes_and_gets_no_advice_meant_for_events()
     comparison = vcapp.compare(pd.DataFrame({"rain": holed}, times), model)
     assert comparison.events == 1440 and (rain == 0).any()
     assert comparison.matches and not comparison.notes, comparison
+
+
+def test_a_status_code_is_judged_by_its_shares_and_not_by_its_mean():
+    rng = np.random.default_rng(0)
+    trace = vcapp.as_trace({"status": rng.choice([200, 404, 500], 500), "size": rng.random(500)})
+    checks = vcapp.compare(trace, vcapp.fit(trace, lags=1), queue=False).checks.reset_index()
+    by_variable = checks.groupby("variable")["check"].agg(set)
+    assert (
+        by_variable["status"] == {"shape", "rule"} and {"mean", "burstiness"} <= by_variable["size"]
+    )
