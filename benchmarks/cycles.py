@@ -6,7 +6,7 @@ from functools import partial
 import dask
 
 import vcapp
-from benchmarks.harness import TRACES, Result, best_time
+from benchmarks.harness import TRACES, Result, in_turn
 from vcapp.cycles import Profiled
 
 EVENTS = 5_000_000
@@ -29,9 +29,8 @@ def run() -> Iterator[Result]:
         for name, model in cases.items():
             assert isinstance(model, Profiled)
             events = EVENTS if model.model is packets else EVENTS // 10
-            varying, steady = (
-                best_time(partial(each.sample, events, rng=0), 5) for each in (model, model.model)
-            )
+            draws = (partial(each.sample, events, rng=0) for each in (model, model.model))
+            varying, steady = in_turn(*draws, repeats=7)
             detail = f"{varying / events * 1e9:.1f} ns against {steady / events * 1e9:.1f} an event"
             yield Result(
                 f"time of `sample` over that without: {name}", varying / steady, "≤ 1.25", detail

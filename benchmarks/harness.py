@@ -1,7 +1,9 @@
-"""What every benchmark shares: its result, and a timer."""
+"""What every benchmark shares: its result, and timers."""
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,3 +28,25 @@ def best_time(function: Callable[[], object], repeats: int = 3) -> float:
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep Dask to the calling thread and, where the system allows, that thread to one core."""
+    import dask
+
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if allowed:
+        os.sched_setaffinity(0, {max(allowed)})
+    try:
+        with dask.config.set(scheduler="sync", num_workers=1):
+            yield
+    finally:
+        if allowed:
+            os.sched_setaffinity(0, allowed)
+
+
+def in_turn(*functions: Callable[[], object], repeats: int) -> list[float]:
+    """The shortest time of each. They take turns, so that a busy spell slows all alike."""
+    times = [[best_time(function, 1) for function in functions] for _ in range(repeats)]
+    return [min(each) for each in zip(*times, strict=True)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import vcapp
-from benchmarks.harness import Result, best_time
+from benchmarks.harness import Result, in_turn, one_core
 from vcapp.trace import demo_trace
 
 ROWS = 10_000_000
@@ -32,12 +32,16 @@ def run() -> Iterator[Result]:
         for path, rows in (tiny, 100), (short, ROWS // 10), (long, ROWS):
             _write({name: values[:rows] for name, values in log.items()}, path)
 
-        ours = best_time(lambda: vcapp.read_trace(long))
-        rival = best_time(lambda: pd.read_csv(long))
+        with one_core():  # pandas 3 and Polars would use both
+            ours, rival, shorter = in_turn(
+                lambda: vcapp.read_trace(long),
+                lambda: pd.read_csv(long),
+                lambda: vcapp.read_trace(short),
+                repeats=5,
+            )
         detail = f"{ours:.2f} s against {rival:.2f} s for 1e7 rows"
         yield Result("time of `read_trace` over `pandas.read_csv`", ours / rival, "≤ 1.5", detail)
 
-        shorter = best_time(lambda: vcapp.read_trace(short))
         detail = f"{shorter:.2f} s for 1e6 rows"
         yield Result("time of `read_trace` for ten times the rows", ours / shorter, "≤ 12", detail)
 

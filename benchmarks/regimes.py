@@ -1,17 +1,15 @@
 """The speed of regime models, of fit_auto and of compare. All rows but one are for one core."""
 
-import os
 import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 
 import dask
 import numpy as np
 from statsmodels.tsa.api import VAR
 
 import vcapp
-from benchmarks.harness import TRACES, Result, best_time
+from benchmarks.harness import TRACES, Result, best_time, in_turn, one_core
 from benchmarks.realism import SERVICES
 
 EVENTS = 2_000_000
@@ -64,26 +62,6 @@ def fitting() -> Iterator[Result]:
     yield Result("time of `fit_auto` for ten times the events", longer / ours, "≤ 12", detail)
     detail = f"{large / 1e6:.0f} MB for a million events"
     yield Result("memory of `fit_auto` for ten times the events", large / small, "≤ 12", detail)
-
-
-@contextmanager
-def one_core() -> Iterator[None]:
-    """Keep Dask to the calling thread and, where the system allows, that thread to one core."""
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    if allowed:
-        os.sched_setaffinity(0, {max(allowed)})
-    try:
-        with dask.config.set(scheduler="sync", num_workers=1):
-            yield
-    finally:
-        if allowed:
-            os.sched_setaffinity(0, allowed)
-
-
-def in_turn(*functions: Callable[[], object], repeats: int) -> list[float]:
-    """The shortest time of each. They take turns, so that a busy spell slows all alike."""
-    times = [[best_time(function, 1) for function in functions] for _ in range(repeats)]
-    return np.min(times, axis=0).tolist()
 
 
 def peak_memory(trace: object) -> int:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import vcapp
-from benchmarks.harness import TRACES, Result
-from benchmarks.regimes import in_turn, one_core
+from benchmarks.harness import TRACES, Result, in_turn, one_core
 from vcapp.rules import Ruled, find_rules
 
 EVENTS = 4_000_000

@@ -13,6 +13,7 @@ def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         # numba's cache starts empty, as it is after installing.
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles the modules
 
         def seconds(words: list[str], repeats: int) -> float:
             command = [sys.executable, *words]

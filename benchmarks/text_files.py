@@ -19,7 +19,7 @@ import numpy as np
 import xarray as xr
 
 import vcapp
-from benchmarks.harness import Result, best_time
+from benchmarks.harness import Result, in_turn
 from vcapp.trace import make_trace
 
 EVENTS = 2_000_000
@@ -76,19 +76,15 @@ def _times(cores: int, kinds: tuple[str, ...]) -> dict:
             }
             for suffix, (write, read) in rivals.items():
                 ours, theirs = Path(folder, f"ours.{suffix}"), Path(folder, f"theirs.{suffix}")
-                times[kind, f"write {FORMATS[suffix]}"] = _in_turns(
+                times[kind, f"write {FORMATS[suffix]}"] = in_turn(
                     partial(_anew, partial(vcapp.write_trace, trace), ours),
                     partial(_anew, partial(_synced, write), theirs),
+                    repeats=5,
                 )
-                times[kind, f"read {FORMATS[suffix]}"] = _in_turns(
-                    partial(vcapp.read_trace, ours), partial(_dated, read, ours, kind)
+                times[kind, f"read {FORMATS[suffix]}"] = in_turn(
+                    partial(vcapp.read_trace, ours), partial(_dated, read, ours, kind), repeats=5
                 )
     return times
-
-
-def _in_turns(*calls) -> list[float]:
-    rounds = [[best_time(call, 1) for call in calls] for _ in range(3)]
-    return np.min(rounds, axis=0).tolist()
 
 
 def _dated(read, path: Path, kind: str) -> None:

@@ -103,9 +103,9 @@ def test_the_generator_gives_the_published_words():
 
 def test_each_lane_is_that_generator():
     key = random_streams.new_key(4)
-    seeds = njit(lambda key: random_arrays._seeds(random_streams.seed(key, 0, 1))[0])(key).reshape(
-        4, -1
-    )
+    seeds = njit(lambda key: random_arrays.lane_seeds(random_streams.seed(key, 0, 1))[0])(
+        key
+    ).reshape(4, -1)
     expected = np.column_stack([words(tuple(state), 100) for state in seeds.T]) * 2.0**-64
     np.testing.assert_allclose(bulk_uniforms(key, 100 * LANES), expected.ravel(), 0, 2.0**-52)
 

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import subprocess
 import sys
 import unicodedata
 import warnings
@@ -365,3 +366,12 @@ def test_each_column_left_out_has_its_reason(read):
     ]
     for name, reason in zip(frame.columns[1:-1], reasons, strict=True):
         assert f"Left out {name!r}: it {reason}" in trace.attrs["notes"]
+
+
+def test_reading_a_short_table_loads_neither_numba_nor_polars(tmp_path):
+    (tmp_path / "a.csv").write_text("time,size\n0,1\n1.5,2\n2,4\n")
+    code = "import sys, vcapp; vcapp.read_trace('a.csv'); print(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert not {b"numba", b"polars"} & set(done.stdout.split())

@@ -10,16 +10,20 @@ import numpy as np
 
 from vcapp._compiled.jit import inline, kernel, step
 from vcapp._typing import Floats, Ints
+from vcapp.reuse.layout import (
+    DEPTH,
+    FORK,
+    FRESH,
+    HEIR,
+    HELD,
+    LENGTH,
+    LEVELS,
+    PER_OCTAVE,
+    PLACE,
+    POOLED,
+    REQUESTS,
+)
 
-#: The columns of the table of requests. A request holds its blocks from HELD up to LENGTH, and the
-#: id of block i is ``pool[PLACE + i]``. HEIR is a later request that begins with its first HELD
-#: blocks, and FORK the number of blocks that it shared itself.
-LENGTH, HELD, PLACE, HEIR, FORK = range(5)
-#: The counters: the requests in the table, the ids in the pool, the blocks held, and the next id.
-REQUESTS, POOLED, DEPTH, FRESH = range(4)
-#: Hits are counted for caches of 2 ** (level / PER_OCTAVE) blocks.
-PER_OCTAVE = 4
-LEVELS = 40 * PER_OCTAVE
 #: The share of the hits that are owed which one request tries to make up for.
 _GAIN = 1 / 32
 #: A cache is owed at most this many times its size in hits. Any more is given up.

@@ -6,11 +6,20 @@ import numpy as np
 import pandas as pd
 
 from vcapp._typing import Floats, Ints
-from vcapp.reuse import _kernels as kernels
-from vcapp.reuse._kernels import DEPTH, HEIR, HELD, LENGTH, PLACE, POOLED, REQUESTS
+from vcapp.reuse.layout import (
+    DEPTH,
+    HEIR,
+    HELD,
+    LENGTH,
+    LEVELS,
+    PER_OCTAVE,
+    PLACE,
+    POOLED,
+    REQUESTS,
+)
 
 #: The cache sizes, in blocks, for which `Stack` counts hits.
-SIZES = np.floor(2 ** (np.arange(kernels.LEVELS) / kernels.PER_OCTAVE) + 1e-9)
+SIZES = np.floor(2 ** (np.arange(LEVELS) / PER_OCTAVE) + 1e-9)
 #: The stack keeps twice the longest distance that was asked for, within these bounds.
 _SHALLOWEST, _DEEPEST = 1 << 18, 1 << 26
 _FIRST_ROOM = 1 << 12
@@ -57,8 +66,10 @@ def prefix_numbers(ids: np.ndarray, lengths: Ints) -> Ints:
 
 def sharing_of(blocks: Ints, lengths: Ints) -> Sharing:
     """Measure requests of these ``lengths``, whose blocks are numbered as by `prefix_numbers`."""
+    from vcapp.reuse._kernels import measure
+
     out = np.zeros((4, len(lengths)), np.int64)
-    kernels.measure(blocks, lengths, out)
+    measure(blocks, lengths, out)
     return Sharing(*out)
 
 
@@ -83,13 +94,15 @@ class Stack:
 
     def ids(self, lengths: np.ndarray, sharing: Sharing) -> Ints:
         """The ids of the next requests, end to end."""
+        from vcapp.reuse._kernels import rebuild
+
         lengths, asked = np.array(lengths, np.int64), sharing.mended()
         self._longest = max(self._longest, int(lengths.max(initial=0)))
         path = np.empty((self._longest, 3), np.int64)
         ids = rest = np.empty(lengths.sum(), np.int64)
         while len(lengths):
             state = self._table, self._tree, self._pool, self._counters, self._owed, self._hits
-            done = kernels.rebuild(*state, path, lengths, asked, rest)
+            done = rebuild(*state, path, lengths, asked, rest)
             self._farthest = asked[:done, 1].max(initial=self._farthest)
             rest, lengths, asked = rest[lengths[:done].sum() :], lengths[done:], asked[done:]
             if len(lengths):
@@ -98,8 +111,10 @@ class Stack:
 
     def _make_room(self, blocks: int) -> None:
         """Drop the requests that hold nothing or lie too deep, and leave as much room again."""
+        from vcapp.reuse._kernels import settle_heirs
+
         table = self._table[: self._counters[REQUESTS]]
-        kernels.settle_heirs(table)
+        settle_heirs(table)
         held = table[:, LENGTH] - table[:, HELD]
         above = held.sum() - np.cumsum(held)
         kept = (held > 0) & (above < np.clip(2 * self._farthest, _SHALLOWEST, _DEEPEST))

@@ -214,8 +214,11 @@ def _recheck(trace: xr.Dataset, columns: Columns, keep: bool) -> xr.Dataset:
         raise EmptyTrace
     names = [str(name) for name in trace.data_vars]
     trace = trace[chosen(columns, names) or names]
+    # With no dtype, pandas 3 would copy labels into its own strings.
     series = {
-        str(name): pd.Series(array.values, copy=False)
+        str(name): pd.Series(
+            array.values, dtype=object if array.dtype == object else None, copy=False
+        )
         for name, array in variables_of(trace).items()
     }
     kinds = {name: kind_in(trace.variables[name].attrs) for name in series}
