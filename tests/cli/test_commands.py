@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -218,3 +220,12 @@ def test_an_interrupt_is_one_line(monkeypatch):
     monkeypatch.setattr("vcapp.io.load", interrupt)
     result = run("sample model.json -n 1 -o out.csv")
     assert (result.exit_code, result.stderr) == (130, "vcapp: interrupted\n")
+
+
+def test_describe_shows_no_correlation_of_a_status_code(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"status": rng.choice([200, 404], 3000), "size": rng.random(3000)})
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    shown = CliRunner().invoke(main, ["describe", str(tmp_path / "a.csv")]).stdout
+    _, correlations = shown.split("correlation at lag")
+    assert "size -> size" in correlations and "status" not in correlations

@@ -84,12 +84,18 @@ def _numbers(facts: dict[str, Any]) -> str:
     return str(table.drop(columns=unused).to_string(float_format="{:.6g}".format))
 
 
+def _is_code(facts: dict[str, Any], name: str) -> bool:
+    """Whether a variable's numbers are names, such as a status, whose correlations say nothing."""
+    return bool(facts["variables"][name].get("kind") == "code")
+
+
 def _share(share: float) -> str:
     return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 
 def _memory(facts: dict[str, Any]) -> str:
-    hurst = ", ".join(f"{name} {value:.2f}" for name, value in facts["memory"]["hurst"].items())
+    exponents = facts["memory"]["hurst"].items()
+    hurst = ", ".join(f"{n} {value:.2f}" for n, value in exponents if not _is_code(facts, n))
     return "\n".join([f"Hurst exponent: {hurst}"] * bool(hurst) + facts["memory"]["advice"])
 
 
@@ -114,7 +120,8 @@ def _correlations(facts: dict[str, Any]) -> str:
         f"{source} -> {target}": by_lag
         for source, targets in pairs.items()
         for target, by_lag in targets.items()
-        if source == target or len(pairs) <= 4
+        if (source == target or len(pairs) <= 4)
+        and not (_is_code(facts, source) or _is_code(facts, target))
     }
     if not rows:
         return ""

@@ -154,7 +154,8 @@ def factorized(values: np.ndarray) -> tuple[np.ndarray, list[Any]]:
 def by_address(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A column of objects, not empty, as places in a list that may have repeats, and that list.
 
-    A column of labels refers to a few objects, whose addresses are far quicker to hash.
+    A column of labels refers to a few objects, whose addresses are far quicker to hash. This is the
+    compiled form for a sampler's blocks. Readers load no numba, and use `trace.dataset.factorize`.
     """
     labels = np.ascontiguousarray(labels)
     numbers, rows = np.empty(len(labels), np.intp), np.empty(len(labels), np.uintp)

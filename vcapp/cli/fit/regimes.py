@@ -40,7 +40,8 @@ def _arguments(names: list[str], texts: Collection[str], **given: Any) -> dict[s
 
 def listed_rules(model: Any) -> list[str]:
     """A paragraph with the model's first rules, if it has any."""
-    rules = [f"  {rule!s:.96}" for rule in getattr(model, "rules", ())]
+    texts = map(str, getattr(model, "rules", ()))
+    rules = [f"  {text}" if len(text) <= 96 else f"  {text[:93]}..." for text in texts]
     if (more := len(rules) - _MOST_LISTED) > 1:
         rules[_MOST_LISTED:] = [f"  and {more:,} more"]
     return ["\n".join(["Every event keeps these rules:", *rules])] if rules else []

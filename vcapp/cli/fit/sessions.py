@@ -75,7 +75,10 @@ def fit_sessions(
     vcapp.save(model, output)
     heading = [model.name, *(note for note in model.notes if note not in shown)]
     heading.append(f"On average, {model.concurrency:,.3g} sessions are under way at once.")
-    table = f"The classes of session:\n{table_as_text(model.classes.round(3))}"
+    table = (
+        "The classes of session, with their share, mean number of events and mean duration in "
+        f"seconds:\n{table_as_text(model.classes.round(3))}"
+    )
     click.echo("\n\n".join(["\n".join(heading), table, *listed_rules(model)]), err=piped)
     if not piped:
         click.echo(f"Wrote {output}")

@@ -286,8 +286,12 @@ def plot_joint(
     alpha = float(np.clip(12 / np.sqrt(count), 0.2, 0.8))
     colour = line(comparison, of)["color"]
     ax.plot(*dots, ".", markersize=4, markeredgewidth=0, alpha=alpha, color=colour, rasterized=True)
-    y_label = "next " * lag + style.literal(y)
-    return style.finish(ax, style.literal(of), style.literal(x), y_label, legend=False)
+    x_label, y_label = (
+        style.literal(name)
+        + " (labels, by number)" * (len(comparison._probe.labels.get(name, ())) > _MOST_BARS // 2)
+        for name in (x, y)
+    )
+    return style.finish(ax, style.literal(of), x_label, "next " * lag + y_label, legend=False)
 
 
 def _wants_log(values: np.ndarray) -> bool:
