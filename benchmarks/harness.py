@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 TRACES = Path(__file__).resolve().parents[2] / "shared" / "traces"
+Clock = Callable[[], float]
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,15 @@ class Result:
     detail: str
 
 
-def best_time(function: Callable[[], object], repeats: int = 3) -> float:
+def best_time(
+    function: Callable[[], object], repeats: int = 3, clock: Clock = time.perf_counter
+) -> float:
     """The shortest of a few runs, in seconds; the first may include compilation."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -46,7 +49,9 @@ def one_core() -> Iterator[None]:
             os.sched_setaffinity(0, allowed)
 
 
-def in_turn(*functions: Callable[[], object], repeats: int) -> list[float]:
+def in_turn(
+    *functions: Callable[[], object], repeats: int, clock: Clock = time.perf_counter
+) -> list[float]:
     """The shortest time of each. They take turns, so that a busy spell slows all alike."""
-    times = [[best_time(function, 1) for function in functions] for _ in range(repeats)]
+    times = [[best_time(function, 1, clock) for function in functions] for _ in range(repeats)]
     return [min(each) for each in zip(*times, strict=True)]

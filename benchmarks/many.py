@@ -7,7 +7,7 @@ the Bellcore trace, a third are slices of the Azure trace, and a third are logno
 import resource
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -21,7 +21,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 import vcapp
-from benchmarks.harness import TRACES, Result, best_time
+from benchmarks.harness import TRACES, Result, best_time, in_turn
 
 EVENTS = 1000
 #: The mean over the 200 streams of a model's largest error, as commit cc111c0 fits them.
@@ -61,17 +61,6 @@ def streams(count: int, events: int = EVENTS) -> pd.DataFrame:
     return frame.assign(key=np.repeat(np.arange(count), events))
 
 
-def _cpu(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def _in_turn(works: list[Callable[[], object]], repeats: int) -> np.ndarray:
-    """The least CPU time of each. They take turns, so that a busy spell slows all alike."""
-    return np.min([[_cpu(work) for work in works] for _ in range(repeats)], axis=0)
-
-
 def _var(values: np.ndarray) -> None:
     VAR(values).fit(30)
 
@@ -82,7 +71,7 @@ def _streams() -> Iterator[Result]:
     fit = partial(vcapp.fit_many, frame, "key")
     summary = fit().summary
     assert summary["fitted"].all()
-    ours, rival = _in_turn([fit, lambda: list(map(_var, each))], 3)
+    ours, rival = in_turn(fit, lambda: list(map(_var, each)), repeats=3, clock=time.process_time)
     name = "time of `fit_many` over a VAR(30) on each, 200 streams of 1,000 events"
     yield Result(name, ours / rival, "≤ 1", f"{ours:.2f} s against {rival:.2f} s")
     for column, words in ("ks", "KS distance"), ("correlation_error", "correlation error"):
@@ -96,7 +85,7 @@ def _variables() -> Iterator[Result]:
     for count, repeats in (30, 2), (100, 1):
         values = lognormal(10_000, count, np.random.default_rng(0))
         works = [partial(vcapp.fit, pd.DataFrame(values).add_prefix("x")), partial(_var, values)]
-        times.append(_in_turn(works, repeats))
+        times.append(in_turn(*works, repeats=repeats, clock=time.process_time))
     (ours, rival), (our_wide, rival_wide) = times
     name = "time of `fit` over a VAR(30), 10,000 events of 30 lognormal variables"
     yield Result(name, ours / rival, "≤ 2", f"{ours:.2f} s against {rival:.2f} s")
@@ -122,7 +111,7 @@ def _costs(count: int) -> tuple[float, float]:
     with warnings.catch_warnings(action="ignore"):
         vcapp.fit_many(streams(12), "key")
         before = _peak()
-        seconds = _cpu(partial(vcapp.fit_many, streams(count), "key"))
+        seconds = best_time(partial(vcapp.fit_many, streams(count), "key"), 1, time.process_time)
     return seconds, _peak() - before
 
 

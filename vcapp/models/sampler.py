@@ -136,6 +136,22 @@ class SeekingSampler(BlockSampler):
         """These variables of the next n events, drawn on the calling thread."""
 
 
+class AdjustingSampler(SeekingSampler):
+    """A sampler that changes the values of another, and has that one's positions."""
+
+    _inner: SeekingSampler
+
+    @property
+    def memory(self) -> int:
+        return self._inner.memory
+
+    def start(self, key: Words) -> Position:
+        return self._inner.start(key)
+
+    def positions(self, key: Words, events: Sequence[int]) -> list[Position]:
+        return self._inner.positions(key, events)
+
+
 class FunctionSampler(BlockSampler):
     """A block sampler made from a plain function, for a model of your own.
 

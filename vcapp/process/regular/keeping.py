@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcapp._typing import Words
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
-from vcapp.models.sampler import Drawn, Position, SeekingSampler
+from vcapp.models.sampler import AdjustingSampler, Drawn, Position, SeekingSampler
 from vcapp.rules import Bounds, MultipleOf, Order, Rule
 from vcapp.rules.repair.domain import Domain
 
@@ -96,22 +95,12 @@ class Keeper:
         return bool(len(rows))
 
 
-class KeepingSampler(SeekingSampler):
+class KeepingSampler(AdjustingSampler):
     """Another sampler's rows, mended by a `Keeper`."""
 
     def __init__(self, inner: SeekingSampler, rules: Sequence[Rule]) -> None:
         self._inner, self._keeper = inner, Keeper(rules, inner.dtypes)
         self.dtypes = self._keeper.dtypes
-
-    @property
-    def memory(self) -> int:
-        return self._inner.memory
-
-    def start(self, key: Words) -> Position:
-        return self._inner.start(key)
-
-    def positions(self, key: Words, events: Sequence[int]) -> list[Position]:
-        return self._inner.positions(key, events)
 
     def values(self, at: Position, n: int, names: Sequence[str]) -> dict[str, np.ndarray]:
         columns = self._keeper.mended(self._inner.values(at, n, list(self.dtypes)))

@@ -15,10 +15,10 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from vcapp._compiled.random_streams import BLOCK
-from vcapp._typing import Floats, Words
+from vcapp._typing import Floats
 from vcapp.distributions import Distribution
 from vcapp.errors import InputError
-from vcapp.models.sampler import Drawn, Position, SeekingSampler
+from vcapp.models.sampler import AdjustingSampler, Drawn, Position, SeekingSampler
 
 #: The noise's density is taken as constant between these edges, which are in standard deviations.
 EDGES = np.array([-8.0, -3.5, -2.0, -1.0, 1.0, 2.0, 3.5, 8.0])
@@ -97,7 +97,7 @@ def with_noise(
     return np.asarray(np.rint(noisy) if marginal.integer else noisy, values.dtype)
 
 
-class NoisySampler(SeekingSampler):
+class NoisySampler(AdjustingSampler):
     """Another sampler's rows, with noise added to some variables."""
 
     def __init__(
@@ -108,16 +108,6 @@ class NoisySampler(SeekingSampler):
     ) -> None:
         self._inner, self.dtypes = inner, inner.dtypes
         self._noise = [(name, noise.get(name, 0.0), each) for name, each in marginals.items()]
-
-    @property
-    def memory(self) -> int:
-        return self._inner.memory
-
-    def start(self, key: Words) -> Position:
-        return self._inner.start(key)
-
-    def positions(self, key: Words, events: Sequence[int]) -> list[Position]:
-        return self._inner.positions(key, events)
 
     def values(self, at: Position, n: int, names: Sequence[str]) -> dict[str, np.ndarray]:
         return self._read(at, self._inner.values(at, n, names))

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcapp._scheduling import run_in_stages
+from vcapp._scheduling import side_by_side
 from vcapp.io.files.encodings import unguard_formula
 from vcapp.io.files.limits import LONGEST_LINE
 from vcapp.io.files.streams import Content
@@ -159,7 +159,7 @@ def _columns(
             raise Irregular from None
 
     calls = [partial(read, *ends) for ends in pairwise(_edges(content, start))]
-    pieces = run_in_stages(calls, [lambda: None] * len(calls), on_threads=True)
+    pieces = side_by_side(calls)
     columns = {}
     for (name, kind), parts in zip(types.items(), zip(*pieces, strict=True), strict=True):
         if kind == pa.string():
